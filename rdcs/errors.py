@@ -1,0 +1,39 @@
+"""The errors that rdcs raises on purpose. Each message is one line: the cause, then the way out."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class RdcsError(ValueError):
+    """An input that cannot be used."""
+
+
+class UsageError(RdcsError):
+    """A setting or a call that is wrong whatever the input."""
+
+
+def explain(error: BaseException) -> str:
+    """Put any error into one line for a user."""
+    if isinstance(error, RdcsError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use a shorter --interval or fewer --jobs"
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}; check the path, its permissions and the free space"
+    detail = " ".join(str(error).split())
+    return f"unexpected {type(error).__name__}: {detail}; please report this with the input"
+
+
+@contextmanager
+def naming(name: object, unless: Iterable[object] = ()) -> Iterator[None]:
+    """Put `name` in front of the message of an `RdcsError` raised inside.
+
+    A message that already starts with `name`, or with one of `unless`, is left as it is.
+    """
+    try:
+        yield
+    except RdcsError as error:
+        if str(error).startswith(tuple(f"{named}: " for named in (name, *unless))):
+            raise
+        raise type(error)(f"{name}: {error}") from None

@@ -1,0 +1,1 @@
+"""The signal model that acquisition and recovery share: splines, chips and measurements."""

@@ -1,0 +1,30 @@
+"""Audio arrays as the rest of the package wants them: finite, float64, (channels, frames)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdcs.errors import RdcsError
+
+
+def require_finite(block: np.ndarray, first: int = 0) -> np.ndarray:
+    """Pass on a (channels, frames) block that starts at frame `first`, unless a sample is NaN or infinite."""
+    finite = np.isfinite(block)
+    if not finite.all():
+        frame, channel = np.argwhere(~finite.T)[0]
+        kind = "NaN" if np.isnan(block[channel, frame]) else "infinite"
+        raise RdcsError(f"frame {first + frame} is {kind}; repair or cut out the samples that are not finite")
+    return block
+
+
+def channels_first(audio: ArrayLike) -> np.ndarray:
+    """Take (frames,) or (frames, channels) samples. Integers are PCM, and are scaled to a full scale of 1."""
+    array = np.asarray(audio)
+    if array.ndim not in (1, 2) or array.dtype.kind not in "fiu" or not array.size:
+        raise RdcsError(
+            f"audio cannot be {array.dtype} of shape {array.shape}; "
+            "give real samples shaped (frames,) or (frames, channels)"
+        )
+    samples = array.astype(float, copy=False)
+    if array.dtype.kind != "f":
+        samples = samples / 2.0 ** (8 * array.itemsize - 1) - (array.dtype.kind == "u")
+    return require_finite(samples.reshape(len(samples), -1).T)

@@ -1,0 +1,134 @@
+"""Measurements, and what a decoder must know about how they were taken."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.errors import RdcsError
+from rdcs.model.chips import Design
+from rdcs.settings import limits
+from rdcs.settings.options import FAMILIES, Converter
+from rdcs.settings.schema import setting
+from rdcs.settings.values import choice, hertz, text, whole
+
+
+def check_rates(rate: float, sample_rate: int) -> None:
+    """Refuse an innovation rate and a sample rate that are too far apart."""
+    if max(rate / sample_rate, sample_rate / rate) > limits.MAX_RATE_FACTOR:
+        raise RdcsError(
+            f"rate {rate} Hz and sample rate {sample_rate} Hz are more than the limit of "
+            f"{limits.MAX_RATE_FACTOR} times apart; choose closer rates"
+        )
+
+
+def check_length(frames: int, channels: int) -> None:
+    """Refuse audio that is longer than the limit."""
+    if frames * channels > limits.MAX_SAMPLES:
+        raise RdcsError(
+            f"{frames} frames of {channels} channels are over the limit of {limits.MAX_SAMPLES} samples; "
+            "use a shorter recording or a lower sample rate"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header(Converter):
+    """The settings of an acquisition, and the form of its source."""
+
+    chips: str = setting(choice(*FAMILIES, "custom"), "scrambled")
+    rate: float = setting(hertz(limits.MAX_RATE))
+    branches: int = setting(whole(1, limits.MAX_INTERVAL))
+    channels: int = setting(whole(1, limits.MAX_CHANNELS))
+    sample_rate: int = setting(hertz(limits.MAX_RATE, integer=True))
+    frames: int = setting(whole(1, limits.MAX_SAMPLES))
+    subtype: str = setting(text, "FLOAT")
+
+    def check(self) -> None:
+        super().check()
+        self.check_branches(self.branches)
+        check_rates(self.rate, self.sample_rate)
+        check_length(self.frames, self.channels)
+        if self.channels * self.branches * self.interval > limits.MAX_CHIPS:
+            raise RdcsError(
+                f"channels × branches × interval is over the limit of {limits.MAX_CHIPS}; use a shorter interval"
+            )
+        if self.channels * self.interval * self.frames_per_chip > limits.MAX_INTERVAL_SAMPLES:
+            raise RdcsError(
+                f"one interval spans more than the limit of {limits.MAX_INTERVAL_SAMPLES} samples; "
+                "use a shorter interval or a higher rate"
+            )
+
+    @property
+    def exact_rate(self) -> Fraction:
+        return Fraction(str(self.rate))
+
+    @property
+    def frames_per_chip(self) -> Fraction:
+        return self.sample_rate / self.exact_rate
+
+    @property
+    def intervals(self) -> int:
+        """As many as cover the source."""
+        return ceil(self.frames / self.frames_per_chip / self.interval)
+
+    @property
+    def ratio(self) -> float:
+        return self.branches / self.interval
+
+    @property
+    def seconds(self) -> float:
+        return self.frames / self.sample_rate
+
+    def design(self, arrays: dict[str, np.ndarray]) -> Design:
+        """The chips that these stored arrays stand for."""
+        prefilter = None if self.prefilter is None else (self.kernel_degree, self.prefilter)
+        return Design(self.chips, self.branches, self.interval, arrays, prefilter)
+
+
+class Readings(NamedTuple):
+    """What the converters gave for some consecutive intervals."""
+
+    values: np.ndarray  # (intervals, channels, M): float32, or integer codes
+    steps: np.ndarray | None = None  # (intervals, channels) float32: what one code is worth
+
+    @property
+    def y(self) -> np.ndarray:
+        if self.steps is None:
+            return self.values
+        return (self.values * self.steps[..., None].astype(float)).astype(np.float32)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Readings"]) -> "Readings":
+        values, steps = zip(*parts, strict=True)
+        return cls(np.concatenate(values), None if steps[0] is None else np.concatenate(steps))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurements:
+    """A whole measurement file in memory."""
+
+    header: Header
+    design: Design
+    readings: Readings
+
+    @property
+    def y(self) -> np.ndarray:
+        """(intervals, channels, M) float32."""
+        return self.readings.y
+
+    @property
+    def chips(self) -> np.ndarray:
+        """(channels, M, N): int8, unless they are prefiltered or were recorded as real numbers."""
+        return self.design.banks()
+
+    def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Readings]:
+        """The readings of each of these consecutive stretches of intervals."""
+        values, steps = self.readings
+        for start, stop in spans:
+            yield Readings(values[start:stop], None if steps is None else steps[start:stop])
+
+    def __repr__(self) -> str:
+        return f"Measurements({self.header})"

@@ -1,0 +1,41 @@
+"""Random draws that stay the same across NumPy versions.
+
+NumPy promises a stable stream for `PCG64` and `SeedSequence`, but not for the methods of `Generator`,
+so every draw here is plain arithmetic on the raw 64-bit words.
+"""
+
+from enum import IntEnum
+from math import prod
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    """Keeps apart the streams of one seed. Changing a value changes what every seed measures."""
+
+    CHIPS = 0
+    NOISE = 1
+    SIGNAL = 2
+
+
+class Stream:
+    """The draws for one purpose and channel of a seed, starting `skip` normal values in."""
+
+    def __init__(self, seed: int, purpose: Purpose, channel: int = 0, skip: int = 0) -> None:
+        self._bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(int(purpose), channel)))
+        self._bits.advance(2 * skip)
+
+    def signs(self, *shape: int) -> np.ndarray:
+        """Independent ±1 values, int8."""
+        count = prod(shape)
+        words = self._bits.random_raw(-(-count // 64)).astype("<u8")
+        return (np.unpackbits(words.view(np.uint8), count=count).astype(np.int8) * 2 - 1).reshape(shape)
+
+    def subset(self, population: int, count: int) -> np.ndarray:
+        """`count` distinct integers below `population`, in rising order."""
+        return np.sort(np.argsort(self._bits.random_raw(population), kind="stable")[:count])
+
+    def normal(self, *shape: int) -> np.ndarray:
+        """Standard normal values, by the Box-Muller transform."""
+        uniform = ((self._bits.random_raw((*shape, 2)) >> np.uint64(12)) + 0.5) / 2.0**52
+        return np.sqrt(-2 * np.log(uniform[..., 0])) * np.cos(2 * np.pi * uniform[..., 1])

@@ -1,0 +1,96 @@
+"""TOML configs: found by name or path, decoded as editors save them, and checked key by key."""
+
+import codecs
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from rdcs.errors import UsageError, naming
+from rdcs.settings.options import Acquisition, Recovery
+from rdcs.settings.schema import Schema, refuse_unknown
+
+S = TypeVar("S", bound=Schema)
+
+TABLES: dict[str, type[Schema]] = {"measure": Acquisition, "reconstruct": Recovery}
+_MOST_BYTES = 1 << 20
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+def shipped(folder: str) -> Path:
+    """`configs` or `samples`: inside the package when it is installed, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    installed = package / "data" / folder
+    return installed if installed.is_dir() else package.parent / folder
+
+
+def _locate(name: str | Path) -> Path:
+    """A shipped config wins over a file of the same bare name, so that a name means one thing everywhere."""
+    known = {path.stem: path for path in sorted(shipped("configs").glob("*.toml"))}
+    if isinstance(name, str) and name in known:
+        return known[name]
+    if Path(name).exists() and not Path(name).is_dir():
+        return Path(name)
+    raise UsageError(f"no such config; give a TOML file or one of {', '.join(known)}")
+
+
+def decode_text(data: bytes) -> str:
+    """Text as any editor saves it: UTF-8, -16 or -32, with or without a mark, with any line ends."""
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
+    if encoding is None and b"\0" in data[:2]:  # UTF-16 without a mark: TOML starts with an ASCII character
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        decoded = data.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+    return decoded.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(name: str | Path) -> dict[str, Any]:
+    """The contents of the config with this name or path."""
+    import tomllib
+
+    try:
+        with _locate(name).open("rb") as file:
+            data = file.read(_MOST_BYTES + 1)
+        if len(data) > _MOST_BYTES:
+            raise UsageError("too large to be a config; give a TOML file")
+        return tomllib.loads(decode_text(data))
+    except OSError as error:
+        raise UsageError(f"{error.strerror}; give a config that can be read") from None
+    except UsageError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"not valid TOML: {error}; correct it there") from None
+
+
+def table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """One table of a config. Keys may be spelled as flags are, with hyphens."""
+    values = document.get(name, {})
+    if not isinstance(values, dict):
+        raise UsageError(f"{name} must be a table; start it with a line [{name}]")
+    renamed = {key.replace("-", "_"): value for key, value in values.items()}
+    if len(renamed) < len(values):
+        raise UsageError(f"[{name}] has one key in two spellings; keep one")
+    return renamed
+
+
+def _read_config(name: str | Path) -> dict[type[Schema], dict[str, Any]]:
+    with naming(name):
+        document = read_toml(name)
+        if "sweep" in document:
+            raise UsageError("this config describes a sweep; run it with `rdcs sweep`")
+        for key in document:
+            for home, schema in TABLES.items():
+                if key.replace("-", "_") in schema.names():
+                    raise UsageError(f"{key} stands outside a table; put it under a line [{home}]")
+        refuse_unknown(document, TABLES, "table")
+        return {schema: schema.parse_each(table(document, home)) for home, schema in TABLES.items()}
+
+
+def configure(schema: type[S], config: str | Path | None, given: Mapping[str, object]) -> S:
+    """Settings from their defaults, then a config, then the flags or keywords that were `given`."""
+    return schema.layered({} if config is None else _read_config(config)[schema], given)

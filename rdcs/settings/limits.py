@@ -1,0 +1,12 @@
+"""Limits on what is measured or opened, far above real use. They are checked before anything is allocated."""
+
+MIN_INTERVAL = 4  # the cubic splines cut at an interval's two edges must not meet
+MAX_INTERVAL = 16384
+MAX_CHANNELS = 64
+MAX_RATE = 10_000_000  # Hz
+MAX_RATE_FACTOR = 4096  # between the innovation rate and a sample rate, either way
+MAX_CHIPS = 2**27  # channels × branches × interval
+MAX_INTERVAL_SAMPLES = 2**24  # audio samples within one interval, over all channels
+MAX_SAMPLES = 2**36  # frames × channels: 100 hours of stereo at 96 kHz
+MAX_SEED = 2**63 - 1
+MAX_BITS = 24  # what float32 measurements can tell apart

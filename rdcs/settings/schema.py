@@ -1,0 +1,79 @@
+"""Settings as frozen dataclasses that parse and check their own fields."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import MISSING, Field, dataclass, field, fields
+from typing import Any, ClassVar, Self
+
+from rdcs.errors import UsageError
+from rdcs.settings.values import Parser, Unwanted
+
+
+def setting(parser: Parser, default: object = MISSING) -> Any:
+    """Declare a field that `parser` reads. A default of None stands for "work it out" or "off"."""
+    return field(default=default, metadata={"parser": parser})
+
+
+def parse(name: str, parser: Parser, value: object) -> Any:
+    """Parse one value, refusing it by name."""
+    try:
+        return parser(value)
+    except Unwanted as wanted:
+        raise UsageError(f"{name} cannot be {value!r:.60}; give {wanted}") from None
+
+
+def refuse_unknown(keys: Iterable[str], known: Collection[str], kind: str = "setting") -> None:
+    """Refuse the first of `keys` that is not `known`, suggesting the nearest that is."""
+    for key in keys:
+        if key not in known:
+            from difflib import get_close_matches
+
+            near = get_close_matches(key, list(known), n=1)
+            advice = f"did you mean {near[0]!r}?" if near else "use one of " + ", ".join(known)
+            raise UsageError(f"unknown {kind} {key!r}; {advice}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schema:
+    """The base of every group of settings."""
+
+    exclusive: ClassVar[tuple[str, ...]] = ()  # ways to say one thing; a later layer replaces them all
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            object.__setattr__(self, item.name, self._parse(item, getattr(self, item.name)))
+        given = [name for name in self.exclusive if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise UsageError(f"{' and '.join(given)} say the same thing; give only one")
+        self.check()
+
+    def check(self) -> None:
+        """Refuse values that are possible alone but not together."""
+
+    @staticmethod
+    def _parse(item: Field[Any], value: object) -> Any:
+        if value is None and item.default is None:
+            return None
+        return parse(item.name, item.metadata["parser"], value)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return [item.name for item in fields(cls)]
+
+    @classmethod
+    def parse_each(cls, values: Mapping[str, object]) -> dict[str, Any]:
+        """Parse some of the fields, each on its own."""
+        items = {item.name: item for item in fields(cls)}
+        refuse_unknown(values, items)
+        return {name: cls._parse(items[name], value) for name, value in values.items()}
+
+    @classmethod
+    def layered(cls, *layers: Mapping[str, object]) -> Self:
+        """Build from layers of values. Later layers win, and None means "not given"."""
+        merged: dict[str, object] = {}
+        for layer in layers:
+            refuse_unknown(layer, cls.names())
+            given = {name: value for name, value in layer.items() if value is not None}
+            if given.keys() & cls.exclusive:
+                merged = {name: value for name, value in merged.items() if name not in cls.exclusive}
+            merged.update(given)
+        return cls(**merged)

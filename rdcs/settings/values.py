@@ -1,0 +1,100 @@
+"""Parsers for single values. Each takes text from a flag or a value from TOML or Python, or says what it wants."""
+
+import math
+import re
+from collections.abc import Callable
+from numbers import Real
+
+Parser = Callable[[object], object]
+
+
+class Unwanted(ValueError):
+    """A value that a parser cannot take. The message says what it takes."""
+
+
+def _number(value: object) -> float:
+    """The value as a float; NaN, which fails every comparison, if it is no finite number."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        return math.nan
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def whole(low: int, high: int) -> Callable[[object], int]:
+    """A whole number from `low` to `high`."""
+
+    def parse(value: object) -> int:
+        number = _number(value)
+        if number.is_integer():
+            try:
+                exact = int(value)  # type: ignore[call-overload]
+            except ValueError:  # text such as "1e3"
+                exact = int(number)
+            if low <= exact <= high:
+                return exact
+        raise Unwanted(f"a whole number from {low} to {high}")
+
+    return parse
+
+
+def fraction(high: float, zero: bool = True) -> Callable[[object], float]:
+    """A number up to `high`, written as 0.5, 1/2 or 50%."""
+
+    def parse(value: object) -> float:
+        number = _number(value)
+        if isinstance(value, str) and value.strip().endswith("%"):
+            number = _number(value.strip()[:-1]) / 100
+        elif isinstance(value, str) and "/" in value:
+            above, below = map(_number, value.split("/", 1))
+            number = above / below if below else math.nan
+        if 0 < number <= high or (zero and number == 0):
+            return abs(number)
+        bounds = f"from 0 to {high:g}" if zero else f"above 0 and at most {high:g}"
+        raise Unwanted(f"a number {bounds}, written like 0.05, 1/20 or 5%")
+
+    return parse
+
+
+def hertz(high: int, integer: bool = False) -> Callable[[object], float]:
+    """A rate from 1 Hz to `high`, written as 24000, 24k or 22.05kHz."""
+
+    def parse(value: object) -> float:
+        number = _number(value)
+        if isinstance(value, str) and (match := re.fullmatch(r"(.*?)(k?)\s*(hz)?", value.strip().lower())):
+            number = _number(match[1]) * (1000 if match[2] else 1)
+        number = round(number, 6)
+        if 1 <= number <= high and (number.is_integer() or not integer):
+            return int(number) if number.is_integer() else number
+        kind = "a whole number of hertz" if integer else "a rate"
+        raise Unwanted(f"{kind} from 1 to {high}, written like 24000, 24k or 22.05kHz")
+
+    return parse
+
+
+def choice(*names: str) -> Callable[[object], str]:
+    """One of `names`, in either case."""
+
+    def parse(value: object) -> str:
+        for name in names:
+            if isinstance(value, str) and value.strip().lower() == name.lower():
+                return name
+        raise Unwanted("one of " + ", ".join(names))
+
+    return parse
+
+
+def switch(value: object) -> bool:
+    """True or false."""
+    if isinstance(value, bool):
+        return value
+    raise Unwanted("true or false")
+
+
+def text(value: object) -> str:
+    """A short line of text."""
+    if isinstance(value, str) and value.strip() and len(value) <= 200 and value.isprintable():
+        return value.strip()
+    raise Unwanted("a short line of text")

@@ -1,0 +1,87 @@
+"""Long signals as streams of blocks: cutting them anew, and working on the pieces in parallel."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Tape:
+    """Reads stretches of a signal that arrives in blocks, moving forward only.
+
+    Time is the last axis. The first sample has index `origin`, and the signal is zero outside its blocks.
+    """
+
+    def __init__(self, blocks: Iterable[np.ndarray], lead: tuple[int, ...], origin: int = 0) -> None:
+        self._source = iter(blocks)
+        self._lead = lead
+        self._held: deque[tuple[int, np.ndarray]] = deque()
+        self.end = origin  # of what has arrived; of the signal, once a read has gone past it
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Samples `start` to `stop` as a new float64 array. Later reads may not start earlier."""
+        while self.end < stop and (block := next(self._source, None)) is not None:
+            self._held.append((self.end, block))
+            self.end += block.shape[-1]
+        while self._held and self._held[0][0] + self._held[0][1].shape[-1] <= start:
+            self._held.popleft()
+        out = np.zeros((*self._lead, stop - start))
+        for first, block in self._held:
+            low, high = max(start, first), min(stop, first + block.shape[-1])
+            if low < high:
+                out[..., low - start : high - start] = block[..., low - first : high - first]
+        return out
+
+
+def spans(length: int, size: int) -> Iterator[tuple[int, int]]:
+    """Cut `length` into as few (start, stop) stretches of at most `size` as will do, all about as long."""
+    count = -(-length // size)
+    return ((length * part // count, length * (part + 1) // count) for part in range(count))
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """Maps functions over pieces in order, holding only a few pieces at a time."""
+
+    def __init__(self, pool: ThreadPoolExecutor | None = None, count: int = 1) -> None:
+        self._pool, self._count = pool, count
+
+    def map(self, function: Callable[[T], U], pieces: Iterable[T]) -> Iterator[U]:
+        if self._pool is None:
+            yield from map(function, pieces)
+            return
+        running: deque[Future[U]] = deque()
+        for piece in pieces:
+            running.append(self._pool.submit(function, piece))
+            if len(running) > self._count + 1:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+@contextmanager
+def threads(count: int | None) -> Iterator[Threads]:
+    """`count` threads, by default one a core, with BLAS held to one so that no result depends on `count`.
+
+    NumPy and SciPy release the interpreter lock in the products and transforms that take the time.
+    """
+    count = count or available_cores()
+    pool = ThreadPoolExecutor(count) if count > 1 else None
+    try:
+        with threadpool_limits(1):
+            yield Threads(pool, count)
+    finally:
+        if pool is not None:
+            pool.shutdown(wait=False, cancel_futures=True)
