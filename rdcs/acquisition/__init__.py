@@ -1,0 +1,1 @@
+"""Audio in, measurements out: the simulated bank of random demodulators."""

@@ -1,0 +1,28 @@
+"""The digital half of a demodulator: noise, and quantization."""
+
+import numpy as np
+
+from rdcs.errors import RdcsError
+from rdcs.model.measurements import Header, Readings
+from rdcs.model.randomness import Purpose, Stream
+
+
+def convert(y: np.ndarray, first: int, header: Header) -> Readings:
+    """Read out the exact (intervals, channels, M) integrals of the intervals from `first` on."""
+    if header.noise:
+        count, channels, branches = y.shape
+        streams = (Stream(header.seed, Purpose.NOISE, c, skip=first * branches) for c in range(channels))
+        white = np.stack([stream.normal(count, branches) for stream in streams], axis=1)
+        y = y + header.noise * y.std(axis=2, keepdims=True) * white
+    peaks = np.abs(y).max(axis=2)
+    if not peaks.max() < np.finfo(np.float32).max / 2:
+        raise RdcsError("the measurements are too large for 32-bit floats; scale the audio down")
+    return Readings(y.astype(np.float32)) if header.bits is None else _quantize(y, peaks, header.bits)
+
+
+def _quantize(y: np.ndarray, peaks: np.ndarray, bits: int) -> Readings:
+    """Round to the nearest code, with the range set to the peak of each interval and channel."""
+    top = 2 ** (bits - 1) - 1
+    steps = (peaks / top).astype(np.float32)
+    codes = np.clip(np.rint(y / np.where(steps > 0, steps, 1)[..., None]), -top, top)
+    return Readings(codes.astype(np.min_scalar_type(-top)), steps)

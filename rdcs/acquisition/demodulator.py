@@ -1,0 +1,73 @@
+"""The bank of random demodulators, run over a stream of audio."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from rdcs.acquisition.converter import convert
+from rdcs.acquisition.frontend import FrontEnd
+from rdcs.errors import RdcsError
+from rdcs.model.chips import draw_arrays
+from rdcs.model.measurements import Header, Readings
+from rdcs.settings import limits
+from rdcs.settings.options import DEFAULT_RATE, Acquisition, Converter
+from rdcs.streams import Tape, Threads
+
+_PIECE = 1 << 18  # samples, in or out, over all channels
+
+
+class Demodulators:
+    """The acquisition of one recording. `header.frames` is right once `run` has used up the audio."""
+
+    def __init__(self, settings: Acquisition, sample_rate: int, channels: int, subtype: str) -> None:
+        if channels > limits.MAX_CHANNELS and not settings.mono:
+            raise RdcsError(
+                f"{channels} channels are over the limit of {limits.MAX_CHANNELS}; split them, or mix them to mono"
+            )
+        kept = {name: getattr(settings, name) for name in Converter.names()}
+        if settings.chips != "scrambled":
+            kept["share"] = "paper"
+        self.header = header = Header(
+            **kept,
+            rate=settings.rate or min(DEFAULT_RATE, sample_rate),
+            branches=settings.branch_count,
+            channels=1 if settings.mono else channels,
+            sample_rate=sample_rate,
+            frames=1,
+            subtype=subtype,
+        )
+        self.design = header.design(
+            draw_arrays(
+                header.chips, header.channels, header.branches, header.interval, header.seed, header.share
+            )
+        )
+        self._banks = [self.design.bank(channel).astype(float) for channel in range(header.channels)]
+
+    def read_out(self, samples: np.ndarray, first: int) -> Readings:
+        """Measure the intervals from `first` on, given their (channels, intervals, N) kernel integrals."""
+        y = np.stack([own @ bank.T for own, bank in zip(samples, self._banks, strict=True)], axis=1)
+        return convert(y, first, self.header)
+
+    def run(self, audio: Iterable[np.ndarray], threads: Threads) -> Iterator[Readings]:
+        """Measure (channels, frames) blocks of any lengths; the result does not depend on those."""
+        header = self.header
+        front = FrontEnd(header.frames_per_chip, header.interval, header.kernel_degree, header.hold)
+        if header.mono:
+            audio = (block.mean(axis=0, keepdims=True) for block in audio)
+        tape = Tape(audio, (header.channels,))
+        size = max(1, int(_PIECE / header.channels / header.interval / max(1, header.frames_per_chip)))
+
+        def pieces() -> Iterator[tuple[np.ndarray, int, int]]:
+            for start in count(0, size):
+                frames = tape.read(*front.span(start, start + size))
+                if not tape.end:
+                    raise RdcsError("there is no audio in it; give a recording of at least one frame")
+                self.header = replace(header, frames=tape.end)
+                wanted = min(size, self.header.intervals - start)
+                if wanted <= 0:
+                    return
+                yield frames, start, start + wanted
+
+        yield from threads.map(lambda piece: self.read_out(front.integrate(*piece), piece[1]), pieces())
