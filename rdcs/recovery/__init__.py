@@ -1,0 +1,1 @@
+"""Measurements in, spline and audio out. Nothing here knows how the measurements were simulated."""

@@ -1,0 +1,63 @@
+"""Measurements to spline to audio, as streams of blocks."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from math import ceil
+
+import numpy as np
+
+from rdcs.model.measurements import check_length, check_rates
+from rdcs.model.splines import overhang
+from rdcs.recovery import intervals, playback
+from rdcs.recovery.problem import Report, Source
+from rdcs.settings.options import Recovery
+from rdcs.streams import Threads
+
+
+class Decoder:
+    """The recovery of one set of measurements."""
+
+    def __init__(self, source: Source, settings: Recovery) -> None:
+        self._source, self.settings, self.header = source, settings, source.header
+        self.sample_rate = settings.sample_rate or self.header.sample_rate
+        self.frames = ceil(Fraction(self.header.frames * self.sample_rate, self.header.sample_rate))
+        self.report = Report()
+        check_rates(self.header.rate, self.sample_rate)
+        check_length(self.frames, self.header.channels)
+
+    @property
+    def coefficient_count(self) -> int:
+        return self.header.intervals * self.header.interval + 2 * overhang(self.settings.degree)
+
+    def knots(self, start: int, stop: int) -> np.ndarray:
+        """Some of the spline's `coefficient_count` + degree + 1 knots, in seconds."""
+        degree = self.settings.degree
+        return (np.arange(start, stop) - overhang(degree) - degree / 2) / self.header.rate
+
+    def coefficients(self, threads: Threads) -> Iterator[np.ndarray]:
+        """The spline's coefficients in (channels, time) blocks. `report` fills as they come."""
+        if self.settings.method == "joint":
+            from rdcs.recovery.joint.pieces import joint
+
+            method = joint
+        else:
+            method = intervals.embedded if self.settings.method == "embedded" else intervals.filtered
+        return method(self._source, self.settings, threads, self.report)
+
+    def audio(self, coefficients: Iterable[np.ndarray], threads: Threads) -> Iterator[np.ndarray]:
+        """The frames of that spline, in (channels, time) blocks."""
+        header, settings = self.header, self.settings
+        # A held frame stands for the middle of the time that it is held; reading it there keeps the timing.
+        delay = Fraction(1, 2 * header.sample_rate) if header.hold == "zoh" else Fraction(0)
+        return playback.render(
+            iter(coefficients),
+            header.channels,
+            settings.degree,
+            header.exact_rate,
+            self.sample_rate,
+            self.frames,
+            threads,
+            delay,
+            settings.derivative,
+            settings.raw,
+        )

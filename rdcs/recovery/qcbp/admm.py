@@ -1,0 +1,117 @@
+"""The batched solver: over-relaxed Douglas-Rachford splitting, which is ADMM on one variable.
+
+With P the projection onto the constraint and a threshold t, an iteration is
+
+    x = P(z);   z += relaxation × (soft(2 x - z, t) - x).
+
+P costs two matrix products shared by the whole batch, and x meets the constraint at every iteration.
+"""
+
+import numpy as np
+
+from rdcs.recovery.qcbp.ball import excess, factor
+from rdcs.recovery.qcbp.solver import Solution, Solver
+
+DEFAULT_TOL = 5e-3
+DEFAULT_MAX_ITER = 2000
+_FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
+_RELAXATION = 1.6
+_FIRST_CHECK, _CHECK_EVERY = 8, 2
+
+
+def _threshold_factor(iteration: int) -> float:
+    """Large at first, to move the few large coefficients quickly; then small, to settle the many small ones."""
+    return max(4 * 0.9**iteration, 0.5 * min(1.0, (20 / iteration) ** 0.5), 0.05)
+
+
+def _gap(x: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    """Estimate by what fraction ||x||_1 exceeds the optimum.
+
+    The optimum x* has ||x*||_1 >= <dual, x> - sum((|dual| - 1)+ |x*|). This puts x in the place of x*.
+    """
+    size = np.abs(x)
+    paid = np.vecdot(dual, x)
+    np.abs(dual, out=dual)
+    np.maximum(dual, 1, out=dual)
+    return (np.vecdot(dual, size) - paid) / (size.sum(axis=1) + np.finfo(x.dtype).tiny)
+
+
+class Admm(Solver):
+    """Stops each problem once its l1 norm is estimated to be within the fraction `tol` of the optimum."""
+
+    def __init__(self, matrix: np.ndarray, tol: float | None = None, max_iter: int | None = None) -> None:
+        super().__init__(matrix)
+        self._tol, self._max_iter = tol or DEFAULT_TOL, max_iter or DEFAULT_MAX_ITER
+        self._dtype = np.dtype(np.float32 if self._tol >= _FLOAT32_TOL else np.float64)
+        left, singular, right = factor(matrix)
+        self._scale = singular[-1]
+        self._left, self._singular = left, singular / self._scale
+        self._right = right.astype(self._dtype)
+
+    def _solve_unit(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
+        seen = y @ self._left
+        rounding = 8 * np.finfo(self._dtype).eps
+        unreachable = np.maximum(1 - np.vecdot(seen, seen), 0) if seen.shape != y.shape else 0
+        # Aim a little inside the ball, so that rounding does not carry the answer out of it.
+        radii = np.sqrt(np.maximum(bounds**2 - unreachable, 0)) * (1 - 1e-4) - rounding
+        x, converged, iterations = self._iterate(
+            (seen / self._singular).astype(self._dtype),
+            np.maximum(radii, rounding / 8).astype(self._dtype) if (radii > 0).any() else None,
+        )
+        return Solution(x / self._scale, converged & (unreachable <= bounds**2 + 1e-10), iterations)
+
+    def _iterate(self, centres: np.ndarray, radii: np.ndarray | None) -> Solution:
+        """Solve in the singular vectors' coordinates; `radii` is None where every constraint is an equality."""
+        count, right = len(centres), self._right
+        result = Solution(np.empty((count, self._columns)), np.zeros(count, bool), np.zeros(count, int))
+        gains = (self._singular**2).astype(self._dtype)
+        z = centres @ right
+        size = np.abs(z)
+        typical = np.exp(np.log(size + 1e-3 * size.mean(axis=1, keepdims=True) + 1e-30).mean(axis=1))[:, None]
+        z /= typical  # now one threshold suits every row, and clipping by a scalar is much faster
+        centres = centres / typical
+        radii = None if radii is None else radii / typical[:, 0]
+        active, multipliers = np.arange(count), np.zeros(count, self._dtype)
+        threshold = _threshold_factor(1)
+        buffers = np.empty((3, *z.shape), self._dtype)
+
+        for iteration in range(1, self._max_iter + 1):
+            pull, x, work = buffers[:, : len(z)]
+            last = iteration == self._max_iter
+            check = last or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0)
+            offset = z @ right.T
+            offset -= centres
+            if radii is not None:
+                offset = excess(
+                    offset, gains, radii, multipliers, min(5e-5, self._tol * 10) if check else 0.02
+                )
+            np.matmul(offset, right, out=pull)
+            np.subtract(z, pull, out=x)
+
+            leaving = None
+            if check:
+                done = _gap(x, np.multiply(pull, -1 / threshold, out=work)) <= self._tol
+                leaving = done | last
+                rows = active[leaving]
+                result.x[rows] = x[leaving] * typical[rows]
+                result.converged[rows], result.iterations[rows] = done[leaving], iteration
+                if leaving.all():
+                    break
+
+            # pull is the dual variable times the threshold, so the two shrink together.
+            shrink = _threshold_factor(iteration + 1) / threshold
+            threshold *= shrink
+            multipliers *= shrink
+            pull *= shrink
+            np.subtract(x, pull, out=work)
+            np.clip(work, -threshold, threshold, out=work)
+            work *= -_RELAXATION
+            pull *= 1 - _RELAXATION
+            np.add(x, pull, out=z)
+            z += work
+
+            if leaving is not None and leaving.any():
+                stay = ~leaving
+                z, centres, active, multipliers = z[stay], centres[stay], active[stay], multipliers[stay]
+                radii = None if radii is None else radii[stay]
+        return result

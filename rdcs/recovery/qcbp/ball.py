@@ -1,0 +1,59 @@
+"""Projection onto the constraint ||y - A x|| <= bound, through the singular values of A."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.errors import RdcsError
+
+_NEWTON_STEPS = 40
+
+
+class Factors(NamedTuple):
+    """A = left @ diag(singular) @ right, without the directions that A does not see."""
+
+    left: np.ndarray
+    singular: np.ndarray
+    right: np.ndarray
+
+
+def factor(matrix: np.ndarray) -> Factors:
+    """The thin SVD, by way of the small Gram matrix, which is several times faster."""
+    squares, left = np.linalg.eigh(matrix @ matrix.T)
+    if not squares[-1] > 0:
+        raise RdcsError("a channel's chips are all zero, so nothing was measured; check the chips")
+    kept = squares > 1e-12 * squares[-1]
+    left, singular = np.ascontiguousarray(left[:, kept]), np.sqrt(squares[kept])
+    return Factors(left, singular, (left / singular).T @ matrix)
+
+
+def excess(
+    offset: np.ndarray, gains: np.ndarray, bounds: np.ndarray, multipliers: np.ndarray, accuracy: float
+) -> np.ndarray:
+    """The part of each row of `offset` to take away, so that what is left has sum(gains × left²) <= bound².
+
+    What is left is offset / (1 + multiplier × gains). The multiplier is the root of a secular equation,
+    found by Newton's method on the reciprocal norm, which is nearly linear in it. `multipliers` holds
+    the starting values and is updated in place.
+    """
+    squares = offset / bounds[:, None]
+    squares *= squares
+    squares *= gains
+    for _ in range(_NEWTON_STEPS):
+        kept = multipliers[:, None] * gains
+        kept += 1
+        np.reciprocal(kept, out=kept)
+        weighted = squares * kept
+        norm_squared = np.vecdot(weighted, kept)
+        weighted *= kept
+        weighted *= kept
+        slope = weighted @ gains + np.finfo(offset.dtype).tiny
+        miss = np.sqrt(norm_squared) - 1
+        moved = np.maximum(multipliers + miss * norm_squared / slope, 0)
+        settled = (np.abs(miss) <= accuracy) | ((multipliers == 0) & (miss <= 0))
+        multipliers[:] = moved
+        if settled.all():
+            break
+    np.subtract(1, kept, out=kept)
+    kept *= offset
+    return kept

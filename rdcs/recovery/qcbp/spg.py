@@ -1,0 +1,35 @@
+"""The reference solver: spgl1, one problem at a time."""
+
+import logging
+
+import numpy as np
+import spgl1
+
+from rdcs.recovery.qcbp.solver import Solution, Solver
+
+DEFAULT_TOL = 1e-4  # spgl1's own
+
+logging.getLogger("spgl1").addHandler(logging.NullHandler())  # failures are counted, not printed one by one
+
+
+class Spgl1(Solver):
+    """`tol` is spgl1's `opt_tol`: by how much of ||y|| the residual may miss its bound."""
+
+    def __init__(self, matrix: np.ndarray, tol: float | None = None, max_iter: int | None = None) -> None:
+        super().__init__(matrix)
+        self._tol, self._max_iter = tol or DEFAULT_TOL, max_iter or max(1000, 10 * len(matrix))
+        self._scale = np.linalg.norm(matrix, axis=1).max() or 1.0
+        self._matrix = matrix / self._scale
+
+    def _solve_unit(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
+        x, iterations = np.empty((len(y), self._columns)), np.empty(len(y), int)
+        tolerances = {"opt_tol": self._tol, "bp_tol": self._tol / 100, "ls_tol": self._tol / 100}
+        for row, (target, bound) in enumerate(zip(y, bounds, strict=True)):
+            with np.errstate(all="ignore"):
+                x[row], _, _, info = spgl1.spg_bpdn(
+                    self._matrix, target, bound, iter_lim=self._max_iter, **tolerances
+                )
+            iterations[row] = info["niters"]
+        # spgl1 can report a root that misses the bound, so the residual decides.
+        met = np.linalg.norm(y - x @ self._matrix.T, axis=1) <= bounds + 2 * self._tol
+        return Solution(x / self._scale, met & (iterations < self._max_iter), iterations)
