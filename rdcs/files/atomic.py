@@ -1,0 +1,95 @@
+"""Outputs that appear whole or not at all."""
+
+import hashlib
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from rdcs.errors import RdcsError
+
+STANDARD_STREAM = "-"
+
+_unfinished: set[Path] = set()
+
+
+def discard_unfinished() -> None:
+    """Delete every output that this process is in the middle of. For signal handlers."""
+    for part in list(_unfinished):
+        with suppress(OSError):
+            part.unlink()
+
+
+def check_output(path: str | Path, force: bool) -> None:
+    """Refuse a name that cannot be written, or that is taken and may not be replaced."""
+    if os.path.isdir(path):
+        raise RdcsError(f"the output {path} is a folder; name a file, or use --out-dir")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise RdcsError(f"the output {path} is not a regular file; use -o - and redirect it")
+    if os.path.exists(path) and not force:
+        raise RdcsError(f"the output {path} exists; replace it with --force, or choose another name")
+    if not os.path.isdir(Path(path).parent):
+        raise RdcsError(f"the folder of the output {path} does not exist; create it first")
+
+
+def _claim(part: Path, path: str | Path) -> int:
+    """Open and lock the part file. One that a killed process left behind is unlocked, and is used again."""
+    flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
+    descriptor = os.open(part, flags, 0o666)
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            ours = os.path.samestat(os.fstat(descriptor), os.stat(part))
+        except (BlockingIOError, FileNotFoundError):
+            ours = False
+        except OSError:  # a file system without locks
+            ours = True
+        if not ours:
+            os.close(descriptor)
+            raise RdcsError(f"another rdcs is writing {path}; wait for it, or choose another name")
+    os.ftruncate(descriptor, 0)
+    return descriptor
+
+
+@contextmanager
+def _replacing(path: str | Path) -> Iterator[BinaryIO]:
+    target = Path(os.path.realpath(path))
+    part = target.with_name(f".rdcs-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}.part")
+    with open(_claim(part, path), "w+b") as file:
+        _unfinished.add(part)
+        try:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+            if sys.platform == "win32":  # elsewhere the lock must outlast the renaming
+                file.close()
+            os.replace(part, target)
+        except BaseException:
+            with suppress(OSError):
+                part.unlink()
+            raise
+        finally:
+            _unfinished.discard(part)
+
+
+@contextmanager
+def writing(path: str | Path) -> Iterator[BinaryIO]:
+    """Write to a hidden file beside `path`, which takes its name at the end. "-" is standard output."""
+    try:
+        if path == STANDARD_STREAM:
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+        else:
+            with _replacing(path) as file:
+                yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        name = "standard output" if path == STANDARD_STREAM else path
+        raise RdcsError(
+            f"cannot write {name}: {error.strerror or error}; check the free space and the permissions there"
+        ) from None

@@ -1,0 +1,168 @@
+"""npz files written and read in pieces. Nothing is unpickled, and nothing is allocated on a header's word."""
+
+import shutil
+import struct
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from tokenize import TokenError
+from typing import IO, Any, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from rdcs.errors import RdcsError
+from rdcs.files.inputs import size_of
+
+_MOST_DEFLATION = 1032  # the best that the deflate format can do
+_MOST_WHOLE_BYTES = 1 << 30  # of an array that has to be read at once
+_MOST_NPY_HEADER = 4096
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, struct.error, TokenError, SyntaxError),
+    *(EOFError, OSError, ValueError, TypeError, OverflowError, NotImplementedError, RuntimeError),
+)
+
+
+class NpzWriter(zipfile.ZipFile):
+    """The same arrays give the same bytes: entries carry no date."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__(file, "w")
+
+    def _entry(self, name: str, dtype: np.dtype, shape: tuple[int, ...], compress: bool) -> IO[bytes]:
+        info = zipfile.ZipInfo(f"{name}.npy")
+        info.compress_type = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
+        entry = self.open(info, "w", force_zip64=prod(shape) * dtype.itemsize > 2**30)
+        npy.write_array_header_1_0(
+            entry, {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+        )
+        return entry
+
+    def add(self, name: str, value: Any) -> None:
+        array = np.asarray(value)
+        self.add_blocks(name, array.dtype, array.shape, [array], compress=array.ndim > 0)
+
+    def add_blocks(
+        self,
+        name: str,
+        dtype: np.dtype,
+        shape: tuple[int, ...],
+        blocks: Iterable[np.ndarray],
+        compress: bool = False,
+    ) -> None:
+        """Add an array from its consecutive stretches along the first axis."""
+        with self._entry(name, dtype, shape, compress) as entry:
+            for block in blocks:
+                entry.write(block.tobytes())
+
+    def add_spooled(self, name: str, spool: "Spool", compress: bool = False) -> None:
+        with self._entry(name, spool.dtype, spool.shape, compress) as entry:
+            spool.file.seek(0)
+            shutil.copyfileobj(spool.file, entry, 1 << 20)
+
+
+class Spool:
+    """An array that grows along its first axis in a scratch file: an npy header needs the length first."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        self.dtype: np.dtype = np.dtype(float)
+        self.shape: tuple[int, ...] = (0,)
+
+    def append(self, block: np.ndarray) -> None:
+        self.dtype, self.shape = block.dtype, (self.shape[0] + len(block), *block.shape[1:])
+        self.file.write(block.tobytes())
+
+
+@contextmanager
+def _damage_reported() -> Iterator[None]:
+    try:
+        yield
+    except RdcsError:
+        raise
+    except _DAMAGE as error:
+        detail = " ".join(str(error).split())[:80] or "it ends early"
+        raise RdcsError(f"the file is truncated or corrupt ({detail}); copy or measure it again") from None
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array in an npz whose header has been checked against the bytes that the file holds."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    _fortran: bool
+    _archive: zipfile.ZipFile
+    _offset: int
+
+    def whole(self) -> np.ndarray:
+        if prod(self.shape) * self.dtype.itemsize > _MOST_WHOLE_BYTES:
+            raise RdcsError(
+                f"{self.name} is over the limit of 1 GB for an array read at once; save it in C order"
+            )
+        with _damage_reported(), self._archive.open(f"{self.name}.npy") as entry:
+            flat = np.frombuffer(
+                entry.read(self._offset + prod(self.shape) * self.dtype.itemsize),
+                self.dtype,
+                offset=self._offset,
+            )
+            return flat.reshape(self.shape, order="F" if self._fortran else "C")
+
+    def stretches(self, spans: Iterable[tuple[int, int]]) -> Iterator[np.ndarray]:
+        """Consecutive stretches along the first axis. The checksum is verified as the last is read."""
+        if self._fortran:
+            whole = self.whole()
+            yield from (whole[start:stop] for start, stop in spans)
+            return
+        row_bytes = prod(self.shape[1:]) * self.dtype.itemsize
+        with _damage_reported(), self._archive.open(f"{self.name}.npy") as entry:
+            entry.read(self._offset)
+            for start, stop in spans:
+                flat = np.frombuffer(entry.read((stop - start) * row_bytes), self.dtype)
+                yield flat.reshape(stop - start, *self.shape[1:])
+
+
+class NpzReader:
+    """The arrays of an npz, by name."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._size = size_of(file)
+        with _damage_reported():
+            self._archive = zipfile.ZipFile(file)
+        self._names = set(self._archive.namelist())
+
+    def __contains__(self, name: str) -> bool:
+        return f"{name}.npy" in self._names
+
+    def __getitem__(self, name: str) -> Stored:
+        info = self._archive.getinfo(f"{name}.npy")
+        growth = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: _MOST_DEFLATION}.get(info.compress_type)
+        with _damage_reported():
+            if growth is None:
+                raise ValueError(f"{name} is compressed by a method that NumPy does not use")
+            with self._archive.open(info) as entry:
+                shape, fortran, dtype = _read_header(entry)
+                offset = entry.tell()
+            if dtype.hasobject:
+                raise RdcsError(f"{name} holds pickled objects, which are never loaded; save plain arrays")
+            declared = offset + prod(shape) * dtype.itemsize
+            if min(shape, default=0) < 0 or not declared == info.file_size <= growth * min(
+                info.compress_size, self._size
+            ):
+                raise ValueError(f"{name} declares {declared} bytes, which the file does not hold")
+        return Stored(name, shape, dtype, fortran, self._archive, offset)
+
+
+def _read_header(entry: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    major, _ = npy.read_magic(entry)
+    start = entry.tell()
+    if int.from_bytes(entry.read(2 if major == 1 else 4), "little") > _MOST_NPY_HEADER:
+        raise ValueError("an array's header is too long")
+    entry.seek(start)
+    with warnings.catch_warnings(action="ignore"):
+        return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(entry)
