@@ -1,0 +1,1 @@
+"""Grids of experiments: settings × seeds × inputs."""

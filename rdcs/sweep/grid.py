@@ -1,0 +1,142 @@
+"""A sweep's config, checked and unrolled into cells."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from rdcs.errors import UsageError, naming
+from rdcs.settings import limits
+from rdcs.settings.config import TABLES, read_toml, table
+from rdcs.settings.options import Acquisition, Recovery
+from rdcs.settings.schema import Schema, refuse_unknown, setting
+from rdcs.settings.values import choice, switch, text, whole
+
+SCORES = {
+    "snr_db": "SNR (dB)",
+    "raw_snr_db": "SNR of the raw model (dB)",
+    "exact_share": "Share of intervals exact",
+    "downsample_snr_db": "SNR of plain downsampling (dB)",
+}
+_MOST_CELLS = 100_000
+
+
+def _names(value: object) -> tuple[str, ...]:
+    return tuple(map(text, value if isinstance(value, list | tuple) else [value]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study(Schema):
+    """The [sweep] table: how often to try, and what to draw."""
+
+    title: str | None = setting(text, None)
+    trials: int = setting(whole(1, 10**6), 1)
+    samples: tuple[str, ...] = setting(_names, ())
+    x: str | None = setting(text, None)
+    y: tuple[str, ...] = setting(_names, ("snr_db",))
+    panels: tuple[str, ...] = setting(_names, ())
+
+    def check(self) -> None:
+        refuse_unknown(self.y, SCORES, "score")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Signal(Schema):
+    """The [signal] table: a spline that is Q-sparse in every interval, in the place of audio."""
+
+    sparsity: int = setting(whole(1, limits.MAX_INTERVAL), 154)
+    intervals: int = setting(whole(1, 1000), 71)
+    origin: str = setting(choice("audio", "random"), "audio")
+    overlap: bool = setting(switch, True)
+
+
+_TABLES = {"signal": Signal, **TABLES}
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One point of the grid."""
+
+    acquisition: Acquisition
+    recovery: Recovery
+    signal: Signal | None
+
+    def __post_init__(self) -> None:
+        if self.recovery.method == "filter" and self.acquisition.kernel_degree:
+            raise UsageError(
+                "the filter method serves only kernel_degree 0; give it a [[case]] of its own, or use embedded"
+            )
+        if self.signal and self.signal.sparsity > self.acquisition.interval:
+            raise UsageError(f"sparsity cannot be {self.signal.sparsity}; give at most the interval")
+        if self.recovery.sample_rate or self.recovery.derivative or self.recovery.subtype:
+            raise UsageError(
+                "a sweep scores the audio as it came; remove sample_rate, derivative and subtype"
+            )
+
+    @property
+    def needs_audio(self) -> bool:
+        return self.signal is None or self.signal.origin == "audio"
+
+    def columns(self) -> dict[str, Any]:
+        """Every setting by name, with both ways to say M."""
+        branches = self.acquisition.branch_count
+        signal = asdict(self.signal) if self.signal else dict.fromkeys(Signal.names())
+        size = {"branches": branches, "ratio": self.acquisition.ratio or branches / self.acquisition.interval}
+        return signal | asdict(self.acquisition) | size | asdict(self.recovery)
+
+
+@dataclass(frozen=True)
+class Grid:
+    study: Study
+    cells: list[Cell]
+    axes: list[str]  # the settings that vary, in the config's order
+
+
+def _choices(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Every way to take one value from each list."""
+    lists = {name: value if isinstance(value, list) else [value] for name, value in values.items()}
+    for name, options in lists.items():
+        if not options:
+            raise UsageError(f"{name} is an empty list; give it a value")
+    for chosen in product(*lists.values()):
+        yield {name: None if value == "none" else value for name, value in zip(lists, chosen, strict=True)}
+
+
+def _cells(document: Mapping[str, Any], case: Mapping[str, Any]) -> Iterator[Cell]:
+    refuse_unknown(case, _TABLES, "table")
+
+    def settings(name: str) -> Iterator[Any]:
+        if name == "signal" and name not in document and name not in case:
+            yield None
+            return
+        shared, own = table(document, name), table(case, name)
+        for chosen in _choices({key: value for key, value in shared.items() if key not in own}):
+            yield from (_TABLES[name].layered(chosen, more) for more in _choices(own))
+
+    for signal in settings("signal"):
+        for acquisition in settings("measure"):
+            yield from (Cell(acquisition, recovery, signal) for recovery in settings("reconstruct"))
+
+
+def read_grid(name: str | Path) -> Grid:
+    """Read the sweep config with this name or path."""
+    with naming(name):
+        document = read_toml(name)
+        refuse_unknown(document, ["sweep", "case", *_TABLES], "table")
+        study = Study.layered({"title": Path(name).stem}, table(document, "sweep"))
+        cases = document.get("case") or [{}]
+        if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
+            raise UsageError("case must be a list of tables; start each with a line [[case]]")
+        cells: dict[Cell, None] = {}
+        for count, cell in enumerate(cell for case in cases for cell in _cells(document, case)):
+            if count == _MOST_CELLS:
+                raise UsageError(f"the grid has more than {_MOST_CELLS} cells; shorten its lists")
+            cells[cell] = None
+        columns = [cell.columns() for cell in cells]
+        written = dict.fromkeys(
+            key for part in (*cases, document) for home in _TABLES for key in table(part, home)
+        )
+        axes = [key for key in written if key != "seed" and len({row[key] for row in columns}) > 1]
+        refuse_unknown([*([study.x] if study.x else []), *study.panels], ["input", *columns[0]], "axis")
+        return Grid(study, list(cells), axes)

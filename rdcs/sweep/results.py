@@ -1,0 +1,81 @@
+"""results.csv, a row a trial. It is also the record from which an interrupted sweep resumes."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rdcs.errors import RdcsError
+from rdcs.files.atomic import writing
+from rdcs.sweep.grid import SCORES
+from rdcs.sweep.plan import Trial
+
+Row = dict[str, str]
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _encode(rows: Iterable[Iterable[str]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue().encode(errors="surrogateescape")
+
+
+def write_csv(path: Path, rows: Iterable[Iterable[str]]) -> None:
+    with writing(path) as file:
+        file.write(_encode(rows))
+
+
+class Results:
+    """The rows of one sweep. Opening it keeps the finished trials that are in the file, unless `afresh`."""
+
+    def __init__(self, path: Path, trials: Sequence[Trial], afresh: bool) -> None:
+        self._path, self._trials = path, trials
+        self._columns = ["input", *trials[0].cell.columns(), *SCORES, "unconverged", "seconds", "group"]
+        self._rows = {} if afresh or not path.exists() else self._earlier()
+        self.tidy()
+
+    def _earlier(self) -> dict[tuple[str, str], Row]:
+        text = self._path.read_bytes().decode("utf-8-sig", "surrogateescape")
+        refusal = RdcsError(
+            f"{self._path}: it holds other settings or inputs; choose another -o, or start afresh with --force"
+        )
+        reader = csv.DictReader(
+            io.StringIO(text[: text.rfind("\n") + 1])
+        )  # a kill may have torn the last row
+        try:
+            rows = list(reader)
+        except csv.Error:
+            raise refusal from None
+        groups = {trial.group for trial in self._trials}
+        if (text and "group" not in (reader.fieldnames or ())) or any(
+            row["group"] not in groups for row in rows
+        ):
+            raise refusal
+        return {(row["group"], row["seed"]): row for row in rows}
+
+    @property
+    def rows(self) -> list[Row]:
+        """In the order of the plan, then any further seeds of an earlier, longer run."""
+        order = {trial.key: position for position, trial in enumerate(self._trials)}
+        return [self._rows[key] for key in sorted(self._rows, key=lambda key: order.get(key, len(order)))]
+
+    def missing(self) -> list[Trial]:
+        return [trial for trial in self._trials if trial.key not in self._rows]
+
+    def add(self, trial: Trial, scores: Mapping[str, Any]) -> None:
+        values = {"input": trial.source.name, **trial.cell.columns(), **scores, "group": trial.group}
+        row = self._rows[trial.key] = {name: as_text(values.get(name)) for name in self._columns}
+        with self._path.open("ab") as file:
+            file.write(_encode([row.values()]))
+
+    def tidy(self) -> None:
+        """Write the file anew, in order."""
+        write_csv(
+            self._path, [self._columns, *([row.get(name, "") for name in self._columns] for row in self.rows)]
+        )

@@ -1,0 +1,116 @@
+"""One trial of a sweep: measure, recover, score."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from rdcs.acquisition.demodulator import Demodulators
+from rdcs.acquisition.frontend import FrontEnd
+from rdcs.errors import RdcsError, naming
+from rdcs.evaluation.scores import Comparison, decibels
+from rdcs.files.audio_in import open_audio
+from rdcs.jobs.workers import Record
+from rdcs.model.bases import basis
+from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.model.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
+from rdcs.recovery.correction import correct
+from rdcs.recovery.pipeline import Decoder
+from rdcs.settings.options import DEFAULT_RATE
+from rdcs.streams import Tape, Threads, threads
+from rdcs.sweep import sparse
+from rdcs.sweep.grid import Cell, Signal
+
+EXACT_DB = 70.0  # the paper's mark of a perfect recovery
+
+
+def run_trial(cell: Cell, path: str | None) -> Record:
+    """The scores of one cell, whose seed is the trial's, on the audio at `path`."""
+    started = time.perf_counter()
+    with naming(path or "random"), threads(1) as pool:
+        if cell.signal is None:
+            assert path is not None
+            scores = _audio_trial(cell, path, pool)
+        else:
+            scores = _sparse_trial(cell, cell.signal, path, pool)
+    return scores | {"seconds": round(time.perf_counter() - started, 3)}
+
+
+def _audio_trial(cell: Cell, path: str, pool: Threads) -> Record:
+    with open_audio(path) as audio:
+        blocks = list(audio.blocks())
+    demodulators = Demodulators(cell.acquisition, audio.sample_rate, audio.channels, audio.subtype)
+    readings = Readings.joined(demodulators.run(blocks, pool))
+    measurements = Measurements(demodulators.header, demodulators.design, readings)
+    header = measurements.header
+    if header.mono:
+        blocks = [block.mean(axis=0, keepdims=True) for block in blocks]
+
+    decoder = Decoder(measurements, cell.recovery)
+    coefficients = list(decoder.coefficients(pool))
+    scores, raw = (
+        Comparison(header.sample_rate, header.channels, header).run(blocks, view.audio(coefficients, pool))
+        for view in (decoder, Decoder(measurements, replace(cell.recovery, raw=True)))
+    )
+    return {
+        "snr_db": scores.snr_db,
+        "raw_snr_db": raw.snr_db,
+        "downsample_snr_db": scores.downsample_snr_db,
+        "unconverged": decoder.report.unconverged,
+    }
+
+
+def _fitted_spline(cell: Cell, signal: Signal, path: str, degree: int) -> np.ndarray:
+    """The coefficients of a spline of `degree` through the start of a recording, its channels mixed."""
+    interval = cell.acquisition.interval
+    with open_audio(path) as audio:
+        header = Demodulators(cell.acquisition, audio.sample_rate, 1, audio.subtype).header
+        front = FrontEnd(header.frames_per_chip, interval, 0, header.hold)
+        tape = Tape((block.mean(axis=0, keepdims=True) for block in audio.blocks()), (1,))
+        samples = front.integrate(tape.read(*front.span(0, signal.intervals)), 0, signal.intervals)
+    samples = samples[:, : replace(header, frames=tape.end).intervals].reshape(1, -1)
+    if not samples.any():
+        raise RdcsError("it starts with silence, which makes no sparse signal; give another recording")
+    return np.hstack(list(correct([samples], 1, samples.size, 0, degree, "iir")))[0]
+
+
+def _sparse_spline(cell: Cell, signal: Signal, path: str | None) -> np.ndarray:
+    """The test signal's coefficients, overhang included."""
+    interval, degree = cell.acquisition.interval, cell.recovery.degree
+    psi, extra = basis(cell.recovery.basis, cell.recovery.wavelet), overhang(degree)
+    trimmed = 0 if signal.overlap else extra
+    if path is None:
+        size = interval + 2 * (extra - trimmed)
+        x = sparse.random_coefficients(signal.intervals, size, signal.sparsity, cell.acquisition.seed)
+    else:
+        d = _fitted_spline(cell, signal, path, degree)
+        d = d[trimmed : len(d) - trimmed]
+        x = sparse.largest_coefficients(d, interval, degree if signal.overlap else 0, signal.sparsity, psi)
+    return np.pad(sparse.join_sparse(x, interval, psi), trimmed, "symmetric")
+
+
+def _energies(d: np.ndarray, header: Header, degree: int) -> np.ndarray:
+    """The integral of the spline's square over each interval."""
+    windows = interval_windows(d, header.interval, degree)
+    return np.maximum(np.vecdot(windows, CorrectionMatrix(degree, degree, header.interval).apply(windows)), 0)
+
+
+def _sparse_trial(cell: Cell, signal: Signal, path: str | None, pool: Threads) -> Record:
+    interval, degree = cell.acquisition.interval, cell.recovery.degree
+    d = _sparse_spline(cell, signal, path)
+    demodulators = Demodulators(replace(cell.acquisition, rate=None), DEFAULT_RATE, 1, "FLOAT")
+    header = replace(demodulators.header, frames=len(d) - 2 * overhang(degree))
+    # The signal is a spline, so (20) is its exact integral.
+    integrals = CorrectionMatrix(header.kernel_degree, degree, interval).apply(
+        interval_windows(d, interval, degree)
+    )
+    readings = demodulators.read_out(wrap_edges(integrals, interval)[None], 0)
+
+    decoder = Decoder(Measurements(header, demodulators.design, readings), cell.recovery)
+    estimate = np.hstack(list(decoder.coefficients(pool)))[0]
+    energy, error = _energies(d, header, degree), _energies(d - estimate, header, degree)
+    return {
+        "snr_db": float(decibels(energy.sum(), error.sum())),
+        "exact_share": float(np.mean(decibels(energy, error) >= EXACT_DB)),
+        "unconverged": decoder.report.unconverged,
+    }
