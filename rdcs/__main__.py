@@ -1,0 +1,6 @@
+"""python -m rdcs"""
+
+from rdcs.cli.main import main
+
+if __name__ == "__main__":
+    main()

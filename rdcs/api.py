@@ -1,0 +1,115 @@
+"""The verbs of the command line, on arrays."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from warnings import warn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdcs.acquisition.demodulator import Demodulators
+from rdcs.errors import RdcsError, naming
+from rdcs.evaluation.scores import Comparison, Scores
+from rdcs.files.measurements import open_measurements, write_measurements
+from rdcs.model.audio import channels_first
+from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.recovery.pipeline import Decoder
+from rdcs.settings.config import configure
+from rdcs.settings.options import Acquisition, Recovery
+from rdcs.streams import threads
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """Recovered audio, and the continuous model that it was sampled from."""
+
+    audio: np.ndarray = field(repr=False)  # (frames, channels) float64, never clipped
+    sample_rate: int
+    unconverged: int  # intervals, over all channels, at which the solver gave up
+    _model: tuple[np.ndarray, np.ndarray, int] = field(repr=False)
+
+    @cached_property
+    def spline(self) -> "BSpline":
+        """The raw model, from seconds to (..., channels)."""
+        from scipy.interpolate import BSpline
+
+        return BSpline(*self._model)
+
+
+def measure(
+    audio: ArrayLike,
+    sample_rate: int,
+    /,
+    *,
+    config: str | Path | None = None,
+    jobs: int | None = None,
+    **settings: Any,
+) -> Measurements:
+    """Simulate the demodulators on (frames,) or (frames, channels) audio.
+
+    `settings` are the flags of `rdcs measure`, such as `ratio=0.25` or `kernel_degree=1`. They win over `config`.
+    """
+    acquisition = configure(Acquisition, config, settings)
+    samples = channels_first(audio)
+    rate = Header.parse_each({"sample_rate": sample_rate})["sample_rate"]
+    demodulators = Demodulators(acquisition, rate, len(samples), "FLOAT")
+    with threads(jobs) as pool:
+        readings = Readings.joined(demodulators.run([samples], pool))
+    return Measurements(demodulators.header, demodulators.design, readings)
+
+
+def reconstruct(
+    measurements: Measurements,
+    /,
+    *,
+    config: str | Path | None = None,
+    jobs: int | None = None,
+    **settings: Any,
+) -> Reconstruction:
+    """Recover the audio. Warns if the solver gave up on any interval.
+
+    `settings` are the flags of `rdcs reconstruct`, such as `method="joint"`. They win over `config`.
+    """
+    decoder = Decoder(measurements, configure(Recovery, config, settings))
+    with threads(jobs) as pool:
+        coefficients = np.hstack(list(decoder.coefficients(pool)))
+        audio = np.hstack(list(decoder.audio([coefficients], pool)))
+    if message := decoder.report.warning():
+        warn(message, stacklevel=2)
+    degree = decoder.settings.degree
+    model = decoder.knots(0, coefficients.shape[1] + degree + 1), coefficients.T, degree
+    return Reconstruction(
+        np.ascontiguousarray(audio.T), decoder.sample_rate, decoder.report.unconverged, model
+    )
+
+
+def compare(
+    reference: ArrayLike, estimate: ArrayLike, sample_rate: int, measurements: Measurements | None = None
+) -> Scores:
+    """Score an estimate. With `measurements`, also score plain downsampling to as many samples a second."""
+    ours, theirs = channels_first(reference), channels_first(estimate)
+    header = measurements.header if measurements else None
+    if header and header.mono:
+        ours = ours.mean(axis=0, keepdims=True)
+    if ours.shape != theirs.shape:
+        raise RdcsError(
+            f"the reference is {ours.shape[::-1]} and the estimate {theirs.shape[::-1]}; "
+            "give the same frames and channels"
+        )
+    return Comparison(sample_rate, len(ours), header).run([ours], [theirs])
+
+
+def load(path: str | Path) -> Measurements:
+    """Read and check a measurement file."""
+    with naming(path), open_measurements(path) as file:
+        return file.load()
+
+
+def save(measurements: Measurements, path: str | Path) -> None:
+    """Write a measurement file, atomically. Like `numpy.save`, it replaces a file of that name."""
+    write_measurements(path, measurements.design, [measurements.readings], lambda: measurements.header)

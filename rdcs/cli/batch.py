@@ -1,0 +1,148 @@
+"""What `measure` and `reconstruct` share: many inputs, each with one output and one line about it."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import typer
+
+from rdcs.cli import console
+from rdcs.errors import RdcsError, UsageError
+from rdcs.files.atomic import STANDARD_STREAM, check_output
+from rdcs.jobs.plan import make_folder, name_outputs, refuse_collisions
+from rdcs.jobs.workers import Record, Workers
+from rdcs.settings.schema import parse
+from rdcs.settings.values import whole
+
+
+def workers_from(flags: Mapping[str, Any]) -> Workers:
+    from rdcs.streams import available_cores
+
+    jobs = available_cores() if flags["jobs"] is None else parse("jobs", whole(1, 1024), flags["jobs"])
+    return Workers(jobs, flags["scheduler"])
+
+
+def refuse_terminal(output: str) -> None:
+    if output == STANDARD_STREAM and sys.stdout.isatty():
+        raise UsageError("-o - would write binary data to the terminal; pipe or redirect it")
+
+
+def announce(name: str, record: Record, as_json: bool) -> bool:
+    """Print an input's warnings, its error and its JSON line. Returns whether it succeeded."""
+    record = {"input": name, "status": "failed" if "error" in record else "ok", "warnings": [], **record}
+    for warning in record["warnings"]:
+        console.warn(f"{name}: {warning}")
+    if "error" in record:
+        record["error"] = f"{name}: {record['error'].removeprefix(f'{name}: ')}"
+        console.fail(record["error"])
+    if as_json:
+        console.say_json(record)
+    return "error" not in record
+
+
+@dataclass
+class Batch:
+    """One call of a command. Creating it refuses a wrong call; `run` does the work."""
+
+    flags: Mapping[str, Any]
+    ending: str
+    extra: Mapping[str, str] = field(default_factory=dict)  # further outputs of a single input, by JSON key
+
+    def __post_init__(self) -> None:
+        flags = self.flags
+        self.inputs: Sequence[str] = flags["inputs"]
+        self.outputs = name_outputs(self.inputs, flags["output"], flags["out_dir"], self.ending)
+        self.workers = workers_from(flags)
+        written = [*self.outputs, *self.extra.values()]
+        self._piping = STANDARD_STREAM in written
+        if self.extra and len(self.inputs) > 1:
+            raise UsageError(f"--{next(iter(self.extra))} names one file; give one input")
+        if flags["force"] and flags["skip_existing"]:
+            raise UsageError("--force and --skip-existing contradict each other; give only one")
+        if self._piping and flags["json"]:
+            raise UsageError("--json and -o - both need standard output; drop one")
+        if flags["scheduler"] and STANDARD_STREAM in (*self.inputs, *written):
+            raise UsageError(
+                "a cluster cannot reach standard input or output; name files, or drop --scheduler"
+            )
+        for output in written:
+            refuse_terminal(output)
+        extras = [(f"--{key}", path) for key, path in self.extra.items()]
+        refuse_collisions(self.inputs, [*zip(self.inputs, self.outputs, strict=True), *extras])
+
+    def run(self, title: str, work: Callable[..., Record], summary: Callable[[Record], str]) -> None:
+        """Call `work(source, output, jobs, progress, **extra)` for each input; report in the inputs' order."""
+        flags, started = self.flags, time.perf_counter()
+        if flags["out_dir"] is not None:
+            make_folder(flags["out_dir"])
+        records = {
+            index: record for index, output in enumerate(self.outputs) if (record := self._hindrance(output))
+        }
+        todo = [index for index in range(len(self.inputs)) if index not in records]
+        place: Callable[[str], str] = os.path.abspath if self.workers.scheduler else str
+        statuses: list[str] = []
+
+        def report_ready() -> None:
+            while len(statuses) in records:
+                statuses.append(self._report(len(statuses), records.pop(len(statuses)), summary))
+
+        what = self.inputs[0] if len(self.inputs) == 1 else console.counted(len(todo), "file")
+        with console.progress_bar(f"{title} {what}", flags["quiet"]) as show:
+
+            def progress(position: int, fraction: float) -> None:
+                show((position + fraction) / len(todo))
+
+            here, jobs = self.workers.runs_here(len(todo)), self.workers.threads_each(len(todo))
+            extra = {key: place(path) for key, path in self.extra.items()}
+            tasks = [
+                partial(
+                    work,
+                    place(self.inputs[index]),
+                    place(self.outputs[index]),
+                    jobs,
+                    partial(progress, position) if here else None,
+                    **extra,
+                )
+                for position, index in enumerate(todo)
+            ]
+            report_ready()
+            for ended, (position, record) in enumerate(self.workers.run(tasks)):
+                records[todo[position]] = record
+                progress(ended, 1)
+                report_ready()
+
+        if len(statuses) > 1 and not (flags["quiet"] or flags["json"]):
+            done, skipped, failed = map(statuses.count, ("ok", "skipped", "failed"))
+            console.say(
+                f"{done} written, {skipped} skipped, {failed} failed in {time.perf_counter() - started:.1f} s"
+            )
+        if "failed" in statuses:
+            raise typer.Exit(1)
+
+    def _hindrance(self, output: str) -> Record | None:
+        """The record of an input that is not to be worked on."""
+        paths = [path for path in (output, *self.extra.values()) if path != STANDARD_STREAM]
+        if self.flags["skip_existing"] and not self._piping and all(map(os.path.isfile, paths)):
+            return {"status": "skipped"}
+        try:
+            for path in paths:
+                check_output(path, self.flags["force"])
+        except RdcsError as error:
+            return {"error": str(error)}
+        return None
+
+    def _report(self, index: int, record: Record, summary: Callable[[Record], str]) -> str:
+        name, output = self.inputs[index], self.outputs[index]
+        if not announce(name, {"output": output, **self.extra, **record}, self.flags["json"]):
+            return "failed"
+        status = record.get("status", "ok")
+        if not (self.flags["quiet"] or self.flags["json"]):
+            detail = "skipped, as it exists" if status == "skipped" else summary(record)
+            console.say(
+                f"{name} -> {', '.join([output, *self.extra.values()])}: {detail}", aside=self._piping
+            )
+        return status

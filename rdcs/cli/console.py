@@ -1,0 +1,65 @@
+"""Talking to the user: results on standard output; progress, warnings and errors on standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rdcs.jobs.signals import before_stopping
+
+
+def _one_line(text: str) -> str:
+    """Names are printed as they are, but for control characters, which would break the line or the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f]", lambda found: repr(found[0])[1:-1], text)
+
+
+def say(line: str, aside: bool = False) -> None:
+    """Print a result; `aside` where standard output carries data."""
+    print(_one_line(line), file=sys.stderr if aside else sys.stdout, flush=True)
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}", aside=True)
+
+
+def fail(message: str) -> None:
+    say(f"error: {message}", aside=True)
+
+
+def say_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(record, allow_nan=False), flush=True)
+
+
+def say_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+    """Print rows in aligned columns. Nothing is wrapped or cut, so the lines suit grep and awk too."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say(indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+@contextmanager
+def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[float], None]]:
+    """A bar with the time remaining, on a terminal only. Yields a function that takes the fraction done."""
+    if quiet or not sys.stderr.isatty():
+        yield lambda fraction: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+    console = Console(stderr=True, soft_wrap=True, highlight=False)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeRemainingColumn(),
+    )
+    bar = Progress(*columns, "left", console=console, transient=True, redirect_stdout=sys.stdout.isatty())
+    with before_stopping(bar.stop), bar:
+        task = bar.add_task(_one_line(title), total=None)
+        yield lambda fraction: bar.update(task, total=1, completed=fraction)

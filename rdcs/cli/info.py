@@ -1,0 +1,47 @@
+"""rdcs info"""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from rdcs.cli import console, flags
+from rdcs.cli.batch import announce
+from rdcs.jobs.workers import Record, attempt
+
+EXAMPLES = flags.examples("rdcs info song.npz", "rdcs info *.npz --json")
+
+
+def _rows(record: Record) -> list[tuple[str, str]]:
+    chips = "{chips}, seed {seed}" + (", {share} share" if record["chips"] == "scrambled" else "")
+    lines = {
+        "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold",
+        "channels": "{channels}" + (", mixed to mono" if record["mono"] else ""),
+        "rate": "{rate} Hz",
+        "intervals": "{intervals} of {interval} chips",
+        "branches": "{branches}: ratio {ratio:.4g}, {measurements_per_second:g} measurements/s a channel",
+        "chips": chips + ("" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"),
+        "kernel": "degree {kernel_degree}",
+        "noise": "{noise:g}",
+        "bits": "{bits}" if record["bits"] else "not quantized",
+        "format": "{format_version}",
+    }
+    return [(name, line.format(**record)) for name, line in lines.items()]
+
+
+def info(
+    inputs: Annotated[list[str], flags.argument("NPZ...", "Measurement files; - is standard input.")],
+    json: flags.Json = False,
+) -> None:
+    """Check measurement files, and show how they were taken."""
+    from rdcs.jobs.describe import describe_file
+
+    failed = False
+    for name in inputs:
+        record = attempt(partial(describe_file, name))
+        if not announce(name, record, json):
+            failed = True
+        elif not json:
+            console.say(name)
+            console.say_table(_rows(record), indent="  ")
+    raise typer.Exit(int(failed))

@@ -1,0 +1,132 @@
+"""SNR, segmental SNR, log-spectral distance, and the SNR of plain downsampling, in one pass over the audio."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rdcs.errors import RdcsError
+from rdcs.model.measurements import Header
+from rdcs.streams import Tape
+
+MOST_DB = 300.0  # stands for an exact match, since JSON has no infinity
+SEGMENT_LIMITS_DB = (-10.0, 80.0)
+_SPECTRAL_FLOOR = 1e-8  # of the strongest bin of each reference frame
+_SEGMENT_SECONDS = 0.02
+_LONG_WINDOW = 1 << 15  # makes the low-pass of plain downsampling as good as ideal
+_PIECE = 1 << 17  # frames
+
+
+@dataclass(frozen=True)
+class Scores:
+    """All in dB. No gain or delay is fitted."""
+
+    snr_db: float
+    segmental_snr_db: float
+    log_spectral_distance_db: float
+    downsample_snr_db: float | None = None
+
+
+def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
+    """The ratio of two energies, within ±MOST_DB."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = 10 * (np.log10(signal) - np.log10(error))
+    return np.clip(np.where(np.equal(error, 0), MOST_DB, ratio), -MOST_DB, MOST_DB)
+
+
+def _spectra(samples: np.ndarray, window: np.ndarray) -> np.ndarray:
+    """Half-overlapping spectra of (..., time) samples, as (..., frames, bins)."""
+    return np.fft.rfft(
+        sliding_window_view(samples, len(window), axis=-1)[..., :: len(window) // 2, :] * window
+    )
+
+
+def _power(spectra: np.ndarray) -> np.ndarray:
+    return spectra.real**2 + spectra.imag**2
+
+
+class _Mean:
+    def __init__(self) -> None:
+        self._total, self._count = 0.0, 0
+
+    def add(self, values: np.ndarray) -> None:
+        self._total += float(values.sum())
+        self._count += values.size
+
+    def value(self, of_nothing: float) -> float:
+        return self._total / self._count if self._count else of_nothing
+
+
+class Comparison:
+    """Compares two streams of (channels, frames) blocks."""
+
+    def __init__(self, sample_rate: int, channels: int, header: Header | None = None) -> None:
+        self._channels = channels
+        self.segment = int(
+            np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, _LONG_WINDOW // 2)
+        )
+        self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
+        self._cutoff = None if header is None else header.ratio * header.rate / 2 / sample_rate
+        self._signal = self._error = self._above_cutoff = 0.0
+        self._segmental, self._distance = _Mean(), _Mean()
+
+    def run(
+        self,
+        reference: Iterable[np.ndarray],
+        estimate: Iterable[np.ndarray],
+        watch: Callable[[np.ndarray], None] | None = None,
+    ) -> Scores:
+        """Score them. `watch` is shown the (3, frames, bins) powers of reference, estimate and error."""
+        tapes = [Tape(blocks, (self._channels,)) for blocks in (reference, estimate)]
+        lead = _LONG_WINDOW // 2
+        for start in count(0, _PIECE):
+            pair = np.stack([tape.read(start - lead, start + _PIECE) for tape in tapes])
+            end = max(tape.end for tape in tapes)
+            if start - lead >= end:
+                break
+            self._add_downsampling(pair[0])
+            if start < end:
+                stop = lead + min(_PIECE, -(-(end - start) // self.segment) * self.segment)
+                self._add_segments(pair[..., lead:stop])
+                self._add_spectra(pair[..., lead - self.segment : stop], watch)
+        if tapes[0].end != tapes[1].end:
+            raise RdcsError(
+                f"the reference has {tapes[0].end} frames and the estimate {tapes[1].end}; cut both to one length"
+            )
+        snr = float(decibels(self._signal, self._error))
+        return Scores(
+            snr,
+            self._segmental.value(float(np.clip(snr, *SEGMENT_LIMITS_DB))),
+            self._distance.value(0.0),
+            None if self._cutoff is None else float(decibels(self._signal, self._above_cutoff)),
+        )
+
+    def _add_segments(self, pair: np.ndarray) -> None:
+        reference, estimate = pair.reshape(2, self._channels, -1, self.segment)
+        signal, error = (np.sum(x**2, axis=(0, 2)) for x in (reference, reference - estimate))
+        self._signal += signal.sum()
+        self._error += error.sum()
+        self._segmental.add(np.clip(decibels(signal, error)[signal > 0], *SEGMENT_LIMITS_DB))
+
+    def _add_spectra(self, pair: np.ndarray, watch: Callable[[np.ndarray], None] | None) -> None:
+        spectra = _spectra(pair, self._hann)
+        powers = _power(spectra)
+        floors = _SPECTRAL_FLOOR * powers[0].max(axis=-1)
+        ours, theirs = np.maximum(powers[:, floors > 0], floors[floors > 0, None])
+        self._distance.add(np.sqrt(np.mean((10 * np.log10(ours / theirs)) ** 2, axis=-1)))
+        if watch:
+            all_three = np.concatenate([powers, _power(spectra[:1] - spectra[1:])])
+            watch(all_three.mean(axis=1) / (self._hann.sum() / 2) ** 2)
+
+    def _add_downsampling(self, reference: np.ndarray) -> None:
+        """An ideal low-pass loses the energy above its cut-off. The squares of these windows add up to 1."""
+        if self._cutoff is None:
+            return
+        window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(_LONG_WINDOW) + 0.5) / _LONG_WINDOW) ** 2)
+        power = _power(_spectra(reference, window)).sum(axis=(0, 1))
+        upper_edges = np.minimum(np.arange(len(power)) + 0.5, len(power) - 1)
+        self._above_cutoff += (
+            2 / _LONG_WINDOW * power @ np.clip(upper_edges - self._cutoff * _LONG_WINDOW, 0, 1)
+        )

@@ -1,0 +1,63 @@
+"""Two audio files to their scores, and a picture."""
+
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+
+from rdcs.errors import RdcsError, naming
+from rdcs.evaluation.scores import Comparison
+from rdcs.evaluation.spectrograms import Spectrograms
+from rdcs.files.audio_in import AudioReader, open_audio
+from rdcs.files.measurements import open_measurements
+from rdcs.files.pictures import save_picture
+from rdcs.jobs.progress import Progress, watched
+from rdcs.jobs.workers import Record
+from rdcs.model.measurements import Header
+
+
+def compare_files(
+    reference: str, estimate: str, measurements: str | None, plot: str | None, progress: Progress | None
+) -> Record:
+    header: Header | None = None
+    if measurements is not None:
+        with naming(measurements), open_measurements(measurements) as file:
+            header = file.header
+    with ExitStack() as stack:
+
+        def opened(path: str) -> AudioReader:
+            with naming(path):
+                return stack.enter_context(open_audio(path))
+
+        ours, theirs = opened(reference), opened(estimate)
+        blocks, warnings = watched(ours.blocks(), ours.expected_frames, progress), []
+        if ours.sample_rate != theirs.sample_rate:
+            raise RdcsError(
+                f"{estimate}: it is at {theirs.sample_rate} Hz and the reference at {ours.sample_rate} Hz; "
+                f"reconstruct with --sample-rate {ours.sample_rate}"
+            )
+        if ours.channels > theirs.channels == 1:
+            blocks = (block.mean(axis=0, keepdims=True) for block in blocks)
+            if not (header and header.mono):
+                warnings.append(
+                    f"{estimate}: it is mono, so it is scored against the mean of the reference's channels"
+                )
+        elif ours.channels != theirs.channels:
+            raise RdcsError(
+                f"{estimate}: it has {theirs.channels} channels and the reference {ours.channels}; "
+                "give the recording that it was made from"
+            )
+        comparison = Comparison(ours.sample_rate, theirs.channels, header)
+        pictures = Spectrograms(comparison.segment, ours.sample_rate)
+        with naming(estimate, unless=[reference]):
+            scores = comparison.run(blocks, theirs.blocks(), None if plot is None else pictures.add)
+
+    for path, reader in ((reference, ours), (estimate, theirs)):
+        warnings += [f"{path}: {warning}" for warning in reader.warnings]
+    if header and (header.frames, header.sample_rate) != (ours.frames, ours.sample_rate):
+        warnings.append(
+            f"{measurements}: it was measured from audio of another length or rate; check the names"
+        )
+    if plot is not None:
+        title = f"{Path(estimate).name} against {Path(reference).name}: SNR {scores.snr_db:.1f} dB"
+        save_picture(plot, pictures.draw(title, scores))
+    return asdict(scores) | {"warnings": warnings}

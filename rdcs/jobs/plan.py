@@ -1,0 +1,59 @@
+"""Which input writes which output, settled before any work."""
+
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from pathlib import Path
+
+from rdcs.errors import UsageError
+from rdcs.files.atomic import STANDARD_STREAM
+
+
+def name_outputs(inputs: Sequence[str], output: str | None, out_dir: str | None, ending: str) -> list[str]:
+    """Each input's output: `output`, or its own name with `ending`, in `out_dir` or beside it."""
+    if output is not None and out_dir is not None:
+        raise UsageError("-o and --out-dir say the same thing; give only one")
+    if output is not None and len(inputs) > 1:
+        raise UsageError(f"-o names one output, but there are {len(inputs)} inputs; use --out-dir")
+    if output == "":
+        raise UsageError("-o is empty; give a name")
+    if output is not None:
+        return [output]
+    if STANDARD_STREAM in inputs:
+        raise UsageError("standard input has no name to give its output; pass it alone, with -o")
+    folders = [os.path.dirname(name) if out_dir is None else out_dir for name in inputs]
+    return [
+        os.path.join(folder, Path(name).stem + ending) for folder, name in zip(folders, inputs, strict=True)
+    ]
+
+
+def _identity(path: str) -> Hashable:
+    """Equal for two names of one file, links included, whether or not it exists yet."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
+
+
+def refuse_collisions(inputs: Iterable[str], outputs: Iterable[tuple[str, str]]) -> None:
+    """Refuse an output that is an input or is written twice. `outputs` pairs each with what would write it."""
+    read = {_identity(name): name for name in inputs if name != STANDARD_STREAM}
+    written: dict[Hashable, str] = {}
+    for writer, output in outputs:
+        identity = output if output == STANDARD_STREAM else _identity(output)
+        if identity in read:
+            raise UsageError(
+                f"{output}: this output is also the input {read[identity]}; choose another with -o"
+            )
+        if identity in written:
+            raise UsageError(
+                f"{output}: both {written[identity]} and {writer} would write it; rename one, or run them apart"
+            )
+        written[identity] = writer
+
+
+def make_folder(path: str | Path) -> None:
+    try:
+        os.makedirs(path, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"{path}: cannot make this folder: {error.strerror}; choose another") from None

@@ -1,0 +1,19 @@
+"""How a job tells whoever is watching how far it has got."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+Progress = Callable[[float], None]  # takes the fraction that is done
+
+
+def watched(
+    blocks: Iterable[np.ndarray], frames: int | None, progress: Progress | None
+) -> Iterator[np.ndarray]:
+    """Pass on (channels, frames) blocks, reporting what fraction of `frames` has gone by."""
+    done = 0
+    for block in blocks:
+        yield block
+        done += block.shape[1]
+        if progress and frames:
+            progress(min(1.0, done / frames))

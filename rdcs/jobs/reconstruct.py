@@ -1,0 +1,64 @@
+"""A measurement file to an audio file."""
+
+from contextlib import ExitStack
+from math import log10
+
+from rdcs.files.atomic import writing
+from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
+from rdcs.files.measurements import open_measurements
+from rdcs.files.spline import saving_spline
+from rdcs.jobs.progress import Progress, watched
+from rdcs.jobs.workers import Record
+from rdcs.recovery.pipeline import Decoder
+from rdcs.settings.options import Recovery
+from rdcs.streams import threads
+
+
+def reconstruct_file(
+    source: str,
+    output: str,
+    jobs: int,
+    progress: Progress | None,
+    settings: Recovery,
+    spline: str | None = None,
+) -> Record:
+    container = output_format(output, settings.subtype)
+    with ExitStack() as stack:
+        measurements = stack.enter_context(open_measurements(source))
+        pool = stack.enter_context(threads(jobs))
+        decoder, header = Decoder(measurements, settings), measurements.header
+        # A derivative is per second, and so far above full scale.
+        subtype = settings.subtype or default_subtype(
+            container, "FLOAT" if settings.derivative else header.subtype
+        )
+        writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames)
+        coefficients = decoder.coefficients(pool)
+        file = stack.enter_context(writing(output))
+        if spline is not None:
+            coefficients = stack.enter_context(
+                saving_spline(spline, coefficients, settings.degree, decoder.knots)
+            )
+        writer.write(file, watched(decoder.audio(coefficients, pool), decoder.frames, progress))
+
+    report = decoder.report
+    warnings = [message] if (message := report.warning()) else []
+    if writer.clipped:
+        warnings.append(
+            f"{writer.clipped} samples were clipped (peak {20 * log10(writer.peak):+.1f} dBFS); "
+            "--subtype FLOAT in a .wav keeps them"
+        )
+    return {
+        "method": settings.method,
+        "degree": settings.degree,
+        "sample_rate": decoder.sample_rate,
+        "channels": header.channels,
+        "frames": decoder.frames,
+        "seconds": header.seconds,
+        "subtype": subtype,
+        "intervals": header.intervals,
+        "unconverged": report.unconverged,
+        "mean_iterations": report.iterations / report.problems,
+        "clipped": writer.clipped,
+        "peak": writer.peak,
+        "warnings": warnings,
+    }
