@@ -11,6 +11,9 @@ from rdcs.files.wav import wav_header
 
 _MOST_CHUNKS = 1000
 _MOST_HEAD_BYTES = 1 << 24
+_MOST_OGG_PAGE = 65307
+_MP3_SYNC = b"\xff[\xe0-\xff]"
+_MP3_TAG = b"\x55\0"
 _UNFINISHED = (
     "the header gives less audio than the file holds, as when a recorder stops before it closes the file; "
     "all of it was read, so check how it ends"
@@ -82,9 +85,34 @@ def mend(file: BinaryIO) -> Mended:
         packed = int.from_bytes(opening[18:26], "big")
         head = opening[:18] + (packed >> 36 << 36).to_bytes(8, "big")
         return Mended(head, start + 26, promised_frames=packed % 2**36)
-    if re.match(b"\xff[\xe0-\xff]", opening) and not re.search(b"Xing|Info", opening):
-        # Without a frame count, MP3 is read only as far as a guess from its size and first bit rate.
+    if opening.startswith(b"OggS"):
+        return _check_ogg(file, opening)
+    return _mend_mp3(file, start) if re.match(_MP3_SYNC, opening) else Mended()
+
+
+def _mend_mp3(file: BinaryIO, start: int) -> Mended:
+    """Without a frame count, MP3 is read only as far as a guess from its size and its first bit rate."""
+    opening = read_at(file, start, 64)
+    tag = re.search(b"(?:Xing|Info)(...[\x03\x07\x0b\x0f]....(....))?", opening, re.DOTALL)
+    if tag is None:
         return Mended(start=start, claimed_size=64 * size_of(file))
+    end = start + int.from_bytes(tag[2] or b"", "big")
+    if end > start and re.match(
+        b"ID3|" + _MP3_SYNC, read_at(file, end, 3)
+    ):  # two files joined: the count is of one
+        head = opening[: tag.start()] + bytes(4)
+        return Mended(head, start + len(head), claimed_size=64 * size_of(file))
+    return Mended(start=start, warning=_CUT_SHORT if end > size_of(file) else None)
+
+
+def _check_ogg(file: BinaryIO, opening: bytes) -> Mended:
+    """libsndfile stops at the end of the first stream of a chain, and says nothing."""
+    tail = read_at(file, max(size_of(file) - _MOST_OGG_PAGE, 0), _MOST_OGG_PAGE)
+    last_page = tail[max(tail.rfind(b"OggS\0"), 0) :]
+    if last_page.startswith(b"OggS") and last_page[14:18] not in (opening[14:18], b""):
+        return Mended(
+            warning="it holds several Ogg streams and only the first was read; join them with ffmpeg"
+        )
     return Mended()
 
 
@@ -132,6 +160,8 @@ def _mend_chunks(file: BinaryIO, start: int, magic: bytes) -> Mended:
     if magic == b"RF64" and len(bodies.get(b"ds64", b"")) >= 16:
         outer, declared = struct.unpack_from("<QQ", bodies[b"ds64"])
     present = size_of(file) - body
+    if bodies.get(b"fmt ", b"").startswith(_MP3_TAG) and layout.order == "little":
+        return _mend_mp3(file, body)
 
     if declared <= present and _only_metadata(file, body + declared, layout):
         return (

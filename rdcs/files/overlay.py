@@ -37,6 +37,8 @@ class Overlay:
                 data += self._file.read(count - len(data))
             except OSError as error:
                 self._error = error
+        elif self._claimed - count <= self._position < self._claimed:  # a look for a tag at the claimed end
+            data = bytes(self._claimed - self._position)
         self._position += len(data)
         return data
 

@@ -24,16 +24,19 @@ def _threshold_factor(iteration: int) -> float:
     return max(4 * 0.9**iteration, 0.5 * min(1.0, (20 / iteration) ** 0.5), 0.05)
 
 
-def _gap(x: np.ndarray, dual: np.ndarray) -> np.ndarray:
+def _gap(x: np.ndarray, dual: np.ndarray, threshold: float) -> np.ndarray:
     """Estimate by what fraction ||x||_1 exceeds the optimum.
 
-    The optimum x* has ||x*||_1 >= <dual, x> - sum((|dual| - 1)+ |x*|). This puts x in the place of x*.
+    The optimum x* has ||x*||_1 >= <dual, x> - sum((|dual| - 1)+ |x*|). For the unknown |x*|
+    this takes |x| plus the step that the next iteration would make, threshold × (|dual| - 1)+.
     """
     size = np.abs(x)
     paid = np.vecdot(dual, x)
     np.abs(dual, out=dual)
     np.maximum(dual, 1, out=dual)
-    return (np.vecdot(dual, size) - paid) / (size.sum(axis=1) + np.finfo(x.dtype).tiny)
+    owed = np.vecdot(dual, size)
+    dual -= 1
+    return (owed + threshold * np.vecdot(dual, dual) - paid) / (size.sum(axis=1) + np.finfo(x.dtype).tiny)
 
 
 class Admm(Solver):
@@ -53,7 +56,7 @@ class Admm(Solver):
         rounding = 8 * np.finfo(self._dtype).eps
         unreachable = np.maximum(1 - np.vecdot(seen, seen), 0) if seen.shape != y.shape else 0
         # Aim a little inside the ball, so that rounding does not carry the answer out of it.
-        radii = np.sqrt(np.maximum(bounds**2 - unreachable, 0)) * (1 - 1e-4) - rounding
+        radii = np.sqrt(np.maximum(bounds**2 - unreachable, 0)) * (1 - 2e-5) - rounding
         x, converged, iterations = self._iterate(
             (seen / self._singular).astype(self._dtype),
             np.maximum(radii, rounding / 8).astype(self._dtype) if (radii > 0).any() else None,
@@ -82,15 +85,13 @@ class Admm(Solver):
             offset = z @ right.T
             offset -= centres
             if radii is not None:
-                offset = excess(
-                    offset, gains, radii, multipliers, min(5e-5, self._tol * 10) if check else 0.02
-                )
+                offset = excess(offset, gains, radii, multipliers, 0.003 if check else 0.3)
             np.matmul(offset, right, out=pull)
             np.subtract(z, pull, out=x)
 
             leaving = None
             if check:
-                done = _gap(x, np.multiply(pull, -1 / threshold, out=work)) <= self._tol
+                done = _gap(x, np.multiply(pull, -1 / threshold, out=work), threshold) <= self._tol
                 leaving = done | last
                 rows = active[leaving]
                 result.x[rows] = x[leaving] * typical[rows]

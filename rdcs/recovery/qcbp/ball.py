@@ -34,24 +34,29 @@ def excess(
 
     What is left is offset / (1 + multiplier × gains). The multiplier is the root of a secular equation,
     found by Newton's method on the reciprocal norm, which is nearly linear in it. `multipliers` holds
-    the starting values and is updated in place.
+    the starting values and is updated in place. The last step is taken from a norm within `accuracy` of
+    the bound, and so leaves an error of the order of its square.
     """
     squares = offset / bounds[:, None]
     squares *= squares
     squares *= gains
-    for _ in range(_NEWTON_STEPS):
+
+    def kept_share() -> np.ndarray:
         kept = multipliers[:, None] * gains
         kept += 1
-        np.reciprocal(kept, out=kept)
+        return np.reciprocal(kept, out=kept)
+
+    kept = kept_share()
+    for _ in range(_NEWTON_STEPS):
         weighted = squares * kept
-        norm_squared = np.vecdot(weighted, kept)
         weighted *= kept
+        norm_squared = np.einsum("ij->i", weighted)
         weighted *= kept
-        slope = weighted @ gains + np.finfo(offset.dtype).tiny
         miss = np.sqrt(norm_squared) - 1
-        moved = np.maximum(multipliers + miss * norm_squared / slope, 0)
+        change = miss * norm_squared / (weighted @ gains + np.finfo(offset.dtype).tiny)
         settled = (np.abs(miss) <= accuracy) | ((multipliers == 0) & (miss <= 0))
-        multipliers[:] = moved
+        np.maximum(multipliers + change, 0, out=multipliers)
+        kept = kept_share()
         if settled.all():
             break
     np.subtract(1, kept, out=kept)

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+AUDIO ?= samples
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.has-plot
+	$(BIN)/rdcs measure samples/guitar.flac --out-dir out --force
+	$(BIN)/rdcs reconstruct out/guitar.npz --method joint --force
+	$(BIN)/rdcs compare samples/guitar.flac out/guitar.reconstructed.wav --measurements out/guitar.npz --plot out/guitar.png --force
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.solvers $(AUDIO) --plot out/solvers.png
+	$(BIN)/python -m benchmarks.commands $(AUDIO)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rdcs needs Python 3.11 or newer; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

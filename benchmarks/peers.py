@@ -1,0 +1,121 @@
+"""The default QCBP problems of some clips, and the solvers that researchers would otherwise use on them."""
+
+import logging
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import spgl1
+from scipy.linalg import hadamard
+from scipy.sparse.linalg import LinearOperator
+
+import rdcs
+from benchmarks.common import Clip, timed
+from rdcs.model.bases import basis
+from rdcs.model.chips import walsh_rows
+from rdcs.model.splines import cross_correlation
+from rdcs.recovery.intervals import sensing_matrix
+
+KAPPA = 1e-3
+HAS_SPAMS = find_spec("spams") is not None
+
+logging.getLogger("spgl1").setLevel(logging.ERROR)
+
+
+class Problems(NamedTuple):
+    """Intervals of first channels, which share one matrix. Rows of y have unit norm, as spgl1 needs."""
+
+    matrix: np.ndarray
+    operator: LinearOperator
+    y: np.ndarray
+    samples: np.ndarray  # the true box samples, on the scale of y
+    weights: np.ndarray  # each interval's energy before that scaling
+    clips: np.ndarray
+
+
+def make_problems(clips: Sequence[Clip], ratio: float, each: int) -> Problems:
+    """`each` intervals, evenly spaced, from every clip."""
+    samples, owners = [], []
+    for index, clip in enumerate(clips):
+        full = rdcs.measure(clip.audio[:, 0], clip.sample_rate, ratio=1)
+        own = full.y[:, 0].astype(float) @ full.chips[0] / full.header.interval
+        own = own[own.any(axis=1)]
+        samples.append(own[np.unique(np.linspace(0, len(own) - 1, each).astype(int))])
+        owners += [index] * len(samples[-1])
+    design = rdcs.measure([0.0], 24000, ratio=ratio).design
+    bank = design.bank(0) / np.sqrt(design.interval)
+    y = np.vstack(samples) @ bank.T
+    norms = np.linalg.norm(y, axis=1, keepdims=True)
+    matrix = sensing_matrix(bank, 0, 3, basis("dct"))
+    operator = _fast_operator(design.arrays["rows"][0], design.arrays["signs"][0])
+    np.testing.assert_allclose(operator @ matrix[-1], matrix @ matrix[-1], atol=1e-12)
+    np.testing.assert_allclose(operator.T @ y[0], y[0] @ matrix, atol=1e-9)
+    return Problems(
+        matrix, operator, y / norms, np.vstack(samples) / norms, norms[:, 0] ** 2, np.array(owners)
+    )
+
+
+def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
+    """The same matrix as a DCT, a convolution, a Haar cascade and a Walsh-Hadamard transform in each level."""
+    size, taps = len(signs), cross_correlation(0, 3)
+    widths = [2**level for level in range(size.bit_length() - 1)]
+    small = {width: hadamard(width, float) for width in widths if width <= 32}
+
+    def transform(x: np.ndarray) -> np.ndarray:
+        across = min(len(x), 32)
+        return (small[len(x) // across] @ x.reshape(-1, across) @ small[across]).ravel()
+
+    places = np.zeros(size, int)
+    for width in widths:
+        left_halves = walsh_rows(np.arange(width, 2 * width), 2 * width)[:, ::2]
+        places[width : 2 * width] = width + np.argmax(left_halves @ hadamard(width), axis=1)
+
+    def forward(x: np.ndarray) -> np.ndarray:
+        sums, out = np.convolve(scipy.fft.idct(x, norm="ortho"), taps, "valid"), np.empty(size)
+        for width in reversed(widths):
+            out[width : 2 * width] = transform((sums[::2] - sums[1::2]) * signs[width : 2 * width])
+            sums = sums[::2] + sums[1::2]
+        out[0] = sums[0]
+        return out[places[rows]] / np.sqrt(size)
+
+    def backward(y: np.ndarray) -> np.ndarray:
+        spread = np.zeros(size)
+        spread[places[rows]] = y / np.sqrt(size)
+        sums = spread[:1]
+        for width in widths:
+            details = transform(spread[width : 2 * width]) * signs[width : 2 * width]
+            sums = np.column_stack([sums + details, sums - details]).ravel()
+        return scipy.fft.dct(np.convolve(sums, taps), norm="ortho")
+
+    return LinearOperator((len(rows), size + len(taps) - 1), forward, backward, dtype=float)
+
+
+def with_spgl1(matrix: np.ndarray | LinearOperator, y: np.ndarray, tol: float = 1e-4) -> np.ndarray:
+    return np.array([spgl1.spg_bpdn(matrix, row, KAPPA, opt_tol=tol)[0] for row in y])
+
+
+def with_spams(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The constrained lasso, exact by homotopy. All intervals go in one call, which shares the Gram matrix."""
+    import spams
+
+    found = spams.lasso(
+        np.asfortranarray(y.T), np.asfortranarray(matrix), mode=1, lambda1=KAPPA**2, numThreads=1
+    )
+    return found.toarray().T
+
+
+def peers(problems: Problems) -> dict[str, Callable[[], np.ndarray]]:
+    """Each peer at its own defaults."""
+    matrix, operator, y = problems[:3]
+    found = {
+        "spgl1, dense": lambda: with_spgl1(matrix, y),
+        "spgl1, fast operator": lambda: with_spgl1(operator, y),
+    }
+    return found | ({"SPAMS": lambda: with_spams(matrix, y)} if HAS_SPAMS else {})
+
+
+def seconds_each(problems: Problems) -> dict[str, float]:
+    """The time that each peer takes for one interval."""
+    return {name: timed(solve)[0] / len(problems.y) for name, solve in peers(problems).items()}

@@ -1,0 +1,215 @@
+import io
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rdcs
+from rdcs.files.audio_in import open_audio
+from rdcs.files.headers import mend
+from tests.support import music, snr
+
+CODES = np.rint(music() * 32768).astype(np.int16)
+CLEAN = CODES / 32768
+ID3 = b"ID3\x03\0\0\0\0\0\x20" + bytes(32)
+
+
+def encoded(form="WAV", subtype="PCM_16", endian=None, audio=CODES, rate=44100, **more):
+    buffer = io.BytesIO()
+    soundfile.write(buffer, audio, rate, subtype, endian, form, **more)
+    return buffer.getvalue()
+
+
+def read(data):
+    Path("input").write_bytes(data)
+    with open_audio("input") as audio:
+        return np.hstack(list(audio.blocks())).T, audio.warnings
+
+
+def patched(data, *changes):
+    data = bytearray(data)
+    for position, form, value in changes:
+        struct.pack_into(form, data, position, value)
+    return bytes(data)
+
+
+WAV, FLAC, AIFF, W64, RF64 = map(encoded, ["WAV", "FLAC", "AIFF", "W64", "RF64"])
+RIFX = encoded(endian="BIG")
+SSND, W64_DATA = AIFF.index(b"SSND") + 4, W64.index(b"data") + 16
+
+SOUND = {
+    "broadcast": patched(
+        WAV[:36] + b"bext" + struct.pack("<I", 601) + bytes(602) + WAV[36:], (4, "<I", len(WAV) + 602)
+    ),
+    "id3 first": ID3 + WAV,
+    "id3 before flac": ID3 + FLAC,
+    "list last": patched(WAV + b"LIST\4\0\0\0INFO", (4, "<I", len(WAV) + 4)),
+    "unknown chunk last": WAV + b"iXML\4\0\0\0<a/>",
+    "tag last": WAV + b"TAG" + b"x" * 125,
+    "tag after flac": FLAC + b"TAG" + b"x" * 125,
+    "zero padding": WAV + bytes(300),
+    "outer size zero": patched(WAV, (4, "<I", 0)),
+    "piped by ffmpeg": patched(WAV, (4, "<I", 2**32 - 1), (40, "<I", 2**32 - 1)),
+    "piped by sox": patched(WAV, (4, "<I", 0x7FFFF024), (40, "<I", 0x7FFFF000)),
+    "piped aiff": patched(AIFF, (4, ">I", 0), (22, ">I", 0), (SSND, ">I", 0)),
+    "piped rf64": patched(RF64, (20, "<Q", 0), (28, "<Q", 0), (36, "<Q", 0)),
+    "piped w64": patched(W64, (16, "<Q", 2**64 - 1), (W64_DATA, "<Q", 2**63 - 1)),
+    "flac of unknown length": patched(FLAC, (22, ">I", 0)),
+}
+UNFINISHED = {
+    "data size zero": patched(WAV, (40, "<I", 0)),
+    "both sizes": patched(WAV, (4, "<I", 36), (40, "<I", 0)),
+    "stale sizes": patched(WAV, (4, "<I", 4036), (40, "<I", 4000)),
+    "big-endian": patched(RIFX, (40, ">I", 0)),
+    "aiff": patched(AIFF, (22, ">I", 0), (SSND, ">I", 8)),
+    "w64": patched(W64, (W64_DATA, "<Q", 24)),
+    "rf64": patched(RF64, (28, "<Q", 400)),
+    "flac": patched(FLAC, (22, ">I", 5000)),
+}
+
+
+@pytest.mark.parametrize("name", SOUND)
+def test_sound_files_read_whole_without_a_warning(name):
+    audio, warnings = read(SOUND[name])
+    np.testing.assert_array_equal(audio, CLEAN)
+    assert not warnings
+
+
+@pytest.mark.parametrize("name", UNFINISHED)
+def test_unfinished_headers_read_whole_with_a_warning(name):
+    audio, (warning,) = read(UNFINISHED[name])
+    np.testing.assert_array_equal(audio, CLEAN)
+    assert "header gives" in warning
+
+
+def test_an_unfinished_recording_may_begin_with_silence():
+    audio, warnings = read(patched(encoded(audio=np.pad(CODES, ((5000, 0), (0, 0)))), (40, "<I", 0)))
+    assert (len(audio), len(warnings)) == (27050, 1)
+
+
+@pytest.mark.parametrize("data", [WAV, FLAC, AIFF, W64, RF64], ids=["wav", "flac", "aiff", "w64", "rf64"])
+def test_files_cut_short_give_their_frames_and_a_warning(data):
+    audio, (warning,) = read(data[: len(data) * 2 // 3 + 1])
+    assert 12000 < len(audio) < 15000
+    np.testing.assert_array_equal(audio, CLEAN[: len(audio)])
+    assert "promises" in warning
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        *(("WAV", subtype) for subtype in ("PCM_24", "PCM_32")),
+        ("WAV", "PCM_24", "BIG"),
+        *((container, "PCM_24") for container in ("WAVEX", "RF64", "W64", "AIFF", "FLAC", "CAF", "AU")),
+        *(("WAV", subtype, None, CLEAN) for subtype in ("FLOAT", "DOUBLE")),
+    ],
+)
+def test_every_lossless_form_gives_the_same_measurements(cli, form):
+    Path("in").write_bytes(encoded(*form))
+    outcome = cli("measure", "in", "--interval", 64)
+    assert (outcome.code, outcome.err) == (0, "")
+    np.testing.assert_array_equal(rdcs.load("in.npz").y, rdcs.measure(CLEAN, 44100, interval=64).y)
+
+
+@pytest.mark.parametrize(
+    "form", [("WAV", "PCM_U8"), ("WAV", "ULAW"), ("OGG", "VORBIS"), ("MP3", "MPEG_LAYER_III")]
+)
+def test_coarse_and_lossy_forms(form):
+    audio, warnings = read(encoded(*form, audio=CLEAN))
+    assert snr(CLEAN, audio) > 12
+    assert not warnings
+
+
+def test_gsm_cannot_seek():
+    assert read(encoded(subtype="GSM610", audio=CODES[:4480, 0], rate=8000))[0].shape == (4480, 1)
+
+
+def without_first_frame(mp3):
+    """Drop the frame that holds the count, as an encoder writing to a pipe does."""
+    return mp3[mp3.index(b"\xff\xfb", 100) :]
+
+
+def test_mp3_without_a_count_is_read_past_its_guessed_length():
+    loud_then_silent = np.concatenate(
+        [np.random.default_rng(0).normal(0, 0.2, (20000, 2)), np.zeros((200_000, 2))]
+    )
+    mp3 = encoded(
+        "MP3", "MPEG_LAYER_III", audio=loud_then_silent, bitrate_mode="VARIABLE", compression_level=0.1
+    )
+    assert 220_000 <= len(read(without_first_frame(mp3))[0]) < 225_000
+
+
+def test_mp3_inside_wav_gives_the_frames_that_decode():
+    mp3 = without_first_frame(encoded("MP3", "MPEG_LAYER_III", audio=CLEAN))
+    fmt = struct.pack("<HHIIHHHHIHHH", 0x55, 2, 44100, 0, 1152, 0, 12, 1, 2, 1152, 1, 1393)
+    body = b"WAVEfmt " + struct.pack("<I", 30) + fmt + b"data" + struct.pack("<I", len(mp3)) + mp3
+    np.testing.assert_array_equal(read(b"RIFF" + struct.pack("<I", len(body)) + body)[0], read(mp3)[0])
+
+
+def test_joined_files_are_read_whole_or_reported():
+    mp3 = encoded("MP3", "MPEG_LAYER_III", audio=CLEAN)
+    assert len(read(mp3 + mp3)[0]) >= 44100
+    assert "cut short" in read(mp3[:-40])[1][0]
+    assert "several Ogg streams" in read(encoded("OGG", "VORBIS") + encoded("OGG", "VORBIS"))[1][0]
+
+
+def test_a_piped_wav_over_4_gb_is_read_as_rf64():
+    with open("huge.wav", "w+b") as file:
+        file.write(SOUND["piped by ffmpeg"])
+        file.truncate(44 + 5 * 2**30)
+        file.flush()
+        assert mend(file).warning is None
+    with open_audio("huge.wav") as audio:
+        assert audio.expected_frames == 5 * 2**28
+        np.testing.assert_array_equal(next(audio.blocks()).T[:22050], CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        (b"", ["empty"]),
+        (encoded(audio=CODES[:0]), ["no audio"]),
+        (encoded(subtype="FLOAT", audio=[0, 0, np.nan]), ["frame 2 is NaN"]),
+        (encoded(subtype="FLOAT", audio=[0, -np.inf]), ["frame 1 is infinite"]),
+        (
+            b"\0\0\0\x1cftypM4A " + bytes(99),
+            ["M4A", "ffmpeg -i bad.m4a -f wav - | rdcs measure - -o bad.npz"],
+        ),
+        (patched(FLAC, (21, "B", 0xB0)), ["12-bit FLAC"]),
+        (patched(FLAC, (20, ">H", 0x4330)), ["20-bit FLAC"]),
+        (b"plain text" * 9, ["not audio"]),
+    ],
+    ids=range(8),
+)
+def test_refusals_name_the_file_and_the_cause(cli, data, words):
+    Path("bad.m4a").write_bytes(data)
+    assert cli("measure", "bad.m4a").refused(1, "bad.m4a: ", *words)
+    assert [path.name for path in Path().iterdir()] == ["bad.m4a"]
+
+
+SIZES = st.one_of(st.integers(0, 100_000), st.integers(0, 2**32 - 1))
+
+
+@given(outer=SIZES, inner=SIZES, cut=st.integers(100, 22050))
+def test_no_header_size_hides_audio(outer, inner, cut):
+    audio, _ = read(patched(WAV, (4, "<I", outer), (40, "<I", inner))[: 44 + 4 * cut])
+    assert len(audio) == cut or (inner < 4 * cut and not CODES[len(audio) + 2 : cut].any())
+    np.testing.assert_array_equal(audio, CLEAN[: len(audio)])
+
+
+@given(
+    st.sampled_from(range(6)),
+    st.lists(st.tuples(st.integers(0, 110), st.just("B"), st.integers(0, 255)), max_size=4),
+)
+def test_any_damaged_header_is_read_or_refused(index, changes):
+    try:
+        audio, _ = read(patched([WAV, FLAC, AIFF, W64, RF64, RIFX][index][:20000], *changes))
+    except rdcs.RdcsError as error:
+        assert "\n" not in str(error)
+    else:
+        assert audio.size
+        assert np.isfinite(audio).all()

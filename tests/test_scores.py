@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import rdcs
+from rdcs.evaluation.spectrograms import Spectrograms
+from tests.support import snr
+
+NOISE = np.random.default_rng(0).normal(size=(300_001, 2))
+
+
+def test_a_gain_has_closed_forms():
+    scores = rdcs.compare(NOISE, 0.9 * NOISE, 44100)
+    assert scores.snr_db == pytest.approx(20)
+    assert scores.segmental_snr_db == pytest.approx(20)
+    assert scores.log_spectral_distance_db == pytest.approx(-20 * np.log10(0.9), abs=1e-3)
+    assert scores.downsample_snr_db is None
+
+
+def test_segments_count_alike_however_loud_and_silent_ones_not_at_all():
+    reference = NOISE[: 3 * 1024, 0] * np.repeat([1, 0, 1e-3], 1024)
+    estimate = reference * np.repeat([0.9, 1, 0.99], 1024)
+    scores = rdcs.compare(reference, estimate, 44100)
+    assert scores.segmental_snr_db == pytest.approx(30)
+    assert scores.snr_db == pytest.approx(snr(reference, estimate))
+
+
+@pytest.mark.parametrize("ratio", [0.25, 0.5])
+def test_downsampling_is_an_ideal_low_pass(ratio):
+    audio = NOISE[1:] + 0.9 * NOISE[:-1]
+    spectrum = np.fft.rfft(audio, axis=0)
+    spectrum[np.fft.rfftfreq(len(audio), 1 / 44100) > ratio * 12000] = 0
+    scores = rdcs.compare(audio, audio, 44100, rdcs.measure(audio, 44100, ratio=ratio, interval=64))
+    assert scores.downsample_snr_db == pytest.approx(snr(audio, np.fft.irfft(spectrum, axis=0)), abs=0.02)
+
+
+def test_exact_matches_and_silence_have_finite_scores():
+    assert rdcs.compare(NOISE[:9], NOISE[:9], 8000) == rdcs.Scores(300, 80, 0)
+    assert rdcs.compare(np.zeros(9), np.zeros(9), 8000) == rdcs.Scores(300, 80, 0)
+    assert rdcs.compare(np.zeros(9), np.ones(9), 8000) == rdcs.Scores(-300, -10, 0)
+
+
+def test_a_long_picture_merges_columns_and_keeps_its_time_axis():
+    pictures = Spectrograms(16, 1600)
+    for _ in range(10):
+        pictures.add(np.ones((3, 1000, 17)) * np.array([1, 1, 0.01])[:, None, None])
+    bottom = pictures.draw("a $ title", rdcs.Scores(20, 20, 0)).axes[3]
+    times, values = bottom.lines[0].get_data()
+    assert len(times) == 2500
+    assert times[-1] == pytest.approx(100, abs=0.1)
+    np.testing.assert_allclose(values, 20)

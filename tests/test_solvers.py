@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from rdcs.recovery.qcbp.admm import Admm
+from rdcs.recovery.qcbp.spg import Spgl1
+
+both = pytest.mark.parametrize("solver", [Admm, Spgl1])
+
+
+@pytest.fixture
+def problem():
+    """A matrix with unequal singular values, and measurements of compressible vectors."""
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(40, 90)) * np.linspace(3, 1, 90)
+    return matrix, rng.normal(size=(6, 90)) ** 3 @ matrix.T
+
+
+def residuals(matrix, y, solution):
+    return np.linalg.norm(y - solution.x @ matrix.T, axis=1)
+
+
+def l1(solution):
+    return np.abs(solution.x).sum(axis=1)
+
+
+@pytest.mark.parametrize("tol", [5e-3, 1e-4])
+def test_basis_pursuit_is_within_tol_of_the_linear_program(problem, tol):
+    matrix, y = problem
+    optima = [linprog(np.ones(180), A_eq=np.hstack([matrix, -matrix]), b_eq=row).fun for row in y]
+    found = Admm(matrix, tol, 50_000).solve(y, np.zeros(6))
+    assert found.converged.all()
+    np.testing.assert_allclose(l1(found), optima, rtol=tol)
+    assert (residuals(matrix, y, found) < 1e-5 * np.linalg.norm(y, axis=1)).all()
+
+
+@pytest.mark.parametrize("kappa", [1e-3, 0.05, 0.6])
+def test_the_two_solvers_agree(problem, kappa):
+    matrix, y = problem
+    bounds = kappa * np.linalg.norm(y, axis=1)
+    ours, theirs = (solver(matrix, 1e-6, 5000).solve(y, bounds) for solver in (Admm, Spgl1))
+    assert np.median(l1(theirs) / l1(ours)) < 1.002  # now and then spgl1 overshoots the root
+    assert (l1(ours) <= l1(theirs) * (1 + 2e-4)).all()
+    assert np.median(np.linalg.norm(ours.x - theirs.x, axis=1) / np.linalg.norm(ours.x, axis=1)) < 0.05
+
+
+@pytest.mark.parametrize("max_iter", [1, 3, None])
+@pytest.mark.parametrize("kappa", [1e-4, 1e-2, 0.5])
+def test_admm_meets_the_bound_whenever_it_stops(problem, kappa, max_iter):
+    matrix, y = problem
+    bounds = kappa * np.linalg.norm(y, axis=1)
+    assert (residuals(matrix, y, Admm(matrix, max_iter=max_iter).solve(y, bounds)) <= bounds).all()
+
+
+def test_denoising_is_soft_thresholding():
+    y = np.array([[5.0, -3, 0.5, 0]])
+    found = Admm(np.eye(4), 1e-8).solve(y, np.array([1.5]))
+    np.testing.assert_allclose(found.x, [[4, -2, 0, 0]], atol=1e-3)
+
+
+@both
+def test_sparse_vectors_come_back_at_any_scale(solver, problem):
+    matrix, _ = problem
+    x = np.zeros((4, 90))
+    x[:3, [3, 20, 41, 77]] = np.outer([1, 1e-20, 1e20], [1, -2, 0.5, 3])
+    found = solver(matrix, 1e-6).solve(x @ matrix.T, np.zeros(4))
+    assert found.converged.all()
+    assert (np.abs(found.x - x).max(axis=1) <= 1e-4 * np.abs(x).max(axis=1)).all()
+
+
+@both
+def test_giving_up_is_reported(solver, problem):
+    matrix, y = problem
+    found = solver(matrix, max_iter=2).solve(y, np.zeros(6))
+    assert not found.converged.any()
+    assert (found.iterations == 2).all()
+
+
+def test_a_batch_may_mix_bounds(problem):
+    matrix, y = problem
+    norms = np.linalg.norm(y, axis=1)
+    bounds = np.array([0, 0.1, 0, 1, 2, 1e-9]) * norms
+    found = Admm(matrix).solve(y, bounds)
+    assert found.converged.all()
+    assert (residuals(matrix, y, found) <= bounds + 1e-5 * norms).all()
+    assert not found.x[3:5].any()
+
+
+def test_repeated_rows_are_solved_and_contradictions_reported(problem):
+    matrix, y = problem
+    matrix, y = np.vstack([matrix, matrix[:1]]), np.hstack([y, y[:, :1]])
+    y[0, -1] += 50
+    found = Admm(matrix).solve(y, np.zeros(6))
+    assert found.converged.tolist() == [False] + [True] * 5
+    assert (residuals(matrix, y, found)[1:] < 1e-2).all()

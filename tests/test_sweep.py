@@ -1,0 +1,127 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.fft
+
+import rdcs
+from rdcs.model.bases import basis
+from rdcs.sweep import sparse
+from rdcs.sweep.grid import read_grid
+from tests.support import snr
+
+AUDIO = """
+[sweep]
+trials = 2
+[measure]
+interval = 64
+ratio = [0.25, "1/2"]
+[reconstruct]
+degree = [0, 3]
+"""
+SPARSE = """
+[signal]
+sparsity = 10
+intervals = 5
+origin = "{origin}"
+[measure]
+interval = 128
+chips = "bernoulli"
+branches = [14, 70]
+kernel_degree = 1
+[reconstruct]
+degree = [0, 2]
+tol = 1e-6
+"""
+
+
+def rows(path="study/results.csv"):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def sweep(cli, song):
+    Path("study.toml").write_text(AUDIO)
+    return lambda *more: cli("sweep", "study.toml", "song.wav", "--jobs", 1, *more)
+
+
+def test_a_row_a_trial_with_the_apis_score(sweep, song):
+    outcome = sweep()
+    assert (outcome.code, outcome.err) == (0, "")
+    assert len(rows()) == 8
+    last = rows()[-1]
+    assert (last["seed"], last["ratio"], last["degree"], last["input"]) == ("1", "0.5", "3", "song.wav")
+    expected = snr(song, rdcs.reconstruct(rdcs.measure(song, 44100, interval=64, seed=1)).audio)
+    assert float(last["snr_db"]) == pytest.approx(expected)
+    mean = (float(rows()[3]["snr_db"]) + expected) / 2
+    assert float(rows("study/summary.csv")[-1]["snr_db"]) == pytest.approx(mean)
+    assert f"{mean:.2f}" in outcome.out
+    assert Path("study/snr_db.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_it_resumes_after_a_torn_row(sweep):
+    sweep()
+    before, path = rows(), Path("study/results.csv")
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(lines[:4]) + lines[4][:30])
+    assert "3 of 8 trials are done" in sweep("--jobs", 2).err
+    assert rows()[:3] == before[:3]
+    assert [row["snr_db"] for row in rows()] == [row["snr_db"] for row in before]
+
+
+def test_trials_cuts_short_and_loses_nothing(sweep):
+    sweep("--trials", 1)
+    assert len(rows()) == 4
+    sweep()
+    sweep("--trials", 1)
+    assert len(rows()) == 8
+
+
+def test_results_of_another_sweep_are_kept_unless_forced(sweep):
+    sweep("--trials", 1)
+    Path("study.toml").write_text(AUDIO.replace("64", "32"))
+    assert sweep().refused(1, "results.csv", "--force")
+    assert {row["interval"] for row in rows()} == {"64"}
+    assert sweep("--force").code == 0
+    assert {row["interval"] for row in rows()} == {"32"}
+
+
+@pytest.mark.parametrize("origin", ["random", "audio"])
+def test_sparse_signals_are_exact_with_enough_branches(cli, origin):
+    Path("study.toml").write_text(SPARSE.format(origin=origin))
+    outcome = cli("sweep", "study.toml", "--json", "--jobs", 1)
+    assert [record["exact_share"] for record in outcome.records] == [0, 0, 1, 1]
+
+
+def test_overlapping_windows_are_all_sparse():
+    x = sparse.random_coefficients(6, 68, 12, seed=0)
+    d = sparse.join_sparse(x, 64, basis("dct"))
+    for k in range(6):
+        found = scipy.fft.dct(d[64 * k : 64 * k + 68], norm="ortho")
+        np.testing.assert_array_equal(np.abs(found) > 1e-9, x[k] != 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("fig5", 24), ("table3", 36), ("fig6", 84), ("table4", 36), ("fig7", 80), ("ratios", 18)],
+)
+def test_shipped_sweeps(name, cells):
+    assert len(read_grid(name).cells) == cells
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[measure]\nratio = [0.5, 3]", "ratio cannot be 3"),
+        ("[measure]\nratio = []", "empty"),
+        ("[sweep]\nx = 'ration'", "'ratio'"),
+        ("[signal]\nsparsty = 3", "'sparsity'"),
+        ("[measure]\nkernel_degree = [0, 1]\n[reconstruct]\nmethod = 'filter'", "embedded"),
+    ],
+)
+def test_bad_grids_are_refused_before_any_work(cli, text, words):
+    Path("study.toml").write_text(text)
+    assert cli("sweep", "study.toml").refused(2, "study.toml: ", words)
+    assert not Path("study").exists()
