@@ -25,17 +25,13 @@ def test_the_papers_share():
     assert level_counts(1024, 512) == [2, 2, 4, 8, 16, 32, 64, 128, 205, 51]
 
 
-@given(st.integers(2, 14), st.floats(0, 1), st.sampled_from(["paper", "low"]))
-def test_every_share_hands_out_exactly_the_branches(power, ratio, share):
+@given(st.integers(2, 14), st.floats(0, 1))
+def test_the_share_hands_out_exactly_the_branches(power, ratio):
     interval = 2**power
     branches = max(1, round(ratio * interval))
-    counts = level_counts(interval, branches, share)
+    counts = level_counts(interval, branches)
     assert sum(counts) == branches
     assert all(0 <= count <= size for count, size in zip(counts, level_sizes(interval), strict=True))
-
-
-def test_wht_keeps_the_papers_share():
-    np.testing.assert_array_equal(chips("wht", share="low"), chips("wht"))
 
 
 @pytest.mark.parametrize("family", ["wht", "scrambled"])

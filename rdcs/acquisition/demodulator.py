@@ -27,8 +27,6 @@ class Demodulators:
                 f"{channels} channels are over the limit of {limits.MAX_CHANNELS}; split them, or mix them to mono"
             )
         kept = {name: getattr(settings, name) for name in Converter.names()}
-        if settings.chips != "scrambled":
-            kept["share"] = "paper"
         self.header = header = Header(
             **kept,
             rate=settings.rate or min(DEFAULT_RATE, sample_rate),
@@ -39,9 +37,7 @@ class Demodulators:
             subtype=subtype,
         )
         self.design = header.design(
-            draw_arrays(
-                header.chips, header.channels, header.branches, header.interval, header.seed, header.share
-            )
+            draw_arrays(header.chips, header.channels, header.branches, header.interval, header.seed)
         )
         self._banks = [self.design.bank(channel).astype(float) for channel in range(header.channels)]
 

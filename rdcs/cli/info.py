@@ -13,7 +13,7 @@ EXAMPLES = flags.examples("rdcs info song.npz", "rdcs info *.npz --json")
 
 
 def _rows(record: Record) -> list[tuple[str, str]]:
-    chips = "{chips}, seed {seed}" + (", {share} share" if record["chips"] == "scrambled" else "")
+    chips = "{chips}, seed {seed}"
     lines = {
         "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold",
         "channels": "{channels}" + (", mixed to mono" if record["mono"] else ""),

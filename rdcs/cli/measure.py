@@ -36,9 +36,6 @@ def measure(
     branches: Annotated[Text, flag("M", "Demodulators per channel, in place of --ratio.")] = None,
     interval: Annotated[Text, flag("N", "Chips in one integration. Default: 1024.")] = None,
     chips: Annotated[Text, flag("FAMILY", "scrambled (default), wht, bernoulli or serial.")] = None,
-    share: Annotated[
-        Text, flag("RULE", "How scrambled rows are shared among levels: paper (default), low.")
-    ] = None,
     kernel_degree: Annotated[
         Text, flag("0..3", "Degree of the sampling kernel. Default: 0, the box.")
     ] = None,

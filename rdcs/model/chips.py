@@ -13,7 +13,7 @@ def level_sizes(interval: int) -> list[int]:
     return [max(2, 2**level) for level in range(interval.bit_length() - 1)]
 
 
-def level_counts(interval: int, branches: int, share: str = "paper") -> list[int]:
+def level_counts(interval: int, branches: int) -> list[int]:
     """How many rows each level gives: it is due an equal part, and passes on what it cannot take."""
     sizes = level_sizes(interval)
     counts: list[int] = []
@@ -75,9 +75,7 @@ class Design:
         return chips
 
 
-def draw_arrays(
-    family: str, channels: int, branches: int, interval: int, seed: int, share: str
-) -> dict[str, np.ndarray]:
+def draw_arrays(family: str, channels: int, branches: int, interval: int, seed: int) -> dict[str, np.ndarray]:
     """Draw a design's arrays. Each channel has a stream of its own, so adding one changes no other."""
 
     def draw(stream: Stream) -> dict[str, np.ndarray]:
@@ -86,7 +84,7 @@ def draw_arrays(
         if family == "serial":
             return {"signs": stream.signs(interval)}
         sizes = level_sizes(interval)
-        levels = zip(np.cumsum([0, *sizes[:-1]]), sizes, level_counts(interval, branches, share), strict=True)
+        levels = zip(np.cumsum([0, *sizes[:-1]]), sizes, level_counts(interval, branches), strict=True)
         rows = np.concatenate([first + stream.subset(size, count) for first, size, count in levels])
         drawn = {"rows": rows.astype(np.int32)}
         return drawn if family == "wht" else {**drawn, "signs": stream.signs(interval)}

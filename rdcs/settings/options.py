@@ -11,7 +11,6 @@ DEFAULT_RATE = 24000
 DEFAULT_RATIO = 0.5
 MULTILEVEL = ("scrambled", "wht")
 FAMILIES = (*MULTILEVEL, "bernoulli", "serial")
-SHARES = ("paper", "low")
 SUBTYPES = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "PCM_U8", "PCM_S8", "VORBIS", "MPEG_LAYER_III")
 
 spline_degree = whole(0, 3)
@@ -23,7 +22,6 @@ class Converter(Schema):
 
     interval: int = setting(whole(limits.MIN_INTERVAL, limits.MAX_INTERVAL), 1024)
     chips: str = setting(choice(*FAMILIES), "scrambled")
-    share: str = setting(choice(*SHARES), "paper")
     kernel_degree: int = setting(spline_degree, 0)
     prefilter: int | None = setting(spline_degree, None)
     seed: int = setting(whole(0, limits.MAX_SEED), 0)

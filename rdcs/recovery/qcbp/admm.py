@@ -5,6 +5,7 @@ With P the projection onto the constraint and a threshold t, an iteration is
     x = P(z);   z += relaxation × (soft(2 x - z, t) - x).
 
 P costs two matrix products shared by the whole batch, and x meets the constraint at every iteration.
+So does a running mean of x, which is the answer: x circles the optimum, and its mean lies nearer.
 """
 
 import numpy as np
@@ -12,31 +13,34 @@ import numpy as np
 from rdcs.recovery.qcbp.ball import excess, factor
 from rdcs.recovery.qcbp.solver import Solution, Solver
 
-DEFAULT_TOL = 5e-3
+DEFAULT_TOL = 4e-3
 DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
 _RELAXATION = 1.6
+_MEMORY = 0.72  # of the running mean of x
 _FIRST_CHECK, _CHECK_EVERY = 8, 2
 
 
 def _threshold_factor(iteration: int) -> float:
-    """Large at first, to move the few large coefficients quickly; then small, to settle the many small ones."""
-    return max(4 * 0.9**iteration, 0.5 * min(1.0, (20 / iteration) ** 0.5), 0.05)
+    """The threshold, relative to a typical coefficient.
+
+    It starts large, to move the few large coefficients, and falls to settle the many small ones.
+    What is still unsolved after that converges faster with a larger one again.
+    """
+    return max(6 * 0.85**iteration, min(max(0.55, iteration / 50), 1.5))
 
 
-def _gap(x: np.ndarray, dual: np.ndarray, threshold: float) -> np.ndarray:
-    """Estimate by what fraction ||x||_1 exceeds the optimum.
+def _floor(x: np.ndarray, dual: np.ndarray, threshold: float) -> np.ndarray:
+    """Estimate, from below, the least l1 norm. `dual` is overwritten.
 
     The optimum x* has ||x*||_1 >= <dual, x> - sum((|dual| - 1)+ |x*|). For the unknown |x*|
     this takes |x| plus the step that the next iteration would make, threshold × (|dual| - 1)+.
     """
-    size = np.abs(x)
     paid = np.vecdot(dual, x)
-    np.abs(dual, out=dual)
-    np.maximum(dual, 1, out=dual)
-    owed = np.vecdot(dual, size)
-    dual -= 1
-    return (owed + threshold * np.vecdot(dual, dual) - paid) / (size.sum(axis=1) + np.finfo(x.dtype).tiny)
+    over = np.abs(dual, out=dual)
+    over -= 1
+    np.maximum(over, 0, out=over)
+    return paid - np.vecdot(over, np.abs(x)) - threshold * np.vecdot(over, over)
 
 
 class Admm(Solver):
@@ -76,6 +80,7 @@ class Admm(Solver):
         radii = None if radii is None else radii / typical[:, 0]
         active, multipliers = np.arange(count), np.zeros(count, self._dtype)
         threshold = _threshold_factor(1)
+        mean = np.empty_like(z)
         buffers = np.empty((3, *z.shape), self._dtype)
 
         for iteration in range(1, self._max_iter + 1):
@@ -89,12 +94,20 @@ class Admm(Solver):
             np.matmul(offset, right, out=pull)
             np.subtract(z, pull, out=x)
 
+            if iteration <= _FIRST_CHECK // 2:
+                mean[:] = x
+            else:
+                mean -= x
+                mean *= _MEMORY
+                mean += x
+
             leaving = None
             if check:
-                done = _gap(x, np.multiply(pull, -1 / threshold, out=work), threshold) <= self._tol
+                floor = _floor(x, np.multiply(pull, -1 / threshold, out=work), threshold)
+                done = np.einsum("ij->i", np.abs(mean, out=work)) - floor <= self._tol * floor
                 leaving = done | last
                 rows = active[leaving]
-                result.x[rows] = x[leaving] * typical[rows]
+                result.x[rows] = mean[leaving] * typical[rows]
                 result.converged[rows], result.iterations[rows] = done[leaving], iteration
                 if leaving.all():
                     break
@@ -114,5 +127,5 @@ class Admm(Solver):
             if leaving is not None and leaving.any():
                 stay = ~leaving
                 z, centres, active, multipliers = z[stay], centres[stay], active[stay], multipliers[stay]
-                radii = None if radii is None else radii[stay]
+                mean, radii = mean[stay], None if radii is None else radii[stay]
         return result

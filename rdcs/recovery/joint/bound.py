@@ -1,0 +1,38 @@
+"""The last step of the joint method: making its estimate honour kappa."""
+
+import numpy as np
+
+from rdcs.recovery.joint.conjugate import conjugate_gradients
+from rdcs.recovery.joint.sampling import Sampling
+from rdcs.recovery.qcbp.ball import Factors, excess
+
+_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
+_STEPS = 200
+
+
+def honour_bounds(
+    samples: np.ndarray, sampling: Sampling, factors: Factors, y: np.ndarray, bounds: np.ndarray
+) -> np.ndarray:
+    """Move one channel's (1, length) samples, in place, until each interval's residual is within its bound.
+
+    Returns for each interval whether it now is.
+    """
+    left, singular, right = factors
+    norms = np.linalg.norm(y, axis=1)
+    sampling.inside(samples)[0, norms == 0] = 0  # silence stays silent, also beside sound
+
+    def offsets() -> np.ndarray:
+        return sampling.apply(samples)[0] @ right.T - y @ left / singular
+
+    def apply(dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        moved = sampling.adjoint((dual @ right)[None])
+        return moved, sampling.apply(moved)[0] @ right.T
+
+    radii = np.maximum(bounds * (1 - 1e-6), 1e-9 * norms.max() + 1e-100)
+    wanted = -excess(offsets(), singular**2, radii, np.zeros(len(y)), 1e-4)
+    # One step is exact for the box kernel. Wider kernels couple the intervals through their edges.
+    quietest = norms[norms > 0].min(initial=norms.max()) / singular[-1]
+    target = (0.1 * _SLACK * max(quietest, 1e-6 * norms.max() / singular[-1])) ** 2
+    conjugate_gradients(apply, np.copy, np.zeros_like(wanted), samples, wanted, target, _STEPS)
+    residuals = np.linalg.norm((sampling.apply(samples)[0] @ right.T * singular) @ left.T - y, axis=1)
+    return residuals <= bounds + _SLACK * np.maximum(norms, 1e-4 * norms.max())

@@ -1,0 +1,58 @@
+"""Fields of covariances between one or two channels.
+
+One channel has one real plane. Two have four, for the Hermitian matrix [[a, z], [z*, b]]: a, b, Re z, Im z.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+
+def outer(spectra: np.ndarray) -> np.ndarray:
+    """The outer product of each bin's channels with itself."""
+    power = spectra.real**2 + spectra.imag**2
+    if len(spectra) == 1:
+        return power
+    cross = spectra[0] * spectra[1].conj()
+    return np.stack([*power, cross.real, cross.imag])
+
+
+def level(field: np.ndarray) -> np.ndarray:
+    """The mean variance of the channels."""
+    return field[0] if len(field) == 1 else (field[0] + field[1]) / 2
+
+
+def shape_of(field: np.ndarray, exponent: float, floor: float) -> np.ndarray:
+    """The field over its level, raised to a power as a matrix. No eigenvalue falls below `floor` before that."""
+    if len(field) == 1:
+        return np.ones_like(field)
+    parts = np.stack([(field[0] - field[1]) / 2, field[2], field[3]]) / level(field)
+    spread = np.sqrt(np.einsum("i...,i...->...", parts, parts) + 1e-8)
+    high, low = (1 + spread) ** exponent, (np.maximum(1 - spread, 0) + floor) ** exponent
+    parts *= (high - low) / (2 * spread)
+    middle = (high + low) / 2
+    return np.stack([middle + parts[0], middle - parts[0], parts[1], parts[2]])
+
+
+def multiplier(field: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """The product of the field with (channels, ...) vectors. A field of three planes is real."""
+    if len(field) == 1:
+        return lambda vectors: field * vectors
+    cross = field[2] if len(field) == 3 else field[2] + 1j * field[3]
+    diagonal, off_diagonal = field[:2].astype(cross.dtype), np.stack([cross, cross.conj()])
+
+    def multiply(vectors: np.ndarray) -> np.ndarray:
+        product = diagonal * vectors
+        product += off_diagonal * vectors[::-1]
+        return product
+
+    return multiply
+
+
+def inverse(field: np.ndarray) -> np.ndarray:
+    """The inverse of a real field of one plane or three, kept a little away from singular."""
+    if len(field) == 1:
+        return 1 / field
+    scale = np.sqrt(field[0]) * np.sqrt(field[1])
+    correlation = np.clip(field[2] / scale, -1, 1)
+    return np.stack([1 / field[0], 1 / field[1], -correlation / scale / 1.0005]) / (1.001 - correlation**2)

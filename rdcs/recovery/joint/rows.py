@@ -1,0 +1,60 @@
+"""A channel's bank, recombined into rows that suit conjugate gradients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from rdcs.recovery.qcbp.ball import Factors, factor
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Any invertible mix of the branches measures the same thing.
+
+    These mixes are uncorrelated for a signal whose spectrum falls as audio's does, and each is as narrow in
+    frequency as it can be, lowest first. Their variances alone are then a good preconditioner, for every
+    chip family, and row i means much the same in two channels.
+    """
+
+    factors: Factors  # of the bank itself
+    mixing: np.ndarray  # (rows, M): from measurements to those of these rows
+    matrix: np.ndarray  # (rows, N), each of unit norm
+    inverse: np.ndarray  # (rows, N): from their measurements to the least-norm samples
+
+    @classmethod
+    def of(cls, bank: np.ndarray) -> "Rows":
+        factors = factor(bank.astype(float))
+        left, singular, right = factors
+        frequency = np.arange(bank.shape[1]) / bank.shape[1]
+        coloured = scipy.fft.dct(right, norm="ortho") / (frequency + 0.02) ** 2
+        whitening = np.linalg.inv(np.linalg.cholesky(coloured @ coloured.T))
+        white = whitening @ coloured
+        mix = np.linalg.eigh((white * frequency) @ white.T)[1].T @ whitening
+        mix /= np.linalg.norm(mix, axis=1, keepdims=True)
+        inverse = np.linalg.solve(mix.T, right)
+        return cls(
+            factors, mix @ (left / singular).T, (mix @ right).astype(np.float32), inverse.astype(np.float32)
+        )
+
+
+def row_spectra(channels: list[Rows], window: np.ndarray) -> np.ndarray:
+    """How each row's energy falls on the bins of frames cut by `window`, as (planes, bins, rows).
+
+    The window's leakage is included: a preconditioner without it fails on loud tones. For two channels
+    a third plane holds the cross-spectrum of the rows of equal index.
+    """
+    size, interval = len(window), channels[0].matrix.shape[1]
+    reach = min(size, interval)
+    spectra = [scipy.fft.rfft(rows.matrix.astype(float), 2 * interval) for rows in channels]
+    pairs = [(own, own) for own in spectra] + [(own, spectra[0]) for own in spectra[1:]]
+    lag_weights = scipy.fft.irfft(np.abs(scipy.fft.rfft(window, 2 * size)) ** 2)[:reach]
+    lag_weights *= 4 / size / lag_weights[0]  # each lag stands for its negative too, and so does each bin
+    lag_weights[0] /= 2
+    planes = np.empty((len(pairs), size // 2 + 1, len(spectra[0])), np.float32)
+    for plane, (one, other) in zip(planes, pairs, strict=True):
+        correlation = scipy.fft.irfft((one * other.conj()).real)[:, :reach]
+        plane[:] = scipy.fft.rfft(correlation * lag_weights, size).real.T
+    planes[:, [0, -1]] /= 2
+    np.maximum(planes[: len(channels)], 1e-12, out=planes[: len(channels)])
+    return planes

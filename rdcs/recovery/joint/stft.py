@@ -1,0 +1,42 @@
+"""A short-time Fourier transform with half overlap, scaled so that synthesis is its adjoint and its inverse."""
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+
+_TAPER = 1.6
+
+
+def window(size: int) -> np.ndarray:
+    """A power of a sine, scaled so that the squares of overlapping windows add up to 1."""
+    shape = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** _TAPER
+    return shape / np.hypot(shape, np.roll(shape, size // 2))
+
+
+class Stft:
+    """For float32 signals of one length."""
+
+    def __init__(self, size: int, length: int) -> None:
+        self.size, self.hop, self._length = size, size // 2, length
+        self.frames, self.bins = -(-length // self.hop) + 1, self.hop + 1
+        self._window = window(size).astype(np.float32)
+
+    @property
+    def centres(self) -> np.ndarray:
+        """Where each frame lies, in samples."""
+        return self.hop * np.arange(self.frames)
+
+    def analyze(self, signal: np.ndarray) -> np.ndarray:
+        """(channels, length) -> (channels, frames, bins)."""
+        padded = np.zeros((len(signal), (self.frames + 1) * self.hop), np.float32)
+        padded[:, self.hop : self.hop + self._length] = signal
+        frames = sliding_window_view(padded, self.size, axis=1)[:, :: self.hop] * self._window
+        return scipy.fft.rfft(frames, norm="ortho")
+
+    def synthesize(self, spectra: np.ndarray) -> np.ndarray:
+        """(channels, frames, bins) -> (channels, length)."""
+        frames = scipy.fft.irfft(spectra, norm="ortho")
+        frames *= self._window
+        joined = frames[:, :-1, self.hop :] + frames[:, 1:, : self.hop]
+        return joined.reshape(len(spectra), -1)[:, : self._length]

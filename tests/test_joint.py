@@ -1,0 +1,165 @@
+import numpy as np
+import pytest
+import soundfile
+
+import rdcs
+from rdcs.model.splines import CorrectionMatrix, cross_correlation, interval_windows, overhang, wrap_edges
+from rdcs.recovery.joint import covariance
+from rdcs.recovery.joint.rows import Rows, row_spectra
+from rdcs.recovery.joint.sampling import MARGIN, Sampling
+from rdcs.recovery.joint.stft import Stft, window
+from rdcs.recovery.joint.system import Group, System
+from rdcs.settings.config import shipped
+from tests.support import integrate, music, snr
+from tests.test_operators import adjoint
+
+
+def scores(audio, rate=44100, **measure):
+    """The SNR of the joint and of the embedded method."""
+    taken = rdcs.measure(audio, rate, **{"interval": 256, **measure})
+    return [snr(audio, rdcs.reconstruct(taken, method=method).audio) for method in ("joint", "embedded")]
+
+
+@pytest.mark.parametrize("length", [5, 640, 1001])
+def test_the_stft_is_a_tight_frame(length):
+    stft, rng = Stft(64, length), np.random.default_rng(0)
+    signal = rng.normal(size=(2, length))
+    spectra = stft.analyze(signal)
+    np.testing.assert_allclose(stft.synthesize(spectra), signal, atol=1e-5)
+    other = stft.analyze(rng.normal(size=(2, length))) * rng.normal(size=spectra.shape)
+    twice_but_the_ends = np.r_[1, np.full(31, 2), 1]
+    assert np.vdot(spectra * twice_but_the_ends, other).real == pytest.approx(
+        np.vdot(signal, stft.synthesize(other)), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("kernel", range(4))
+@pytest.mark.parametrize("interval", [4, 32])
+def test_dot_tests(kernel, interval):
+    taken = rdcs.measure(np.ones((9, 2)), 8000, interval=interval, kernel_degree=kernel)
+    system = System(Group([Rows.of(bank) for bank in taken.chips], taken.header, 3), 5)
+    shape = (2, system.sampling.length)
+    assert adjoint(system.sampling.apply, system.sampling.adjoint, shape)
+    assert adjoint(system.measure, system.adjoint, shape)
+
+
+@pytest.mark.parametrize("kernel", range(4))
+@pytest.mark.parametrize("generator", range(4))
+def test_sampling_cuts_kernels_as_the_correction_matrix_does(kernel, generator):
+    sampling = Sampling(kernel, generator, 16, 3)
+    d = np.random.default_rng(1).normal(size=sampling.length)
+    inside = d[MARGIN - overhang(generator) : overhang(generator) - MARGIN]
+    expected = wrap_edges(
+        CorrectionMatrix(kernel, generator, 16).apply(interval_windows(inside, 16, generator)), 16
+    )
+    samples = np.convolve(d, cross_correlation(kernel, generator), "same")
+    np.testing.assert_allclose(sampling.apply(samples[None])[0], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("size", [16, 256])
+def test_row_spectra_are_the_mean_power_in_the_frames(size):
+    rows = Rows.of(np.random.default_rng(2).choice([-1, 1], (5, 64)))
+    shifted = np.array([np.pad(rows.matrix[0], (shift, size - shift)) for shift in range(size // 2)])
+    power = (np.abs(Stft(size, 64 + size).analyze(shifted)) ** 2).sum(axis=1).mean(axis=0)
+    power[1:-1] *= 2
+    np.testing.assert_allclose(row_spectra([rows], window(size))[0, :, 0], power, rtol=1e-3, atol=1e-7)
+
+
+def test_covariance_fields_are_hermitian_matrices():
+    rng = np.random.default_rng(3)
+    vectors = rng.normal(size=(2, 5)) + 1j * rng.normal(size=(2, 5))
+    field, matrix = covariance.outer(vectors).mean(axis=1, keepdims=True), vectors @ vectors.conj().T / 5
+    values, directions = np.linalg.eigh(matrix / (matrix.trace().real / 2))
+    expected = directions * values**0.6 @ directions.conj().T @ vectors
+    np.testing.assert_allclose(
+        covariance.multiplier(covariance.shape_of(field, 0.6, 0))(vectors), expected, atol=1e-6
+    )
+
+
+def test_it_beats_the_embedded_method_and_plain_downsampling():
+    audio = soundfile.read(shipped("samples") / "bells.flac", frames=66150)[0]
+    taken = rdcs.measure(audio, 44100)
+    joint, embedded = (
+        rdcs.compare(audio, rdcs.reconstruct(taken, method=method).audio, 44100, taken)
+        for method in ("joint", "embedded")
+    )
+    assert joint.snr_db > max(embedded.snr_db, joint.downsample_snr_db) + 2
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        *({"chips": chips} for chips in ("wht", "bernoulli", "serial")),
+        *({"kernel_degree": degree} for degree in (1, 2, 3)),
+        {"chips": "bernoulli", "prefilter": 3, "interval": 100},
+        {"noise": 0.1},
+        {"bits": 6},
+        {"interval": 4},
+        {"interval": 2048, "ratio": 0.3, "rate": 12000},
+        {"rate": 96000, "ratio": 0.2},
+        {"config": "best"},
+    ],
+    ids=str,
+)
+def test_it_serves_every_kind_of_measurement(measure):
+    joint, embedded = scores(music(), **measure)
+    assert joint > embedded
+
+
+@pytest.mark.parametrize("channels", [1, 3, 8])
+def test_any_number_of_channels(channels):
+    joint, embedded = scores(music(0.3, channels=channels))
+    assert joint > embedded
+
+
+@pytest.mark.parametrize("kernel", [0, 3])
+@pytest.mark.parametrize("kappa", [0, 0.03])
+def test_it_honours_kappa(kernel, kappa):
+    taken = rdcs.measure(music(0.1, channels=1), 44100, interval=64, kernel_degree=kernel, noise=0.1)
+    spline = rdcs.reconstruct(taken, method="joint", kappa=kappa).spline
+    fitted = [
+        integrate(lambda t: spline(t / 24000)[:, 0], taken.chips[0], kernel, k)
+        for k in range(len(taken.y) - 1)
+    ]
+    misses = np.linalg.norm(taken.y[:-1, 0] - fitted, axis=1) / np.linalg.norm(taken.y[:-1, 0], axis=1)
+    assert kappa / 2 < misses.max() < kappa + 2e-4
+
+
+def awkward_signals():
+    mono, n = music(channels=1), np.arange(22050)[:, None]
+    return {
+        "identical channels": mono * [1, 1],
+        "opposite channels": mono * [1, -1],
+        "one silent channel": mono * [0, 1],
+        "one faint channel": music() * [1, 1e-7],
+        "silence, then sound": np.vstack([np.zeros((15000, 2)), music(0.2)]),
+        "clicks": (n % 5000 == 100) * np.array([1.0, 0.5]),
+        "a pure tone": np.sin(0.1425 * n) * [1, 1],
+        "a high tone": np.sin(1.3 * n) * [1, 0.5],
+        "a constant": np.ones((22050, 2)),
+        "white noise": np.random.default_rng(0).normal(size=(22050, 2)),
+        "shorter than a window": music()[5000:5300],
+    }
+
+
+@pytest.mark.parametrize("name", awkward_signals())
+@pytest.mark.parametrize("measure", [{}, {"chips": "bernoulli", "kernel_degree": 2}], ids=str)
+def test_it_never_diverges(name, measure):
+    joint, embedded = scores(awkward_signals()[name], **measure)
+    assert joint > min(embedded, 40) - 1.5
+
+
+def test_a_silent_channel_stays_silent():
+    taken = rdcs.measure(music(0.2) * [0, 1], 44100, interval=256)
+    assert not rdcs.reconstruct(taken, method="joint").audio[:, 0].any()
+
+
+def test_pieces_leave_no_seam_and_do_not_depend_on_jobs():
+    t = np.arange(48_000) / 6000
+    audio = np.sin(2 * np.pi * np.outer(t, [150, 410, 950, 1730])).sum(axis=1, keepdims=True)
+    audio += 0.02 * np.random.default_rng(0).normal(size=audio.shape)
+    taken = rdcs.measure(audio, 6000, interval=256)
+    one, three = (rdcs.reconstruct(taken, method="joint", jobs=jobs).audio for jobs in (1, 3))
+    np.testing.assert_array_equal(one, three)
+    errors = np.sum((audio - one)[1000:-1000].reshape(-1, 200) ** 2, axis=1)
+    assert errors.max() < 2.5 * np.median(errors)
