@@ -8,12 +8,12 @@ from rdcs.recovery.joint.covariance import inverse, level, multiplier
 from rdcs.recovery.joint.stft import Stft
 from rdcs.recovery.joint.system import Frames, System, window_sizes
 
-DEFAULT_TOL = 0.01
+DEFAULT_TOL = 1.0
 DEFAULT_MAX_ITER = 12
 _ROUNDS = 11
 _FIRST_STEPS = 3
 _SHORTER_WINDOW_HANDICAP = 1.03
-_NOISE_GAIN, _NOISE_EXPONENT = 1.0, 0.8  # the model's variances are not on the scale of powers
+_NOISE_GAIN, _NOISE_EXPONENT = 0.15, 0.8  # the model's variances are not on the scale of powers
 _RUNAWAY = 100
 
 
@@ -22,6 +22,12 @@ def _choose_window(samples: np.ndarray, sizes: list[int]) -> int:
     changes = np.diff(samples)
     norms = [np.abs(Stft(size, changes.shape[1]).analyze(changes)).sum() for size in sizes]
     return sizes[int(np.argmin(norms * _SHORTER_WINDOW_HANDICAP ** np.arange(len(sizes))))]
+
+
+def _background(spectra: np.ndarray) -> float:
+    """The power between the peaks of the upper half band. It cannot be recovered, so solving far below it is waste."""
+    upper = np.abs(spectra[..., spectra.shape[2] // 2 :])
+    return float(np.exp(2 * np.log(upper + 1e-15).mean(axis=2)).mean())
 
 
 class _Posterior:
@@ -75,10 +81,6 @@ def estimate(
     Also returns the number of conjugate-gradient steps that it took.
     """
     sizes = window_sizes(system.group.header.rate)
-    # The highest rows show the level of what cannot be recovered; solving far below that gains nothing.
-    highest = y[..., -max(1, y.shape[2] // 8) :]
-    target = (tol or DEFAULT_TOL) * float(np.mean(highest**2)) * y.size
-
     start = _Posterior(system, sizes[0], y, np.zeros_like(noise))
     samples, _ = start.solve(
         prior.initial(len(y), start.frames.stft.frames, start.frames.stft.bins), 0, _FIRST_STEPS
@@ -86,8 +88,9 @@ def estimate(
     ceiling = _RUNAWAY * float(np.vdot(samples, samples)) / system.group.header.ratio
     posterior, fit = _Posterior(system, _choose_window(samples, sizes), y, noise), None
     for _ in range(_ROUNDS):
-        field = prior.learn(posterior.frames.stft.analyze(samples), fit)
-        better, fit = posterior.solve(field, target, max_iter or DEFAULT_MAX_ITER)
+        spectra = posterior.frames.stft.analyze(samples)
+        target = (tol or DEFAULT_TOL) * _background(spectra) * y.size
+        better, fit = posterior.solve(prior.learn(spectra, fit), target, max_iter or DEFAULT_MAX_ITER)
         if not np.vdot(better, better) <= ceiling:  # no signal that gave these measurements is so loud
             break
         samples = better
