@@ -78,7 +78,7 @@ def reconstruct(
     decoder = Decoder(measurements, configure(Recovery, config, settings))
     with threads(jobs) as pool:
         coefficients = np.hstack(list(decoder.coefficients(pool)))
-        audio = np.hstack(list(decoder.audio([coefficients], pool)))
+        audio = np.hstack(list(decoder.audio([coefficients])))
     if message := decoder.report.warning():
         warn(message, stacklevel=2)
     degree = decoder.settings.degree

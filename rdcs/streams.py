@@ -3,12 +3,13 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future, ThreadPoolExecutor
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -55,7 +56,7 @@ def available_cores() -> int:
 class Threads:
     """Maps functions over pieces in order, holding only a few pieces at a time."""
 
-    def __init__(self, pool: ThreadPoolExecutor | None = None, count: int = 1) -> None:
+    def __init__(self, pool: "ThreadPoolExecutor | None", count: int) -> None:
         self._pool, self._count = pool, count
 
     def map(self, function: Callable[[T], U], pieces: Iterable[T]) -> Iterator[U]:
@@ -77,6 +78,10 @@ def threads(count: int | None) -> Iterator[Threads]:
 
     NumPy and SciPy release the interpreter lock in the products and transforms that take the time.
     """
+    from concurrent.futures import ThreadPoolExecutor
+
+    from threadpoolctl import threadpool_limits
+
     count = count or available_cores()
     pool = ThreadPoolExecutor(count) if count > 1 else None
     try:

@@ -38,7 +38,7 @@ def reconstruct_file(
             coefficients = stack.enter_context(
                 saving_spline(spline, coefficients, settings.degree, decoder.knots)
             )
-        writer.write(file, watched(decoder.audio(coefficients, pool), decoder.frames, progress))
+        writer.write(file, watched(decoder.audio(coefficients), decoder.frames, progress))
 
     report = decoder.report
     warnings = [message] if (message := report.warning()) else []

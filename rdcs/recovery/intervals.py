@@ -15,7 +15,7 @@ from rdcs.recovery.qcbp.solver import Solution, Solver
 from rdcs.settings.options import Recovery
 from rdcs.streams import Threads, spans
 
-_BATCH = 1 << 18  # coefficients solved together
+_BATCH = 1 << 19  # coefficients solved together; many, so that the last stubborn intervals cost little
 _PIECE = 1 << 20  # coefficients held together, over all channels
 
 

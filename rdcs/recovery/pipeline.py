@@ -44,7 +44,7 @@ class Decoder:
             method = intervals.embedded if self.settings.method == "embedded" else intervals.filtered
         return method(self._source, self.settings, threads, self.report)
 
-    def audio(self, coefficients: Iterable[np.ndarray], threads: Threads) -> Iterator[np.ndarray]:
+    def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The frames of that spline, in (channels, time) blocks."""
         header, settings = self.header, self.settings
         # A held frame stands for the middle of the time that it is held; reading it there keeps the timing.
@@ -56,7 +56,6 @@ class Decoder:
             header.exact_rate,
             self.sample_rate,
             self.frames,
-            threads,
             delay,
             settings.derivative,
             settings.raw,

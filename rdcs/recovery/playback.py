@@ -7,7 +7,7 @@ import numpy as np
 
 from rdcs.model.resample import LowPass, Resampler, Response
 from rdcs.model.splines import bspline, overhang
-from rdcs.streams import Tape, Threads, spans
+from rdcs.streams import Tape, spans
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
 
@@ -27,7 +27,6 @@ def render(
     rate: Fraction,
     sample_rate: int,
     frames: int,
-    threads: Threads,
     delay: Fraction = Fraction(0),
     derivative: int = 0,
     raw: bool = False,
@@ -40,13 +39,9 @@ def render(
     resampler = Resampler(_response(degree, derivative, raw, step), step, delay * rate - Fraction(1, 2))
     tape = Tape(coefficients, (channels,), -overhang(degree))
 
-    def sample(piece: tuple[np.ndarray, int, int]) -> np.ndarray:
-        block = resampler.apply(*piece)
-        return block * float(rate) ** derivative if derivative else block
-
-    size = max(1, int(_PIECE / channels / max(1, step)))
-    yield from threads.map(
-        sample, ((tape.read(*resampler.span(*part)), *part) for part in spans(frames, size))
-    )
+    # This stays on the calling thread: queued among the solver's long tasks, it would leave cores idle.
+    for part in spans(frames, max(1, int(_PIECE / channels / max(1, step)))):
+        block = resampler.apply(tape.read(*resampler.span(*part)), *part)
+        yield block * float(rate) ** derivative if derivative else block
     for _ in coefficients:  # what lies past the last frame still belongs in a spline file and in the report
         pass

@@ -49,7 +49,7 @@ def _audio_trial(cell: Cell, path: str, pool: Threads) -> Record:
     decoder = Decoder(measurements, cell.recovery)
     coefficients = list(decoder.coefficients(pool))
     scores, raw = (
-        Comparison(header.sample_rate, header.channels, header).run(blocks, view.audio(coefficients, pool))
+        Comparison(header.sample_rate, header.channels, header).run(blocks, view.audio(coefficients))
         for view in (decoder, Decoder(measurements, replace(cell.recovery, raw=True)))
     )
     return {

@@ -54,6 +54,7 @@ class Admm(Solver):
         self._scale = singular[-1]
         self._left, self._singular = left, singular / self._scale
         self._right = right.astype(self._dtype)
+        self._transposed = np.ascontiguousarray(self._right.T)  # BLAS packs this form faster
 
     def _solve_unit(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
         seen = y @ self._left
@@ -87,7 +88,7 @@ class Admm(Solver):
             pull, x, work = buffers[:, : len(z)]
             last = iteration == self._max_iter
             check = last or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0)
-            offset = z @ right.T
+            offset = z @ self._transposed
             offset -= centres
             if radii is not None:
                 offset = excess(offset, gains, radii, multipliers, 0.003 if check else 0.3)
