@@ -28,18 +28,12 @@ def main() -> None:
         reconstruct = ["reconstruct", long.with_suffix(".npz"), "--force"]
         times = {
             "measure": measure,
-            f"reconstruct --kappa {KAPPA}": [
-                seconds(*reconstruct, "--kappa", KAPPA, "-j", jobs) for jobs in (1, 2)
-            ],
+            f"reconstruct --kappa {KAPPA}": [seconds(*reconstruct, "--kappa", KAPPA, "-j", jobs) for jobs in (1, 2)],
             "reconstruct": [seconds(*reconstruct, "-j", jobs) for jobs in (1, 2)],
-            "reconstruct --method joint": [
-                seconds(*reconstruct, "--method=joint", "-j", n, repeats=1) for n in (1, 2)
-            ],
+            "reconstruct --method joint": [seconds(*reconstruct, "--method=joint", "-j", n, repeats=1) for n in (1, 2)],
         }
         header = rdcs.load(long.with_suffix(".npz")).header
-        each = seconds_each(
-            make_problems([Clip("long", *soundfile.read(long))], header.ratio, given.intervals)
-        )
+        each = seconds_each(make_problems([Clip("long", *soundfile.read(long))], header.ratio, given.intervals))
         peers = {name: one * header.intervals * header.channels for name, one in each.items()}
 
         print_table(
@@ -58,8 +52,7 @@ def main() -> None:
             ),
         )
         print_table(
-            ["peer", "ms an interval", "whole file (s)"],
-            ([n, 1000 * each[n], f"{peers[n]:.0f}"] for n in peers),
+            ["peer", "ms an interval", "whole file (s)"], ([n, 1000 * each[n], f"{peers[n]:.0f}"] for n in peers)
         )
 
         baseline = cost([sys.executable, "-c", "import numpy, typer, rich"], 15).seconds
@@ -68,13 +61,10 @@ def main() -> None:
             "rdcs --help": seconds("--help", repeats=15),
             "rdcs info, the long file": seconds("info", long.with_suffix(".npz"), repeats=15),
             "rdcs measure, 1 s of stereo": seconds("measure", short, "--force", repeats=9),
-            "rdcs reconstruct, 1 s of stereo": seconds(
-                "reconstruct", short.with_suffix(".npz"), "--force", repeats=9
-            ),
+            "rdcs reconstruct, 1 s of stereo": seconds("reconstruct", short.with_suffix(".npz"), "--force", repeats=9),
         }
         print_table(
-            ["start-up", "ms", "ratio"],
-            ([name, f"{1000 * t:.0f}", t / baseline] for name, t in starts.items()),
+            ["start-up", "ms", "ratio"], ([name, f"{1000 * t:.0f}", t / baseline] for name, t in starts.items())
         )
 
 

@@ -73,9 +73,7 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 def cost(command: Sequence[object], repeats: int = 1) -> Cost:
     """The wall time and peak memory of a whole process, in a user's environment: the best of `repeats` runs."""
     environment = {
-        name: value
-        for name, value in os.environ.items()
-        if not name.endswith(("_NUM_THREADS", "WRITEBYTECODE"))
+        name: value for name, value in os.environ.items() if not name.endswith(("_NUM_THREADS", "WRITEBYTECODE"))
     }
     call = [sys.executable, "-c", _WATCHER, *map(str, command)]
     runs = [subprocess.check_output(call, env=environment).split() for _ in range(repeats)]

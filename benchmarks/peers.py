@@ -52,9 +52,7 @@ def make_problems(clips: Sequence[Clip], ratio: float, each: int) -> Problems:
     operator = _fast_operator(design.arrays["rows"][0], design.arrays["signs"][0])
     np.testing.assert_allclose(operator @ matrix[-1], matrix @ matrix[-1], atol=1e-12)
     np.testing.assert_allclose(operator.T @ y[0], y[0] @ matrix, atol=1e-9)
-    return Problems(
-        matrix, operator, y / norms, np.vstack(samples) / norms, norms[:, 0] ** 2, np.array(owners)
-    )
+    return Problems(matrix, operator, y / norms, np.vstack(samples) / norms, norms[:, 0] ** 2, np.array(owners))
 
 
 def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
@@ -100,19 +98,14 @@ def with_spams(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
     """The constrained lasso, exact by homotopy. All intervals go in one call, which shares the Gram matrix."""
     import spams
 
-    found = spams.lasso(
-        np.asfortranarray(y.T), np.asfortranarray(matrix), mode=1, lambda1=KAPPA**2, numThreads=1
-    )
+    found = spams.lasso(np.asfortranarray(y.T), np.asfortranarray(matrix), mode=1, lambda1=KAPPA**2, numThreads=1)
     return found.toarray().T
 
 
 def peers(problems: Problems) -> dict[str, Callable[[], np.ndarray]]:
     """Each peer at its own defaults."""
     matrix, operator, y = problems[:3]
-    found = {
-        "spgl1, dense": lambda: with_spgl1(matrix, y),
-        "spgl1, fast operator": lambda: with_spgl1(operator, y),
-    }
+    found = {"spgl1, dense": lambda: with_spgl1(matrix, y), "spgl1, fast operator": lambda: with_spgl1(operator, y)}
     return found | ({"SPAMS": lambda: with_spams(matrix, y)} if HAS_SPAMS else {})
 
 

@@ -23,9 +23,7 @@ def _rows(clips: Sequence[Clip], columns: Sequence[str], ratio: float, seed: int
         scores = []
         for measure, reconstruct in map(COLUMNS.__getitem__, columns):
             taken = rdcs.measure(audio, sample_rate, ratio=ratio, seed=seed, **measure)
-            scores.append(
-                rdcs.compare(audio, rdcs.reconstruct(taken, **reconstruct).audio, sample_rate, taken)
-            )
+            scores.append(rdcs.compare(audio, rdcs.reconstruct(taken, **reconstruct).audio, sample_rate, taken))
         table.append([*(score.snr_db for score in scores), scores[0].downsample_snr_db])
         yield [name, *table[-1]]
     yield ["**mean**", *np.array(table, float).mean(axis=0)]
@@ -39,8 +37,7 @@ def main() -> None:
     given = arguments.parse_args()
     for ratio in given.ratios:
         print_table(
-            [f"ratio {ratio}", *given.columns, "downsampling"],
-            _rows(given.clips, given.columns, ratio, given.seed),
+            [f"ratio {ratio}", *given.columns, "downsampling"], _rows(given.clips, given.columns, ratio, given.seed)
         )
 
 

@@ -8,18 +8,10 @@ from benchmarks.common import RDCS, cost, parser, print_table, write_long
 
 
 def _rows(files: list[Path]) -> Iterator[list[object]]:
-    calls = {"measure": ".wav"} | {
-        f"reconstruct --method {name}": ".npz" for name in ("embedded", "filter", "joint")
-    }
+    calls = {"measure": ".wav"} | {f"reconstruct --method {name}": ".npz" for name in ("embedded", "filter", "joint")}
     for call, suffix in calls.items():
-        short, long = (
-            cost([*RDCS, *call.split(), file.with_suffix(suffix), "--force", "--quiet"]) for file in files
-        )
-        memory = [
-            f"{short.megabytes:.0f}",
-            f"{long.megabytes:.0f}",
-            f"{long.megabytes / short.megabytes - 1:+.0%}",
-        ]
+        short, long = (cost([*RDCS, *call.split(), file.with_suffix(suffix), "--force", "--quiet"]) for file in files)
+        memory = [f"{short.megabytes:.0f}", f"{long.megabytes:.0f}", f"{long.megabytes / short.megabytes - 1:+.0%}"]
         yield [call, *memory, short.seconds, long.seconds, long.seconds / short.seconds]
 
 

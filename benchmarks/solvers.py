@@ -44,8 +44,7 @@ def _compare(problems: Problems) -> dict[str, Result]:
     reference = peers(problems)["SPAMS"] if HAS_SPAMS else partial(_with_rdcs, problems, 1e-6)
     seconds, exact = timed(reference)
     solvers: dict[str, Callable[[], np.ndarray]] = {
-        f"rdcs, tol {tol:g}": partial(_with_rdcs, problems, tol)
-        for tol in (0.02, DEFAULT_TOL, 1e-3, 1e-4, 1e-5)
+        f"rdcs, tol {tol:g}": partial(_with_rdcs, problems, tol) for tol in (0.02, DEFAULT_TOL, 1e-3, 1e-4, 1e-5)
     }
     solvers |= peers(problems)
     solvers["spgl1, fast operator, opt_tol 1e-5"] = partial(with_spgl1, problems.operator, problems.y, 1e-5)
@@ -76,12 +75,7 @@ def _plot(by_ratio: dict[float, dict[str, Result]], path: Path) -> None:
     figure = Figure(figsize=(10, 4), layout="constrained")
     panels = figure.subplots(1, len(by_ratio), sharey=True, sharex=True)
     for axes, (ratio, results) in zip(panels, by_ratio.items(), strict=True):
-        for family, marker in {
-            "rdcs": "o",
-            "spgl1, dense": "s",
-            "spgl1, fast operator": "D",
-            "SPAMS": "^",
-        }.items():
+        for family, marker in {"rdcs": "o", "spgl1, dense": "s", "spgl1, fast operator": "D", "SPAMS": "^"}.items():
             own = [result for name, result in results.items() if name.startswith(family)]
             misses = [max(np.abs(result.l1_excess).mean(), _FLOOR) for result in own]
             axes.loglog([result.milliseconds for result in own], misses, marker=marker, label=family)
@@ -89,9 +83,7 @@ def _plot(by_ratio: dict[float, dict[str, Result]], path: Path) -> None:
         axes.annotate("  default", (default.milliseconds, np.abs(default.l1_excess).mean()))
         axes.set(title=f"ratio {ratio}", xlabel="Time for one interval (ms)")
         axes.grid(alpha=0.3)
-    panels[0].set_ylabel(
-        f"Mean distance of the l1 norm from the optimum\n(relative; {_FLOOR:g} stands for exact)"
-    )
+    panels[0].set_ylabel(f"Mean distance of the l1 norm from the optimum\n(relative; {_FLOOR:g} stands for exact)")
     panels[0].legend(loc="lower left")
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)

@@ -42,13 +42,7 @@ class Reconstruction:
 
 
 def measure(
-    audio: ArrayLike,
-    sample_rate: int,
-    /,
-    *,
-    config: str | Path | None = None,
-    jobs: int | None = None,
-    **settings: Any,
+    audio: ArrayLike, sample_rate: int, /, *, config: str | Path | None = None, jobs: int | None = None, **settings: Any
 ) -> Measurements:
     """Simulate the demodulators on (frames,) or (frames, channels) audio.
 
@@ -64,12 +58,7 @@ def measure(
 
 
 def reconstruct(
-    measurements: Measurements,
-    /,
-    *,
-    config: str | Path | None = None,
-    jobs: int | None = None,
-    **settings: Any,
+    measurements: Measurements, /, *, config: str | Path | None = None, jobs: int | None = None, **settings: Any
 ) -> Reconstruction:
     """Recover the audio. Warns if the solver gave up on any interval.
 
@@ -83,9 +72,7 @@ def reconstruct(
         warn(message, stacklevel=2)
     degree = decoder.settings.degree
     model = decoder.knots(0, coefficients.shape[1] + degree + 1), coefficients.T, degree
-    return Reconstruction(
-        np.ascontiguousarray(audio.T), decoder.sample_rate, decoder.report.unconverged, model
-    )
+    return Reconstruction(np.ascontiguousarray(audio.T), decoder.sample_rate, decoder.report.unconverged, model)
 
 
 def compare(

@@ -37,9 +37,7 @@ def _bow(note: float, t: np.ndarray, stream: Stream) -> np.ndarray:
     """A held note with vibrato and a little bow noise."""
     k = np.arange(1, int(11000 / _pitch(note)))[:, None]
     phase = 2 * np.pi * _pitch(note) * (t + 1.2e-4 * np.sin(2 * np.pi * (5 + 0.3 * stream.normal(1)) * t))
-    tone = (np.sin(k * phase + 3 * stream.normal(len(k), 1)) / k / (1 + (k * _pitch(note) / 4500) ** 2)).sum(
-        axis=0
-    )
+    tone = (np.sin(k * phase + 3 * stream.normal(len(k), 1)) / k / (1 + (k * _pitch(note) / 4500) ** 2)).sum(axis=0)
     return 0.35 * (tone + 0.02 * stream.normal(len(t))) * (1 - np.exp(-t / 0.05)) / (1 + (t / 1.9) ** 16)
 
 
@@ -58,9 +56,7 @@ def _mix(parts: list[tuple[Instrument, float, list[int]]], seed: int) -> np.ndar
             sound = instrument(note, np.arange(FRAMES - start) / RATE, stream)
             dry[:, start:] += np.outer([np.cos(pan), np.sin(pan)], sound)
     room = 0.006 * stream.normal(2, RATE) * np.exp(-np.arange(RATE) / (0.2 * RATE))
-    wet = (dry + fftconvolve(dry, room, axes=1)[:, :FRAMES]) * np.minimum(
-        1, np.arange(FRAMES)[::-1] / (0.4 * RATE)
-    )
+    wet = (dry + fftconvolve(dry, room, axes=1)[:, :FRAMES]) * np.minimum(1, np.arange(FRAMES)[::-1] / (0.4 * RATE))
     return (0.7 * wet / np.abs(wet).max()).T
 
 

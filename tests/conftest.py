@@ -6,16 +6,11 @@ import soundfile
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-from rdcs.cli.main import run
+from rdcs.cli.app import run
 from tests.support import music
 
 settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=150,
-    suppress_health_check=list(HealthCheck),
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=150, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 

@@ -23,9 +23,7 @@ RATES = [
 @pytest.mark.parametrize("fraction", [0.013, 0.21, 0.33, 0.4])
 def test_tones_agree_with_the_closed_form(sample_rate, rate, fraction):
     frames = int(12 * 128 * sample_rate / rate)
-    taken = rdcs.measure(
-        np.cos(2 * np.pi * fraction * np.arange(frames) + 0.7), sample_rate, rate=rate, interval=128
-    )
+    taken = rdcs.measure(np.cos(2 * np.pi * fraction * np.arange(frames) + 0.7), sample_rate, rate=rate, interval=128)
     cycles = fraction * sample_rate / rate
     centres = np.arange(128, 11 * 128).reshape(-1, 128) + 0.5
     expected = np.sinc(cycles) * np.cos(2 * np.pi * cycles * centres + 0.7) @ taken.chips[0].T
@@ -54,9 +52,7 @@ def test_zoh_holds_each_frame_until_the_next(kernel):
         assert snr(expected, taken.y[k, 0]) > 120
 
 
-@pytest.mark.parametrize(
-    "settings", [{}, {"kernel_degree": 3, "noise": 0.1, "bits": 12}, {"rate": 23456.789}]
-)
+@pytest.mark.parametrize("settings", [{}, {"kernel_degree": 3, "noise": 0.1, "bits": 12}, {"rate": 23456.789}])
 def test_neither_blocks_nor_threads_change_the_result(settings):
     audio = music(4)
     demodulators = Demodulators(Acquisition(interval=64, **settings), 44100, 2, "FLOAT")
@@ -102,12 +98,7 @@ def test_mono_measures_the_mean_and_integers_are_pcm():
 
 @pytest.mark.parametrize(
     ("audio", "word"),
-    [
-        ([], "shape"),
-        ([0, np.nan], "frame 1 is NaN"),
-        (np.ones((2, 500)), "500 channels"),
-        (np.full(99, 1e38), "large"),
-    ],
+    [([], "shape"), ([0, np.nan], "frame 1 is NaN"), (np.ones((2, 500)), "500 channels"), (np.full(99, 1e38), "large")],
 )
 def test_unusable_arrays_are_refused(audio, word):
     with pytest.raises(rdcs.RdcsError, match=word):

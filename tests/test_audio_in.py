@@ -115,9 +115,7 @@ def test_every_lossless_form_gives_the_same_measurements(cli, form):
     np.testing.assert_array_equal(rdcs.load("in.npz").y, rdcs.measure(CLEAN, 44100, interval=64).y)
 
 
-@pytest.mark.parametrize(
-    "form", [("WAV", "PCM_U8"), ("WAV", "ULAW"), ("OGG", "VORBIS"), ("MP3", "MPEG_LAYER_III")]
-)
+@pytest.mark.parametrize("form", [("WAV", "PCM_U8"), ("WAV", "ULAW"), ("OGG", "VORBIS"), ("MP3", "MPEG_LAYER_III")])
 def test_coarse_and_lossy_forms(form):
     audio, warnings = read(encoded(*form, audio=CLEAN))
     assert snr(CLEAN, audio) > 12
@@ -134,12 +132,8 @@ def without_first_frame(mp3):
 
 
 def test_mp3_without_a_count_is_read_past_its_guessed_length():
-    loud_then_silent = np.concatenate(
-        [np.random.default_rng(0).normal(0, 0.2, (20000, 2)), np.zeros((200_000, 2))]
-    )
-    mp3 = encoded(
-        "MP3", "MPEG_LAYER_III", audio=loud_then_silent, bitrate_mode="VARIABLE", compression_level=0.1
-    )
+    loud_then_silent = np.concatenate([np.random.default_rng(0).normal(0, 0.2, (20000, 2)), np.zeros((200_000, 2))])
+    mp3 = encoded("MP3", "MPEG_LAYER_III", audio=loud_then_silent, bitrate_mode="VARIABLE", compression_level=0.1)
     assert 220_000 <= len(read(without_first_frame(mp3))[0]) < 225_000
 
 
@@ -175,10 +169,7 @@ def test_a_piped_wav_over_4_gb_is_read_as_rf64():
         (encoded(audio=CODES[:0]), ["no audio"]),
         (encoded(subtype="FLOAT", audio=[0, 0, np.nan]), ["frame 2 is NaN"]),
         (encoded(subtype="FLOAT", audio=[0, -np.inf]), ["frame 1 is infinite"]),
-        (
-            b"\0\0\0\x1cftypM4A " + bytes(99),
-            ["M4A", "ffmpeg -i bad.m4a -f wav - | rdcs measure - -o bad.npz"],
-        ),
+        (b"\0\0\0\x1cftypM4A " + bytes(99), ["M4A", "ffmpeg -i bad.m4a -f wav - | rdcs measure - -o bad.npz"]),
         (patched(FLAC, (21, "B", 0xB0)), ["12-bit FLAC"]),
         (patched(FLAC, (20, ">H", 0x4330)), ["20-bit FLAC"]),
         (b"plain text" * 9, ["not audio"]),
@@ -202,8 +193,7 @@ def test_no_header_size_hides_audio(outer, inner, cut):
 
 
 @given(
-    st.sampled_from(range(6)),
-    st.lists(st.tuples(st.integers(0, 110), st.just("B"), st.integers(0, 255)), max_size=4),
+    st.sampled_from(range(6)), st.lists(st.tuples(st.integers(0, 110), st.just("B"), st.integers(0, 255)), max_size=4)
 )
 def test_any_damaged_header_is_read_or_refused(index, changes):
     try:

@@ -20,11 +20,7 @@ def written(audio, container, subtype):
 @pytest.mark.parametrize(
     ("container", "subtype", "bits"),
     [("WAV", "PCM_U8", 8), ("WAV", "PCM_32", 32), ("AIFF", "PCM_S8", 8)]
-    + [
-        (container, f"PCM_{bits}", bits)
-        for container in ("WAV", "FLAC", "AIFF", "W64", "RF64")
-        for bits in (16, 24)
-    ],
+    + [(container, f"PCM_{bits}", bits) for container in ("WAV", "FLAC", "AIFF", "W64", "RF64") for bits in (16, 24)],
 )
 def test_pcm_is_rounded_and_clipped_and_never_wraps(container, subtype, bits):
     ramp, scale = np.linspace(-1.5, 1.5, 1002)[:, None], 2 ** (bits - 1)
@@ -51,10 +47,7 @@ def test_lossy_output(container, subtype):
     ("container", "source", "chosen"),
     [
         *(("WAV", source, source) for source in ("PCM_16", "PCM_24", "FLOAT")),
-        *(
-            ("WAV", source, "PCM_16")
-            for source in ("VORBIS", "MPEG_LAYER_III", "GSM610", "PCM_S8", "ULAW", "odd")
-        ),
+        *(("WAV", source, "PCM_16") for source in ("VORBIS", "MPEG_LAYER_III", "GSM610", "PCM_S8", "ULAW", "odd")),
         ("WAV", "ALAC_24", "PCM_24"),
         ("FLAC", "FLOAT", "PCM_24"),
         ("OGG", "PCM_16", "VORBIS"),

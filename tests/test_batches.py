@@ -39,9 +39,7 @@ def test_an_existing_output_is_replaced_only_by_force(cli, song):
 def test_collisions_are_refused_before_any_work(cli, song):
     for name in ("first.wav", "song.flac"):
         shutil.copy("song.wav", name)
-    assert cli("measure", "first.wav", "song.wav", "song.flac").refused(
-        2, "song.npz", "song.wav", "song.flac"
-    )
+    assert cli("measure", "first.wav", "song.wav", "song.flac").refused(2, "song.npz", "song.wav", "song.flac")
     os.link("song.wav", "hard.npz")
     os.symlink("song.wav", "soft.npz")
     for link in ("hard.npz", "soft.npz"):
@@ -71,8 +69,4 @@ def test_a_lost_process_fails_only_what_was_running():
 
 
 def test_cores_are_never_oversubscribed():
-    assert [(Workers(8).processes(n), Workers(8).threads_each(n)) for n in (1, 3, 20)] == [
-        (1, 8),
-        (3, 2),
-        (8, 1),
-    ]
+    assert [(Workers(8).processes(n), Workers(8).threads_each(n)) for n in (1, 3, 20)] == [(1, 8), (3, 2), (8, 1)]

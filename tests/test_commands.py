@@ -33,19 +33,7 @@ def test_the_same_input_gives_the_same_bytes(cli, measured):
 
 
 def test_flags_and_configs_reach_the_file(cli, song):
-    cli(
-        "measure",
-        "song.wav",
-        "--config",
-        "paper",
-        "--rate",
-        "22.05kHz",
-        "--ratio",
-        "25%",
-        "--mono",
-        "--bits",
-        9,
-    )
+    cli("measure", "song.wav", "--config", "paper", "--rate", "22.05kHz", "--ratio", "25%", "--mono", "--bits", 9)
     expected = {"chips": "wht", "hold": "zoh", "rate": 22050, "branches": 256, "channels": 1, "bits": 9}
     assert cli("info", "song.npz", "--json").records[0].items() >= expected.items()
     cli("reconstruct", "song.npz")
@@ -105,9 +93,7 @@ def test_chips_go_out_and_recordings_come_back(cli, measured, suffix):
         scipy.io.savemat("y.mat", {"y": taken.y, "other": 1})
     source = ["--rate", "24k", "--sample-rate", 44100, "--frames", 22050]
     assert cli("assemble", f"y{suffix}", f"chips{suffix}", *source, "-o", "back.npz").code == 0
-    np.testing.assert_array_equal(
-        rdcs.reconstruct(rdcs.load("back.npz")).audio, rdcs.reconstruct(taken).audio
-    )
+    np.testing.assert_array_equal(rdcs.reconstruct(rdcs.load("back.npz")).audio, rdcs.reconstruct(taken).audio)
 
 
 def test_recordings_that_do_not_fit_are_refused(cli):
@@ -115,9 +101,7 @@ def test_recordings_that_do_not_fit_are_refused(cli):
     np.save("chips.npy", np.ones((4, 8)))
     Path("chips.csv").write_text("a;b\n")
     assert cli("assemble", "y.npy", "chips.npy", "--rate", 100, "-o", "m.npz").refused(1, "(3, 5)", "(4, 8)")
-    assert cli("assemble", "y.npy", "chips.csv", "--rate", 100, "-o", "m.npz").refused(
-        1, "chips.csv", "commas"
-    )
+    assert cli("assemble", "y.npy", "chips.csv", "--rate", 100, "-o", "m.npz").refused(1, "chips.csv", "commas")
 
 
 def test_compare_draws_or_says_what_to_install(cli, song, monkeypatch):
@@ -131,11 +115,7 @@ def test_compare_draws_or_says_what_to_install(cli, song, monkeypatch):
 
 @pytest.mark.parametrize(
     ("audio", "rate", "words"),
-    [
-        (music()[:99], 44100, "99"),
-        (music(), 48000, "--sample-rate 44100"),
-        (music(channels=3), 44100, "3 channels"),
-    ],
+    [(music()[:99], 44100, "99"), (music(), 48000, "--sample-rate 44100"), (music(channels=3), 44100, "3 channels")],
 )
 def test_compare_refuses_what_does_not_match(cli, song, audio, rate, words):
     soundfile.write("other.wav", audio, rate)
@@ -144,9 +124,7 @@ def test_compare_refuses_what_does_not_match(cli, song, audio, rate, words):
     assert outcome.records[0]["status"] == "failed"
 
 
-@pytest.mark.parametrize(
-    "name", ["a b [1].v2.wav", "[bold red]x[%2Fbold].wav", "песня 歌.WAV", "-x.wav", "{0}:smile:"]
-)
+@pytest.mark.parametrize("name", ["a b [1].v2.wav", "[bold red]x[%2Fbold].wav", "песня 歌.WAV", "-x.wav", "{0}:smile:"])
 def test_names_are_used_and_printed_as_they_are(cli, song, name):
     shutil.copy("song.wav", name)
     stem = os.path.splitext(name)[0]
@@ -180,9 +158,7 @@ def test_wrong_calls_exit_2_and_write_nothing(cli, measured, call, words):
     assert sorted(os.listdir()) == ["song.npz", "song.wav"]
 
 
-@pytest.mark.parametrize(
-    "command", ["measure", "reconstruct", "compare", "info", "chips", "assemble", "sweep"]
-)
+@pytest.mark.parametrize("command", ["measure", "reconstruct", "compare", "info", "chips", "assemble", "sweep"])
 def test_help_has_examples(cli, command):
     outcome = cli(command, "--help")
     assert outcome.code == 0

@@ -49,9 +49,7 @@ def test_sampling_cuts_kernels_as_the_correction_matrix_does(kernel, generator):
     sampling = Sampling(kernel, generator, 16, 3)
     d = np.random.default_rng(1).normal(size=sampling.length)
     inside = d[MARGIN - overhang(generator) : overhang(generator) - MARGIN]
-    expected = wrap_edges(
-        CorrectionMatrix(kernel, generator, 16).apply(interval_windows(inside, 16, generator)), 16
-    )
+    expected = wrap_edges(CorrectionMatrix(kernel, generator, 16).apply(interval_windows(inside, 16, generator)), 16)
     samples = np.convolve(d, cross_correlation(kernel, generator), "same")
     np.testing.assert_allclose(sampling.apply(samples[None])[0], expected, atol=1e-5)
 
@@ -71,9 +69,7 @@ def test_covariance_fields_are_hermitian_matrices():
     field, matrix = covariance.outer(vectors).mean(axis=1, keepdims=True), vectors @ vectors.conj().T / 5
     values, directions = np.linalg.eigh(matrix / (matrix.trace().real / 2))
     expected = directions * values**0.6 @ directions.conj().T @ vectors
-    np.testing.assert_allclose(
-        covariance.multiplier(covariance.shape_of(field, 0.6, 0))(vectors), expected, atol=1e-6
-    )
+    np.testing.assert_allclose(covariance.multiplier(covariance.shape_of(field, 0.6, 0))(vectors), expected, atol=1e-6)
 
 
 def test_it_beats_the_embedded_method_and_plain_downsampling():
@@ -117,10 +113,7 @@ def test_any_number_of_channels(channels):
 def test_it_honours_kappa(kernel, kappa):
     taken = rdcs.measure(music(0.1, channels=1), 44100, interval=64, kernel_degree=kernel, noise=0.1)
     spline = rdcs.reconstruct(taken, method="joint", kappa=kappa).spline
-    fitted = [
-        integrate(lambda t: spline(t / 24000)[:, 0], taken.chips[0], kernel, k)
-        for k in range(len(taken.y) - 1)
-    ]
+    fitted = [integrate(lambda t: spline(t / 24000)[:, 0], taken.chips[0], kernel, k) for k in range(len(taken.y) - 1)]
     misses = np.linalg.norm(taken.y[:-1, 0] - fitted, axis=1) / np.linalg.norm(taken.y[:-1, 0], axis=1)
     assert kappa / 2 < misses.max() < kappa + 2e-4
 

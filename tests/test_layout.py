@@ -23,9 +23,7 @@ FORBIDDEN = {
 
 @pytest.mark.parametrize("folder", FORBIDDEN)
 def test_imports_flow_one_way(folder):
-    nodes = [
-        node for path in (PACKAGE / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))
-    ]
+    nodes = [node for path in (PACKAGE / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
     imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     assert imported
@@ -36,7 +34,7 @@ def test_imports_flow_one_way(folder):
     ("call", "heavy"), [("--help", "numpy"), ("info song.npz", "scipy"), ("reconstruct song.npz", "scipy")]
 )
 def test_start_up_imports_only_what_it_needs(measured, call, heavy):
-    script = f"import sys, rdcs.cli.main as m; sys.exit(m.run({call.split()}) or {heavy!r} in sys.modules)"
+    script = f"import sys, rdcs.cli.app as m; sys.exit(m.run({call.split()}) or {heavy!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 

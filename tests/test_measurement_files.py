@@ -161,9 +161,7 @@ def test_damage_is_refused_or_harmless(name, data):
 def test_any_scalar_is_refused_or_consistent(data):
     with np.load(FIXTURES / next(iter(RELEASED))) as file:
         stored = dict(file)
-    value = data.draw(
-        st.one_of(st.integers(-(2**63), 2**63 - 1), st.floats(), st.text(max_size=5), st.booleans())
-    )
+    value = data.draw(st.one_of(st.integers(-(2**63), 2**63 - 1), st.floats(), st.text(max_size=5), st.booleans()))
     np.savez("m.npz", **stored | {data.draw(st.sampled_from(sorted(stored))): value})
     try:
         found = rdcs.load("m.npz")

@@ -59,9 +59,7 @@ def test_correction_matrix(kernel, generator):
 def test_edges_and_windows(degree):
     extra = 2 * splines.overhang(degree)
     assert adjoint(lambda x: splines.repeat_edges(x, degree), lambda y: splines.wrap_edges(y, 8), (2, 8))
-    assert adjoint(
-        lambda x: splines.interval_windows(x, 8, degree), lambda y: splines.join_windows(y, 8), 40 + extra
-    )
+    assert adjoint(lambda x: splines.interval_windows(x, 8, degree), lambda y: splines.join_windows(y, 8), 40 + extra)
 
 
 @pytest.mark.parametrize(("kernel", "generator"), PAIRS)

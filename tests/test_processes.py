@@ -46,15 +46,13 @@ def test_the_whole_job_through_pipes(cli, measured):
     assert sorted(os.listdir()) == ["song.npz", "song.reconstructed.wav", "song.wav"]
 
 
-@pytest.mark.parametrize(
-    "call", ["reconstruct song.npz -o -", "measure song.wav -o -", "info song.npz", "--help"]
-)
+@pytest.mark.parametrize("call", ["reconstruct song.npz -o -", "measure song.wav -o -", "info song.npz", "--help"])
 def test_a_closed_pipe_ends_quietly(measured, call):
     reader, writer = os.pipe()
     os.close(reader)
     ended = subprocess.run([*COMMAND, *call.split()], stdout=writer, stderr=subprocess.PIPE, timeout=60)
     os.close(writer)
-    assert ended.stderr == b""
+    assert (ended.returncode, ended.stderr) == (141, b"")
 
 
 def test_progress_shows_on_a_terminal_only(measured):
@@ -62,9 +60,7 @@ def test_progress_shows_on_a_terminal_only(measured):
     shutil.copy("song.npz", "[red]a.npz")
     master, terminal = pty.openpty()
     call = [*COMMAND, "reconstruct", "[red]a.npz"]
-    with subprocess.Popen(
-        call, stderr=terminal, stdout=subprocess.PIPE, env=os.environ | {"TERM": "xterm"}
-    ) as process:
+    with subprocess.Popen(call, stderr=terminal, stdout=subprocess.PIPE, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(terminal)
         shown = b""
         with suppress(OSError):
@@ -77,9 +73,7 @@ def test_progress_shows_on_a_terminal_only(measured):
 
 
 @pytest.mark.parametrize("inputs", [["song.npz"], ["song.npz", "b.npz"]])
-@pytest.mark.parametrize(
-    ("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
-)
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
 def test_a_stopped_run_leaves_the_earlier_output(cli, inputs, number, code):
     rdcs.save(rdcs.measure(np.random.default_rng(0).normal(0, 0.1, 99_000), 24000, interval=512), "song.npz")
     shutil.copy("song.npz", "b.npz")
@@ -110,11 +104,7 @@ def test_a_full_disk_is_one_line_and_loses_nothing(cli, measured, output, missin
     room = Path(output).stat().st_size - missing
     Path(output).write_bytes(b"earlier")
     ended = shell(
-        *call,
-        "-o",
-        output,
-        "--force",
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+        *call, "-o", output, "--force", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
     )
     assert ended.returncode == 1
     assert ended.stderr.decode().count("\n") == 1

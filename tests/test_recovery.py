@@ -30,10 +30,8 @@ def test_a_sparse_spline_is_recovered_exactly(kernel, degree):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_result_scales_with_the_input(method):
-    audio = music()
-    loud, quiet, huge = (
-        snr(gain * audio, round_trip(gain * audio, method=method).audio) for gain in (1, 1e-4, 1e20)
-    )
+    audio = music() + 1e-3 * np.random.default_rng(0).normal(size=(22050, 2))
+    loud, quiet, huge = (snr(gain * audio, round_trip(gain * audio, method=method).audio) for gain in (1, 1e-4, 1e20))
     assert loud > 15
     assert quiet == pytest.approx(loud, abs=0.1)
     assert huge == pytest.approx(loud, abs=0.1)
@@ -51,10 +49,7 @@ def test_silence_comes_back_as_silence(settings, measure):
 @pytest.mark.parametrize("hold", ["sinc", "zoh"])
 def test_ratio_1_is_plain_generalized_sampling(method, hold):
     audio = music(rate=96000)
-    assert (
-        snr(audio, round_trip(audio, 96000, {"ratio": 1, "interval": 256, "hold": hold}, method=method).audio)
-        > 38
-    )
+    assert snr(audio, round_trip(audio, 96000, {"ratio": 1, "interval": 256, "hold": hold}, method=method).audio) > 38
 
 
 def test_held_frames_at_their_own_rate_come_back_exactly():
@@ -66,22 +61,16 @@ def test_held_frames_at_their_own_rate_come_back_exactly():
 def test_both_solvers_give_the_same_sound():
     audio = music(0.1, channels=1)
     taken = rdcs.measure(audio, 44100, interval=128)
-    ours, theirs = (
-        rdcs.reconstruct(taken, solver=solver, kappa=0.01, tol=1e-4).audio for solver in ("admm", "spgl1")
-    )
+    ours, theirs = (rdcs.reconstruct(taken, solver=solver, kappa=0.01, tol=1e-4).audio for solver in ("admm", "spgl1"))
     assert snr(audio, ours) == pytest.approx(snr(audio, theirs), abs=0.1)
 
 
 @pytest.mark.parametrize("measure", [{"noise": 0.1}, {"bits": 6}])
 def test_the_default_kappa_is_the_size_of_the_error(measure):
     audio = music(0.2, channels=1)
-    clean, taken = (
-        rdcs.measure(audio, 44100, interval=256, chips="bernoulli", **more) for more in ({}, measure)
-    )
+    clean, taken = (rdcs.measure(audio, 44100, interval=256, chips="bernoulli", **more) for more in ({}, measure))
     spline = rdcs.reconstruct(taken).spline
-    fitted = np.array(
-        [integrate(lambda t: spline(t / 24000)[:, 0], taken.chips[0], 0, k) for k in range(3, 13)]
-    )
+    fitted = np.array([integrate(lambda t: spline(t / 24000)[:, 0], taken.chips[0], 0, k) for k in range(3, 13)])
     left, error = (np.linalg.norm(taken.y[3:13, 0] - y) for y in (fitted, clean.y[3:13, 0]))
     assert left == pytest.approx(error, rel=0.15)
 
@@ -89,15 +78,9 @@ def test_the_default_kappa_is_the_size_of_the_error(measure):
 @pytest.mark.parametrize("name", ["dft", "wavelet", "identity"])
 def test_each_basis_recovers_what_is_sparse_in_it(name):
     n = np.arange(256)
-    signals = {
-        "dft": np.sin(np.pi * n / 16 + 1),
-        "wavelet": (n % 128 < 48) * 1.0,
-        "identity": (n % 50 == 7) * 1.0,
-    }
+    signals = {"dft": np.sin(np.pi * n / 16 + 1), "wavelet": (n % 128 < 48) * 1.0, "identity": (n % 50 == 7) * 1.0}
     measure = {"interval": 128, "chips": "bernoulli", "hold": "zoh"}
-    result = round_trip(
-        signals[name], 8000, measure, degree=0, raw=True, basis=name, wavelet="haar", tol=1e-6
-    )
+    result = round_trip(signals[name], 8000, measure, degree=0, raw=True, basis=name, wavelet="haar", tol=1e-6)
     assert snr(signals[name], result.audio[:, 0]) > 90
 
 
@@ -116,12 +99,8 @@ def test_raw_output_is_scipys_spline(degree, derivative, sample_rate):
 def test_a_tone_and_its_derivatives_at_any_sample_rate(sample_rate, derivative):
     pitch = 2 * np.pi * 700
     tone, measure = np.sin(pitch * np.arange(4410) / 44100), {"ratio": 1, "interval": 64}
-    result = round_trip(
-        tone, measure=measure, method="filter", sample_rate=sample_rate, derivative=derivative
-    )
-    expected = pitch**derivative * np.sin(
-        pitch * np.arange(len(result.audio)) / sample_rate + derivative * np.pi / 2
-    )
+    result = round_trip(tone, measure=measure, method="filter", sample_rate=sample_rate, derivative=derivative)
+    expected = pitch**derivative * np.sin(pitch * np.arange(len(result.audio)) / sample_rate + derivative * np.pi / 2)
     middle = slice(len(expected) // 4, -len(expected) // 4)
     assert snr(expected[middle], result.audio[middle, 0]) > 65
 
@@ -134,9 +113,7 @@ def test_a_lower_sample_rate_does_not_alias():
 
 def test_the_low_pass_removes_the_images():
     audio, measure = music(), {"ratio": 1, "interval": 64}
-    raw, smooth = (
-        snr(audio, round_trip(audio, measure=measure, degree=0, raw=raw).audio) for raw in (True, False)
-    )
+    raw, smooth = (snr(audio, round_trip(audio, measure=measure, degree=0, raw=raw).audio) for raw in (True, False))
     assert smooth > raw + 8
 
 

@@ -24,8 +24,7 @@ def test_bspline_matches_de_boor(degree):
 
 
 @pytest.mark.parametrize(
-    ("degree", "scale", "taps"),
-    [(0, 1, [1]), (1, 8, [1, 6, 1]), (2, 6, [1, 4, 1]), (3, 384, [1, 76, 230, 76, 1])],
+    ("degree", "scale", "taps"), [(0, 1, [1]), (1, 8, [1, 6, 1]), (2, 6, [1, 4, 1]), (3, 384, [1, 76, 230, 76, 1])]
 )
 def test_table_2(degree, scale, taps):
     np.testing.assert_allclose(scale * cross_correlation(0, degree), taps)
@@ -50,9 +49,7 @@ def test_correction_matrix_is_equation_25(kernel, generator, interval):
 
 @pytest.mark.parametrize("degree", [1, 2, 3])
 def test_boundary_weights_are_column_sums(degree):
-    np.testing.assert_allclose(
-        boundary_weights(degree), dense(1, degree, 16).sum(axis=0)[: 2 * overhang(degree)]
-    )
+    np.testing.assert_allclose(boundary_weights(degree), dense(1, degree, 16).sum(axis=0)[: 2 * overhang(degree)])
 
 
 @pytest.mark.parametrize("cut", [False, True])

@@ -104,8 +104,7 @@ def test_overlapping_windows_are_all_sparse():
 
 
 @pytest.mark.parametrize(
-    ("name", "cells"),
-    [("fig5", 24), ("table3", 36), ("fig6", 84), ("table4", 36), ("fig7", 80), ("ratios", 18)],
+    ("name", "cells"), [("fig5", 24), ("table3", 36), ("fig6", 84), ("table4", 36), ("fig7", 80), ("ratios", 18)]
 )
 def test_shipped_sweeps(name, cells):
     assert len(read_grid(name).cells) == cells

@@ -53,7 +53,7 @@ class Demodulators:
         if header.mono:
             audio = (block.mean(axis=0, keepdims=True) for block in audio)
         tape = Tape(audio, (header.channels,))
-        size = max(1, int(_PIECE / header.channels / header.interval / max(1, header.frames_per_chip)))
+        size = max(1, int(_PIECE / header.channels / header.interval / max(1, float(header.frames_per_chip))))
 
         def pieces() -> Iterator[tuple[np.ndarray, int, int]]:
             for start in count(0, size):

@@ -66,9 +66,7 @@ class Batch:
         if self._piping and flags["json"]:
             raise UsageError("--json and -o - both need standard output; drop one")
         if flags["scheduler"] and STANDARD_STREAM in (*self.inputs, *written):
-            raise UsageError(
-                "a cluster cannot reach standard input or output; name files, or drop --scheduler"
-            )
+            raise UsageError("a cluster cannot reach standard input or output; name files, or drop --scheduler")
         for output in written:
             refuse_terminal(output)
         extras = [(f"--{key}", path) for key, path in self.extra.items()]
@@ -79,9 +77,7 @@ class Batch:
         flags, started = self.flags, time.perf_counter()
         if flags["out_dir"] is not None:
             make_folder(flags["out_dir"])
-        records = {
-            index: record for index, output in enumerate(self.outputs) if (record := self._hindrance(output))
-        }
+        records = {index: record for index, output in enumerate(self.outputs) if (record := self._hindrance(output))}
         todo = [index for index in range(len(self.inputs)) if index not in records]
         place: Callable[[str], str] = os.path.abspath if self.workers.scheduler else str
         statuses: list[str] = []
@@ -117,9 +113,7 @@ class Batch:
 
         if len(statuses) > 1 and not (flags["quiet"] or flags["json"]):
             done, skipped, failed = map(statuses.count, ("ok", "skipped", "failed"))
-            console.say(
-                f"{done} written, {skipped} skipped, {failed} failed in {time.perf_counter() - started:.1f} s"
-            )
+            console.say(f"{done} written, {skipped} skipped, {failed} failed in {time.perf_counter() - started:.1f} s")
         if "failed" in statuses:
             raise typer.Exit(1)
 
@@ -142,7 +136,5 @@ class Batch:
         status = record.get("status", "ok")
         if not (self.flags["quiet"] or self.flags["json"]):
             detail = "skipped, as it exists" if status == "skipped" else summary(record)
-            console.say(
-                f"{name} -> {', '.join([output, *self.extra.values()])}: {detail}", aside=self._piping
-            )
+            console.say(f"{name} -> {', '.join([output, *self.extra.values()])}: {detail}", aside=self._piping)
         return status

@@ -34,9 +34,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
 def compare(
     reference: Annotated[str, flags.argument("REFERENCE", "The original recording.")],
     estimate: Annotated[str, flags.argument("ESTIMATE", "Its reconstruction; - is standard input.")],
-    measurements: Annotated[
-        Text, flag("NPZ", "Also score plain downsampling to as many samples a second.")
-    ] = None,
+    measurements: Annotated[Text, flag("NPZ", "Also score plain downsampling to as many samples a second.")] = None,
     plot: Annotated[Text, flag("FILE", "Draw spectrograms and SNR over time: .png, .pdf or .svg.")] = None,
     force: flags.Force = False,
     json: flags.Json = False,

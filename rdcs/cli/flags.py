@@ -37,9 +37,7 @@ def settings_from(schema: type[S], flags: Mapping[str, Any]) -> S:
 
 Output = Annotated[Text, flag("FILE", "Write here; - is standard output.", "--output", "-o", panel=FILES)]
 OutDir = Annotated[Text, flag("DIR", "Write into this folder, not beside each input.", panel=FILES)]
-Config = Annotated[
-    Text, flag("NAME|FILE", "Settings from TOML: best, paper, or a file. Flags win.", panel=FILES)
-]
+Config = Annotated[Text, flag("NAME|FILE", "Settings from TOML: best, paper, or a file. Flags win.", panel=FILES)]
 Force = Annotated[bool, toggle("--force", "Replace outputs that exist.")]
 SkipExisting = Annotated[bool, toggle("--skip-existing", "Leave out inputs whose output exists.")]
 Jobs = Annotated[Text, flag("N", "Cores to use. Default: all.", "--jobs", "-j", panel=FILES)]

@@ -17,14 +17,10 @@ CHIPS_EXAMPLES = flags.examples("rdcs chips song.npz -o chips.npy", "rdcs chips 
 ASSEMBLE_EXAMPLES = flags.examples("rdcs assemble y.csv chips.csv --rate 24k -o recorded.npz")
 
 
-def _run(
-    inputs: Sequence[str], given: Mapping[str, Any], task: Task, summary: Callable[[Record], str]
-) -> None:
+def _run(inputs: Sequence[str], given: Mapping[str, Any], task: Task, summary: Callable[[Record], str]) -> None:
     """Run a task that makes one output from `inputs`."""
     output, piping = given["output"], given["output"] == STANDARD_STREAM
-    refuse_collisions(
-        inputs, [(inputs[0], output), *([("--json", STANDARD_STREAM)] if given["json"] else [])]
-    )
+    refuse_collisions(inputs, [(inputs[0], output), *([("--json", STANDARD_STREAM)] if given["json"] else [])])
 
     def checked() -> Record:
         if not piping:
@@ -41,9 +37,7 @@ def _run(
 def chips(
     context: typer.Context,
     source: Annotated[str, flags.argument("NPZ", "A measurement file.")],
-    output: Annotated[
-        str, flag("FILE", ".npy, .csv or .mat; - prints CSV.", "--output", "-o", panel=flags.FILES)
-    ],
+    output: Annotated[str, flag("FILE", ".npy, .csv or .mat; - prints CSV.", "--output", "-o", panel=flags.FILES)],
     force: flags.Force = False,
     json: flags.Json = False,
     quiet: flags.Quiet = False,
@@ -62,17 +56,11 @@ def assemble(
     y: Annotated[str, flags.argument("Y", "(intervals, M) or (intervals, channels, M): .npy, .csv or .mat.")],
     chips: Annotated[str, flags.argument("CHIPS", "(M, N) or (channels, M, N).")],
     rate: Annotated[str, flag("HZ", "The chipping rate.")],
-    output: Annotated[
-        str, flag("FILE", "The measurement file to write.", "--output", "-o", panel=flags.FILES)
-    ],
+    output: Annotated[str, flag("FILE", "The measurement file to write.", "--output", "-o", panel=flags.FILES)],
     sample_rate: Annotated[Text, flag("HZ", "Of the audio to be reconstructed. Default: the rate.")] = None,
     frames: Annotated[Text, flag("INT", "Of that audio. Default: all that the intervals cover.")] = None,
-    kernel_degree: Annotated[
-        Text, flag("0..3", "Degree of the sampling kernel. Default: 0, the box.")
-    ] = None,
-    noise: Annotated[
-        Text, flag("FRACTION", "Noise in the measurements, relative to their deviation.")
-    ] = None,
+    kernel_degree: Annotated[Text, flag("0..3", "Degree of the sampling kernel. Default: 0, the box.")] = None,
+    noise: Annotated[Text, flag("FRACTION", "Noise in the measurements, relative to their deviation.")] = None,
     force: flags.Force = False,
     json: flags.Json = False,
     quiet: flags.Quiet = False,
@@ -83,7 +71,5 @@ def assemble(
 
     refuse_terminal(output)
     names = ("rate", "sample_rate", "frames", "kernel_degree", "noise")
-    settings = Header.parse_each(
-        {name: context.params[name] for name in names if context.params[name] is not None}
-    )
+    settings = Header.parse_each({name: context.params[name] for name in names if context.params[name] is not None})
     _run([y, chips], context.params, partial(assemble_file, y, chips, output, settings), measure.summary)

@@ -51,12 +51,8 @@ def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, json: bool, quiet: 
 
 def sweep(
     context: typer.Context,
-    config: Annotated[
-        str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, or a TOML file.")
-    ],
-    audio: Annotated[
-        list[str] | None, flags.argument("[AUDIO...]", "Default: the samples that rdcs ships.")
-    ] = None,
+    config: Annotated[str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, or a TOML file.")],
+    audio: Annotated[list[str] | None, flags.argument("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
     output: Annotated[
         Text, flag("DIR", "Default: the config's name.", "--output", "-o", "--out-dir", panel=flags.FILES)
     ] = None,

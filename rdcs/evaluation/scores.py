@@ -38,9 +38,7 @@ def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarra
 
 def _spectra(samples: np.ndarray, window: np.ndarray) -> np.ndarray:
     """Half-overlapping spectra of (..., time) samples, as (..., frames, bins)."""
-    return np.fft.rfft(
-        sliding_window_view(samples, len(window), axis=-1)[..., :: len(window) // 2, :] * window
-    )
+    return np.fft.rfft(sliding_window_view(samples, len(window), axis=-1)[..., :: len(window) // 2, :] * window)
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -64,9 +62,7 @@ class Comparison:
 
     def __init__(self, sample_rate: int, channels: int, header: Header | None = None) -> None:
         self._channels = channels
-        self.segment = int(
-            np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, _LONG_WINDOW // 2)
-        )
+        self.segment = int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, _LONG_WINDOW // 2))
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
         self._cutoff = None if header is None else header.ratio * header.rate / 2 / sample_rate
         self._signal = self._error = self._above_cutoff = 0.0
@@ -127,6 +123,4 @@ class Comparison:
         window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(_LONG_WINDOW) + 0.5) / _LONG_WINDOW) ** 2)
         power = _power(_spectra(reference, window)).sum(axis=(0, 1))
         upper_edges = np.minimum(np.arange(len(power)) + 0.5, len(power) - 1)
-        self._above_cutoff += (
-            2 / _LONG_WINDOW * power @ np.clip(upper_edges - self._cutoff * _LONG_WINDOW, 0, 1)
-        )
+        self._above_cutoff += 2 / _LONG_WINDOW * power @ np.clip(upper_edges - self._cutoff * _LONG_WINDOW, 0, 1)

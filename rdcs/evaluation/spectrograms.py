@@ -30,9 +30,8 @@ class Spectrograms:
             self._sums = np.concatenate([pairs, np.zeros_like(pairs)], axis=1)
             self._merged *= 2
         columns = (self._frames + np.arange(count)) // self._merged
-        np.add.at(
-            self._sums, (slice(None), columns), powers[..., :-1].reshape(3, count, rows, -1).mean(axis=3)
-        )
+        pooled = powers[..., :-1].reshape(3, count, rows, -1).mean(axis=3)
+        np.add.at(self._sums.swapaxes(0, 1), columns, pooled.swapaxes(0, 1))
         self._frames += count
 
     def draw(self, title: str, scores: Scores) -> "Figure":
@@ -51,13 +50,7 @@ class Spectrograms:
         *panels, bottom = figure.subplots(4, sharex=True)
         for axes, name, level in zip(panels, ("Reference", "Estimate", "Error"), levels, strict=True):
             image = axes.imshow(
-                level.T,
-                origin="lower",
-                aspect="auto",
-                extent=extent,
-                cmap="magma",
-                vmin=top - _RANGE_DB,
-                vmax=top,
+                level.T, origin="lower", aspect="auto", extent=extent, cmap="magma", vmin=top - _RANGE_DB, vmax=top
             )
             axes.set(title=name, ylabel="Frequency (kHz)")
         figure.colorbar(image, ax=panels, label="Level (dBFS)", aspect=40)

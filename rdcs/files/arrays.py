@@ -27,9 +27,7 @@ def write_array(path: str | Path, name: str, array: np.ndarray) -> None:
         if suffix == ".npy":
             np.save(file, array)
         elif suffix == ".csv":
-            np.savetxt(
-                file, array.reshape(-1, array.shape[-1]), "%d" if array.dtype.kind == "i" else "%.17g", ","
-            )
+            np.savetxt(file, array.reshape(-1, array.shape[-1]), "%d" if array.dtype.kind == "i" else "%.17g", ",")
         else:
             from scipy.io import savemat
 
@@ -49,15 +47,9 @@ def read_array(path: str | Path, name: str) -> np.ndarray:
 
             found = {key: value for key, value in loadmat(file).items() if not key.startswith("__")}
         except Exception as error:  # each reader has errors of its own, and none lists them
-            forms = {
-                ".npy": "numpy.save",
-                ".csv": "commas between numbers and no heading",
-                ".mat": "save -v7",
-            }
+            forms = {".npy": "numpy.save", ".csv": "commas between numbers and no heading", ".mat": "save -v7"}
             cause = " ".join(str(error).split())[:100].rstrip(".")
-            raise RdcsError(
-                f"cannot read an array from it ({cause}); write it with {forms[suffix]}"
-            ) from None
+            raise RdcsError(f"cannot read an array from it ({cause}); write it with {forms[suffix]}") from None
         if name not in found and len(found) != 1:
             raise RdcsError(f"it has no variable {name}; save the array under that name")
         return found[name] if name in found else found.popitem()[1]

@@ -50,11 +50,7 @@ def _refusal(file: BinaryIO, path: str | Path, reason: str) -> RdcsError:
         bits = (int.from_bytes(opening[20:22], "big") >> 4 & 31) + 1
         if bits not in (8, 16, 24):
             form, codec = f"{bits}-bit FLAC", " -c:a pcm_s32le"
-    cause = (
-        f"libsndfile cannot read {form}"
-        if form
-        else f"not audio that libsndfile can read ({reason.rstrip('.')})"
-    )
+    cause = f"libsndfile cannot read {form}" if form else f"not audio that libsndfile can read ({reason.rstrip('.')})"
     name = "FILE" if path == STANDARD_STREAM else str(path)
     source, output = shlex.quote(name), shlex.quote(f"{Path(name).parent / Path(name).stem}.npz")
     return RdcsError(f"{cause}; try: ffmpeg -i {source}{codec} -f wav - | rdcs measure - -o {output}")
@@ -117,9 +113,7 @@ class AudioReader:
         elif self.frames > self._promised > 0:
             self.warnings.append(f"the header gives {self._promised} frames of {self.frames}; all were read")
         elif damage and not self._promised:
-            self.warnings.append(
-                f"the file is cut short or damaged after {self.frames} frames; those were read"
-            )
+            self.warnings.append(f"the file is cut short or damaged after {self.frames} frames; those were read")
 
     def close(self) -> None:
         self._sound.close()

@@ -33,14 +33,10 @@ def output_format(path: str | Path, subtype: str | None) -> str:
     """The container that a name asks for. It must be able to hold `subtype`, if that was given."""
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
-        raise UsageError(
-            f"{path}: cannot write {suffix} audio; end the name in one of {' '.join(_FORMATS).strip()}"
-        )
+        raise UsageError(f"{path}: cannot write {suffix} audio; end the name in one of {' '.join(_FORMATS).strip()}")
     name = _FORMATS[suffix]
     if subtype and subtype not in _SUBTYPES[name]:
-        raise UsageError(
-            f"{path}: {name} cannot hold {subtype}; use a --subtype of {', '.join(_SUBTYPES[name])}"
-        )
+        raise UsageError(f"{path}: {name} cannot hold {subtype}; use a --subtype of {', '.join(_SUBTYPES[name])}")
     return name
 
 
@@ -98,9 +94,7 @@ class AudioWriter:
         bits, pcm = _BITS[self.subtype], self.subtype.startswith("PCM")
         align = self.channels * bits // 8
         per_second = min(self.sample_rate * align, MOST_RIFF_BYTES)
-        fmt = struct.pack(
-            "<HHIIHH", 1 if pcm else 3, self.channels, self.sample_rate, per_second, align, bits
-        )
+        fmt = struct.pack("<HHIIHH", 1 if pcm else 3, self.channels, self.sample_rate, per_second, align, bits)
         file.write(wav_header(fmt if pcm else fmt + bytes(2), self._data_bytes))
         for block in blocks:
             if bits == 24:

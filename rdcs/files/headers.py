@@ -97,9 +97,7 @@ def _mend_mp3(file: BinaryIO, start: int) -> Mended:
     if tag is None:
         return Mended(start=start, claimed_size=64 * size_of(file))
     end = start + int.from_bytes(tag[2] or b"", "big")
-    if end > start and re.match(
-        b"ID3|" + _MP3_SYNC, read_at(file, end, 3)
-    ):  # two files joined: the count is of one
+    if end > start and re.match(b"ID3|" + _MP3_SYNC, read_at(file, end, 3)):  # two files joined: the count is of one
         head = opening[: tag.start()] + bytes(4)
         return Mended(head, start + len(head), claimed_size=64 * size_of(file))
     return Mended(start=start, warning=_CUT_SHORT if end > size_of(file) else None)
@@ -110,9 +108,7 @@ def _check_ogg(file: BinaryIO, opening: bytes) -> Mended:
     tail = read_at(file, max(size_of(file) - _MOST_OGG_PAGE, 0), _MOST_OGG_PAGE)
     last_page = tail[max(tail.rfind(b"OggS\0"), 0) :]
     if last_page.startswith(b"OggS") and last_page[14:18] not in (opening[14:18], b""):
-        return Mended(
-            warning="it holds several Ogg streams and only the first was read; join them with ffmpeg"
-        )
+        return Mended(warning="it holds several Ogg streams and only the first was read; join them with ffmpeg")
     return Mended()
 
 
@@ -164,12 +160,8 @@ def _mend_chunks(file: BinaryIO, start: int, magic: bytes) -> Mended:
         return _mend_mp3(file, body)
 
     if declared <= present and _only_metadata(file, body + declared, layout):
-        return (
-            Mended(start=start) if outer >= declared else _resized(file, start, magic, bodies, body, declared)
-        )
-    piped = _is_placeholder(declared) or (
-        outer == 0 and magic in (b"RF64", b"FORM") and declared <= layout.preamble
-    )
+        return Mended(start=start) if outer >= declared else _resized(file, start, magic, bodies, body, declared)
+    piped = _is_placeholder(declared) or (outer == 0 and magic in (b"RF64", b"FORM") and declared <= layout.preamble)
     warning = None if piped else _CUT_SHORT if declared > present else _UNFINISHED
     return _resized(file, start, magic, bodies, body, present, warning)
 

@@ -33,9 +33,7 @@ def _open(path: str | Path, stack: ExitStack) -> BinaryIO:
         shutil.copyfileobj(source, copy)
         copy.flush()
     except OSError as error:
-        raise RdcsError(
-            f"cannot keep the piped input: {error.strerror}; set TMPDIR to a folder with room"
-        ) from None
+        raise RdcsError(f"cannot keep the piped input: {error.strerror}; set TMPDIR to a folder with room") from None
     return copy
 
 

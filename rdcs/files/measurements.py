@@ -36,12 +36,7 @@ def write_measurements(
             if part.steps is not None:
                 steps.append(part.steps)
         final = header()
-        scalars = {
-            "format_version": FORMAT_VERSION,
-            **asdict(final),
-            "rate": float(final.rate),
-            "ratio": final.ratio,
-        }
+        scalars = {"format_version": FORMAT_VERSION, **asdict(final), "rate": float(final.rate), "ratio": final.ratio}
         with NpzWriter(file) as archive:
             for name, value in (scalars | design.arrays).items():
                 archive.add(name, _OFF[name] if value is None else value)
@@ -82,9 +77,7 @@ class MeasurementFile:
             if steps is None:
                 yield Readings(values.astype(np.float32, order="C"))
             else:
-                yield Readings(
-                    values.astype(values.dtype.newbyteorder("="), order="C"), steps.astype(np.float32)
-                )
+                yield Readings(values.astype(values.dtype.newbyteorder("="), order="C"), steps.astype(np.float32))
 
     def load(self) -> Measurements:
         return Measurements(self.header, self.design, next(self.read([(0, self.header.intervals)])))
@@ -97,50 +90,34 @@ class MeasurementFile:
     def _array(self, name: str, shape: tuple[int, ...]) -> Stored:
         stored = self._stored(name)
         if stored.shape != shape or stored.dtype.kind not in "fiu":
-            raise _inconsistent(
-                f"{name} is {stored.dtype} {stored.shape}, but the settings call for numbers {shape}"
-            )
+            raise _inconsistent(f"{name} is {stored.dtype} {stored.shape}, but the settings call for numbers {shape}")
         return stored
 
     def _scalar(self, name: str) -> Any:
         stored = self._stored(name)
-        if (
-            prod(stored.shape) != 1
-            or stored.dtype.kind not in "fiubUS"
-            or not 0 < stored.dtype.itemsize <= 1024
-        ):
+        if prod(stored.shape) != 1 or stored.dtype.kind not in "fiubUS" or not 0 < stored.dtype.itemsize <= 1024:
             raise _inconsistent(f"{name} is not a single number or word")
         array = stored.whole()
         if stored.dtype.kind in "US":
-            encoding = (
-                "ascii"
-                if stored.dtype.kind == "S"
-                else f"utf-32-{'be' if stored.dtype.str[0] == '>' else 'le'}"
-            )
+            encoding = "ascii" if stored.dtype.kind == "S" else f"utf-32-{'be' if stored.dtype.str[0] == '>' else 'le'}"
             return array.tobytes().decode(encoding, "replace").rstrip("\0")
         return array.item()
 
     def _version(self) -> int:
         if "format_version" not in self._arrays:
-            raise RdcsError(
-                "not a measurement file, as it has no format_version; give one that `rdcs measure` wrote"
-            )
+            raise RdcsError("not a measurement file, as it has no format_version; give one that `rdcs measure` wrote")
         value = self._scalar("format_version")
         try:
             version = parse("format_version", whole(1, 2**31), value)
         except RdcsError as error:
             raise _inconsistent(str(error).split(";")[0]) from None
         if version > FORMAT_VERSION:
-            raise RdcsError(
-                f"its format, {version}, is newer than this rdcs reads ({FORMAT_VERSION}); upgrade rdcs"
-            )
+            raise RdcsError(f"its format, {version}, is newer than this rdcs reads ({FORMAT_VERSION}); upgrade rdcs")
         return version
 
     def _header(self) -> Header:
         required = {"chips", "interval", *(item.name for item in fields(Header) if item.default is MISSING)}
-        values = {
-            name: self._scalar(name) for name in Header.names() if name in required or name in self._arrays
-        }
+        values = {name: self._scalar(name) for name in Header.names() if name in required or name in self._arrays}
         values = {name: value for name, value in values.items() if name not in _OFF or value != _OFF[name]}
         if values.get("mono") in (0, 1):
             values["mono"] = bool(values["mono"])

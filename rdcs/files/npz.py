@@ -37,9 +37,7 @@ class NpzWriter(zipfile.ZipFile):
         info = zipfile.ZipInfo(f"{name}.npy")
         info.compress_type = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
         entry = self.open(info, "w", force_zip64=prod(shape) * dtype.itemsize > 2**30)
-        npy.write_array_header_1_0(
-            entry, {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
-        )
+        npy.write_array_header_1_0(entry, {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape})
         return entry
 
     def add(self, name: str, value: Any) -> None:
@@ -47,12 +45,7 @@ class NpzWriter(zipfile.ZipFile):
         self.add_blocks(name, array.dtype, array.shape, [array], compress=array.ndim > 0)
 
     def add_blocks(
-        self,
-        name: str,
-        dtype: np.dtype,
-        shape: tuple[int, ...],
-        blocks: Iterable[np.ndarray],
-        compress: bool = False,
+        self, name: str, dtype: np.dtype, shape: tuple[int, ...], blocks: Iterable[np.ndarray], compress: bool = False
     ) -> None:
         """Add an array from its consecutive stretches along the first axis."""
         with self._entry(name, dtype, shape, compress) as entry:
@@ -102,14 +95,10 @@ class Stored:
 
     def whole(self) -> np.ndarray:
         if prod(self.shape) * self.dtype.itemsize > _MOST_WHOLE_BYTES:
-            raise RdcsError(
-                f"{self.name} is over the limit of 1 GB for an array read at once; save it in C order"
-            )
+            raise RdcsError(f"{self.name} is over the limit of 1 GB for an array read at once; save it in C order")
         with _damage_reported(), self._archive.open(f"{self.name}.npy") as entry:
             flat = np.frombuffer(
-                entry.read(self._offset + prod(self.shape) * self.dtype.itemsize),
-                self.dtype,
-                offset=self._offset,
+                entry.read(self._offset + prod(self.shape) * self.dtype.itemsize), self.dtype, offset=self._offset
             )
             return flat.reshape(self.shape, order="F" if self._fortran else "C")
 

@@ -26,9 +26,7 @@ def saving_spline(
             count = spool.shape[0] + degree + 1
             with NpzWriter(file) as archive:
                 archive.add("k", degree)
-                archive.add_blocks(
-                    "t", np.dtype(float), (count,), (knots(*part) for part in spans(count, 1 << 18))
-                )
+                archive.add_blocks("t", np.dtype(float), (count,), (knots(*part) for part in spans(count, 1 << 18)))
                 archive.add_spooled("c", spool)
 
         yield passing()

@@ -14,15 +14,7 @@ def wav_header(fmt: bytes, data_bytes: int) -> bytes:
     fact = b"fact" + struct.pack("<II", 4, min(frames, _IN_DS64)) if tag == 3 else b""  # floats require one
     size = 4 + len(chunks) + len(fact) + 8 + data_bytes + data_bytes % 2
     if size <= MOST_RIFF_BYTES:
-        return (
-            b"RIFF"
-            + struct.pack("<I", size)
-            + b"WAVE"
-            + chunks
-            + fact
-            + b"data"
-            + struct.pack("<I", data_bytes)
-        )
+        return b"RIFF" + struct.pack("<I", size) + b"WAVE" + chunks + fact + b"data" + struct.pack("<I", data_bytes)
     ds64 = b"ds64" + struct.pack("<IQQQI", 28, size + 36, data_bytes, frames, 0)
     unknown = struct.pack("<I", _IN_DS64)
     return b"RF64" + unknown + b"WAVE" + ds64 + chunks + fact + b"data" + unknown

@@ -38,9 +38,7 @@ def compare_files(
         if ours.channels > theirs.channels == 1:
             blocks = (block.mean(axis=0, keepdims=True) for block in blocks)
             if not (header and header.mono):
-                warnings.append(
-                    f"{estimate}: it is mono, so it is scored against the mean of the reference's channels"
-                )
+                warnings.append(f"{estimate}: it is mono, so it is scored against the mean of the reference's channels")
         elif ours.channels != theirs.channels:
             raise RdcsError(
                 f"{estimate}: it has {theirs.channels} channels and the reference {ours.channels}; "
@@ -54,9 +52,7 @@ def compare_files(
     for path, reader in ((reference, ours), (estimate, theirs)):
         warnings += [f"{path}: {warning}" for warning in reader.warnings]
     if header and (header.frames, header.sample_rate) != (ours.frames, ours.sample_rate):
-        warnings.append(
-            f"{measurements}: it was measured from audio of another length or rate; check the names"
-        )
+        warnings.append(f"{measurements}: it was measured from audio of another length or rate; check the names")
     if plot is not None:
         title = f"{Path(estimate).name} against {Path(reference).name}: SNR {scores.snr_db:.1f} dB"
         save_picture(plot, pictures.draw(title, scores))

@@ -72,21 +72,15 @@ def cluster_workers(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise UsageError(
-            '--scheduler needs Dask; in the rdcs checkout run: pip install ".[cluster]"'
-        ) from None
+        raise UsageError('--scheduler needs Dask; in the rdcs checkout run: pip install ".[cluster]"') from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported for each task
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError):
-        raise RdcsError(
-            f"{address}: no Dask scheduler answers there; start one with `dask scheduler`"
-        ) from None
+        raise RdcsError(f"{address}: no Dask scheduler answers there; start one with `dask scheduler`") from None
     with client:
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
-            raise RdcsError(
-                f"{address}: the scheduler has no workers; start some with `dask worker`"
-            ) from None
+            raise RdcsError(f"{address}: the scheduler has no workers; start some with `dask worker`") from None
         yield client.get_executor(pure=False)

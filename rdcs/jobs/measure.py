@@ -10,9 +10,7 @@ from rdcs.settings.options import Acquisition
 from rdcs.streams import threads
 
 
-def measure_file(
-    source: str, output: str, jobs: int, progress: Progress | None, settings: Acquisition
-) -> Record:
+def measure_file(source: str, output: str, jobs: int, progress: Progress | None, settings: Acquisition) -> Record:
     with open_audio(source) as audio, threads(jobs) as pool:
         demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype)
         readings = demodulators.run(watched(audio.blocks(), audio.expected_frames, progress), pool)

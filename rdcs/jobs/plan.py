@@ -21,9 +21,7 @@ def name_outputs(inputs: Sequence[str], output: str | None, out_dir: str | None,
     if STANDARD_STREAM in inputs:
         raise UsageError("standard input has no name to give its output; pass it alone, with -o")
     folders = [os.path.dirname(name) if out_dir is None else out_dir for name in inputs]
-    return [
-        os.path.join(folder, Path(name).stem + ending) for folder, name in zip(folders, inputs, strict=True)
-    ]
+    return [os.path.join(folder, Path(name).stem + ending) for folder, name in zip(folders, inputs, strict=True)]
 
 
 def _identity(path: str) -> Hashable:
@@ -42,9 +40,7 @@ def refuse_collisions(inputs: Iterable[str], outputs: Iterable[tuple[str, str]])
     for writer, output in outputs:
         identity = output if output == STANDARD_STREAM else _identity(output)
         if identity in read:
-            raise UsageError(
-                f"{output}: this output is also the input {read[identity]}; choose another with -o"
-            )
+            raise UsageError(f"{output}: this output is also the input {read[identity]}; choose another with -o")
         if identity in written:
             raise UsageError(
                 f"{output}: both {written[identity]} and {writer} would write it; rename one, or run them apart"

@@ -15,12 +15,7 @@ from rdcs.streams import threads
 
 
 def reconstruct_file(
-    source: str,
-    output: str,
-    jobs: int,
-    progress: Progress | None,
-    settings: Recovery,
-    spline: str | None = None,
+    source: str, output: str, jobs: int, progress: Progress | None, settings: Recovery, spline: str | None = None
 ) -> Record:
     container = output_format(output, settings.subtype)
     with ExitStack() as stack:
@@ -28,16 +23,12 @@ def reconstruct_file(
         pool = stack.enter_context(threads(jobs))
         decoder, header = Decoder(measurements, settings), measurements.header
         # A derivative is per second, and so far above full scale.
-        subtype = settings.subtype or default_subtype(
-            container, "FLOAT" if settings.derivative else header.subtype
-        )
+        subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
         writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames)
         coefficients = decoder.coefficients(pool)
         file = stack.enter_context(writing(output))
         if spline is not None:
-            coefficients = stack.enter_context(
-                saving_spline(spline, coefficients, settings.degree, decoder.knots)
-            )
+            coefficients = stack.enter_context(saving_spline(spline, coefficients, settings.degree, decoder.knots))
         writer.write(file, watched(decoder.audio(coefficients), decoder.frames, progress))
 
     report = decoder.report

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rdcs.errors import explain
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
 
 Record = dict[str, Any]
 Task = Callable[[], Record]
@@ -58,16 +59,13 @@ class Workers:
                 yield from _drain(executor, waiting, count)
 
 
-def _drain(
-    executor: "Executor", waiting: deque[tuple[int, Task]], window: int
-) -> Iterator[tuple[int, Record]]:
+def _drain(executor: "Executor", waiting: deque[tuple[int, Task]], window: int) -> Iterator[tuple[int, Record]]:
     """Keep `window` tasks running until none is waiting or the executor breaks."""
     from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
-    from contextlib import suppress
 
     from rdcs.jobs.executors import interrupts_held
 
-    running = {}
+    running: dict[Future[Record], int] = {}
     while True:
         with suppress(BrokenExecutor), interrupts_held():
             for index, task in list(islice(waiting, window - len(running))):
@@ -79,7 +77,5 @@ def _drain(
             try:
                 record = future.result()
             except (Exception, CancelledError) as error:
-                record = {
-                    "error": f"the worker was lost ({type(error).__name__}); check its memory and run again"
-                }
+                record = {"error": f"the worker was lost ({type(error).__name__}); check its memory and run again"}
             yield running.pop(future), record

@@ -40,11 +40,7 @@ def assemble(
     """
     values, bank = _numbers("y", y), _numbers("chips", chips)
     values = values[:, None] if values.ndim == 2 else values
-    if (
-        values.ndim != 3
-        or bank.ndim not in (2, 3)
-        or bank.shape[:-1] not in (values.shape[1:], values.shape[2:])
-    ):
+    if values.ndim != 3 or bank.ndim not in (2, 3) or bank.shape[:-1] not in (values.shape[1:], values.shape[2:]):
         raise RdcsError(
             f"y {np.shape(y)} and chips {bank.shape} do not fit; "
             "give (intervals, channels, M) and (channels, M, N), or (intervals, M) and (M, N)"
@@ -52,15 +48,11 @@ def assemble(
     count, channels, branches = values.shape
     given = Header.parse_each({"rate": rate, "kernel_degree": kernel_degree, "noise": noise})
     given |= Header.parse_each({"sample_rate": round(given["rate"]) if sample_rate is None else sample_rate})
-    header = Header(
-        chips="custom", interval=bank.shape[-1], branches=branches, channels=channels, frames=1, **given
-    )
+    header = Header(chips="custom", interval=bank.shape[-1], branches=branches, channels=channels, frames=1, **given)
     covered = floor(count * header.interval * header.frames_per_chip)
     header = replace(header, frames=covered if frames is None else frames)
     if header.intervals != count:
-        raise RdcsError(
-            f"{header.frames} frames take {header.intervals} intervals, but y has {count}; correct one"
-        )
+        raise RdcsError(f"{header.frames} frames take {header.intervals} intervals, but y has {count}; correct one")
     bank = bank.astype(np.int8 if np.isin(bank, (-1, 0, 1)).all() else float)
     design = header.design({"bank": np.broadcast_to(bank, (channels, *bank.shape[-2:]))})
     return Measurements(header, design, Readings(values.astype(np.float32)))

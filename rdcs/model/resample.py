@@ -61,9 +61,7 @@ class LowPass:
         window = np.exp(self.beta * (np.sqrt(np.maximum(1 - (t / self.half_width) ** 2, 0)) - 1))
         return np.sinc(t / self.spacing) * window / self.spacing
 
-    def over_spline(
-        self, degree: int, width: float = 1, derivative: int = 0, start: float = -inf
-    ) -> Response:
+    def over_spline(self, degree: int, width: float = 1, derivative: int = 0, start: float = -inf) -> Response:
         """The response g(u) = integral over t > start of b(t) h(u + width t), h being this filter.
 
         b is the centred B-spline of `degree`, or the given derivative of its mirror image.

@@ -43,13 +43,7 @@ def filter_iir(samples: np.ndarray, kernel: int, generator: int) -> np.ndarray:
 
 
 def correct(
-    samples: Iterable[np.ndarray],
-    channels: int,
-    length: int,
-    kernel: int,
-    generator: int,
-    form: str,
-    margin: int = 0,
+    samples: Iterable[np.ndarray], channels: int, length: int, kernel: int, generator: int, form: str, margin: int = 0
 ) -> Iterator[np.ndarray]:
     """Filter (channels, time) blocks of the samples -margin to length + margin, mirrored beyond those.
 

@@ -40,9 +40,7 @@ def _solve_intervals(
     header, psi = source.header, basis(settings.basis, settings.wavelet)
 
     def prepare(channel: int) -> Solver:
-        return _solver(
-            sensing_matrix(source.design.bank(channel), header.kernel_degree, generator, psi), settings
-        )
+        return _solver(sensing_matrix(source.design.bank(channel), header.kernel_degree, generator, psi), settings)
 
     solvers = list(threads.map(prepare, range(header.channels)))
     size = min(_BATCH, _PIECE // header.channels) // max(header.interval, 128)
@@ -97,8 +95,6 @@ def filtered(source: Source, settings: Recovery, threads: Threads, report: Repor
             f"the filter method serves only the box kernel, and this one has degree {header.kernel_degree}; "
             "use --method embedded"
         )
-    samples = (
-        block.reshape(header.channels, -1) for block in _solve_intervals(source, 0, settings, threads, report)
-    )
+    samples = (block.reshape(header.channels, -1) for block in _solve_intervals(source, 0, settings, threads, report))
     length = header.intervals * header.interval
     return correct(samples, header.channels, length, 0, settings.degree, settings.filter_form)

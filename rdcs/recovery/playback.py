@@ -40,7 +40,7 @@ def render(
     tape = Tape(coefficients, (channels,), -overhang(degree))
 
     # This stays on the calling thread: queued among the solver's long tasks, it would leave cores idle.
-    for part in spans(frames, max(1, int(_PIECE / channels / max(1, step)))):
+    for part in spans(frames, max(1, int(_PIECE / channels / max(1, float(step))))):
         block = resampler.apply(tape.read(*resampler.span(*part)), *part)
         yield block * float(rate) ** derivative if derivative else block
     for _ in coefficients:  # what lies past the last frame still belongs in a spline file and in the report

@@ -51,7 +51,7 @@ class Signal(Schema):
     overlap: bool = setting(switch, True)
 
 
-_TABLES = {"signal": Signal, **TABLES}
+_TABLES: dict[str, type[Schema]] = {"signal": Signal, **TABLES}
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,7 @@ class Cell:
         if self.signal and self.signal.sparsity > self.acquisition.interval:
             raise UsageError(f"sparsity cannot be {self.signal.sparsity}; give at most the interval")
         if self.recovery.sample_rate or self.recovery.derivative or self.recovery.subtype:
-            raise UsageError(
-                "a sweep scores the audio as it came; remove sample_rate, derivative and subtype"
-            )
+            raise UsageError("a sweep scores the audio as it came; remove sample_rate, derivative and subtype")
 
     @property
     def needs_audio(self) -> bool:
@@ -134,9 +132,7 @@ def read_grid(name: str | Path) -> Grid:
                 raise UsageError(f"the grid has more than {_MOST_CELLS} cells; shorten its lists")
             cells[cell] = None
         columns = [cell.columns() for cell in cells]
-        written = dict.fromkeys(
-            key for part in (*cases, document) for home in _TABLES for key in table(part, home)
-        )
+        written = dict.fromkeys(key for part in (*cases, document) for home in _TABLES for key in table(part, home))
         axes = [key for key in written if key != "seed" and len({row[key] for row in columns}) > 1]
         refuse_unknown([*([study.x] if study.x else []), *study.panels], ["input", *columns[0]], "axis")
         return Grid(study, list(cells), axes)

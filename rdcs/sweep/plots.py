@@ -16,15 +16,11 @@ _MARKERS = "osD^v<>Ph"
 
 
 def _label(names: Sequence[str], key: Sequence[str]) -> str:
-    return ", ".join(
-        f"{name.replace('_', ' ')} {value or 'none'}" for name, value in zip(names, key, strict=True)
-    )
+    return ", ".join(f"{name.replace('_', ' ')} {value or 'none'}" for name, value in zip(names, key, strict=True))
 
 
 def _points(rows: Sequence[Row], x: str, score: str, numeric: bool) -> tuple[list[Any], list[float]]:
-    means = {
-        key[0]: fmean(found) for key, part in grouped(rows, [x]).items() if (found := values(part, score))
-    }
+    means = {key[0]: fmean(found) for key, part in grouped(rows, [x]).items() if (found := values(part, score))}
     order = sorted(means, key=float) if numeric else list(means)
     return [float(key) if numeric else key or "none" for key in order], [means[key] for key in order]
 
@@ -60,14 +56,8 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
         for axes, (panel, members) in zip(all_axes, panels.items(), strict=False):
             for key, line in grouped(members, lines).items():
                 style = {"color": f"C{styles[key] % 10}", "marker": _MARKERS[styles[key] % len(_MARKERS)]}
-                (handles[_label(lines, key) or "rdcs"],) = axes.plot(
-                    *_points(line, x, score, numeric), ms=4, **style
-                )
-            if (
-                score == "snr_db"
-                and x in ("ratio", "branches", "rate")
-                and values(members, "downsample_snr_db")
-            ):
+                (handles[_label(lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
+            if score == "snr_db" and x in ("ratio", "branches", "rate") and values(members, "downsample_snr_db"):
                 plain = _points(members, x, "downsample_snr_db", numeric)
                 (handles["plain downsampling"],) = axes.plot(*plain, color="black", linestyle="--")
             if all(row[x].isdigit() for row in rows):
@@ -78,7 +68,5 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
             axes.set_ylabel(SCORES[score])
         for axes in all_axes[len(panels) :]:
             axes.set_visible(False)
-        figure.legend(
-            handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 1 + columns)
-        )
+        figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 1 + columns))
     return figure

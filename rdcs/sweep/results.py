@@ -45,17 +45,13 @@ class Results:
         refusal = RdcsError(
             f"{self._path}: it holds other settings or inputs; choose another -o, or start afresh with --force"
         )
-        reader = csv.DictReader(
-            io.StringIO(text[: text.rfind("\n") + 1])
-        )  # a kill may have torn the last row
+        reader = csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1]))  # a kill may have torn the last row
         try:
             rows = list(reader)
         except csv.Error:
             raise refusal from None
         groups = {trial.group for trial in self._trials}
-        if (text and "group" not in (reader.fieldnames or ())) or any(
-            row["group"] not in groups for row in rows
-        ):
+        if (text and "group" not in (reader.fieldnames or ())) or any(row["group"] not in groups for row in rows):
             raise refusal
         return {(row["group"], row["seed"]): row for row in rows}
 
@@ -76,6 +72,4 @@ class Results:
 
     def tidy(self) -> None:
         """Write the file anew, in order."""
-        write_csv(
-            self._path, [self._columns, *([row.get(name, "") for name in self._columns] for row in self.rows)]
-        )
+        write_csv(self._path, [self._columns, *([row.get(name, "") for name in self._columns] for row in self.rows)])

@@ -29,7 +29,5 @@ def summarize(rows: Sequence[Row], axes: Sequence[str]) -> list[dict[str, str | 
         spread = stdev(values(members, "snr_db")) if len(members) > 1 else None
         unconverged = sum(int(row["unconverged"]) for row in members)
         cell = dict(zip(axes, key, strict=True))
-        summary.append(
-            {**cell, "trials": len(members), **means, "snr_sd_db": spread, "unconverged": unconverged}
-        )
+        summary.append({**cell, "trials": len(members), **means, "snr_sd_db": spread, "unconverged": unconverged})
     return summary

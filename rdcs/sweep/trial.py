@@ -101,9 +101,7 @@ def _sparse_trial(cell: Cell, signal: Signal, path: str | None, pool: Threads) -
     demodulators = Demodulators(replace(cell.acquisition, rate=None), DEFAULT_RATE, 1, "FLOAT")
     header = replace(demodulators.header, frames=len(d) - 2 * overhang(degree))
     # The signal is a spline, so (20) is its exact integral.
-    integrals = CorrectionMatrix(header.kernel_degree, degree, interval).apply(
-        interval_windows(d, interval, degree)
-    )
+    integrals = CorrectionMatrix(header.kernel_degree, degree, interval).apply(interval_windows(d, interval, degree))
     readings = demodulators.read_out(wrap_edges(integrals, interval)[None], 0)
 
     decoder = Decoder(Measurements(header, demodulators.design, readings), cell.recovery)

@@ -67,9 +67,7 @@ class _Posterior:
         self._spectra = spectra = stft.analyze(system.adjoint(self._dual))
         scale = level(field)
         demand = (np.abs(spectra) * scale) ** 2
-        fit = prior.Fit(
-            times(spectra), demand.mean(axis=0), self.frames.precisions(variances[:channels]) * scale
-        )
+        fit = prior.Fit(times(spectra), demand.mean(axis=0), self.frames.precisions(variances[:channels]) * scale)
         return samples + system.least_norm(residual), fit
 
 
@@ -82,9 +80,7 @@ def estimate(
     """
     sizes = window_sizes(system.group.header.rate)
     start = _Posterior(system, sizes[0], y, np.zeros_like(noise))
-    samples, _ = start.solve(
-        prior.initial(len(y), start.frames.stft.frames, start.frames.stft.bins), 0, _FIRST_STEPS
-    )
+    samples, _ = start.solve(prior.initial(len(y), start.frames.stft.frames, start.frames.stft.bins), 0, _FIRST_STEPS)
     ceiling = _RUNAWAY * float(np.vdot(samples, samples)) / system.group.header.ratio
     posterior, fit = _Posterior(system, _choose_window(samples, sizes), y, noise), None
     for _ in range(_ROUNDS):

@@ -51,17 +51,11 @@ def _solve(piece: _Piece, settings: Recovery) -> tuple[np.ndarray, np.ndarray, i
         divisors = np.where(scales > 0, scales, 1)
         noise = (bounds[..., None] / divisors) ** 2 / y.shape[2] * gains[:, None]
         unit, steps = estimate(
-            system,
-            (mixed / divisors).astype(np.float32),
-            noise.astype(np.float32),
-            settings.tol,
-            settings.max_iter,
+            system, (mixed / divisors).astype(np.float32), noise.astype(np.float32), settings.tol, settings.max_iter
         )
         samples = unit * scales[:, 0]
     met = [
-        honour_bounds(
-            samples[channel : channel + 1], system.sampling, rows.factors, y[channel], bounds[channel]
-        )
+        honour_bounds(samples[channel : channel + 1], system.sampling, rows.factors, y[channel], bounds[channel])
         for channel, rows in enumerate(group.rows)
     ]
     interval = group.header.interval

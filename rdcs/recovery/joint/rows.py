@@ -33,9 +33,7 @@ class Rows:
         mix = np.linalg.eigh((white * frequency) @ white.T)[1].T @ whitening
         mix /= np.linalg.norm(mix, axis=1, keepdims=True)
         inverse = np.linalg.solve(mix.T, right)
-        return cls(
-            factors, mix @ (left / singular).T, (mix @ right).astype(np.float32), inverse.astype(np.float32)
-        )
+        return cls(factors, mix @ (left / singular).T, (mix @ right).astype(np.float32), inverse.astype(np.float32))
 
 
 def row_spectra(channels: list[Rows], window: np.ndarray) -> np.ndarray:

@@ -42,9 +42,7 @@ class Sampling:
         """(channels, length) -> (channels, intervals, N)."""
         own = self.inside(samples)
         if self._crossing is not None:
-            crossing = np.stack([self._crossing @ row for row in samples]).reshape(
-                len(samples), self._count + 1, -1
-            )
+            crossing = np.stack([self._crossing @ row for row in samples]).reshape(len(samples), self._count + 1, -1)
             own = own.copy()
             own[..., self._chips] -= np.diff(crossing, axis=1)
         return own

@@ -4,7 +4,6 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-
 _TAPER = 1.6
 
 

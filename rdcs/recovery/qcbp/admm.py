@@ -49,7 +49,7 @@ class Admm(Solver):
     def __init__(self, matrix: np.ndarray, tol: float | None = None, max_iter: int | None = None) -> None:
         super().__init__(matrix)
         self._tol, self._max_iter = tol or DEFAULT_TOL, max_iter or DEFAULT_MAX_ITER
-        self._dtype = np.dtype(np.float32 if self._tol >= _FLOAT32_TOL else np.float64)
+        self._dtype: type[np.floating] = np.float32 if self._tol >= _FLOAT32_TOL else np.float64
         left, singular, right = factor(matrix)
         self._scale = singular[-1]
         self._left, self._singular = left, singular / self._scale

@@ -26,9 +26,7 @@ class Spgl1(Solver):
         tolerances = {"opt_tol": self._tol, "bp_tol": self._tol / 100, "ls_tol": self._tol / 100}
         for row, (target, bound) in enumerate(zip(y, bounds, strict=True)):
             with np.errstate(all="ignore"):
-                x[row], _, _, info = spgl1.spg_bpdn(
-                    self._matrix, target, bound, iter_lim=self._max_iter, **tolerances
-                )
+                x[row], _, _, info = spgl1.spg_bpdn(self._matrix, target, bound, iter_lim=self._max_iter, **tolerances)
             iterations[row] = info["niters"]
         # spgl1 can report a root that misses the bound, so the residual decides.
         met = np.linalg.norm(y - x @ self._matrix.T, axis=1) <= bounds + 2 * self._tol

@@ -1,0 +1,79 @@
+"""The examples in the manual run as written."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+
+import rdcs
+from rdcs.settings.options import Acquisition, Recovery
+from tests.support import music
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run(*command):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    shutil.copytree(ROOT / "samples", "samples", dirs_exist_ok=True)
+    ended = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True, timeout=300)
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+@pytest.mark.parametrize("page", ["batches.md", "hardware.md", "sweeps.md"])
+def test_shell_recipes(page):
+    recipes = [block for block in blocks(page, "sh") if "ffmpeg" not in block]
+    assert re.search(r"SNR|snr_db", run("bash", "-euo", "pipefail", "-c", "\n".join(recipes)))
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+def test_ffmpeg_recipe():
+    (recipe,) = (block for block in blocks("batches.md", "sh") if "ffmpeg" in block)
+    run("bash", "-euo", "pipefail", "-c", recipe)
+    assert rdcs.load("m.npz").header.frames == 176400
+    assert Path("m.m4a").stat().st_size > 10_000
+
+
+def test_python_example():
+    assert float(run(sys.executable, "-c", *blocks("python.md", "python")).split()[0]) > 15
+
+
+def test_config_example(cli, song):
+    Path("mine.toml").write_text(*blocks("commands.md", "toml"))
+    assert cli("measure", "song.wav", "--config", "mine.toml", "--json").records[0]["rate"] == 32000
+
+
+@pytest.mark.skipif(not (shutil.which("octave") and shutil.which("zip")), reason="needs Octave and zip")
+def test_matlab_writer():
+    taken = rdcs.measure(music(0.05), 44100, interval=64)
+    scipy.io.savemat("in.mat", {"y": taken.y, "bank": taken.chips})
+    Path("write_rdcs.m").write_text(*blocks("format.md", "matlab"))
+    run("octave", "--no-gui", "--eval", "load in.mat; write_rdcs('out.npz', y, bank, 24000, 44100)")
+    np.testing.assert_array_equal(rdcs.load("out.npz").y, taken.y)
+    np.testing.assert_array_equal(rdcs.load("out.npz").chips, taken.chips)
+
+
+@pytest.mark.parametrize("name", Acquisition.names() + Recovery.names())
+def test_every_setting_is_documented(name):
+    assert f"`--{name.replace('_', '-')}`" in PAGES["commands.md"].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
