@@ -93,7 +93,7 @@ def test_it_beats_the_embedded_method_and_plain_downsampling():
         {"interval": 4},
         {"interval": 2048, "ratio": 0.3, "rate": 12000},
         {"rate": 96000, "ratio": 0.2},
-        {"config": "best"},
+        {"config": "best", "interval": None},
     ],
     ids=str,
 )

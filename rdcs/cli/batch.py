@@ -23,7 +23,7 @@ def workers_from(flags: Mapping[str, Any]) -> Workers:
     from rdcs.streams import available_cores
 
     jobs = available_cores() if flags["jobs"] is None else parse("jobs", whole(1, 1024), flags["jobs"])
-    return Workers(jobs, flags["scheduler"])
+    return Workers(jobs, flags["scheduler"] or None)
 
 
 def refuse_terminal(output: str) -> None:

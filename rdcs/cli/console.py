@@ -56,5 +56,5 @@ def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[float], None]]:
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bar = Progress(*columns, "left", console=console, transient=True, redirect_stdout=sys.stdout.isatty())
     with before_stopping(bar.stop), bar:
-        task = bar.add_task(_one_line(title), total=None)
-        yield lambda fraction: bar.update(task, total=1, completed=fraction)
+        task = bar.add_task(_one_line(title), total=1)
+        yield lambda fraction: bar.update(task, completed=fraction)

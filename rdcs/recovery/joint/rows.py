@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from rdcs.recovery.qcbp.ball import Factors, factor
+from rdcs.streams import spans
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,15 @@ def row_spectra(channels: list[Rows], window: np.ndarray) -> np.ndarray:
     """
     size, interval = len(window), channels[0].matrix.shape[1]
     reach = min(size, interval)
-    spectra = [scipy.fft.rfft(rows.matrix.astype(float), 2 * interval) for rows in channels]
-    pairs = [(own, own) for own in spectra] + [(own, spectra[0]) for own in spectra[1:]]
     lag_weights = scipy.fft.irfft(np.abs(scipy.fft.rfft(window, 2 * size)) ** 2)[:reach]
     lag_weights *= 4 / size / lag_weights[0]  # each lag stands for its negative too, and so does each bin
     lag_weights[0] /= 2
-    planes = np.empty((len(pairs), size // 2 + 1, len(spectra[0])), np.float32)
-    for plane, (one, other) in zip(planes, pairs, strict=True):
-        correlation = scipy.fft.irfft((one * other.conj()).real)[:, :reach]
-        plane[:] = scipy.fft.rfft(correlation * lag_weights, size).real.T
+    planes = np.empty((2 * len(channels) - 1, size // 2 + 1, len(channels[0].matrix)), np.float32)
+    for start, stop in spans(planes.shape[2], 32):
+        spectra = [scipy.fft.rfft(rows.matrix[start:stop].astype(float), 2 * interval) for rows in channels]
+        pairs = [(own, own) for own in spectra] + [(own, spectra[0]) for own in spectra[1:]]
+        correlations = scipy.fft.irfft([(one * other.conj()).real for one, other in pairs])[..., :reach]
+        planes[..., start:stop] = scipy.fft.rfft(correlations * lag_weights, size).real.swapaxes(1, 2)
     planes[:, [0, -1]] /= 2
     np.maximum(planes[: len(channels)], 1e-12, out=planes[: len(channels)])
     return planes
