@@ -21,16 +21,20 @@ def main() -> None:
         write_long(given.clips, given.seconds, long)
         write_long(given.clips, 1, short)
 
-        def seconds(*call: object, repeats: int = 3) -> float:
+        def seconds(*call: object, repeats: int = 1) -> float:
             return cost([*RDCS, *call], repeats).seconds
 
-        measure = [seconds("measure", long, "--force", "--jobs", jobs) for jobs in (1, 2)]
-        reconstruct = ["reconstruct", long.with_suffix(".npz"), "--force"]
+        def one_and_two_cores(*call: object, repeats: int = 4) -> list[float]:
+            """Taken in turns, so that a busy spell of the machine does not fall on one of them."""
+            runs = [[seconds(*call, "--force", "--jobs", jobs) for jobs in (1, 2)] for _ in range(repeats)]
+            return [min(column) for column in zip(*runs, strict=True)]
+
+        reconstruct = ["reconstruct", long.with_suffix(".npz")]
         times = {
-            "measure": measure,
-            f"reconstruct --kappa {KAPPA}": [seconds(*reconstruct, "--kappa", KAPPA, "-j", jobs) for jobs in (1, 2)],
-            "reconstruct": [seconds(*reconstruct, "-j", jobs) for jobs in (1, 2)],
-            "reconstruct --method joint": [seconds(*reconstruct, "--method=joint", "-j", n, repeats=1) for n in (1, 2)],
+            "measure": one_and_two_cores("measure", long),
+            f"reconstruct --kappa {KAPPA}": one_and_two_cores(*reconstruct, "--kappa", KAPPA),
+            "reconstruct": one_and_two_cores(*reconstruct),
+            "reconstruct --method joint": one_and_two_cores(*reconstruct, "--method", "joint", repeats=1),
         }
         header = rdcs.load(long.with_suffix(".npz")).header
         each = seconds_each(make_problems([Clip("long", *soundfile.read(long))], header.ratio, given.intervals))

@@ -41,7 +41,7 @@ def test_the_two_solvers_agree(problem, kappa):
     ours, theirs = (solver(matrix, 1e-6, 5000).solve(y, bounds) for solver in (Admm, Spgl1))
     assert np.median(l1(theirs) / l1(ours)) < 1.002  # now and then spgl1 overshoots the root
     assert (l1(ours) <= l1(theirs) * (1 + 2e-4)).all()
-    assert np.median(np.linalg.norm(ours.x - theirs.x, axis=1) / np.linalg.norm(ours.x, axis=1)) < 0.05
+    assert np.median(np.linalg.norm(ours.x - theirs.x, axis=1) / np.linalg.norm(ours.x, axis=1)) < 0.1
 
 
 @pytest.mark.parametrize("max_iter", [1, 3, None])

@@ -81,7 +81,7 @@ class Admm(Solver):
         radii = None if radii is None else radii / typical[:, 0]
         active, multipliers = np.arange(count), np.zeros(count, self._dtype)
         threshold = _threshold_factor(1)
-        mean = np.empty_like(z)
+        total, weight = np.zeros_like(z), 0.0  # the running mean of x is their quotient
         buffers = np.empty((3, *z.shape), self._dtype)
 
         for iteration in range(1, self._max_iter + 1):
@@ -95,20 +95,18 @@ class Admm(Solver):
             np.matmul(offset, right, out=pull)
             np.subtract(z, pull, out=x)
 
-            if iteration <= _FIRST_CHECK // 2:
-                mean[:] = x
-            else:
-                mean -= x
-                mean *= _MEMORY
-                mean += x
+            if iteration >= _FIRST_CHECK // 2 or last:
+                total *= _MEMORY
+                total += x
+                weight = _MEMORY * weight + 1
 
             leaving = None
             if check:
                 floor = _floor(x, np.multiply(pull, -1 / threshold, out=work), threshold)
-                done = np.einsum("ij->i", np.abs(mean, out=work)) - floor <= self._tol * floor
+                done = np.einsum("ij->i", np.abs(total, out=work)) / weight - floor <= self._tol * floor
                 leaving = done | last
                 rows = active[leaving]
-                result.x[rows] = mean[leaving] * typical[rows]
+                result.x[rows] = total[leaving] * (typical[rows] / weight)
                 result.converged[rows], result.iterations[rows] = done[leaving], iteration
                 if leaving.all():
                     break
@@ -128,5 +126,5 @@ class Admm(Solver):
             if leaving is not None and leaving.any():
                 stay = ~leaving
                 z, centres, active, multipliers = z[stay], centres[stay], active[stay], multipliers[stay]
-                mean, radii = mean[stay], None if radii is None else radii[stay]
+                total, radii = total[stay], None if radii is None else radii[stay]
         return result
