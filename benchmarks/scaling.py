@@ -7,8 +7,8 @@ from pathlib import Path
 from benchmarks.common import RDCS, cost, parser, print_table, write_long
 
 
-def _rows(files: list[Path]) -> Iterator[list[object]]:
-    calls = {"measure": ".wav"} | {f"reconstruct --method {name}": ".npz" for name in ("embedded", "filter", "joint")}
+def _rows(files: list[Path], methods: list[str]) -> Iterator[list[object]]:
+    calls = {"measure": ".wav"} | {f"reconstruct --method {name}": ".npz" for name in methods}
     for call, suffix in calls.items():
         short, long = (cost([*RDCS, *call.split(), file.with_suffix(suffix), "--force", "--quiet"]) for file in files)
         memory = [f"{short.megabytes:.0f}", f"{long.megabytes:.0f}", f"{long.megabytes / short.megabytes - 1:+.0%}"]
@@ -18,6 +18,7 @@ def _rows(files: list[Path]) -> Iterator[list[object]]:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--minutes", type=float, default=2, help="of the short file")
+    arguments.add_argument("--methods", nargs="+", default=["embedded", "filter", "joint"])
     given = arguments.parse_args()
     lengths = [given.minutes, 10 * given.minutes]
     with tempfile.TemporaryDirectory() as scratch:
@@ -25,7 +26,7 @@ def main() -> None:
         for minutes, file in zip(lengths, files, strict=True):
             write_long(given.clips, 60 * minutes, file)
         memory, time = ([f"{unit}, {minutes:g} min" for minutes in lengths] for unit in ("MB", "s"))
-        print_table(["rdcs", *memory, "growth", *time, "ratio"], _rows(files))
+        print_table(["rdcs", *memory, "growth", *time, "ratio"], _rows(files, given.methods))
 
 
 if __name__ == "__main__":

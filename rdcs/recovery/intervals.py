@@ -13,7 +13,7 @@ from rdcs.recovery.problem import Report, Source, residual_bounds
 from rdcs.recovery.qcbp.admm import Admm
 from rdcs.recovery.qcbp.solver import Solution, Solver
 from rdcs.settings.options import Recovery
-from rdcs.streams import Threads, spans
+from rdcs.streams import Threads
 
 _BATCH = 1 << 19  # coefficients solved together; many, so that the last stubborn intervals cost little
 _PIECE = 1 << 20  # coefficients held together, over all channels
@@ -45,9 +45,11 @@ def _solve_intervals(
     solvers = list(threads.map(prepare, range(header.channels)))
     size = min(_BATCH, _PIECE // header.channels) // max(header.interval, 128)
     size = 16 if settings.solver == "spgl1" else max(16, size)  # spgl1 gains nothing from a batch
+    # Full batches, so that the peak memory of a long file is that of a short one.
+    batches = [(start, min(start + size, header.intervals)) for start in range(0, header.intervals, size)]
 
     def problems() -> Iterator[tuple[Solver, np.ndarray, np.ndarray]]:
-        for readings in source.read(spans(header.intervals, size)):
+        for readings in source.read(batches):
             bounds = residual_bounds(readings, header, settings.kappa)
             yield from zip(solvers, readings.y.swapaxes(0, 1), bounds.T, strict=True)
 
@@ -57,7 +59,7 @@ def _solve_intervals(
         return solution._replace(x=psi.synthesize(solution.x))
 
     solutions = threads.map(solve, problems())
-    for start, _ in spans(header.intervals, size):
+    for start, _ in batches:
         x, converged, iterations = map(np.stack, zip(*islice(solutions, header.channels), strict=True))
         report.add(start, converged, int(iterations.sum()))
         yield x

@@ -30,6 +30,13 @@ def _threshold_factor(iteration: int) -> float:
     return max(6 * 0.85**iteration, min(max(0.55, iteration / 50), 1.5))
 
 
+def _typical_size(x: np.ndarray) -> np.ndarray:
+    """The geometric mean of each row's magnitudes, kept from zero, as a column."""
+    size = np.abs(x)
+    size += 1e-3 * size.mean(axis=1, keepdims=True) + 1e-30
+    return np.exp(np.log(size).mean(axis=1, keepdims=True))
+
+
 def _floor(x: np.ndarray, dual: np.ndarray, threshold: float) -> np.ndarray:
     """Estimate, from below, the least l1 norm. `dual` is overwritten.
 
@@ -66,16 +73,15 @@ class Admm(Solver):
             (seen / self._singular).astype(self._dtype),
             np.maximum(radii, rounding / 8).astype(self._dtype) if (radii > 0).any() else None,
         )
-        return Solution(x / self._scale, converged & (unreachable <= bounds**2 + 1e-10), iterations)
+        return Solution(x / float(self._scale), converged & (unreachable <= bounds**2 + 1e-10), iterations)
 
     def _iterate(self, centres: np.ndarray, radii: np.ndarray | None) -> Solution:
         """Solve in the singular vectors' coordinates; `radii` is None where every constraint is an equality."""
         count, right = len(centres), self._right
-        result = Solution(np.empty((count, self._columns)), np.zeros(count, bool), np.zeros(count, int))
+        result = Solution(np.empty((count, self._columns), self._dtype), np.zeros(count, bool), np.zeros(count, int))
         gains = (self._singular**2).astype(self._dtype)
         z = centres @ right
-        size = np.abs(z)
-        typical = np.exp(np.log(size + 1e-3 * size.mean(axis=1, keepdims=True) + 1e-30).mean(axis=1))[:, None]
+        typical = _typical_size(z)
         z /= typical  # now one threshold suits every row, and clipping by a scalar is much faster
         centres = centres / typical
         radii = None if radii is None else radii / typical[:, 0]

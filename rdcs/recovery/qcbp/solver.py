@@ -30,7 +30,8 @@ class Solver(ABC):
         whole = Solution(np.zeros((len(y), self._columns)), np.ones(len(y), bool), np.zeros(len(y), int))
         if live.any():
             part = self._solve_unit(y[live] / norms[live, None], bounds[live] / norms[live])
-            whole.x[live] = part.x * norms[live, None]
+            whole.x[live] = part.x
+            np.multiply(whole.x, norms[:, None], out=whole.x)
             whole.converged[live], whole.iterations[live] = part.converged, part.iterations
         return whole
 
