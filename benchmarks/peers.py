@@ -1,6 +1,5 @@
 """The default QCBP problems of some clips, and the solvers that researchers would otherwise use on them."""
 
-import logging
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -17,11 +16,10 @@ from rdcs.model.bases import basis
 from rdcs.model.chips import walsh_rows
 from rdcs.model.splines import cross_correlation
 from rdcs.recovery.intervals import sensing_matrix
+from rdcs.recovery.qcbp.spg import real_operator
 
 KAPPA = 1e-3
 HAS_SPAMS = find_spec("spams") is not None
-
-logging.getLogger("spgl1").setLevel(logging.ERROR)
 
 
 class Problems(NamedTuple):
@@ -91,7 +89,8 @@ def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
 
 
 def with_spgl1(matrix: np.ndarray | LinearOperator, y: np.ndarray, tol: float = 1e-4) -> np.ndarray:
-    return np.array([spgl1.spg_bpdn(matrix, row, KAPPA, opt_tol=tol)[0] for row in y])
+    operator = real_operator(matrix)
+    return np.array([spgl1.spg_bpdn(operator, row, KAPPA, opt_tol=tol)[0] for row in y])
 
 
 def with_spams(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -1,12 +1,44 @@
-"""Signals and references that owe nothing to the code under test."""
+"""Helpers, and signals and references that owe nothing to the code under test."""
 
+import csv
 import subprocess
 import sys
+import time
 
 import numpy as np
+import pytest
 from scipy.interpolate import BSpline
 
 COMMAND = [sys.executable, "-m", "rdcs"]
+SMALL_SWEEP = """
+[sweep]
+trials = 2
+[measure]
+interval = 64
+ratio = [0.25, "1/2"]
+[reconstruct]
+degree = [0, 3]
+"""
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def rows(path="study/results.csv"):
+    with open(path, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def adjoint(forward, backward, shape, tolerance=1e-10):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=shape)
+    image = forward(x)
+    y = rng.normal(size=image.shape)
+    return np.vdot(image, y) == pytest.approx(np.vdot(x, backward(y)), abs=tolerance * x.size)
 
 
 def shell(*arguments, **options):

@@ -11,9 +11,7 @@ import pytest
 import soundfile
 from distributed import Client
 
-from tests.support import COMMAND, music, shell
-from tests.test_processes import wait_until
-from tests.test_sweep import AUDIO, rows
+from tests.support import COMMAND, SMALL_SWEEP, music, rows, shell, wait_until
 
 LOCAL_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -49,7 +47,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(cli, clust
     names = [f"clip{seed}" for seed in range(8)]
     for seed, name in enumerate(names):
         soundfile.write(f"{name}.wav", music(1, seed=seed), 44100)
-    Path("study.toml").write_text(AUDIO)
+    Path("study.toml").write_text(SMALL_SWEEP)
 
     measure = ["measure", "missing.wav", *(f"{name}.wav" for name in names), "--out-dir"]
     cli(*measure, "here", "--jobs", 1)

@@ -10,8 +10,7 @@ from rdcs.recovery.joint.sampling import MARGIN, Sampling
 from rdcs.recovery.joint.stft import Stft, window
 from rdcs.recovery.joint.system import Group, System
 from rdcs.settings.config import shipped
-from tests.support import integrate, music, snr
-from tests.test_operators import adjoint
+from tests.support import adjoint, integrate, music, snr
 
 
 def scores(audio, rate=44100, **measure):

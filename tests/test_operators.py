@@ -10,18 +10,10 @@ import scipy.fft
 from rdcs.model import splines
 from rdcs.model.bases import basis
 from rdcs.recovery.intervals import sensing_matrix
-from tests.support import integrate, scipy_bspline
+from tests.support import adjoint, integrate, scipy_bspline
 
 BASES = ["dct", "dft", "wavelet", "identity"]
 PAIRS = list(product(range(4), range(4)))
-
-
-def adjoint(forward, backward, shape, tolerance=1e-10):
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=shape)
-    image = forward(x)
-    y = rng.normal(size=image.shape)
-    return np.vdot(image, y) == pytest.approx(np.vdot(x, backward(y)), abs=tolerance * x.size)
 
 
 @pytest.mark.parametrize(("name", "size"), list(product(BASES, [4, 5, 37, 1024, 1026, 1028])))

@@ -17,16 +17,9 @@ import pytest
 import soundfile
 
 import rdcs
-from tests.support import COMMAND, music, shell
+from tests.support import COMMAND, music, shell, wait_until
 
 SLOW = ["--tol", "1e-12", "--max-iter", "10000000", "--force"]
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def parts():

@@ -1,4 +1,3 @@
-import csv
 from pathlib import Path
 
 import numpy as np
@@ -9,17 +8,8 @@ import rdcs
 from rdcs.model.bases import basis
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import read_grid
-from tests.support import snr
+from tests.support import SMALL_SWEEP, rows, snr
 
-AUDIO = """
-[sweep]
-trials = 2
-[measure]
-interval = 64
-ratio = [0.25, "1/2"]
-[reconstruct]
-degree = [0, 3]
-"""
 SPARSE = """
 [signal]
 sparsity = 10
@@ -36,14 +26,9 @@ tol = 1e-6
 """
 
 
-def rows(path="study/results.csv"):
-    with open(path, newline="") as file:
-        return list(csv.DictReader(file))
-
-
 @pytest.fixture
 def sweep(cli, song):
-    Path("study.toml").write_text(AUDIO)
+    Path("study.toml").write_text(SMALL_SWEEP)
     return lambda *more: cli("sweep", "study.toml", "song.wav", "--jobs", 1, *more)
 
 
@@ -81,7 +66,7 @@ def test_trials_cuts_short_and_loses_nothing(sweep):
 
 def test_results_of_another_sweep_are_kept_unless_forced(sweep):
     sweep("--trials", 1)
-    Path("study.toml").write_text(AUDIO.replace("64", "32"))
+    Path("study.toml").write_text(SMALL_SWEEP.replace("64", "32"))
     assert sweep().refused(1, "results.csv", "--force")
     assert {row["interval"] for row in rows()} == {"64"}
     assert sweep("--force").code == 0

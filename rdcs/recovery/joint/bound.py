@@ -31,8 +31,8 @@ def honour_bounds(
     radii = np.maximum(bounds * (1 - 1e-6), 1e-9 * norms.max() + 1e-100)
     wanted = -excess(offsets(), singular**2, radii, np.zeros(len(y)), 1e-4)
     # One step is exact for the box kernel. Wider kernels couple the intervals through their edges.
-    quietest = norms[norms > 0].min(initial=norms.max()) / singular[-1]
-    target = (0.1 * _SLACK * max(quietest, 1e-6 * norms.max() / singular[-1])) ** 2
+    slack = _SLACK * np.maximum(norms, 1e-4 * norms.max())
+    target = (0.1 * slack.min() / singular[-1]) ** 2
     conjugate_gradients(apply, np.copy, np.zeros_like(wanted), samples, wanted, target, _STEPS)
     residuals = np.linalg.norm((sampling.apply(samples)[0] @ right.T * singular) @ left.T - y, axis=1)
-    return residuals <= bounds + _SLACK * np.maximum(norms, 1e-4 * norms.max())
+    return residuals <= bounds + slack

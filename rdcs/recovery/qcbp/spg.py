@@ -4,12 +4,20 @@ import logging
 
 import numpy as np
 import spgl1
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from rdcs.recovery.qcbp.solver import Solution, Solver
 
 DEFAULT_TOL = 1e-4  # spgl1's own
 
 logging.getLogger("spgl1").addHandler(logging.NullHandler())  # failures are counted, not printed one by one
+
+
+def real_operator(matrix: np.ndarray | LinearOperator) -> LinearOperator:
+    """spgl1 calls `numpy.isreal(operator).all()`, which with newer NumPy works only if it has an `imag`."""
+    operator = aslinearoperator(matrix)
+    operator.imag = np.float64(0)
+    return operator
 
 
 class Spgl1(Solver):
@@ -23,10 +31,11 @@ class Spgl1(Solver):
 
     def _solve_unit(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
         x, iterations = np.empty((len(y), self._columns)), np.empty(len(y), int)
+        operator = real_operator(self._matrix)
         tolerances = {"opt_tol": self._tol, "bp_tol": self._tol / 100, "ls_tol": self._tol / 100}
         for row, (target, bound) in enumerate(zip(y, bounds, strict=True)):
             with np.errstate(all="ignore"):
-                x[row], _, _, info = spgl1.spg_bpdn(self._matrix, target, bound, iter_lim=self._max_iter, **tolerances)
+                x[row], _, _, info = spgl1.spg_bpdn(operator, target, bound, iter_lim=self._max_iter, **tolerances)
             iterations[row] = info["niters"]
         # spgl1 can report a root that misses the bound, so the residual decides.
         met = np.linalg.norm(y - x @ self._matrix.T, axis=1) <= bounds + 2 * self._tol
