@@ -25,12 +25,8 @@ class Decoder:
         check_rates(self.header.rate, self.sample_rate)
         check_length(self.frames, self.header.channels)
 
-    @property
-    def coefficient_count(self) -> int:
-        return self.header.intervals * self.header.interval + 2 * overhang(self.settings.degree)
-
     def knots(self, start: int, stop: int) -> np.ndarray:
-        """Some of the spline's `coefficient_count` + degree + 1 knots, in seconds."""
+        """Some of the spline's knots, in seconds. It has degree + 1 more of them than coefficients."""
         degree = self.settings.degree
         return (np.arange(start, stop) - overhang(degree) - degree / 2) / self.header.rate
 

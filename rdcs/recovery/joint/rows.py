@@ -9,6 +9,19 @@ from rdcs.recovery.qcbp.ball import Factors, factor
 from rdcs.streams import spans
 
 
+def _narrow_mix(rows: np.ndarray) -> np.ndarray:
+    """The mixes of orthonormal rows that diagonalize both a falling spectrum and that spectrum times frequency."""
+    frequency = np.arange(rows.shape[1]) / rows.shape[1]
+    spectra = scipy.fft.dct(rows, norm="ortho")
+    spectra /= (frequency + 0.02) ** 2
+    whitening = np.linalg.inv(np.linalg.cholesky(spectra @ spectra.T))
+    spectra = whitening @ spectra
+    spectra *= np.sqrt(frequency)
+    spectra = spectra @ spectra.T
+    mix = np.linalg.eigh(spectra)[1].T @ whitening
+    return mix / np.linalg.norm(mix, axis=1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class Rows:
     """Any invertible mix of the branches measures the same thing.
@@ -27,14 +40,9 @@ class Rows:
     def of(cls, bank: np.ndarray) -> "Rows":
         factors = factor(bank.astype(float))
         left, singular, right = factors
-        frequency = np.arange(bank.shape[1]) / bank.shape[1]
-        coloured = scipy.fft.dct(right, norm="ortho") / (frequency + 0.02) ** 2
-        whitening = np.linalg.inv(np.linalg.cholesky(coloured @ coloured.T))
-        white = whitening @ coloured
-        mix = np.linalg.eigh((white * frequency) @ white.T)[1].T @ whitening
-        mix /= np.linalg.norm(mix, axis=1, keepdims=True)
-        inverse = np.linalg.solve(mix.T, right)
-        return cls(factors, mix @ (left / singular).T, (mix @ right).astype(np.float32), inverse.astype(np.float32))
+        mix = _narrow_mix(right)
+        inverse = np.linalg.solve(mix.T, right).astype(np.float32)
+        return cls(factors, mix @ (left / singular).T, (mix @ right).astype(np.float32), inverse)
 
 
 def row_spectra(channels: list[Rows], window: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The measurements of one piece of one or two channels, as linear operators on its kernel samples."""
 
+from dataclasses import replace
 from math import log2
 
 import numpy as np
@@ -22,10 +23,12 @@ class Group:
     """One or two channels that are recovered together, and what all their pieces share."""
 
     def __init__(self, rows: list[Rows], header: Header, degree: int) -> None:
-        self.rows, self.header, self.degree = rows, header, degree
+        self.header, self.degree = header, degree
         self.matrix = np.stack([own.matrix for own in rows])
         self.transposed = np.ascontiguousarray(self.matrix.swapaxes(1, 2))  # BLAS packs this form faster
         self.inverse = np.stack([own.inverse for own in rows])
+        # Views of the stacks, so that each matrix is held once.
+        self.rows = [replace(own, matrix=self.matrix[i], inverse=self.inverse[i]) for i, own in enumerate(rows)]
         self._spectra: dict[int, np.ndarray] = {}
 
     def spectra(self, size: int) -> np.ndarray:
