@@ -1,6 +1,7 @@
 """Talking to the user: results on standard output; progress, warnings and errors on standard error."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from rdcs.jobs.signals import before_stopping
+
+_ERASE_LINE_AND_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 
 
 def _one_line(text: str) -> str:
@@ -55,6 +58,7 @@ def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[float], None]]:
     console = Console(stderr=True, soft_wrap=True, highlight=False)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
     bar = Progress(*columns, "left", console=console, transient=True, redirect_stdout=sys.stdout.isatty())
-    with before_stopping(bar.stop), bar:
+    # Not bar.stop: a signal may arrive while Rich holds a lock.
+    with before_stopping(lambda: os.write(2, _ERASE_LINE_AND_SHOW_CURSOR)), bar:
         task = bar.add_task(_one_line(title), total=1)
         yield lambda fraction: bar.update(task, completed=fraction)
