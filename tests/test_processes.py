@@ -106,6 +106,17 @@ def test_a_full_disk_is_one_line_and_loses_nothing(cli, measured, output, missin
     assert not parts()
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize("call", ["reconstruct song.npz -o -", "measure song.wav -o -", "info song.npz"])
+def test_a_full_standard_output_is_one_line(measured, call, unbuffered):
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    with open("/dev/full", "wb") as full:
+        ended = subprocess.run([*COMMAND, *call.split()], stdout=full, stderr=subprocess.PIPE, env=environment)
+    assert (ended.returncode, ended.stderr.count(b"\n")) == (1, 1), ended.stderr
+    assert b"No space left" in ended.stderr
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems insist on UTF-8 names")
 def test_a_name_that_is_not_utf8():
     name = os.fsdecode(b"caf\xe9.wav")

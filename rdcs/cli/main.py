@@ -27,5 +27,9 @@ def main() -> NoReturn:
         if isinstance(leaving.__context__, BrokenPipeError):
             stop(_CLOSED_PIPE)
         raise
+    try:
+        sys.stdout.flush()
+    except OSError:  # reported already; the interpreter would try again and print it as a crash
+        stop(code or 1)
     gc.freeze()  # spares the interpreter a last search through everything that was imported
     sys.exit(code)

@@ -81,8 +81,9 @@ def writing(path: str | Path) -> Iterator[BinaryIO]:
     """Write to a hidden file beside `path`, which takes its name at the end. "-" is standard output."""
     try:
         if path == STANDARD_STREAM:
-            yield sys.stdout.buffer
-            sys.stdout.buffer.flush()
+            # A buffer of our own: under PYTHONUNBUFFERED, sys.stdout would let a short write pass unnoticed.
+            with open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+                yield stream
         else:
             with _replacing(path) as file:
                 yield file
