@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.errors import RdcsError, naming
 from rdcs.evaluation.scores import Comparison, Scores
-from rdcs.files.measurements import open_measurements, write_measurements
-from rdcs.model.audio import channels_first
-from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.files.measurements import open_measurements, save_measurements
+from rdcs.model.audio import channels_first, mix_down
+from rdcs.model.measurements import Header, Measurements
 from rdcs.recovery.pipeline import Decoder
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Recovery
@@ -53,8 +53,7 @@ def measure(
     rate = Header.parse_each({"sample_rate": sample_rate})["sample_rate"]
     demodulators = Demodulators(acquisition, rate, len(samples), "FLOAT")
     with threads(jobs) as pool:
-        readings = Readings.joined(demodulators.run([samples], pool))
-    return Measurements(demodulators.header, demodulators.design, readings)
+        return demodulators.collect([samples], pool)
 
 
 def reconstruct(
@@ -82,7 +81,7 @@ def compare(
     ours, theirs = channels_first(reference), channels_first(estimate)
     header = measurements.header if measurements else None
     if header and header.mono:
-        ours = ours.mean(axis=0, keepdims=True)
+        ours = mix_down(ours)
     if ours.shape != theirs.shape:
         raise RdcsError(
             f"the reference is {ours.shape[::-1]} and the estimate {theirs.shape[::-1]}; "
@@ -99,4 +98,4 @@ def load(path: str | Path) -> Measurements:
 
 def save(measurements: Measurements, path: str | Path) -> None:
     """Write a measurement file, atomically. Like `numpy.save`, it replaces a file of that name."""
-    write_measurements(path, measurements.design, [measurements.readings], lambda: measurements.header)
+    save_measurements(path, measurements)

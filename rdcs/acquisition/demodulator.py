@@ -9,8 +9,9 @@ import numpy as np
 from rdcs.acquisition.converter import convert
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.errors import RdcsError
+from rdcs.model.audio import mix_down
 from rdcs.model.chips import draw_arrays
-from rdcs.model.measurements import Header, Readings
+from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
 from rdcs.settings.options import DEFAULT_RATE, Acquisition, Converter
 from rdcs.streams import Tape, Threads
@@ -18,24 +19,29 @@ from rdcs.streams import Tape, Threads
 _PIECE = 1 << 18  # samples, in or out, over all channels
 
 
+def opening_header(settings: Acquisition, sample_rate: int, channels: int, subtype: str) -> Header:
+    """The header of a recording whose length is not known yet."""
+    if channels > limits.MAX_CHANNELS and not settings.mono:
+        raise RdcsError(
+            f"{channels} channels are over the limit of {limits.MAX_CHANNELS}; split them, or mix them to mono"
+        )
+    kept = {name: getattr(settings, name) for name in Converter.names()}
+    return Header(
+        **kept,
+        rate=settings.rate or min(DEFAULT_RATE, sample_rate),
+        branches=settings.branch_count,
+        channels=1 if settings.mono else channels,
+        sample_rate=sample_rate,
+        frames=1,
+        subtype=subtype,
+    )
+
+
 class Demodulators:
     """The acquisition of one recording. `header.frames` is right once `run` has used up the audio."""
 
     def __init__(self, settings: Acquisition, sample_rate: int, channels: int, subtype: str) -> None:
-        if channels > limits.MAX_CHANNELS and not settings.mono:
-            raise RdcsError(
-                f"{channels} channels are over the limit of {limits.MAX_CHANNELS}; split them, or mix them to mono"
-            )
-        kept = {name: getattr(settings, name) for name in Converter.names()}
-        self.header = header = Header(
-            **kept,
-            rate=settings.rate or min(DEFAULT_RATE, sample_rate),
-            branches=settings.branch_count,
-            channels=1 if settings.mono else channels,
-            sample_rate=sample_rate,
-            frames=1,
-            subtype=subtype,
-        )
+        self.header = header = opening_header(settings, sample_rate, channels, subtype)
         self.design = header.design(
             draw_arrays(header.chips, header.channels, header.branches, header.interval, header.seed)
         )
@@ -51,7 +57,7 @@ class Demodulators:
         header = self.header
         front = FrontEnd(header.frames_per_chip, header.interval, header.kernel_degree, header.hold)
         if header.mono:
-            audio = (block.mean(axis=0, keepdims=True) for block in audio)
+            audio = map(mix_down, audio)
         tape = Tape(audio, (header.channels,))
         size = max(1, int(_PIECE / header.channels / header.interval / max(1, float(header.frames_per_chip))))
 
@@ -67,3 +73,8 @@ class Demodulators:
                 yield frames, start, start + wanted
 
         yield from threads.map(lambda piece: self.read_out(front.integrate(*piece), piece[1]), pieces())
+
+    def collect(self, audio: Iterable[np.ndarray], threads: Threads) -> Measurements:
+        """`run` to the end, and keep the result in memory."""
+        readings = Readings.joined(self.run(audio, threads))
+        return Measurements(self.header, self.design, readings)

@@ -119,7 +119,7 @@ class Batch:
 
     def _hindrance(self, output: str) -> Record | None:
         """The record of an input that is not to be worked on."""
-        paths = [path for path in (output, *self.extra.values()) if path != STANDARD_STREAM]
+        paths = [output, *self.extra.values()]
         if self.flags["skip_existing"] and not self._piping and all(map(os.path.isfile, paths)):
             return {"status": "skipped"}
         try:

@@ -23,8 +23,7 @@ def _run(inputs: Sequence[str], given: Mapping[str, Any], task: Task, summary: C
     refuse_collisions(inputs, [(inputs[0], output), *([("--json", STANDARD_STREAM)] if given["json"] else [])])
 
     def checked() -> Record:
-        if not piping:
-            check_output(output, given["force"])
+        check_output(output, given["force"])
         return task()
 
     record = attempt(checked)

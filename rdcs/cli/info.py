@@ -13,14 +13,14 @@ EXAMPLES = flags.examples("rdcs info song.npz", "rdcs info *.npz --json")
 
 
 def _rows(record: Record) -> list[tuple[str, str]]:
-    chips = "{chips}, seed {seed}"
+    prefiltered = "" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"
     lines = {
         "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold",
         "channels": "{channels}" + (", mixed to mono" if record["mono"] else ""),
         "rate": "{rate} Hz",
         "intervals": "{intervals} of {interval} chips",
         "branches": "{branches}: ratio {ratio:.4g}, {measurements_per_second:g} measurements/s a channel",
-        "chips": chips + ("" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"),
+        "chips": "{chips}, seed {seed}" + prefiltered,
         "kernel": "degree {kernel_degree}",
         "noise": "{noise:g}",
         "bits": "{bits}" if record["bits"] else "not quantized",

@@ -23,7 +23,9 @@ def discard_unfinished() -> None:
 
 
 def check_output(path: str | Path, force: bool) -> None:
-    """Refuse a name that cannot be written, or that is taken and may not be replaced."""
+    """Refuse a name that cannot be written, or that is taken and may not be replaced. "-" is always free."""
+    if path == STANDARD_STREAM:
+        return
     if os.path.isdir(path):
         raise RdcsError(f"the output {path} is a folder; name a file, or use --out-dir")
     if os.path.exists(path) and not os.path.isfile(path):

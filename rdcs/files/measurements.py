@@ -47,6 +47,10 @@ def write_measurements(
                 archive.add_spooled("codes", values, compress=True)  # deflate drops the unused high bits
 
 
+def save_measurements(path: str | Path, measurements: Measurements) -> None:
+    write_measurements(path, measurements.design, [measurements.readings], lambda: measurements.header)
+
+
 def _inconsistent(cause: str) -> RdcsError:
     return RdcsError(f"{cause}; measure it again, or see docs/format.md for what the file must hold")
 

@@ -12,6 +12,7 @@ from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import save_picture
 from rdcs.jobs.progress import Progress, watched
 from rdcs.jobs.workers import Record
+from rdcs.model.audio import mix_down
 from rdcs.model.measurements import Header
 
 
@@ -36,7 +37,7 @@ def compare_files(
                 f"reconstruct with --sample-rate {ours.sample_rate}"
             )
         if ours.channels > theirs.channels == 1:
-            blocks = (block.mean(axis=0, keepdims=True) for block in blocks)
+            blocks = map(mix_down, blocks)
             if not (header and header.mono):
                 warnings.append(f"{estimate}: it is mono, so it is scored against the mean of the reference's channels")
         elif ours.channels != theirs.channels:

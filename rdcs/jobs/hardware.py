@@ -3,7 +3,7 @@
 from typing import Any
 
 from rdcs.files.arrays import read_array, write_array
-from rdcs.files.measurements import open_measurements, write_measurements
+from rdcs.files.measurements import open_measurements, save_measurements
 from rdcs.jobs.describe import describe
 from rdcs.jobs.workers import Record
 from rdcs.model.recorded import assemble
@@ -18,5 +18,5 @@ def export_chips(source: str, output: str) -> Record:
 
 def assemble_file(y: str, chips: str, output: str, settings: dict[str, Any]) -> Record:
     made = assemble(read_array(y, "y"), read_array(chips, "chips"), **settings)
-    write_measurements(output, made.design, [made.readings], lambda: made.header)
+    save_measurements(output, made)
     return describe(made.header)

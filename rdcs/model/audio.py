@@ -16,6 +16,11 @@ def require_finite(block: np.ndarray, first: int = 0) -> np.ndarray:
     return block
 
 
+def mix_down(block: np.ndarray) -> np.ndarray:
+    """(channels, frames) -> (1, frames): what `--mono` measures, and so what its estimate is scored against."""
+    return block.mean(axis=0, keepdims=True)
+
+
 def channels_first(audio: ArrayLike) -> np.ndarray:
     """Take (frames,) or (frames, channels) samples. Integers are PCM, and are scaled to a full scale of 1."""
     array = np.asarray(audio)

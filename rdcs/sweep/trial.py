@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from rdcs.acquisition.demodulator import Demodulators
+from rdcs.acquisition.demodulator import Demodulators, opening_header
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.errors import RdcsError, naming
 from rdcs.evaluation.scores import Comparison, decibels
 from rdcs.files.audio_in import open_audio
 from rdcs.jobs.workers import Record
+from rdcs.model.audio import mix_down
 from rdcs.model.bases import basis
-from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.model.measurements import Header, Measurements
 from rdcs.model.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
 from rdcs.recovery.correction import correct
 from rdcs.recovery.pipeline import Decoder
@@ -40,18 +41,16 @@ def _audio_trial(cell: Cell, path: str, pool: Threads) -> Record:
     with open_audio(path) as audio:
         blocks = list(audio.blocks())
     demodulators = Demodulators(cell.acquisition, audio.sample_rate, audio.channels, audio.subtype)
-    readings = Readings.joined(demodulators.run(blocks, pool))
-    measurements = Measurements(demodulators.header, demodulators.design, readings)
+    measurements = demodulators.collect(blocks, pool)
     header = measurements.header
     if header.mono:
-        blocks = [block.mean(axis=0, keepdims=True) for block in blocks]
+        blocks = list(map(mix_down, blocks))
 
     decoder = Decoder(measurements, cell.recovery)
     coefficients = list(decoder.coefficients(pool))
-    scores, raw = (
-        Comparison(header.sample_rate, header.channels, header).run(blocks, view.audio(coefficients))
-        for view in (decoder, Decoder(measurements, replace(cell.recovery, raw=True)))
-    )
+    raw_audio = Decoder(measurements, replace(cell.recovery, raw=True)).audio(coefficients)
+    scores = Comparison(header.sample_rate, header.channels, header).run(blocks, decoder.audio(coefficients))
+    raw = Comparison(header.sample_rate, header.channels).run(blocks, raw_audio)
     return {
         "snr_db": scores.snr_db,
         "raw_snr_db": raw.snr_db,
@@ -64,9 +63,9 @@ def _fitted_spline(cell: Cell, signal: Signal, path: str, degree: int) -> np.nda
     """The coefficients of a spline of `degree` through the start of a recording, its channels mixed."""
     interval = cell.acquisition.interval
     with open_audio(path) as audio:
-        header = Demodulators(cell.acquisition, audio.sample_rate, 1, audio.subtype).header
+        header = opening_header(cell.acquisition, audio.sample_rate, 1, audio.subtype)
         front = FrontEnd(header.frames_per_chip, interval, 0, header.hold)
-        tape = Tape((block.mean(axis=0, keepdims=True) for block in audio.blocks()), (1,))
+        tape = Tape(map(mix_down, audio.blocks()), (1,))
         samples = front.integrate(tape.read(*front.span(0, signal.intervals)), 0, signal.intervals)
     samples = samples[:, : replace(header, frames=tape.end).intervals].reshape(1, -1)
     if not samples.any():

@@ -21,18 +21,18 @@ def honour_bounds(
     norms = np.linalg.norm(y, axis=1)
     sampling.inside(samples)[0, norms == 0] = 0  # silence stays silent, also beside sound
 
-    def offsets() -> np.ndarray:
-        return sampling.apply(samples)[0] @ right.T - y @ left / singular
+    def seen(signal: np.ndarray) -> np.ndarray:
+        return sampling.apply(signal)[0] @ right.T
 
     def apply(dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         moved = sampling.adjoint((dual @ right)[None])
-        return moved, sampling.apply(moved)[0] @ right.T
+        return moved, seen(moved)
 
     radii = np.maximum(bounds * (1 - 1e-6), 1e-9 * norms.max() + 1e-100)
-    wanted = -excess(offsets(), singular**2, radii, np.zeros(len(y)), 1e-4)
+    wanted = -excess(seen(samples) - y @ left / singular, singular**2, radii, np.zeros(len(y)), 1e-4)
     # One step is exact for the box kernel. Wider kernels couple the intervals through their edges.
     slack = _SLACK * np.maximum(norms, 1e-4 * norms.max())
     target = (0.1 * slack.min() / singular[-1]) ** 2
     conjugate_gradients(apply, np.copy, np.zeros_like(wanted), samples, wanted, target, _STEPS)
-    residuals = np.linalg.norm((sampling.apply(samples)[0] @ right.T * singular) @ left.T - y, axis=1)
+    residuals = np.linalg.norm((seen(samples) * singular) @ left.T - y, axis=1)
     return residuals <= bounds + slack

@@ -37,8 +37,9 @@ class _Posterior:
         self._system, self._y = system, y
         self._ridge = _NOISE_GAIN * noise**_NOISE_EXPONENT
         self.frames = Frames(system, size)
+        stft = self.frames.stft
         self._dual = np.zeros_like(y)
-        self._spectra = self.frames.stft.analyze(system.adjoint(self._dual))  # always those of A' dual
+        self._spectra = np.zeros((len(y), stft.frames, stft.bins), np.complex64)  # always those of A' dual
         self.steps = 0
 
     def solve(self, field: np.ndarray, target: float, steps: int) -> tuple[np.ndarray, prior.Fit]:
