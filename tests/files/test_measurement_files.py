@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import rdcs
 from tests.support import music, snr
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = json.loads((FIXTURES / "format1.json").read_text())
 VARIANTS = [
     {},
