@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Any
 from rdcs.errors import RdcsError
 
 if TYPE_CHECKING:
-    from rdcs.api import Reconstruction, compare, load, measure, reconstruct, save
+    from rdcs.api import Reconstruction, assemble, compare, load, measure, reconstruct, save
     from rdcs.evaluation.scores import Scores
     from rdcs.model.measurements import Measurements
-    from rdcs.model.recorded import assemble
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Measurements",
     "RdcsError",
@@ -35,7 +34,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that the command line starts without NumPy."""
     if name not in __all__:
         raise AttributeError(f"module 'rdcs' has no attribute {name!r}")
-    return getattr(import_module("rdcs.model.recorded" if name == "assemble" else "rdcs.api"), name)
+    return getattr(import_module("rdcs.api"), name)
 
 
 def __dir__() -> list[str]:

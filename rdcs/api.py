@@ -13,11 +13,12 @@ from rdcs.acquisition.demodulator import Demodulators
 from rdcs.errors import RdcsError, naming
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.measurements import open_measurements, save_measurements
+from rdcs.model import recorded
 from rdcs.model.audio import channels_first, mix_down
 from rdcs.model.measurements import Header, Measurements
 from rdcs.recovery.pipeline import Decoder
 from rdcs.settings.config import configure
-from rdcs.settings.options import Acquisition, Recovery
+from rdcs.settings.options import Acquisition, Capture, Recovery
 from rdcs.streams import threads
 
 if TYPE_CHECKING:
@@ -88,6 +89,23 @@ def compare(
             "give the same frames and channels"
         )
     return Comparison(sample_rate, len(ours), header).run([ours], [theirs])
+
+
+def assemble(y: ArrayLike, chips: ArrayLike, rate: float | str, **settings: Any) -> Measurements:
+    """Build measurements from what real hardware recorded. Warns of readings or chips that look wrong.
+
+    Args:
+        y: (intervals, channels, M), or (intervals, M) for one channel: the integrals, with time in chips.
+        chips: (channels, M, N), or (M, N) if every channel used the same. Any real values.
+        rate: the chipping rate in Hz.
+        settings: the flags of `rdcs assemble`, such as `sample_rate=44100` or `bipolar=True`.
+    """
+    capture = Capture.layered({"rate": rate}, settings)
+    bank, about_chips = recorded.chips_of(chips, capture)
+    made, about_readings = recorded.assemble(y, bank, capture)
+    for message in about_chips + about_readings:
+        warn(message, stacklevel=2)
+    return made
 
 
 def load(path: str | Path) -> Measurements:

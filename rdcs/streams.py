@@ -1,12 +1,15 @@
 """Long signals as streams of blocks: cutting them anew, and working on the pieces in parallel."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
+
+from rdcs.cancelling import checkpoint
 
 if TYPE_CHECKING:
     from concurrent.futures import Future, ThreadPoolExecutor
@@ -60,16 +63,41 @@ class Threads:
         self._pool, self._count = pool, count
 
     def map(self, function: Callable[[T], U], pieces: Iterable[T]) -> Iterator[U]:
-        if self._pool is None:
-            yield from map(function, pieces)
-            return
         running: deque[Future[U]] = deque()
         for piece in pieces:
+            checkpoint()
+            if self._pool is None:
+                yield function(piece)
+                continue
             running.append(self._pool.submit(function, piece))
             if len(running) > self._count + 1:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+class _OneBlasThread:
+    """The limit is the whole process's, so of calls that overlap, the first sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._users:
+                self._limits.enter_context(threadpool_limits(1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.close()
+
+
+_one_blas_thread = _OneBlasThread()
 
 
 @contextmanager
@@ -80,12 +108,10 @@ def threads(count: int | None) -> Iterator[Threads]:
     """
     from concurrent.futures import ThreadPoolExecutor
 
-    from threadpoolctl import threadpool_limits
-
     count = count or available_cores()
     pool = ThreadPoolExecutor(count) if count > 1 else None
     try:
-        with threadpool_limits(1):
+        with _one_blas_thread:
             yield Threads(pool, count)
     finally:
         if pool is not None:

@@ -1,9 +1,13 @@
 """Helpers, and signals and references that owe nothing to the code under test."""
 
 import csv
+import os
+import pty
 import subprocess
 import sys
+import termios
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -21,6 +25,21 @@ degree = [0, 3]
 """
 
 
+def on_terminal(*arguments, columns=80):
+    """What a process of its own shows on a terminal of this width."""
+    master, terminal = pty.openpty()
+    termios.tcsetwinsize(terminal, (24, columns))
+    environment = {name: value for name, value in os.environ.items() if name != "COLUMNS"} | {"TERM": "xterm"}
+    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=terminal, stderr=terminal, env=environment):
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(master, 4096):
+                shown += chunk
+    os.close(master)
+    return shown.decode()
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 90
     while not condition():
@@ -29,7 +48,7 @@ def wait_until(condition):
 
 
 def rows(path="study/results.csv"):
-    with open(path, newline="") as file:
+    with open(path, newline="", encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 

@@ -17,6 +17,7 @@ FORBIDDEN = {
     "recovery": (*OUTER, "rdcs.acquisition"),
     "evaluation": OUTER,
     "settings": (*OUTER, "numpy"),
+    "files": ("typer", "rich", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.acquisition", "rdcs.recovery"),
     "jobs": ("typer", "rich", "rdcs.cli"),
 }
 
@@ -31,7 +32,13 @@ def test_imports_flow_one_way(folder):
 
 
 @pytest.mark.parametrize(
-    ("call", "heavy"), [("--help", "numpy"), ("info song.npz", "scipy"), ("reconstruct song.npz", "scipy")]
+    ("call", "heavy"),
+    [
+        ("--help", "numpy"),
+        ("measure song.wav --force", "av"),
+        ("info song.npz", "scipy"),
+        ("reconstruct song.npz", "scipy"),
+    ],
 )
 def test_start_up_imports_only_what_it_needs(measured, call, heavy):
     script = f"import sys, rdcs.cli.app as m; sys.exit(m.run({call.split()}) or {heavy!r} in sys.modules)"

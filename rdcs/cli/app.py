@@ -1,34 +1,41 @@
 """The commands as one Typer application, and the exit code of a call."""
 
-from typing import Annotated
+from typing import Annotated, Protocol, runtime_checkable
 
 import typer
 
 from rdcs import __version__
-from rdcs.cli import compare, console, flags, hardware, info, measure, reconstruct, sweep
+from rdcs.cli import compare, console, hardware, info, measure, reconstruct, sweep
+from rdcs.cli.command import add_command, epilog
 from rdcs.errors import UsageError, explain
+from rdcs.platforms import writing_to_pipe
 
-# Click's UsageError, which Typer does not export and newer versions keep in a copy of Click of their own.
-_WrongCall = typer.BadParameter.__mro__[1]
+
+@runtime_checkable
+class _ParserError(Protocol):
+    """What Typer raises for a wrong call. Its class is Click's or a private copy, by version, so this is its shape."""
+
+    def format_message(self) -> str: ...
+
 
 app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
-    epilog=flags.examples(
+    epilog=epilog(
         "rdcs measure song.wav",
         "rdcs reconstruct song.npz",
         "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",
     ),
 )
-app.command(epilog=measure.EXAMPLES)(measure.measure)
-app.command(epilog=reconstruct.EXAMPLES)(reconstruct.reconstruct)
-app.command(epilog=compare.EXAMPLES)(compare.compare)
-app.command(epilog=info.EXAMPLES)(info.info)
-app.command(epilog=hardware.CHIPS_EXAMPLES)(hardware.chips)
-app.command(epilog=hardware.ASSEMBLE_EXAMPLES)(hardware.assemble)
-app.command(epilog=sweep.EXAMPLES)(sweep.sweep)
+add_command(app, measure.measure, *measure.EXAMPLES)
+add_command(app, reconstruct.reconstruct, *reconstruct.EXAMPLES)
+add_command(app, compare.compare, *compare.EXAMPLES)
+add_command(app, info.info, *info.EXAMPLES)
+add_command(app, hardware.chips, *hardware.CHIPS_EXAMPLES)
+add_command(app, hardware.assemble, *hardware.ASSEMBLE_EXAMPLES)
+add_command(app, sweep.sweep, *sweep.EXAMPLES)
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,13 +56,14 @@ def _root(
 def run(arguments: list[str]) -> int:
     """Run one command line, and return its exit code."""
     try:
-        code = app(arguments or ["--help"], prog_name="rdcs", standalone_mode=False)
+        with writing_to_pipe():
+            code = app(arguments or ["--help"], prog_name="rdcs", standalone_mode=False)
     except BrokenPipeError:
         raise
     except Exception as error:
-        if isinstance(error, _WrongCall):
+        if isinstance(error, _ParserError):
             context = getattr(error, "ctx", None)
-            message = error.format_message().rstrip(".")  # type: ignore[attr-defined]
+            message = error.format_message().rstrip(".")
             console.fail(f"{message}; see `{context.command_path if context else 'rdcs'} --help`")
             return 2
         console.fail(explain(error))

@@ -1,82 +1,52 @@
 """What `measure` and `reconstruct` share: many inputs, each with one output and one line about it."""
 
 import os
-import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import typer
 
 from rdcs.cli import console
+from rdcs.cli.flags import Batching
+from rdcs.cli.runner import announce, check_names, say_written
 from rdcs.errors import RdcsError, UsageError
 from rdcs.files.atomic import STANDARD_STREAM, check_output
-from rdcs.jobs.plan import make_folder, name_outputs, refuse_collisions
-from rdcs.jobs.workers import Record, Workers
-from rdcs.settings.schema import parse
-from rdcs.settings.values import whole
-
-
-def workers_from(flags: Mapping[str, Any]) -> Workers:
-    from rdcs.streams import available_cores
-
-    jobs = available_cores() if flags["jobs"] is None else parse("jobs", whole(1, 1024), flags["jobs"])
-    return Workers(jobs, flags["scheduler"] or None)
-
-
-def refuse_terminal(output: str) -> None:
-    if output == STANDARD_STREAM and sys.stdout.isatty():
-        raise UsageError("-o - would write binary data to the terminal; pipe or redirect it")
-
-
-def announce(name: str, record: Record, as_json: bool) -> bool:
-    """Print an input's warnings, its error and its JSON line. Returns whether it succeeded."""
-    record = {"input": name, "status": "failed" if "error" in record else "ok", "warnings": [], **record}
-    for warning in record["warnings"]:
-        console.warn(f"{name}: {warning}")
-    if "error" in record:
-        record["error"] = f"{name}: {record['error'].removeprefix(f'{name}: ')}"
-        console.fail(record["error"])
-    if as_json:
-        console.say_json(record)
-    return "error" not in record
+from rdcs.jobs.plan import make_folder, name_outputs
+from rdcs.jobs.workers import Record
+from rdcs.quoting import counted
 
 
 @dataclass
 class Batch:
     """One call of a command. Creating it refuses a wrong call; `run` does the work."""
 
-    flags: Mapping[str, Any]
+    inputs: Sequence[str]
+    flags: Batching
     ending: str
     extra: Mapping[str, str] = field(default_factory=dict)  # further outputs of a single input, by JSON key
 
     def __post_init__(self) -> None:
         flags = self.flags
-        self.inputs: Sequence[str] = flags["inputs"]
-        self.outputs = name_outputs(self.inputs, flags["output"], flags["out_dir"], self.ending)
-        self.workers = workers_from(flags)
+        self.outputs = name_outputs(self.inputs, flags.output, flags.out_dir, self.ending)
+        self.workers = flags.workers()
         written = [*self.outputs, *self.extra.values()]
         self._piping = STANDARD_STREAM in written
         if self.extra and len(self.inputs) > 1:
             raise UsageError(f"--{next(iter(self.extra))} names one file; give one input")
-        if flags["force"] and flags["skip_existing"]:
+        if flags.force and flags.skip_existing:
             raise UsageError("--force and --skip-existing contradict each other; give only one")
-        if self._piping and flags["json"]:
-            raise UsageError("--json and -o - both need standard output; drop one")
-        if flags["scheduler"] and STANDARD_STREAM in (*self.inputs, *written):
+        if flags.scheduler and STANDARD_STREAM in (*self.inputs, *written):
             raise UsageError("a cluster cannot reach standard input or output; name files, or drop --scheduler")
-        for output in written:
-            refuse_terminal(output)
         extras = [(f"--{key}", path) for key, path in self.extra.items()]
-        refuse_collisions(self.inputs, [*zip(self.inputs, self.outputs, strict=True), *extras])
+        check_names(self.inputs, [*zip(self.inputs, self.outputs, strict=True), *extras], flags.json)
 
     def run(self, title: str, work: Callable[..., Record], summary: Callable[[Record], str]) -> None:
         """Call `work(source, output, jobs, progress, **extra)` for each input; report in the inputs' order."""
         flags, started = self.flags, time.perf_counter()
-        if flags["out_dir"] is not None:
-            make_folder(flags["out_dir"])
+        if flags.out_dir is not None:
+            make_folder(flags.out_dir)
         records = {index: record for index, output in enumerate(self.outputs) if (record := self._hindrance(output))}
         todo = [index for index in range(len(self.inputs)) if index not in records]
         place: Callable[[str], str] = os.path.abspath if self.workers.scheduler else str
@@ -86,8 +56,8 @@ class Batch:
             while len(statuses) in records:
                 statuses.append(self._report(len(statuses), records.pop(len(statuses)), summary))
 
-        what = self.inputs[0] if len(self.inputs) == 1 else console.counted(len(todo), "file")
-        with console.progress_bar(f"{title} {what}", flags["quiet"]) as show:
+        what = self.inputs[0] if len(self.inputs) == 1 else counted(len(todo), "file")
+        with console.progress_bar(f"{title} {what}", flags.quiet) as show:
 
             def progress(position: int, fraction: float) -> None:
                 show((position + fraction) / len(todo))
@@ -106,12 +76,13 @@ class Batch:
                 for position, index in enumerate(todo)
             ]
             report_ready()
-            for ended, (position, record) in enumerate(self.workers.run(tasks)):
+            reads, writes = ([place(names[index]) for index in todo] for names in (self.inputs, self.outputs))
+            for ended, (position, record) in enumerate(self.workers.run(tasks, reads, [*writes, *extra.values()])):
                 records[todo[position]] = record
                 progress(ended, 1)
                 report_ready()
 
-        if len(statuses) > 1 and not (flags["quiet"] or flags["json"]):
+        if len(statuses) > 1 and flags.talkative:
             done, skipped, failed = map(statuses.count, ("ok", "skipped", "failed"))
             console.say(f"{done} written, {skipped} skipped, {failed} failed in {time.perf_counter() - started:.1f} s")
         if "failed" in statuses:
@@ -120,21 +91,20 @@ class Batch:
     def _hindrance(self, output: str) -> Record | None:
         """The record of an input that is not to be worked on."""
         paths = [output, *self.extra.values()]
-        if self.flags["skip_existing"] and not self._piping and all(map(os.path.isfile, paths)):
+        if self.flags.skip_existing and not self._piping and all(map(os.path.isfile, paths)):
             return {"status": "skipped"}
         try:
             for path in paths:
-                check_output(path, self.flags["force"])
+                check_output(path, self.flags.force)
         except RdcsError as error:
             return {"error": str(error)}
         return None
 
     def _report(self, index: int, record: Record, summary: Callable[[Record], str]) -> str:
         name, output = self.inputs[index], self.outputs[index]
-        if not announce(name, {"output": output, **self.extra, **record}, self.flags["json"]):
+        if not announce([name], {"input": name, "output": output, **self.extra, **record}, self.flags.json):
             return "failed"
         status = record.get("status", "ok")
-        if not (self.flags["quiet"] or self.flags["json"]):
-            detail = "skipped, as it exists" if status == "skipped" else summary(record)
-            console.say(f"{name} -> {', '.join([output, *self.extra.values()])}: {detail}", aside=self._piping)
+        detail = "skipped, as it exists" if status == "skipped" else summary(record)
+        say_written([name], [output, *self.extra.values()], detail, self.flags)
         return status

@@ -3,12 +3,14 @@
 import json
 import os
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from rdcs.jobs.signals import before_stopping
+from rdcs.platforms import writing_to_pipe
 
 _ERASE_LINE_AND_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 
@@ -20,7 +22,8 @@ def _one_line(text: str) -> str:
 
 def say(line: str, aside: bool = False) -> None:
     """Print a result; `aside` where standard output carries data."""
-    print(_one_line(line), file=sys.stderr if aside else sys.stdout, flush=True)
+    with writing_to_pipe():
+        print(_one_line(line), file=sys.stderr if aside else sys.stdout, flush=True)
 
 
 def warn(message: str) -> None:
@@ -32,7 +35,7 @@ def fail(message: str) -> None:
 
 
 def say_json(record: Mapping[str, Any]) -> None:
-    print(json.dumps(record, allow_nan=False), flush=True)
+    say(json.dumps(record, allow_nan=False))
 
 
 def say_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
@@ -42,8 +45,35 @@ def say_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
         say(indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+def _lines_of(heading: str, width: int) -> list[str]:
+    """A heading broken at its underscores, to fit above values of this width."""
+    lines: list[str] = []
+    for word in re.findall(r"[^_]+_?", heading):
+        if lines and len(lines[-1] + word) <= width:
+            lines[-1] += word
+        else:
+            lines.append(word)
+    return lines
+
+
+def say_wide_table(heading: Sequence[str], rows: Sequence[Sequence[str]], keys: int) -> None:
+    """Print a table within the terminal's width: with broken headings, or in parts that repeat the `keys` columns."""
+    room, columns = shutil.get_terminal_size().columns, list(zip(heading, *rows, strict=True))
+
+    def fit(some: Sequence[Sequence[str]]) -> bool:
+        return sum(max(map(len, column)) + 2 for column in some) - 2 <= room
+
+    if not fit(columns):
+        tops = [_lines_of(name, max(6, *map(len, values))) for name, *values in columns]
+        depth = max(map(len, tops))
+        columns = [(*[""] * (depth - len(top)), *top, *own[1:]) for top, own in zip(tops, columns, strict=True)]
+    parts = [columns[: keys + 1]]
+    for column in columns[keys + 1 :]:
+        if not fit([*parts[-1], column]):
+            parts.append(columns[:keys])
+        parts[-1].append(column)
+    for number, part in enumerate(parts):
+        say_table([[""] * len(part)] * bool(number) + [list(row) for row in zip(*part, strict=True) if any(row)])
 
 
 @contextmanager

@@ -1,15 +1,18 @@
-"""Flags that several commands share. Values stay text here: `rdcs.settings` parses flags and configs alike."""
+"""How flags are declared, and the groups of them that say how a command runs and reports."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
-from rdcs.settings.config import configure
-from rdcs.settings.schema import Schema
+from rdcs.cli import console
+from rdcs.jobs.workers import Workers
+from rdcs.platforms import expand_wildcards
+from rdcs.settings.schema import parse
+from rdcs.settings.values import whole
 
-S = TypeVar("S", bound=Schema)
-Text = str | None
+Text = str | None  # values stay text here: `rdcs.settings` parses flags and configs alike
 
 FILES = "Files and running"
 
@@ -26,21 +29,46 @@ def argument(metavar: str, about: str) -> Any:
     return typer.Argument(metavar=metavar, help=about, show_default=False)
 
 
-def examples(*commands: str) -> str:
-    return "\n\n".join(["Examples:", *commands])
+def files(metavar: str, about: str) -> Any:
+    """An argument of any number of files."""
+    return typer.Argument(
+        metavar=metavar, help=about, show_default=False, callback=lambda names: expand_wildcards(names or [])
+    )
 
 
-def settings_from(schema: type[S], flags: Mapping[str, Any]) -> S:
-    """The settings that a command's parsed flags and its `--config` add up to."""
-    return configure(schema, flags["config"], {name: flags[name] for name in schema.names()})
+def output_flag(about: str, metavar: str = "FILE") -> Any:
+    return flag(metavar, about, "--output", "-o", panel=FILES)
 
 
-Output = Annotated[Text, flag("FILE", "Write here; - is standard output.", "--output", "-o", panel=FILES)]
-OutDir = Annotated[Text, flag("DIR", "Write into this folder, not beside each input.", panel=FILES)]
 Config = Annotated[Text, flag("NAME|FILE", "Settings from TOML: best, paper, or a file. Flags win.", panel=FILES)]
-Force = Annotated[bool, toggle("--force", "Replace outputs that exist.")]
-SkipExisting = Annotated[bool, toggle("--skip-existing", "Leave out inputs whose output exists.")]
-Jobs = Annotated[Text, flag("N", "Cores to use. Default: all.", "--jobs", "-j", panel=FILES)]
-Scheduler = Annotated[Text, flag("ADDRESS", "Run on this Dask cluster.", panel=FILES)]
 Json = Annotated[bool, toggle("--json", "Print one JSON object a line.")]
-Quiet = Annotated[bool, toggle("--quiet", "No progress and no summary.")]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Reporting:
+    force: Annotated[bool, toggle("--force", "Replace outputs that exist.")] = False
+    json: Json = False
+    quiet: Annotated[bool, toggle("--quiet", "No progress and no summary.")] = False
+
+    @property
+    def talkative(self) -> bool:
+        return not (self.json or self.quiet)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Cores:
+    jobs: Annotated[Text, flag("N", "Cores to use. Default: all.", "--jobs", "-j", panel=FILES)] = None
+    scheduler: Annotated[Text, flag("ADDRESS", "Run on this Dask cluster.", panel=FILES)] = None
+
+    def workers(self) -> Workers:
+        from rdcs.streams import available_cores
+
+        jobs = available_cores() if self.jobs is None else parse("jobs", whole(1, 1024), self.jobs)
+        return Workers(jobs, self.scheduler or None, partial(console.say, aside=True))
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Batching(Reporting, Cores):
+    output: Annotated[Text, output_flag("Write here; - is standard output.")] = None
+    out_dir: Annotated[Text, flag("DIR", "Write into this folder, not beside each input.", panel=FILES)] = None
+    skip_existing: Annotated[bool, toggle("--skip-existing", "Leave out inputs whose output exists.")] = False

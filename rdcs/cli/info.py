@@ -6,17 +6,19 @@ from typing import Annotated
 import typer
 
 from rdcs.cli import console, flags
-from rdcs.cli.batch import announce
+from rdcs.cli.runner import announce
 from rdcs.jobs.workers import Record, attempt
+from rdcs.model.speakers import Layout
 
-EXAMPLES = flags.examples("rdcs info song.npz", "rdcs info *.npz --json")
+EXAMPLES = ("rdcs info song.npz", "rdcs info *.npz --json")
 
 
 def _rows(record: Record) -> list[tuple[str, str]]:
+    layout = Layout(record["channel_mask"], record["ambisonic"])
     prefiltered = "" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"
     lines = {
         "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold",
-        "channels": "{channels}" + (", mixed to mono" if record["mono"] else ""),
+        "channels": "{channels}" + (", mixed to mono" if record["mono"] else f", {layout}" if layout.stated else ""),
         "rate": "{rate} Hz",
         "intervals": "{intervals} of {interval} chips",
         "branches": "{branches}: ratio {ratio:.4g}, {measurements_per_second:g} measurements/s a channel",
@@ -30,7 +32,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
 
 
 def info(
-    inputs: Annotated[list[str], flags.argument("NPZ...", "Measurement files; - is standard input.")],
+    inputs: Annotated[list[str], flags.files("NPZ...", "Measurement files; - is standard input.")],
     json: flags.Json = False,
 ) -> None:
     """Check measurement files, and show how they were taken."""
@@ -39,7 +41,7 @@ def info(
     failed = False
     for name in inputs:
         record = attempt(partial(describe_file, name))
-        if not announce(name, record, json):
+        if not announce([name], {"input": name, **record}, json):
             failed = True
         elif not json:
             console.say(name)

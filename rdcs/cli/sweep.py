@@ -1,23 +1,24 @@
 """rdcs sweep"""
 
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rdcs import __version__
 from rdcs.cli import console, flags
-from rdcs.cli.batch import workers_from
 from rdcs.cli.flags import Text, flag
 from rdcs.errors import RdcsError
-from rdcs.files.pictures import check_picture, save_picture
+from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import make_folder
+from rdcs.quoting import counted
 
 if TYPE_CHECKING:
     from rdcs.sweep.grid import Grid
     from rdcs.sweep.results import Row
 
-EXAMPLES = flags.examples("rdcs sweep table4 -o table4 --trials 1", "rdcs sweep ratios *.flac -o ratios")
+EXAMPLES = ("rdcs sweep table4 -o table4 --trials 1", "rdcs sweep ratios *.flac -o ratios")
 
 
 def _shown(name: str, value: object) -> str:
@@ -26,7 +27,7 @@ def _shown(name: str, value: object) -> str:
     return "-" if value in (None, "") else str(value)
 
 
-def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, json: bool, quiet: bool) -> None:
+def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, reporting: flags.Reporting) -> None:
     """Write the summary and the plots, and show the summary."""
     from rdcs.sweep.plots import draw
     from rdcs.sweep.results import as_text, write_csv
@@ -36,59 +37,62 @@ def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, json: bool, quiet: 
     write_csv(written[1], [summary[0], *(map(as_text, cell.values()) for cell in summary)])
     try:
         for score in filter(partial(values, rows), grid.study.y):
-            check_picture(path := folder / f"{score}.png")
-            save_picture(path, draw(grid, rows, score))
+            require_drawing(path := folder / f"{score}.png")
+            for warning in save_picture(path, draw(grid, rows, score)):
+                console.warn(warning)
             written.append(path)
     except RdcsError as error:
         console.warn(str(error))
-    if json:
+    if reporting.json:
         for cell in summary:
             console.say_json(cell)
-    elif not quiet:
-        console.say_table([list(summary[0]), *([_shown(*item) for item in cell.items()] for cell in summary)])
-        console.say(f"{console.counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")
+    elif not reporting.quiet:
+        shown = [[_shown(*item) for item in cell.items()] for cell in summary]
+        console.say_wide_table(list(summary[0]), shown, len(grid.axes))
+        console.say(f"{counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")
 
 
 def sweep(
-    context: typer.Context,
     config: Annotated[str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, or a TOML file.")],
-    audio: Annotated[list[str] | None, flags.argument("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
+    audio: Annotated[list[str] | None, flags.files("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
     output: Annotated[
         Text, flag("DIR", "Default: the config's name.", "--output", "-o", "--out-dir", panel=flags.FILES)
     ] = None,
     trials: Annotated[Text, flag("T", "Seeds for each cell and input. Default: the config's.")] = None,
-    force: Annotated[bool, flags.toggle("--force", "Start afresh, where the default is to resume.")] = False,
-    jobs: flags.Jobs = None,
-    scheduler: flags.Scheduler = None,
-    json: flags.Json = False,
-    quiet: flags.Quiet = False,
+    *,
+    cores: flags.Cores,
+    reporting: flags.Reporting,
 ) -> None:
-    """Run a grid of settings × seeds × inputs, such as the paper's experiments."""
+    """Run a grid of settings × seeds × inputs, such as the paper's experiments. It resumes, unless --force."""
     from rdcs.sweep.grid import Study, read_grid
     from rdcs.sweep.plan import plan_trials
     from rdcs.sweep.results import Results
     from rdcs.sweep.trial import run_trial
 
-    grid, workers = read_grid(config), workers_from(context.params)
+    grid, workers = read_grid(config), cores.workers()
     count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
     planned = plan_trials(grid, audio or [], count)
     folder = Path(output or Path(config).stem)
     make_folder(folder)
-    results = Results(folder / "results.csv", planned, afresh=force)
-    todo, errors = results.missing(), set()
-    if len(todo) < len(planned) and not quiet:
+    results = Results(folder / "results.csv", planned, afresh=reporting.force)
+    todo, warn_once, fail_once = results.missing(), cache(console.warn), cache(console.fail)
+    if len(todo) < len(planned) and not reporting.quiet:
         console.say(f"Resuming: {len(planned) - len(todo)} of {len(planned)} trials are done", aside=True)
+    if todo and any(row["version"] != __version__ for row in results.rows):
+        console.warn(f"{folder}: another release began it, and may have scored otherwise; --force starts afresh")
 
-    with console.progress_bar(f"Running {console.counted(len(todo), 'trial')}", quiet) as progress:
+    with console.progress_bar(f"Running {counted(len(todo), 'trial')}", reporting.quiet) as progress:
         tasks = [partial(run_trial, trial.cell, trial.source.path) for trial in todo]
-        for ended, (index, record) in enumerate(workers.run(tasks), start=1):
+        reads = [trial.source.path for trial in todo if trial.source.path]
+        for ended, (index, record) in enumerate(workers.run(tasks, reads), start=1):
             progress(ended / len(todo))
-            if "error" not in record:
+            for warning in record.get("warnings", ()):
+                warn_once(warning)
+            if "error" in record:
+                fail_once(record["error"])
+            else:
                 results.add(todo[index], record)
-            elif record["error"] not in errors:
-                errors.add(record["error"])
-                console.fail(record["error"])
     results.tidy()
     if results.rows:
-        _conclude(grid, results.rows, folder, json, quiet)
-    raise typer.Exit(int(bool(errors)))
+        _conclude(grid, results.rows, folder, reporting)
+    raise typer.Exit(int(bool(results.missing())))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdcs.evaluation.scores import Scores, decibels
+from rdcs.quoting import readable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +47,7 @@ class Spectrograms:
         top = max(levels[:2].max(), -300 + _RANGE_DB)
 
         figure = Figure(figsize=(10, 9), layout="constrained")
-        figure.suptitle(title.encode(errors="replace").decode(), parse_math=False)
+        figure.suptitle(readable(title))
         *panels, bottom = figure.subplots(4, sharex=True)
         for axes, name, level in zip(panels, ("Reference", "Estimate", "Error"), levels, strict=True):
             image = axes.imshow(

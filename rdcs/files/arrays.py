@@ -1,15 +1,11 @@
 """Plain arrays for other programs: .npy, .csv and .mat."""
 
-import io
-import warnings
 from pathlib import Path
 
 import numpy as np
 
-from rdcs.errors import RdcsError, UsageError, naming
+from rdcs.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM, writing
-from rdcs.files.inputs import reading
-from rdcs.settings.config import decode_text
 
 
 def array_format(path: str | Path) -> str:
@@ -32,24 +28,3 @@ def write_array(path: str | Path, name: str, array: np.ndarray) -> None:
             from scipy.io import savemat
 
             savemat(file, {name: array})
-
-
-def read_array(path: str | Path, name: str) -> np.ndarray:
-    """Read an array. From a .mat file it is the variable `name`, or the only one."""
-    suffix = array_format(path)
-    with naming(path), reading(path) as file, warnings.catch_warnings(action="ignore"):
-        try:
-            if suffix == ".npy":
-                return np.lib.format.read_array(file, allow_pickle=False)
-            if suffix == ".csv":
-                return np.loadtxt(io.StringIO(decode_text(file.read())), delimiter=",", ndmin=2)
-            from scipy.io import loadmat
-
-            found = {key: value for key, value in loadmat(file).items() if not key.startswith("__")}
-        except Exception as error:  # each reader has errors of its own, and none lists them
-            forms = {".npy": "numpy.save", ".csv": "commas between numbers and no heading", ".mat": "save -v7"}
-            cause = " ".join(str(error).split())[:100].rstrip(".")
-            raise RdcsError(f"cannot read an array from it ({cause}); write it with {forms[suffix]}") from None
-        if name not in found and len(found) != 1:
-            raise RdcsError(f"it has no variable {name}; save the array under that name")
-        return found[name] if name in found else found.popitem()[1]

@@ -1,23 +1,29 @@
 """Outputs that appear whole or not at all."""
 
 import hashlib
+import io
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NoReturn
 
+from rdcs.cancelling import checkpoint
 from rdcs.errors import RdcsError
+from rdcs.platforms import lock, writing_to_pipe
 
 STANDARD_STREAM = "-"
 
-_unfinished: set[Path] = set()
+_unfinished: dict[Path, int] = {}  # part files, and their descriptors
 
 
 def discard_unfinished() -> None:
     """Delete every output that this process is in the middle of. For signal handlers."""
-    for part in list(_unfinished):
+    for part, descriptor in list(_unfinished.items()):
+        if sys.platform == "win32":  # which deletes no open file
+            with suppress(OSError):
+                os.close(descriptor)
         with suppress(OSError):
             part.unlink()
 
@@ -40,21 +46,31 @@ def _claim(part: Path, path: str | Path) -> int:
     """Open and lock the part file. One that a killed process left behind is unlocked, and is used again."""
     flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
     descriptor = os.open(part, flags, 0o666)
-    if sys.platform != "win32":
-        import fcntl
-
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            ours = os.path.samestat(os.fstat(descriptor), os.stat(part))
-        except (BlockingIOError, FileNotFoundError):
-            ours = False
-        except OSError:  # a file system without locks
-            ours = True
-        if not ours:
-            os.close(descriptor)
-            raise RdcsError(f"another rdcs is writing {path}; wait for it, or choose another name")
+    try:
+        ours = lock(descriptor) and os.path.samestat(os.fstat(descriptor), os.stat(part))
+    except FileNotFoundError:
+        ours = False
+    if not ours:
+        os.close(descriptor)
+        raise RdcsError(f"another rdcs is writing {path}; wait for it, or choose another name")
     os.ftruncate(descriptor, 0)
     return descriptor
+
+
+def _release(file: BinaryIO) -> None:
+    """Windows renames and deletes no open file. Elsewhere the lock must outlast that."""
+    if sys.platform == "win32":
+        file.close()
+
+
+class _InOrder(io.FileIO):
+    """Standard output. Opened by >>, it would let a writer seek back and then write at the end all the same."""
+
+    def seekable(self) -> bool:
+        return False
+
+    def seek(self, offset: int, whence: int = 0) -> NoReturn:
+        raise io.UnsupportedOperation("seek")
 
 
 @contextmanager
@@ -62,20 +78,22 @@ def _replacing(path: str | Path) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
     part = target.with_name(f".rdcs-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}.part")
     with open(_claim(part, path), "w+b") as file:
-        _unfinished.add(part)
+        _unfinished[part] = file.fileno()
         try:
             yield file
             file.flush()
             os.fsync(file.fileno())
-            if sys.platform == "win32":  # elsewhere the lock must outlast the renaming
-                file.close()
+            checkpoint()
+            _release(file)
             os.replace(part, target)
         except BaseException:
+            with suppress(OSError):
+                _release(file)
             with suppress(OSError):
                 part.unlink()
             raise
         finally:
-            _unfinished.discard(part)
+            del _unfinished[part]
 
 
 @contextmanager
@@ -84,7 +102,7 @@ def writing(path: str | Path) -> Iterator[BinaryIO]:
     try:
         if path == STANDARD_STREAM:
             # A buffer of our own: under PYTHONUNBUFFERED, sys.stdout would let a short write pass unnoticed.
-            with open(sys.stdout.fileno(), "wb", closefd=False) as stream:
+            with writing_to_pipe(), io.BufferedWriter(_InOrder(sys.stdout.fileno(), "w", closefd=False)) as stream:
                 yield stream
         else:
             with _replacing(path) as file:

@@ -1,23 +1,24 @@
 """Reading audio as it comes, in blocks, for as long as there is any."""
 
 import re
-import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-import soundfile
 
+from rdcs import extras
 from rdcs.errors import RdcsError, naming
 from rdcs.files.atomic import STANDARD_STREAM
+from rdcs.files.decoders import Decoder, Unreadable
+from rdcs.files.decoders.sndfile import Sndfile
 from rdcs.files.headers import after_tags, mend
 from rdcs.files.inputs import read_at, reading
-from rdcs.files.overlay import Overlay
 from rdcs.model.audio import require_finite
+from rdcs.model.speakers import Arrangement
+from rdcs.quoting import command_line
 
-_BLOCK = 1 << 17  # samples
 _FOREIGN = {
     rb"....ftyp": "MP4/M4A (AAC or ALAC)",
     rb"\x1aE\xdf\xa3": "Matroska/WebM",
@@ -30,101 +31,87 @@ _FOREIGN = {
     rb"DSD |FRM8": "DSD",
     rb"RIFF....AVI ": "AVI",
 }
+_NOT_AUDIO = {
+    rb"PK": "this is an npz or zip file, not audio; for measurements use `rdcs reconstruct`",
+    rb"(\xef\xbb\xbf)?(ffconcat|#EXTM3U|\[playlist\])": "this is a playlist, not audio; name the recordings themselves",
+}
 
 
-class _Forward(soundfile.SoundFile):
-    """soundfile seeks after every read, which loses the last block of a file whose length is unknown."""
-
-    def seekable(self) -> bool:
-        return False
+def _known(opening: bytes, marks: dict[bytes, str]) -> str | None:
+    return next((name for mark, name in marks.items() if re.match(mark, opening, re.DOTALL)), None)
 
 
-def _refusal(file: BinaryIO, path: str | Path, reason: str) -> RdcsError:
-    """Say what a file is that libsndfile will not open, and how to get at its audio."""
+def _foreign_form(opening: bytes) -> str | None:
+    bits = (int.from_bytes(opening[20:22]) >> 4 & 31) + 1
+    if opening.startswith(b"fLaC") and bits in (12, 20, 32):
+        return f"{bits}-bit FLAC"
+    return _known(opening, _FOREIGN)
+
+
+def _decoder(file: BinaryIO, path: str | Path) -> Decoder:
+    """libsndfile if it can serve, and else PyAV."""
+    mended = mend(file)
+    try:
+        return Sndfile(file, mended)
+    except Unreadable as error:
+        reason = str(error)
     opening = read_at(file, after_tags(file), 32)
-    if opening.startswith(b"PK"):
-        return RdcsError("this is an npz or zip file, not audio; for measurements use `rdcs reconstruct`")
-    form = next((name for mark, name in _FOREIGN.items() if re.match(mark, opening, re.DOTALL)), None)
-    codec = ""
-    if opening.startswith(b"fLaC") and len(opening) >= 22:
-        bits = (int.from_bytes(opening[20:22], "big") >> 4 & 31) + 1
-        if bits not in (8, 16, 24):
-            form, codec = f"{bits}-bit FLAC", " -c:a pcm_s32le"
-    cause = f"libsndfile cannot read {form}" if form else f"not audio that libsndfile can read ({reason.rstrip('.')})"
-    name = "FILE" if path == STANDARD_STREAM else str(path)
-    source, output = shlex.quote(name), shlex.quote(f"{Path(name).parent / Path(name).stem}.npz")
-    return RdcsError(f"{cause}; try: ffmpeg -i {source}{codec} -f wav - | rdcs measure - -o {output}")
+    if refusal := _known(opening, _NOT_AUDIO):
+        raise RdcsError(refusal)
+    form = _foreign_form(opening)
+    if not extras.installed("av"):
+        cause = f"reading {form}" if form else f"not audio that libsndfile can read ({reason}); any other form"
+        raise RdcsError(f"{cause} needs {extras.advice('av')}")
+    from rdcs.files.decoders.pyav import PyAv
+
+    try:
+        return PyAv(file, mended)
+    except Unreadable:
+        if form or mended.warning:
+            raise RdcsError(
+                f"this {form or 'audio'} file is too damaged or cut short to be opened; copy it again"
+            ) from None
+        name = "FILE" if path == STANDARD_STREAM else str(path)
+        convert = command_line(["ffmpeg", "-i", name, f"{Path(name).with_suffix('')}.converted.wav"])
+        raise RdcsError(f"not audio that rdcs can read ({reason}); if it is sound, try: {convert}") from None
 
 
 class AudioReader:
-    """An open recording. `frames` and `warnings` are complete once `blocks` is used up."""
+    """An open recording, its channels in WAV's order. `frames` and `warnings` are complete once `blocks` is used up."""
 
-    def __init__(self, file: BinaryIO, path: str | Path) -> None:
-        self._path = path
-        mended = mend(file)
-        self._promised = mended.promised_frames
-        self._view = Overlay(file, mended.head, mended.start, mended.claimed_size)
-        try:
-            self._sound = _Forward(self._view)
-        except soundfile.LibsndfileError as error:
-            raise _refusal(file, path, error.error_string) from None
-        self.sample_rate: int = self._sound.samplerate
-        self.channels: int = self._sound.channels
-        self.subtype: str = self._sound.subtype
+    def __init__(self, decoder: Decoder, path: str | Path) -> None:
+        self._decoder, self._path = decoder, path
+        self.sample_rate, self.channels, self.subtype = decoder.sample_rate, decoder.channels, decoder.subtype
+        self.expected_frames = decoder.expected_frames  # good enough for a progress bar, and for nothing else
         self.frames = 0
-        self.warnings = [mended.warning] if mended.warning else []
-
-    @property
-    def expected_frames(self) -> int | None:
-        """What the header says. Good enough for a progress bar, and for nothing else."""
-        return self._promised or (self._sound.frames if self._sound.frames < 2**62 else None)
+        self.warnings: list[str] = []
+        speakers = decoder.speakers
+        if speakers is None or len(speakers.order or range(self.channels)) != self.channels:
+            speakers = Arrangement()
+            if self.channels > 2:
+                self.warnings.append(
+                    "WAV has no names for its speakers, so the output will name none; the order is kept"
+                )
+        self.layout, self._order = speakers.layout.among(self.channels), speakers.order
 
     def blocks(self) -> Iterator[np.ndarray]:
         """(channels, frames) blocks of finite samples."""
         with naming(self._path):
-            damage = None
-            while damage is None:
-                block, damage = self._read()
-                if not len(block):
-                    break
-                checked = require_finite(block.T, self.frames)
-                self.frames += len(block)
+            for block in self._decoder.blocks():
+                checked = require_finite(block[list(self._order)] if self._order else block, self.frames)
+                self.frames += block.shape[1]
                 yield checked
-            self._conclude(damage)
-
-    def _read(self) -> tuple[np.ndarray, str | None]:
-        block = np.full((max(1, _BLOCK // self.channels), self.channels), np.nan)
-        try:
-            block, damage = self._sound.read(out=block), None
-        except soundfile.LibsndfileError as error:  # what it decoded before that is in the block
-            block, damage = block[~np.isnan(block).any(axis=1)], error.error_string
-        self._view.check()
-        return block, damage
-
-    def _conclude(self, damage: str | None) -> None:
-        if not self.frames:
-            cause = "it is damaged before its first frame" if damage else "it has a header but no audio"
-            raise RdcsError(f"{cause}; check the program that made it")
-        if self.frames < self._promised:
-            self.warnings.append(
-                f"the header promises {self._promised} frames, but the file is cut short or damaged "
-                f"after {self.frames}; those were read"
-            )
-        elif self.frames > self._promised > 0:
-            self.warnings.append(f"the header gives {self._promised} frames of {self.frames}; all were read")
-        elif damage and not self._promised:
-            self.warnings.append(f"the file is cut short or damaged after {self.frames} frames; those were read")
-
-    def close(self) -> None:
-        self._sound.close()
+            faults = self._decoder.faults(self.frames)
+            if not self.frames:
+                cause = (
+                    "it is cut short or damaged before its first frame" if faults else "it has a header but no audio"
+                )
+                raise RdcsError(f"{cause}; check the program that made it")
+            self.warnings += faults
 
 
 @contextmanager
 def open_audio(path: str | Path) -> Iterator[AudioReader]:
-    """Open a recording in any form that libsndfile knows, or "-" for standard input."""
-    with reading(path) as file:
-        reader = AudioReader(file, path)
-        try:
-            yield reader
-        finally:
-            reader.close()
+    """Open a recording, or "-" for standard input."""
+    with reading(path) as file, closing(_decoder(file, path)) as decoder:
+        yield AudioReader(decoder, path)

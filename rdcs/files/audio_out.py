@@ -1,16 +1,20 @@
 """Writing audio in blocks: the choice of form, rounding, and clipping that is counted and never wraps."""
 
-import struct
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from rdcs.errors import RdcsError, UsageError
+from rdcs.files.aiff import aiff_header, caf_header
+from rdcs.files.headers.flac import IMPLIED_MASKS, MASK_TAG
+from rdcs.files.headers.ogg import vorbis_speakers
+from rdcs.files.inputs import read_at
 from rdcs.files.overlay import Overlay
-from rdcs.files.wav import MOST_RIFF_BYTES, wav_header
+from rdcs.files.wav import MOST_RIFF_BYTES, format_chunk, w64_header, wav_header
+from rdcs.model.speakers import Layout
 
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
 _LINEAR = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
@@ -26,6 +30,7 @@ _SUBTYPES = {
 }
 _FORMATS = {f".{name.lower()}": name for name in _SUBTYPES} | {".aif": "AIFF", "": "WAV"}
 _FINE = {"ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "DWVW_24": "PCM_24", "ALAC_32": "PCM_32"}
+_COMPRESSED = ("FLAC", "OGG", "MP3")
 _SLICE = 1 << 14  # frames; libvorbis keeps a whole write on the stack
 
 
@@ -56,15 +61,27 @@ class AudioWriter:
     sample_rate: int
     channels: int
     frames: int
+    layout: Layout = field(default_factory=Layout)
     clipped: int = 0
     peak: float = 0.0
 
     def write(self, file: BinaryIO, blocks: Iterable[np.ndarray]) -> None:
-        """Write (channels, frames) blocks. WAV is written in order, so `file` may then be a pipe."""
-        if self.container == "WAV":
-            self._write_wav(file, map(self._fit, blocks))
+        """Write (channels, frames) blocks. An uncompressed form is written in order, so `file` may be a pipe."""
+        write = self._write_compressed if self.container in _COMPRESSED else self._write_plain
+        write(file, map(self._fit, blocks))
+
+    @property
+    def lost_layout(self) -> str | None:
+        """A warning, if the container names other speakers than ours."""
+        if self.container == "OGG":
+            implied = vorbis_speakers(self.channels).layout
+            # A pair of surround speakers goes by either name.
+            kept = self.layout in (implied, Layout(IMPLIED_MASKS.get(self.channels, 0)))
         else:
-            self._write_other(file, map(self._fit, blocks))
+            kept = self.container != "MP3" and not (self.container == "FLAC" and self.layout.ambisonic)
+        if kept or not self.layout.stated:
+            return None
+        return f"{self.container} cannot say that the channels are {self.layout}; a .wav can"
 
     @property
     def _data_bytes(self) -> int:
@@ -90,40 +107,56 @@ class AudioWriter:
             frames[:, channel] = samples
         return frames
 
-    def _write_wav(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
-        bits, pcm = _BITS[self.subtype], self.subtype.startswith("PCM")
-        align = self.channels * bits // 8
-        per_second = min(self.sample_rate * align, MOST_RIFF_BYTES)
-        fmt = struct.pack("<HHIIHH", 1 if pcm else 3, self.channels, self.sample_rate, per_second, align, bits)
-        file.write(wav_header(fmt if pcm else fmt + bytes(2), self._data_bytes))
-        for block in blocks:
-            if bits == 24:
-                block = block.view(np.uint8).reshape(-1, 4)[:, :3]
-            elif bits < 24:
-                block = block.astype("<i2") if bits == 16 else (block + 128).astype(np.uint8)
-            file.write(block.tobytes())
-        file.write(bytes(self._data_bytes % 2))
+    def _header(self) -> bytes:
+        form = (not self.subtype.startswith("PCM"), _BITS[self.subtype], self.sample_rate, self.channels, self.layout)
+        if self.container == "AIFF":
+            if self._data_bytes > MOST_RIFF_BYTES - 4096:
+                raise RdcsError("AIFF cannot hold more than 4 GB; write a .wav, which becomes RF64")
+            return aiff_header(*form, self.frames)
+        if self.container == "CAF":
+            return caf_header(*form, self.frames)
+        if self.container == "W64":
+            return w64_header(format_chunk(*form), self._data_bytes)
+        return wav_header(format_chunk(*form), self._data_bytes, self.container == "RF64")
 
-    def _write_other(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
+    def _write_plain(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
+        file.write(self._header())
+        size, big_endian = _BITS[self.subtype] // 8, self.container in ("AIFF", "CAF")
+        for block in blocks:
+            if size < 3:
+                block = (block + 128 if self.subtype == "PCM_U8" else block).astype(f"<i{size}")
+            octets = block.view(np.uint8).reshape(-1, block.itemsize)[:, :size]
+            file.write((octets[:, ::-1] if big_endian else octets).tobytes())
+        file.write(bytes(self._data_bytes % 2 * (self.container not in ("W64", "CAF"))))
+
+    def _write_compressed(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
         import soundfile
 
-        refusal = f"{self.container} cannot hold {self.channels} channels at {self.sample_rate} Hz"
-        if self.container == "AIFF" and self._data_bytes > MOST_RIFF_BYTES - 4096:
-            raise RdcsError("AIFF cannot hold more than 4 GB; write a .wav, which becomes RF64")
+        refusal = f"{self.container} cannot hold {self.channels} channels at {self.sample_rate} Hz; write a .wav"
         if self.container == "OGG" and self.sample_rate > 200_000:  # libvorbis crashes rather than refuse
-            raise RdcsError(f"{refusal}; write a .wav")
-        view = Overlay(file)
+            raise RdcsError(refusal)
+        order = vorbis_speakers(self.channels).order if self.container == "OGG" else None
+        mask = self.layout.channel_mask if self.container == "FLAC" else 0
+        tag = b"%s=0x%04X" % (MASK_TAG, mask) if mask not in (0, IMPLIED_MASKS.get(self.channels)) else b""
+        view, stand_in = Overlay(file), b"comment=".ljust(len(tag), b"x")
         try:
             with soundfile.SoundFile(
                 view, "w", self.sample_rate, self.channels, self.subtype, None, self.container
             ) as out:
+                if tag:  # libsndfile writes only the tags that it knows, so one of the same length holds the place
+                    out.comment = stand_in.partition(b"=")[2].decode()
                 for block in blocks:
                     if block.dtype.kind == "i":
                         block <<= 32 - _BITS[self.subtype]
+                    if order:
+                        block = block.take(np.argsort(order), axis=1)
                     for start in range(0, len(block), _SLICE):
                         out.write(block[start : start + _SLICE])
                     view.check()
         except soundfile.LibsndfileError:
             view.check()
-            raise RdcsError(f"{refusal}; write a .wav") from None
+            raise RdcsError(refusal) from None
         view.check()
+        if tag:
+            file.seek(read_at(file, 0, 4096).lower().index(stand_in))
+            file.write(tag)

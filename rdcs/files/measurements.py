@@ -123,8 +123,7 @@ class MeasurementFile:
         required = {"chips", "interval", *(item.name for item in fields(Header) if item.default is MISSING)}
         values = {name: self._scalar(name) for name in Header.names() if name in required or name in self._arrays}
         values = {name: value for name, value in values.items() if name not in _OFF or value != _OFF[name]}
-        if values.get("mono") in (0, 1):
-            values["mono"] = bool(values["mono"])
+        values |= {name: bool(values[name]) for name in ("mono", "ambisonic") if values.get(name) in (0, 1)}
         try:
             return Header(**values)
         except RdcsError as error:  # the file's fault, not the call's

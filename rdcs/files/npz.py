@@ -128,6 +128,15 @@ class NpzReader:
     def __contains__(self, name: str) -> bool:
         return f"{name}.npy" in self._names
 
+    def plain_names(self) -> Iterator[str]:
+        """Those of the arrays that are not pickled."""
+        for info in self._archive.infolist():
+            if info.filename.endswith(".npy"):
+                with _damage_reported(), self._archive.open(info) as entry:
+                    pickled = read_npy_header(entry)[2].hasobject
+                if not pickled:
+                    yield info.filename.removesuffix(".npy")
+
     def __getitem__(self, name: str) -> Stored:
         info = self._archive.getinfo(f"{name}.npy")
         growth = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: _MOST_DEFLATION}.get(info.compress_type)
@@ -135,7 +144,7 @@ class NpzReader:
             if growth is None:
                 raise ValueError(f"{name} is compressed by a method that NumPy does not use")
             with self._archive.open(info) as entry:
-                shape, fortran, dtype = _read_header(entry)
+                shape, fortran, dtype = read_npy_header(entry)
                 offset = entry.tell()
             if dtype.hasobject:
                 raise RdcsError(f"{name} holds pickled objects, which are never loaded; save plain arrays")
@@ -147,7 +156,7 @@ class NpzReader:
         return Stored(name, shape, dtype, fortran, self._archive, offset)
 
 
-def _read_header(entry: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+def read_npy_header(entry: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     major, _ = npy.read_magic(entry)
     start = entry.tell()
     if int.from_bytes(entry.read(2 if major == 1 else 4), "little") > _MOST_NPY_HEADER:

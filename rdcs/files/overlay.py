@@ -1,20 +1,22 @@
-"""The file object that libsndfile is given."""
+"""The file object that a decoder or an encoder is given."""
 
 import os
 from typing import Any, BinaryIO
 
 
 class Overlay:
-    """A view of a file in which `head` stands in for the first `start` bytes.
+    """A view of a file in which `head` stands in for the first `start` bytes, and which ends at `stop`.
 
-    libsndfile calls these methods from C, where an exception would be printed and lost.
+    Libraries call these methods from C, where an exception would be printed and lost.
     So a failure is kept for `check` to raise. `claimed_size` makes the view look longer than it is.
     """
 
-    def __init__(self, file: BinaryIO, head: bytes = b"", start: int = 0, claimed_size: int = 0) -> None:
+    def __init__(
+        self, file: BinaryIO, head: bytes = b"", start: int = 0, stop: int | None = None, claimed_size: int = 0
+    ) -> None:
         self._file, self._head, self._shift, self._claimed = file, head, start - len(head), claimed_size
         self._position = 0
-        self._size = file.seek(0, os.SEEK_END) - self._shift
+        self._size = (file.seek(0, os.SEEK_END) if stop is None else stop) - self._shift
         self._error: OSError | None = None
 
     def check(self) -> None:
@@ -34,7 +36,7 @@ class Overlay:
         if len(data) < count and self._position < self._size:
             try:
                 self._file.seek(self._position + len(data) + self._shift)
-                data += self._file.read(count - len(data))
+                data += self._file.read(max(min(count, self._size - self._position) - len(data), 0))
             except OSError as error:
                 self._error = error
         elif self._claimed - count <= self._position < self._claimed:  # a look for a tag at the claimed end

@@ -1,11 +1,13 @@
 """Saving Matplotlib figures. Matplotlib is optional, so nothing imports it until a figure is drawn."""
 
+import logging
 import warnings
-from importlib.util import find_spec
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rdcs.errors import RdcsError, UsageError
+from rdcs import extras
+from rdcs.errors import UsageError
 from rdcs.files.atomic import writing
 
 if TYPE_CHECKING:
@@ -15,14 +17,50 @@ _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 
 
 def check_picture(path: str | Path) -> None:
-    """Refuse, before any work, a picture that cannot be made."""
+    """Refuse a name that is no picture's."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise UsageError(f"{path}: unknown kind of picture; end the name in one of {' '.join(_FORMATS)}")
-    if find_spec("matplotlib") is None:
-        raise RdcsError(f'{path}: drawing needs Matplotlib, the extra rdcs[plot]; run: pip install "matplotlib>=3.9"')
 
 
-def save_picture(path: str | Path, figure: "Figure") -> None:
+def require_drawing(path: str | Path) -> None:
+    extras.require("matplotlib", f"{path}: drawing")
+
+
+def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:
+    """Installed fonts that have these characters, the usual one first, and the characters that none has."""
+    from matplotlib import font_manager
+
+    usual = font_manager.findfont(font_manager.FontProperties())
+    others = (font.fname for font in font_manager.fontManager.ttflist if not font.name.startswith("Last Resort"))
+    families = []
+    for path in (usual, *others):
+        with suppress(OSError, RuntimeError):
+            font = font_manager.get_font(path)
+            drawn = {character for character in characters if font.get_char_index(ord(character))}
+            families += [font.family_name] * bool(drawn)
+            characters = characters - drawn
+        if not characters:
+            break
+    return families, characters
+
+
+def save_picture(path: str | Path, figure: "Figure") -> list[str]:
+    """Draw every text as it is written, $ signs too. Returns a warning if some of it had to be left as boxes."""
+    from matplotlib.text import Text
+
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # a fallback may lack the exact weight
+    for axes in figure.axes:
+        axes.get_xticklabels()  # makes them
+    texts = figure.findobj(Text)
+    families, missing = _fonts_for({*"".join(text.get_text() for text in texts).replace("\n", ""), "0"})
+    for text in texts:
+        text.set(parse_math=False, fontfamily=families)
     with writing(path) as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # names in other scripts
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
+    if not missing:
+        return []
+    return [
+        f"{path}: no font that Matplotlib knows has {''.join(sorted(missing)):.8}, so boxes are drawn; "
+        "install one, such as Noto Sans CJK, and delete Matplotlib's font cache"
+    ]

@@ -9,7 +9,7 @@ from rdcs.evaluation.scores import Comparison
 from rdcs.evaluation.spectrograms import Spectrograms
 from rdcs.files.audio_in import AudioReader, open_audio
 from rdcs.files.measurements import open_measurements
-from rdcs.files.pictures import save_picture
+from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.progress import Progress, watched
 from rdcs.jobs.workers import Record
 from rdcs.model.audio import mix_down
@@ -19,6 +19,8 @@ from rdcs.model.measurements import Header
 def compare_files(
     reference: str, estimate: str, measurements: str | None, plot: str | None, progress: Progress | None
 ) -> Record:
+    if plot is not None:
+        require_drawing(plot)
     header: Header | None = None
     if measurements is not None:
         with naming(measurements), open_measurements(measurements) as file:
@@ -56,5 +58,5 @@ def compare_files(
         warnings.append(f"{measurements}: it was measured from audio of another length or rate; check the names")
     if plot is not None:
         title = f"{Path(estimate).name} against {Path(reference).name}: SNR {scores.snr_db:.1f} dB"
-        save_picture(plot, pictures.draw(title, scores))
+        warnings += save_picture(plot, pictures.draw(title, scores))
     return asdict(scores) | {"warnings": warnings}

@@ -1,6 +1,5 @@
-"""Where tasks run: in worker processes here, or on a Dask cluster. Both are a `concurrent.futures.Executor`."""
+"""Worker processes on this machine."""
 
-import logging
 import multiprocessing
 import os
 import signal
@@ -10,11 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
-from rdcs.errors import RdcsError, UsageError
 from rdcs.jobs.signals import before_stopping, stop, stop_on_signals
-
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
 
 
 def _start_worker() -> None:
@@ -64,23 +59,3 @@ def local_workers(count: int) -> Iterator[Executor]:
         except BaseException:
             _stop_workers()
             raise
-
-
-@contextmanager
-def cluster_workers(address: str) -> Iterator[Executor]:
-    """The workers of a Dask scheduler. Dask gives the tasks of a lost worker to another."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise UsageError('--scheduler needs Dask; in the rdcs checkout run: pip install ".[cluster]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # failures are reported for each task
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError):
-        raise RdcsError(f"{address}: no Dask scheduler answers there; start one with `dask scheduler`") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise RdcsError(f"{address}: the scheduler has no workers; start some with `dask worker`") from None
-        yield client.get_executor(pure=False)

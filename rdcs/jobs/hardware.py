@@ -1,12 +1,15 @@
 """Chips out to plain array files, and recorded arrays in."""
 
-from typing import Any
-
-from rdcs.files.arrays import read_array, write_array
+from rdcs.errors import naming
+from rdcs.files.arrays import write_array
 from rdcs.files.measurements import open_measurements, save_measurements
+from rdcs.files.tables import read_table
+from rdcs.files.tables.pairing import paired, without_index
 from rdcs.jobs.describe import describe
+from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.workers import Record
-from rdcs.model.recorded import assemble
+from rdcs.model.recorded import assemble, chips_of
+from rdcs.settings.options import Capture
 
 
 def export_chips(source: str, output: str) -> Record:
@@ -16,7 +19,18 @@ def export_chips(source: str, output: str) -> Record:
     return {"shape": chips.shape, "dtype": chips.dtype.name}
 
 
-def assemble_file(y: str, chips: str, output: str, settings: dict[str, Any]) -> Record:
-    made = assemble(read_array(y, "y"), read_array(chips, "chips"), **settings)
+def assemble_file(y: str, chips: str, output: str, capture: Capture) -> Record:
+    chip_table = read_table(chips, "chips")
+    without_index(chip_table)
+    with naming(chips):
+        chip_table.values, about_chips = chips_of(chip_table.values, capture)
+    y_table = read_table(y, "y", one_column=chip_table.values.size == chip_table.values.shape[-1])
+    with naming(y):
+        made, about_readings = assemble(*paired(y_table, chip_table, chips), capture)
     save_measurements(output, made)
-    return describe(made.header)
+    found = ((y, y_table, about_readings), (chips, chip_table, about_chips))
+    return describe(made.header) | {
+        "notes": [f"{name}: {remark}" for name, table, _ in found for remark in table.remarks],
+        "warnings": [f"{name}: {warning}" for name, table, more in found for warning in table.warnings + more]
+        + misnamed_npz(output),
+    }

@@ -1,11 +1,16 @@
 """An audio file to a measurement file."""
 
+from dataclasses import replace
+
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.files.audio_in import open_audio
 from rdcs.files.measurements import write_measurements
 from rdcs.jobs.describe import describe
+from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.progress import Progress, watched
 from rdcs.jobs.workers import Record
+from rdcs.model.measurements import Header
+from rdcs.model.speakers import Layout
 from rdcs.settings.options import Acquisition
 from rdcs.streams import threads
 
@@ -13,6 +18,11 @@ from rdcs.streams import threads
 def measure_file(source: str, output: str, jobs: int, progress: Progress | None, settings: Acquisition) -> Record:
     with open_audio(source) as audio, threads(jobs) as pool:
         demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype)
+        layout = Layout() if settings.mono else audio.layout
+
+        def header() -> Header:
+            return replace(demodulators.header, channel_mask=layout.channel_mask, ambisonic=layout.ambisonic)
+
         readings = demodulators.run(watched(audio.blocks(), audio.expected_frames, progress), pool)
-        write_measurements(output, demodulators.design, readings, lambda: demodulators.header)
-    return describe(demodulators.header) | {"warnings": audio.warnings}
+        write_measurements(output, demodulators.design, readings, header)
+    return describe(header()) | {"warnings": audio.warnings + misnamed_npz(output)}

@@ -6,6 +6,12 @@ from pathlib import Path
 
 from rdcs.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM
+from rdcs.platforms import one_spelling
+
+_OTHER_KINDS = (
+    *(".wav", ".flac", ".aif", ".aiff", ".w64", ".rf64", ".caf", ".au", ".ogg", ".opus", ".mp3", ".m4a", ".mp4", ".wv"),
+    *(".npy", ".mat", ".csv", ".tsv", ".txt", ".xlsx", ".json", ".toml", ".png", ".pdf", ".html"),
+)
 
 
 def name_outputs(inputs: Sequence[str], output: str | None, out_dir: str | None, ending: str) -> list[str]:
@@ -24,12 +30,18 @@ def name_outputs(inputs: Sequence[str], output: str | None, out_dir: str | None,
     return [os.path.join(folder, Path(name).stem + ending) for folder, name in zip(folders, inputs, strict=True)]
 
 
+def misnamed_npz(output: str) -> list[str]:
+    """A warning, if an npz is written under a name that promises something else."""
+    suffix = Path(output).suffix
+    return [f"{output} is an npz file, not {suffix}; end its name in .npz"] if suffix.lower() in _OTHER_KINDS else []
+
+
 def _identity(path: str) -> Hashable:
     """Equal for two names of one file, links included, whether or not it exists yet."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):
-        return os.path.normcase(os.path.realpath(path))
+        return one_spelling(path)
     return status.st_dev, status.st_ino
 
 

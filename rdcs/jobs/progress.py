@@ -1,13 +1,15 @@
 """How a job tells whoever is watching how far it has got."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:
+    import numpy as np
 
 Progress = Callable[[float], None]  # takes the fraction that is done
 
 
-def watched(blocks: Iterable[np.ndarray], frames: int | None, progress: Progress | None) -> Iterator[np.ndarray]:
+def watched(blocks: "Iterable[np.ndarray]", frames: int | None, progress: Progress | None) -> "Iterator[np.ndarray]":
     """Pass on (channels, frames) blocks, reporting what fraction of `frames` has gone by."""
     done = 0
     for block in blocks:

@@ -7,6 +7,7 @@ from rdcs.files.atomic import writing
 from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
 from rdcs.files.spline import saving_spline
+from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.progress import Progress, watched
 from rdcs.jobs.workers import Record
 from rdcs.recovery.pipeline import Decoder
@@ -24,7 +25,7 @@ def reconstruct_file(
         decoder, header = Decoder(measurements, settings), measurements.header
         # A derivative is per second, and so far above full scale.
         subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
-        writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames)
+        writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
         coefficients = decoder.coefficients(pool)
         file = stack.enter_context(writing(output))
         if spline is not None:
@@ -32,7 +33,8 @@ def reconstruct_file(
         writer.write(file, watched(decoder.audio(coefficients), decoder.frames, progress))
 
     report = decoder.report
-    warnings = [message] if (message := report.warning()) else []
+    warnings = [message for message in (report.warning(), writer.lost_layout) if message]
+    warnings += misnamed_npz(spline or "")
     if writer.clipped:
         warnings.append(
             f"{writer.clipped} samples were clipped (peak {20 * log10(writer.peak):+.1f} dBFS); "

@@ -8,14 +8,13 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from rdcs.errors import explain
+from rdcs.platforms import most_processes
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
 Record = dict[str, Any]
 Task = Callable[[], Record]
-
-_CLUSTER_WINDOW = 4096  # tasks that a scheduler holds at once
 
 
 def attempt(task: Task) -> Record:
@@ -28,15 +27,20 @@ def attempt(task: Task) -> Record:
         return {"error": explain(error)}
 
 
+def lost(error: BaseException) -> Record:
+    return {"error": f"the worker was lost ({type(error).__name__}); check its memory and run again"}
+
+
 @dataclass(frozen=True)
 class Workers:
     """The cores here, or a cluster."""
 
     jobs: int
     scheduler: str | None = None
+    say: Callable[[str], None] = print  # takes news while the user is waiting
 
     def processes(self, tasks: int) -> int:
-        return max(1, min(self.jobs, tasks))
+        return max(1, most_processes(min(self.jobs, tasks)))
 
     def runs_here(self, tasks: int) -> bool:
         return not tasks or (self.scheduler is None and self.processes(tasks) == 1)
@@ -45,18 +49,23 @@ class Workers:
         """Fewer tasks than cores share out the rest as threads. On a cluster a task takes one."""
         return 1 if self.scheduler else self.jobs // self.processes(tasks)
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Record]]:
-        """Yield each task's index and record as it ends."""
+    def run(
+        self, tasks: Sequence[Task], reads: Sequence[str] = (), writes: Sequence[str] = ()
+    ) -> Iterator[tuple[int, Record]]:
+        """Yield each task's index and record as it ends. A cluster must see the files that they read and write."""
         if self.runs_here(len(tasks)):
             yield from enumerate(map(attempt, tasks))
-            return
-        from rdcs.jobs.executors import cluster_workers, local_workers
+        elif self.scheduler:
+            from rdcs.jobs.cluster import run_on_cluster
 
-        waiting = deque(enumerate(tasks))
-        count = _CLUSTER_WINDOW if self.scheduler else self.processes(len(tasks))
-        while waiting:  # a local pool that has lost a process is of no more use, so there may be several
-            with cluster_workers(self.scheduler) if self.scheduler else local_workers(count) as executor:
-                yield from _drain(executor, waiting, count)
+            yield from run_on_cluster(self.scheduler, tasks, reads, writes, self.say)
+        else:
+            from rdcs.jobs.executors import local_workers
+
+            waiting, count = deque(enumerate(tasks)), self.processes(len(tasks))
+            while waiting:  # a pool that has lost a process is of no more use, so there may be several
+                with local_workers(count) as executor:
+                    yield from _drain(executor, waiting, count)
 
 
 def _drain(executor: "Executor", waiting: deque[tuple[int, Task]], window: int) -> Iterator[tuple[int, Record]]:
@@ -77,5 +86,5 @@ def _drain(executor: "Executor", waiting: deque[tuple[int, Task]], window: int) 
             try:
                 record = future.result()
             except (Exception, CancelledError) as error:
-                record = {"error": f"the worker was lost ({type(error).__name__}); check its memory and run again"}
+                record = lost(error)
             yield running.pop(future), record

@@ -10,10 +10,11 @@ import numpy as np
 
 from rdcs.errors import RdcsError
 from rdcs.model.chips import Design
+from rdcs.model.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
 from rdcs.settings.options import FAMILIES, Converter
 from rdcs.settings.schema import setting
-from rdcs.settings.values import choice, hertz, text, whole
+from rdcs.settings.values import choice, hertz, switch, text, whole
 
 
 def check_rates(rate: float, sample_rate: int) -> None:
@@ -45,6 +46,8 @@ class Header(Converter):
     sample_rate: int = setting(hertz(limits.MAX_RATE, integer=True))
     frames: int = setting(whole(1, limits.MAX_SAMPLES))
     subtype: str = setting(text, "FLOAT")
+    channel_mask: int = setting(whole(0, 2 ** len(SPEAKERS) - 1), 0)
+    ambisonic: bool = setting(switch, False)
 
     def check(self) -> None:
         super().check()
@@ -60,6 +63,10 @@ class Header(Converter):
                 f"one interval spans more than the limit of {limits.MAX_INTERVAL_SAMPLES} samples; "
                 "use a shorter interval or a higher rate"
             )
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.channel_mask, self.ambisonic)
 
     @property
     def exact_rate(self) -> Fraction:
@@ -121,7 +128,10 @@ class Measurements:
 
     @property
     def chips(self) -> np.ndarray:
-        """(channels, M, N): int8, unless they are prefiltered or were recorded as real numbers."""
+        """(channels, M, N): int8, unless they are prefiltered or were recorded as real numbers.
+
+        Products of int8 overflow, so convert first: `bank = chips[0].astype(float)`, then `bank @ bank.T`.
+        """
         return self.design.banks()
 
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Readings]:

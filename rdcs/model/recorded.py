@@ -1,58 +1,91 @@
 """Measurements and chips that were recorded elsewhere."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from math import floor
+from math import floor, log10
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.errors import RdcsError
 from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.settings.options import Capture
+
+_LARGEST = 1e30
+_LOUDEST_RMS = 2.0  # of full scale; a square wave at full scale has 1
+_INTERVALS_CHECKED = 8
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:
     array = np.asarray(values)
-    if array.dtype.kind not in "fiu" or not array.size or not (np.abs(array, dtype=float) < 1e30).all():
-        raise RdcsError(f"{name} is empty, or not all finite real numbers; check the recording")
+    if array.dtype.kind not in "fiub" or not array.size or not (np.abs(array, dtype=float) < _LARGEST).all():
+        raise RdcsError(f"{name} is empty, or not all finite real numbers below {_LARGEST:g}; check the recording")
     return array
 
 
-def assemble(
-    y: ArrayLike,
-    chips: ArrayLike,
-    rate: float | str,
-    *,
-    sample_rate: int | str | None = None,
-    frames: int | None = None,
-    kernel_degree: int = 0,
-    noise: float | str = 0.0,
-) -> Measurements:
-    """Build measurements from what real hardware recorded.
+def chips_of(chips: ArrayLike, capture: Capture) -> tuple[np.ndarray, list[str]]:
+    """The chips as they are stored, and warnings about them."""
+    bank, warnings = _numbers("chips", chips), []
+    if not bank.any() and not capture.bipolar:
+        raise RdcsError("the chips are all zero, so nothing was measured; check the table")
+    if not np.isin(bank, (-1, 0, 1)).all():
+        if capture.bipolar:
+            raise RdcsError("--bipolar is for chips of 0 and 1, and these have other values; leave it out")
+        return bank.astype(float), []
+    bank = bank.astype(np.int8)
+    if capture.bipolar and bank.min() >= 0:
+        bank = 2 * bank - 1
+    elif capture.bipolar and not bank.all():
+        raise RdcsError("--bipolar is for chips of 0 and 1, and these have -1 as well; leave it out")
+    elif bank.min() == 0:
+        warnings.append("the chips are all 0 or 1, and were taken as written; if 0 stands for -1, add --bipolar")
+    return bank, warnings
 
-    Args:
-        y: (intervals, channels, M), or (intervals, M) for one channel: the integrals, with time in chips.
-        chips: (channels, M, N), or (M, N) if every channel used the same. Any real values.
-        rate: the chipping rate in Hz.
-        sample_rate: of the audio to be reconstructed; by default `rate`.
-        frames: of that audio; by default all that the intervals cover.
-        kernel_degree: of the B-spline that shapes each chip.
-        noise: as a fraction of an interval's standard deviation. It sets the default kappa.
-    """
-    values, bank = _numbers("y", y), _numbers("chips", chips)
-    values = values[:, None] if values.ndim == 2 else values
-    if values.ndim != 3 or bank.ndim not in (2, 3) or bank.shape[:-1] not in (values.shape[1:], values.shape[2:]):
+
+def _doubts(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator[str]:
+    if capture.zero is None and codes.size >= 8 and codes.min() >= 0 and codes.max() > 1 and not (codes % 1).any():
+        middle = 2 ** round(np.log2(max(codes.mean(), 1)))
+        yield (
+            "the readings are all whole and none is negative, like a converter's unsigned codes; "
+            f"give the code of silence, as in --zero {middle}, and a --scale"
+        )
+    # No signal that gives these readings is quieter than the least-norm one.
+    y = made.y[:, 0].astype(float)
+    loudest = y[np.argsort(np.vecdot(y, y))[-_INTERVALS_CHECKED:]]
+    rms = np.sqrt(np.mean(np.linalg.lstsq(made.design.bank(0), loudest.T, rcond=1e-4)[0] ** 2, axis=0).max())
+    if rms > _LOUDEST_RMS:
+        yield (
+            f"the readings imply sound of at least {20 * log10(rms):+.0f} dBFS, far above full scale, which will clip; "
+            "bring them down with --scale"
+        )
+
+
+def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
+    """Measurements from readings and the `chips_of` a capture, and warnings about the readings."""
+    codes = _numbers("y", y)
+    codes = codes[:, None] if codes.ndim == 2 else codes
+    if codes.ndim != 3 or bank.ndim not in (2, 3) or bank.shape[:-1] not in (codes.shape[1:], codes.shape[2:]):
         raise RdcsError(
             f"y {np.shape(y)} and chips {bank.shape} do not fit; "
             "give (intervals, channels, M) and (channels, M, N), or (intervals, M) and (M, N)"
         )
-    count, channels, branches = values.shape
-    given = Header.parse_each({"rate": rate, "kernel_degree": kernel_degree, "noise": noise})
-    given |= Header.parse_each({"sample_rate": round(given["rate"]) if sample_rate is None else sample_rate})
-    header = Header(chips="custom", interval=bank.shape[-1], branches=branches, channels=channels, frames=1, **given)
-    covered = floor(count * header.interval * header.frames_per_chip)
-    header = replace(header, frames=covered if frames is None else frames)
+    with np.errstate(over="ignore"):
+        values = _numbers("y times its scale", (codes.astype(float) - (capture.zero or 0)) * capture.scale)
+    count, channels, branches = codes.shape
+    header = Header(
+        chips="custom",
+        rate=capture.rate,
+        interval=bank.shape[-1],
+        branches=branches,
+        channels=channels,
+        sample_rate=capture.sample_rate or round(capture.rate),
+        frames=1,
+        kernel_degree=capture.kernel_degree,
+        noise=capture.noise,
+    )
+    header = replace(header, frames=capture.frames or floor(count * header.interval * header.frames_per_chip))
     if header.intervals != count:
         raise RdcsError(f"{header.frames} frames take {header.intervals} intervals, but y has {count}; correct one")
-    bank = bank.astype(np.int8 if np.isin(bank, (-1, 0, 1)).all() else float)
     design = header.design({"bank": np.broadcast_to(bank, (channels, *bank.shape[-2:]))})
-    return Measurements(header, design, Readings(values.astype(np.float32)))
+    made = Measurements(header, design, Readings(values.astype(np.float32, order="C")))
+    return made, list(_doubts(codes, made, capture))

@@ -17,6 +17,7 @@ _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
+_UNMARKED = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
 
 
 def shipped(folder: str) -> Path:
@@ -36,17 +37,25 @@ def _locate(name: str | Path) -> Path:
     raise UsageError(f"no such config; give a TOML file or one of {', '.join(known)}")
 
 
-def decode_text(data: bytes) -> str:
-    """Text as any editor saves it: UTF-8, -16 or -32, with or without a mark, with any line ends."""
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
-    if encoding is None and b"\0" in data[:2]:  # UTF-16 without a mark: TOML starts with an ASCII character
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or -32, by its mark or else by where the zeros of its ASCII characters lie."""
+    if marked := next((name for marks, name in _MARKS if data.startswith(marks)), None):
+        return marked
+    opening = data[:4096]
+    zeros = [2 * opening[place::4].count(0) > len(opening) / 4 for place in range(4)]
+    return _UNMARKED.get("".join("0" if zero else "x" for zero in zeros))
+
+
+def decode_text(data: bytes, fallback: str | None = None) -> str:
+    """Text as any editor saves it: UTF-8, -16 or -32, with any line ends. Anything else is `fallback`, or refused."""
     try:
-        decoded = data.decode(encoding or "utf-8-sig")
+        decoded = data.decode(_wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise UsageError(f"line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
-    return decoded.replace("\r\n", "\n").replace("\r", "\n")
+        if fallback is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise UsageError(f"line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+        decoded = data.removeprefix(codecs.BOM_UTF8).decode(fallback, "replace")
+    return decoded.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_toml(name: str | Path) -> dict[str, Any]:

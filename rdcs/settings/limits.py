@@ -10,3 +10,6 @@ MAX_INTERVAL_SAMPLES = 2**24  # audio samples within one interval, over all chan
 MAX_SAMPLES = 2**36  # frames × channels: 100 hours of stereo at 96 kHz
 MAX_SEED = 2**63 - 1
 MAX_BITS = 24  # what float32 measurements can tell apart
+MAX_TABLE_VALUES = 2**27  # three hours of one channel at 12,000 measurements a second
+MAX_TABLE_BYTES = 1_100_000_000  # unpacked; so many values in double precision
+MAX_WORKBOOK_BYTES = 250_000_000  # unpacked; about five million cells

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from rdcs.errors import UsageError
 from rdcs.settings import limits
 from rdcs.settings.schema import Schema, setting
-from rdcs.settings.values import choice, fraction, hertz, switch, text, whole
+from rdcs.settings.values import choice, fraction, hertz, real, switch, text, whole
 
 DEFAULT_RATE = 24000
 DEFAULT_RATIO = 0.5
@@ -61,6 +61,20 @@ class Acquisition(Converter):
     @property
     def branch_count(self) -> int:
         return self.branches or int((self.ratio or DEFAULT_RATIO) * self.interval + 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capture(Schema):
+    """What to make of readings and chips that were recorded elsewhere."""
+
+    rate: float = setting(hertz(limits.MAX_RATE))
+    sample_rate: int | None = setting(hertz(limits.MAX_RATE, integer=True), None)
+    frames: int | None = setting(whole(1, limits.MAX_SAMPLES), None)
+    kernel_degree: int = setting(spline_degree, 0)
+    noise: float = setting(fraction(100), 0.0)
+    bipolar: bool = setting(switch, False)
+    zero: float | None = setting(real(), None)
+    scale: float = setting(real(zero=False), 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,8 @@ from numbers import Real
 
 Parser = Callable[[object], object]
 
+_NOT_IN_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
 
 class Unwanted(ValueError):
     """A value that a parser cannot take. The message says what it takes."""
@@ -21,6 +23,14 @@ def _number(value: object) -> float:
     except (ValueError, OverflowError):
         return math.nan
     return number if math.isfinite(number) else math.nan
+
+
+def _quotient(value: object) -> float:
+    """The same, for a value that may be written as 1/2."""
+    if isinstance(value, str) and "/" in value:
+        above, below = map(_number, value.split("/", 1))
+        return above / below if below else math.nan
+    return _number(value)
 
 
 def whole(low: int, high: int) -> Callable[[object], int]:
@@ -44,16 +54,27 @@ def fraction(high: float, zero: bool = True) -> Callable[[object], float]:
     """A number up to `high`, written as 0.5, 1/2 or 50%."""
 
     def parse(value: object) -> float:
-        number = _number(value)
+        number = _quotient(value)
         if isinstance(value, str) and value.strip().endswith("%"):
             number = _number(value.strip()[:-1]) / 100
-        elif isinstance(value, str) and "/" in value:
-            above, below = map(_number, value.split("/", 1))
-            number = above / below if below else math.nan
         if 0 < number <= high or (zero and number == 0):
             return abs(number)
         bounds = f"from 0 to {high:g}" if zero else f"above 0 and at most {high:g}"
         raise Unwanted(f"a number {bounds}, written like 0.05, 1/20 or 5%")
+
+    return parse
+
+
+def real(zero: bool = True) -> Callable[[object], float]:
+    """Any number, written as 2048, 0x800, 1e-3 or 1/32768."""
+
+    def parse(value: object) -> float:
+        number = _quotient(value)
+        if isinstance(value, str) and re.fullmatch(r"0x[\da-f]{1,8}", value.strip().lower()):
+            number = int(value, 16)
+        if math.isfinite(number) and (zero or number):
+            return float(number)
+        raise Unwanted(f"a number{'' if zero else ' other than 0'}, written like 2048, 1e-3 or 1/32768")
 
     return parse
 
@@ -95,6 +116,6 @@ def switch(value: object) -> bool:
 
 def text(value: object) -> str:
     """A short line of text."""
-    if isinstance(value, str) and value.strip() and len(value) <= 200 and value.isprintable():
+    if isinstance(value, str) and value.strip() and len(value) <= 200 and not _NOT_IN_A_LINE.search(value):
         return value.strip()
     raise Unwanted("a short line of text")

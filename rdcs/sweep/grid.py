@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rdcs.errors import UsageError, naming
+from rdcs.quoting import readable
 from rdcs.settings import limits
 from rdcs.settings.config import TABLES, read_toml, table
 from rdcs.settings.options import Acquisition, Recovery
@@ -122,7 +123,7 @@ def read_grid(name: str | Path) -> Grid:
     with naming(name):
         document = read_toml(name)
         refuse_unknown(document, ["sweep", "case", *_TABLES], "table")
-        study = Study.layered({"title": Path(name).stem}, table(document, "sweep"))
+        study = Study.layered({"title": readable(Path(name).stem)[:200].strip() or None}, table(document, "sweep"))
         cases = document.get("case") or [{}]
         if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
             raise UsageError("case must be a list of tables; start each with a line [[case]]")

@@ -34,7 +34,6 @@ def _is_number(text: str) -> bool:
 
 
 def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
-    from matplotlib import rc_context
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
@@ -48,25 +47,24 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
     depth = ceil(len(panels) / columns)
     numeric = all(_is_number(row[x]) for row in rows)
 
-    with rc_context({"text.parse_math": False}):
-        figure = Figure(figsize=(2.5 + 3.5 * columns, 1.2 + 3.2 * depth), layout="constrained")
-        figure.suptitle(study.title or "")
-        handles = {}
-        all_axes = figure.subplots(depth, columns, sharey=True, squeeze=False).ravel()
-        for axes, (panel, members) in zip(all_axes, panels.items(), strict=False):
-            for key, line in grouped(members, lines).items():
-                style = {"color": f"C{styles[key] % 10}", "marker": _MARKERS[styles[key] % len(_MARKERS)]}
-                (handles[_label(lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
-            if score == "snr_db" and x in ("ratio", "branches", "rate") and values(members, "downsample_snr_db"):
-                plain = _points(members, x, "downsample_snr_db", numeric)
-                (handles["plain downsampling"],) = axes.plot(*plain, color="black", linestyle="--")
-            if all(row[x].isdigit() for row in rows):
-                axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=7))
-            axes.set(title=_label(study.panels, panel), xlabel=x.replace("_", " "))
-            axes.grid(alpha=0.3)
-        for axes in all_axes[::columns]:
-            axes.set_ylabel(SCORES[score])
-        for axes in all_axes[len(panels) :]:
-            axes.set_visible(False)
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 1 + columns))
+    figure = Figure(figsize=(2.5 + 3.5 * columns, 1.2 + 3.2 * depth), layout="constrained")
+    figure.suptitle(study.title or "")
+    handles = {}
+    all_axes = figure.subplots(depth, columns, sharey=True, squeeze=False).ravel()
+    for axes, (panel, members) in zip(all_axes, panels.items(), strict=False):
+        for key, line in grouped(members, lines).items():
+            style = {"color": f"C{styles[key] % 10}", "marker": _MARKERS[styles[key] % len(_MARKERS)]}
+            (handles[_label(lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
+        if score == "snr_db" and x in ("ratio", "branches", "rate") and values(members, "downsample_snr_db"):
+            plain = _points(members, x, "downsample_snr_db", numeric)
+            (handles["plain downsampling"],) = axes.plot(*plain, color="black", linestyle="--")
+        if all(row[x].isdigit() for row in rows):
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=7))
+        axes.set(title=_label(study.panels, panel), xlabel=x.replace("_", " "))
+        axes.grid(alpha=0.3)
+    for axes in all_axes[::columns]:
+        axes.set_ylabel(SCORES[score])
+    for axes in all_axes[len(panels) :]:
+        axes.set_visible(False)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 1 + columns))
     return figure

@@ -6,8 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from rdcs import __version__
 from rdcs.errors import RdcsError
 from rdcs.files.atomic import writing
+from rdcs.quoting import as_cell, from_cell, readable
 from rdcs.sweep.grid import SCORES
 from rdcs.sweep.plan import Trial
 
@@ -17,13 +19,13 @@ Row = dict[str, str]
 def as_text(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else readable(str(value))
 
 
 def _encode(rows: Iterable[Iterable[str]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode(errors="surrogateescape")
+    csv.writer(text, lineterminator="\n").writerows(map(as_cell, row) for row in rows)
+    return text.getvalue().encode()
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[str]]) -> None:
@@ -36,7 +38,7 @@ class Results:
 
     def __init__(self, path: Path, trials: Sequence[Trial], afresh: bool) -> None:
         self._path, self._trials = path, trials
-        self._columns = ["input", *trials[0].cell.columns(), *SCORES, "unconverged", "seconds", "group"]
+        self._columns = ["input", *trials[0].cell.columns(), *SCORES, "unconverged", "seconds", "version", "group"]
         self._rows = {} if afresh or not path.exists() else self._earlier()
         self.tidy()
 
@@ -53,7 +55,9 @@ class Results:
         groups = {trial.group for trial in self._trials}
         if (text and "group" not in (reader.fieldnames or ())) or any(row["group"] not in groups for row in rows):
             raise refusal
-        return {(row["group"], row["seed"]): row for row in rows}
+        # A column that an earlier release lacked is a setting that was off.
+        kept = ({name: readable(from_cell(row.get(name) or "")) for name in self._columns} for row in rows)
+        return {(row["group"], row["seed"]): row for row in kept}
 
     @property
     def rows(self) -> list[Row]:
@@ -65,11 +69,12 @@ class Results:
         return [trial for trial in self._trials if trial.key not in self._rows]
 
     def add(self, trial: Trial, scores: Mapping[str, Any]) -> None:
-        values = {"input": trial.source.name, **trial.cell.columns(), **scores, "group": trial.group}
+        values = {"input": trial.source.name, **trial.cell.columns(), **scores}
+        values |= {"version": __version__, "group": trial.group}
         row = self._rows[trial.key] = {name: as_text(values.get(name)) for name in self._columns}
         with self._path.open("ab") as file:
             file.write(_encode([row.values()]))
 
     def tidy(self) -> None:
         """Write the file anew, in order."""
-        write_csv(self._path, [self._columns, *([row.get(name, "") for name in self._columns] for row in self.rows)])
+        write_csv(self._path, [self._columns, *(row.values() for row in self.rows)])

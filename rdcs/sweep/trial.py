@@ -56,6 +56,7 @@ def _audio_trial(cell: Cell, path: str, pool: Threads) -> Record:
         "raw_snr_db": raw.snr_db,
         "downsample_snr_db": scores.downsample_snr_db,
         "unconverged": decoder.report.unconverged,
+        "warnings": [f"{path}: {warning}" for warning in audio.warnings],
     }
 
 

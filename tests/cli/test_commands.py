@@ -101,7 +101,9 @@ def test_recordings_that_do_not_fit_are_refused(cli):
     np.save("chips.npy", np.ones((4, 8)))
     Path("chips.csv").write_text("a;b\n")
     assert cli("assemble", "y.npy", "chips.npy", "--rate", 100, "-o", "m.npz").refused(1, "(3, 5)", "(4, 8)")
-    assert cli("assemble", "y.npy", "chips.csv", "--rate", 100, "-o", "m.npz").refused(1, "chips.csv", "commas")
+    assert cli("assemble", "y.npy", "chips.csv", "--rate", 100, "-o", "m.npz").refused(
+        1, "error: chips.csv: ", "commas"
+    )
 
 
 def test_compare_draws_or_says_what_to_install(cli, song, monkeypatch):
@@ -167,3 +169,8 @@ def test_help_has_examples(cli, command):
 
 def test_version(cli):
     assert cli("--version").out == f"rdcs {rdcs.__version__}\n"
+
+
+def test_an_npz_under_another_kind_of_name_is_pointed_out(cli, song):
+    assert "out.wav is an npz file" in cli("measure", "song.wav", "-o", "out.wav").err
+    assert not cli("measure", "song.wav", "-o", "take.1").err

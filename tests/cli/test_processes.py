@@ -123,3 +123,9 @@ def test_a_name_that_is_not_utf8():
     with open(name, "wb") as file:
         soundfile.write(file, music(0.05), 44100, format="WAV")
     assert shell("measure", name).stdout.startswith(b"caf\xe9.wav -> caf\xe9.npz")
+
+
+def test_standard_output_may_be_appended_to(measured):
+    with open("appended.npz", "ab") as file:
+        subprocess.run([*COMMAND, "measure", "song.wav", "--interval", "256", "-o", "-"], stdout=file, check=True)
+    np.testing.assert_array_equal(rdcs.load("appended.npz").y, rdcs.load("song.npz").y)

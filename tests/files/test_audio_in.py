@@ -1,4 +1,5 @@
 import io
+import re
 import struct
 from pathlib import Path
 
@@ -38,6 +39,8 @@ def patched(data, *changes):
 
 
 WAV, FLAC, AIFF, W64, RF64 = map(encoded, ["WAV", "FLAC", "AIFF", "W64", "RF64"])
+CAF, AU, SPHERE = map(encoded, ["CAF", "AU", "NIST"])
+CAF_DATA = CAF.index(b"data") + 4
 RIFX = encoded(endian="BIG")
 SSND, W64_DATA = AIFF.index(b"SSND") + 4, W64.index(b"data") + 16
 
@@ -58,6 +61,14 @@ SOUND = {
     "piped aiff": patched(AIFF, (4, ">I", 0), (22, ">I", 0), (SSND, ">I", 0)),
     "piped rf64": patched(RF64, (20, "<Q", 0), (28, "<Q", 0), (36, "<Q", 0)),
     "piped w64": patched(W64, (16, "<Q", 2**64 - 1), (W64_DATA, "<Q", 2**63 - 1)),
+    "copyright last": patched(AIFF + b"(c) \0\0\0\5rdcs!\0", (4, ">I", len(AIFF) + 6)),
+    "aiff's own chunk last": AIFF + b"x-y!\0\0\0\4abcd",
+    "w64 chunk last": patched(W64 + b"levl" + bytes(12) + struct.pack("<Q", 64) + b"x" * 40, (16, "<Q", len(W64) + 64)),
+    "caf chunk last": CAF + b"info" + struct.pack(">Q", 8) + b"\0\0\0\0abcd",
+    "piped, then a list": patched(WAV, (4, "<I", 2**32 - 1), (40, "<I", 2**32 - 1)) + b"LIST\4\0\0\0INFO",
+    "w64 piped by sox": patched(W64[: W64_DATA + 8], (16, "<Q", 0), (W64_DATA, "<Q", 23)) + W64 + W64[: W64_DATA + 8],
+    "piped caf": patched(CAF, (CAF_DATA, ">q", -1)),
+    "piped au": patched(AU, (8, ">i", -1)),
     "flac of unknown length": patched(FLAC, (22, ">I", 0)),
 }
 UNFINISHED = {
@@ -69,6 +80,9 @@ UNFINISHED = {
     "w64": patched(W64, (W64_DATA, "<Q", 24)),
     "rf64": patched(RF64, (28, "<Q", 400)),
     "flac": patched(FLAC, (22, ">I", 5000)),
+    "caf": patched(CAF, (CAF_DATA, ">Q", 4004)),
+    "au": patched(AU, (8, ">I", 0)),
+    "sphere": SPHERE.replace(b"-i 22050", b"-i 10000"),
 }
 
 
@@ -91,7 +105,7 @@ def test_an_unfinished_recording_may_begin_with_silence():
     assert (len(audio), len(warnings)) == (27050, 1)
 
 
-@pytest.mark.parametrize("data", [WAV, FLAC, AIFF, W64, RF64], ids=["wav", "flac", "aiff", "w64", "rf64"])
+@pytest.mark.parametrize("data", [WAV, FLAC, AIFF, W64, RF64, CAF, AU, SPHERE], ids=range(8))
 def test_files_cut_short_give_their_frames_and_a_warning(data):
     audio, (warning,) = read(data[: len(data) * 2 // 3 + 1])
     assert 12000 < len(audio) < 15000
@@ -122,8 +136,36 @@ def test_coarse_and_lossy_forms(form):
     assert not warnings
 
 
-def test_gsm_cannot_seek():
-    assert read(encoded(subtype="GSM610", audio=CODES[:4480, 0], rate=8000))[0].shape == (4480, 1)
+@pytest.mark.parametrize(("form", "subtype"), [("WAV", "GSM610"), ("WAV", "MS_ADPCM"), ("W64", "GSM610")])
+def test_a_codecs_padding_is_not_sound(form, subtype):
+    data = encoded(form, subtype, audio=CODES[:3900, 0], rate=8000)
+    fact = data.index(b"fact") + (8 if form == "WAV" else 24)
+    assert read(patched(data, (fact, "<I", 3900)))[0].shape == (3900, 1)
+    assert len(read(patched(data, (fact, "<I", 100)))[0]) >= 3900  # a stale count cuts nothing
+
+
+@pytest.mark.parametrize("codec", ["VORBIS", "OPUS"])
+def test_no_cut_or_hole_in_ogg_goes_unsaid(codec):
+    data = encoded("OGG", codec, audio=np.random.default_rng(0).normal(0, 0.1, (150_000, 2)), rate=48000)
+    audio, warnings = read(data)
+    assert (len(audio), warnings) == (150_000, [])
+    pages = [found.start() for found in re.finditer(b"OggS", data)]
+    for damaged in (
+        data[: pages[-1]],
+        data[:-1],
+        data[:-300] + bytes(200) + data[-100:],
+        data[: pages[3] + 99] + bytes(200) + data[pages[3] + 299 :],
+        data[: pages[3]] + data[pages[4] :],
+    ):
+        audio, (warning,) = read(damaged)
+        assert 0 < len(audio) < 150_000
+        assert "damaged" in warning
+
+
+def test_damaged_mp3_is_one_warning_and_no_other_line(capfd):
+    mp3 = without_first_frame(encoded("MP3", "MPEG_LAYER_III", audio=CLEAN))
+    assert "damaged" in read(mp3[:2000] + bytes(700) + mp3[2700:])[1][0]
+    assert not capfd.readouterr().err
 
 
 def without_first_frame(mp3):
@@ -169,9 +211,9 @@ def test_a_piped_wav_over_4_gb_is_read_as_rf64():
         (encoded(audio=CODES[:0]), ["no audio"]),
         (encoded(subtype="FLOAT", audio=[0, 0, np.nan]), ["frame 2 is NaN"]),
         (encoded(subtype="FLOAT", audio=[0, -np.inf]), ["frame 1 is infinite"]),
-        (b"\0\0\0\x1cftypM4A " + bytes(99), ["M4A", "ffmpeg -i bad.m4a -f wav - | rdcs measure - -o bad.npz"]),
-        (patched(FLAC, (21, "B", 0xB0)), ["12-bit FLAC"]),
-        (patched(FLAC, (20, ">H", 0x4330)), ["20-bit FLAC"]),
+        (b"\0\0\0\x1cftypM4A " + bytes(99), ["M4A", "damaged"]),
+        (CODES.tobytes(), ["not audio", "ffmpeg -i bad.m4a bad.converted.wav"]),
+        (encoded("OGG", "VORBIS")[:4200], ["cut short"]),
         (b"plain text" * 9, ["not audio"]),
     ],
     ids=range(8),
@@ -193,11 +235,11 @@ def test_no_header_size_hides_audio(outer, inner, cut):
 
 
 @given(
-    st.sampled_from(range(6)), st.lists(st.tuples(st.integers(0, 110), st.just("B"), st.integers(0, 255)), max_size=4)
+    st.sampled_from(range(9)), st.lists(st.tuples(st.integers(0, 110), st.just("B"), st.integers(0, 255)), max_size=4)
 )
 def test_any_damaged_header_is_read_or_refused(index, changes):
     try:
-        audio, _ = read(patched([WAV, FLAC, AIFF, W64, RF64, RIFX][index][:20000], *changes))
+        audio, _ = read(patched([WAV, FLAC, AIFF, W64, RF64, RIFX, CAF, AU, SPHERE][index][:20000], *changes))
     except rdcs.RdcsError as error:
         assert "\n" not in str(error)
     else:

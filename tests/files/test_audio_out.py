@@ -64,3 +64,12 @@ def test_output_past_4_gb_is_rf64(frames, form):
         file.truncate(file.tell() + 4 * frames)
     info = soundfile.info("huge.wav")
     assert (info.format, info.frames) == (form, frames)
+
+
+@pytest.mark.parametrize("container", ["WAV", "RF64", "W64", "AIFF", "CAF"])
+@pytest.mark.parametrize("subtype", ["8", "PCM_24", "FLOAT", "DOUBLE"])
+def test_an_odd_length_gains_no_frame(container, subtype):
+    subtype = subtype.replace("8", "PCM_S8" if container in ("AIFF", "CAF") else "PCM_U8")
+    audio = np.arange(-50, 51)[:, None] / 128
+    np.testing.assert_array_equal(written(audio, container, subtype)[0], audio)
+    assert (soundfile.info("out").format, soundfile.info("out").samplerate) == (container, 44100)

@@ -93,3 +93,10 @@ def test_repeated_rows_are_solved_and_contradictions_reported(problem):
     found = Admm(matrix).solve(y, np.zeros(6))
     assert found.converged.tolist() == [False] + [True] * 5
     assert (residuals(matrix, y, found)[1:] < 1e-2).all()
+
+
+def test_spgl1_survives_a_limit_of_ten_thousand_iterations():
+    rng = np.random.default_rng(0)
+    matrix = rng.normal(size=(12, 30)) * np.logspace(0, -7, 12)[:, None]
+    solution = Spgl1(matrix, 1e-14, 10_000).solve(rng.normal(size=(1, 12)), np.zeros(1))
+    assert (solution.iterations[0], solution.converged[0]) == (10_000, False)

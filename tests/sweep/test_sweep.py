@@ -1,3 +1,5 @@
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,7 @@ import rdcs
 from rdcs.model.bases import basis
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import read_grid
-from tests.support import SMALL_SWEEP, rows, snr
+from tests.support import SMALL_SWEEP, on_terminal, rows, snr
 
 SPARSE = """
 [signal]
@@ -109,3 +111,54 @@ def test_bad_grids_are_refused_before_any_work(cli, text, words):
     Path("study.toml").write_text(text)
     assert cli("sweep", "study.toml").refused(2, "study.toml: ", words)
     assert not Path("study").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "cell"),
+    [
+        ("=1+1.wav", "'=1+1.wav"),
+        ("@a.wav", "'@a.wav"),
+        ("'+a.wav", "''+a.wav"),
+        ("$\\x_{$.wav", "$\\x_{$.wav"),
+        (os.fsdecode(b"caf\xe9.wav"), "café.wav"),
+    ],
+    ids=range(5),
+)
+def test_names_and_titles_stay_text(cli, song, name, cell):
+    shutil.copy("song.wav", name)
+    Path("study.toml").write_text("[sweep]\ntitle = '$a_$ 5\xa0kHz'\n[measure]\ninterval = 64", encoding="utf-8")
+    for trials in (1, 2):
+        outcome = cli("sweep", "study.toml", name, "--jobs", 1, "--trials", trials, "--quiet")
+        assert (outcome.code, outcome.err) == (0, "")
+    assert [row["input"] for row in rows()] == [cell, cell]
+
+
+def test_a_character_that_no_font_has_is_pointed_out(cli, song):
+    shutil.copy("song.wav", "\U0003134a.wav")
+    Path("study.toml").write_text("[measure]\ninterval = 64")
+    assert "install one" in cli("sweep", "study.toml", "\U0003134a.wav", "--jobs", 1).err
+
+
+def test_a_damaged_input_is_reported_once(sweep):
+    Path("song.wav").write_bytes(Path("song.wav").read_bytes()[:50000])
+    assert sweep().err.count("cut short") == 1
+
+
+def test_a_sweep_of_the_first_release_resumes(cli):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "sweep1", ".", dirs_exist_ok=True)
+    Path("tone.wav").rename("=tone.wav")
+    before = rows()
+    outcome = cli("sweep", "study.toml", "=tone.wav", "--jobs", 1, "--trials", 2)
+    assert "4 of 8 trials are done" in outcome.err
+    assert "another release" in outcome.err
+    assert [row["seconds"] for row in rows()[:4]] == [row["seconds"] for row in before]
+    assert {row["input"] for row in rows()} == {"'=tone.wav"}
+
+
+@pytest.mark.parametrize("columns", [80, 50])
+def test_the_summary_fits_the_terminal(song, columns):
+    Path("study.toml").write_text("[measure]\ninterval = 64\nchips = ['scrambled', 'wht']\nkernel_degree = [0, 1]")
+    shown = on_terminal("sweep", "study.toml", "song.wav", "-j", 1, columns=columns)
+    *table, _ = shown.split("\x1b[2K")[-1].splitlines()
+    assert max(map(len, table)) <= columns
+    assert all(f"{float(row['raw_snr_db']):.2f}" in "".join(table) for row in rows())

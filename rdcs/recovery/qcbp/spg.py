@@ -1,6 +1,8 @@
 """The reference solver: spgl1, one problem at a time."""
 
 import logging
+import sys
+from typing import Any
 
 import numpy as np
 import spgl1
@@ -20,6 +22,13 @@ def real_operator(matrix: np.ndarray | LinearOperator) -> LinearOperator:
     return operator
 
 
+def bpdn(operator: LinearOperator, y: np.ndarray, bound: float, max_iter: int, **options: float) -> Any:
+    """`spgl1.spg_bpdn`. Version 0.0.3 grows its history one entry too little, so let it allocate all of it at once."""
+    module: Any = sys.modules[spgl1.spg_bpdn.__module__]
+    module._allocSize = max(getattr(module, "_allocSize", 0), max_iter + 1)
+    return spgl1.spg_bpdn(operator, y, bound, iter_lim=max_iter, **options)
+
+
 class Spgl1(Solver):
     """`tol` is spgl1's `opt_tol`: by how much of ||y|| the residual may miss its bound."""
 
@@ -35,7 +44,7 @@ class Spgl1(Solver):
         tolerances = {"opt_tol": self._tol, "bp_tol": self._tol / 100, "ls_tol": self._tol / 100}
         for row, (target, bound) in enumerate(zip(y, bounds, strict=True)):
             with np.errstate(all="ignore"):
-                x[row], _, _, info = spgl1.spg_bpdn(operator, target, bound, iter_lim=self._max_iter, **tolerances)
+                x[row], _, _, info = bpdn(operator, target, bound, self._max_iter, **tolerances)
             iterations[row] = info["niters"]
         # spgl1 can report a root that misses the bound, so the residual decides.
         met = np.linalg.norm(y - x @ self._matrix.T, axis=1) <= bounds + 2 * self._tol

@@ -1,0 +1,24 @@
+"""Work that may stop being wanted. A cluster cannot interrupt a running task, so the task has to ask."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from rdcs.errors import RdcsError
+
+_wanted: ContextVar[Callable[[], bool]] = ContextVar("wanted", default=lambda: True)
+
+
+@contextmanager
+def only_while(wanted: Callable[[], bool]) -> Iterator[None]:
+    """Let every `checkpoint` inside, on this thread, ask `wanted`."""
+    token = _wanted.set(wanted)
+    try:
+        yield
+    finally:
+        _wanted.reset(token)
+
+
+def checkpoint() -> None:
+    if not _wanted.get()():
+        raise RdcsError("it was cancelled; run it again")

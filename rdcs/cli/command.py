@@ -1,0 +1,36 @@
+"""Commands whose flags come in typed groups.
+
+Typer reads flags from a function's signature, one parameter each. Here a parameter may be a dataclass instead:
+its fields are the flags, and the command is given the instance.
+"""
+
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from inspect import Parameter, Signature, signature
+from typing import Any
+
+import typer
+
+
+def add_command(app: typer.Typer, function: Callable[..., None], *examples: str) -> None:
+    groups: dict[str, tuple[Any, list[str]]] = {}
+    flat: list[Parameter] = []
+    for parameter in signature(function).parameters.values():
+        if is_dataclass(parameter.annotation):
+            members = signature(parameter.annotation).parameters  # type: ignore[arg-type]
+            groups[parameter.name] = parameter.annotation, list(members)
+            flat += members.values()
+        else:
+            flat.append(parameter)
+
+    def call(**values: Any) -> None:
+        made = {name: group(**{own: values.pop(own) for own in members}) for name, (group, members) in groups.items()}
+        function(**values, **made)
+
+    call.__signature__ = Signature([own.replace(kind=Parameter.KEYWORD_ONLY) for own in flat])  # type: ignore[attr-defined]
+    call.__annotations__ = {own.name: own.annotation for own in flat}
+    app.command(function.__name__, help=function.__doc__, epilog=epilog(*examples))(call)
+
+
+def epilog(*examples: str) -> str:
+    return "\n\n".join(["Examples:", *examples])

@@ -1,0 +1,85 @@
+"""How every command checks its names, and reports on a task."""
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+
+import typer
+
+from rdcs.cli import console
+from rdcs.cli.flags import Reporting
+from rdcs.errors import UsageError
+from rdcs.files.atomic import STANDARD_STREAM, check_output
+from rdcs.jobs.plan import refuse_collisions
+from rdcs.jobs.progress import Progress
+from rdcs.jobs.workers import Record, attempt
+
+
+def check_names(reads: Sequence[str], writes: Sequence[tuple[str, str]], as_json: bool, text: bool = False) -> None:
+    """Refuse a call whose files get in each other's way. `writes` pairs each output with what would write it."""
+    if reads.count(STANDARD_STREAM) > 1:
+        raise UsageError("standard input can be read only once; name the other file")
+    if any(path == STANDARD_STREAM for _, path in writes):
+        if as_json:
+            raise UsageError("--json and -o - both need standard output; drop one")
+        if sys.stdout.isatty() and not text:
+            raise UsageError("-o - would write binary data to the terminal; pipe or redirect it")
+    refuse_collisions(reads, writes)
+
+
+def announce(subjects: Sequence[str], record: Record, as_json: bool) -> bool:
+    """Print a task's notes, warnings, error and JSON line. Returns whether it succeeded.
+
+    A message that names none of the `subjects` is about the first.
+    """
+
+    def named(message: str) -> str:
+        return message if message.startswith(tuple(f"{name}: " for name in subjects)) else f"{subjects[0]}: {message}"
+
+    record = {"status": "failed" if "error" in record else "ok", "warnings": [], **record}
+    for note in record.get("notes", ()):
+        console.say(f"note: {named(note)}", aside=True)
+    for warning in record["warnings"]:
+        console.warn(named(warning))
+    if "error" in record:
+        record["error"] = named(record["error"])
+        console.fail(record["error"])
+    if as_json:
+        console.say_json(record)
+    return "error" not in record
+
+
+def run_task(
+    title: str,
+    task: Callable[[Progress], Record],
+    reporting: Reporting,
+    *,
+    reads: Sequence[str],
+    writes: Mapping[str, str | None],
+    keys: Record,
+    subjects: Sequence[str] = (),
+    text: bool = False,
+) -> Record:
+    """Run the one task of a command, and return its record; if it fails, end the command.
+
+    `writes` are its outputs by JSON key, `keys` further ones for its JSON line, and `subjects` the inputs as the user
+    wrote them. `text` says that what it writes may go to a terminal.
+    """
+    outputs = {key: path for key, path in writes.items() if path is not None}
+    check_names(reads, [(f"--{key}", path) for key, path in outputs.items()], reporting.json, text)
+    subjects = [*(subjects or reads), *outputs.values()]
+
+    def checked() -> Record:
+        for path in outputs.values():
+            check_output(path, reporting.force)
+        with console.progress_bar(f"{title} {subjects[0]}", reporting.quiet) as progress:
+            return task(progress)
+
+    record = {**keys, **writes, **attempt(checked)}
+    if not announce(subjects, record, reporting.json):
+        raise typer.Exit(1)
+    return record
+
+
+def say_written(inputs: Sequence[str], outputs: Sequence[str], detail: str, reporting: Reporting) -> None:
+    if reporting.talkative:
+        console.say(f"{', '.join(inputs)} -> {', '.join(outputs)}: {detail}", aside=STANDARD_STREAM in outputs)

@@ -1,0 +1,59 @@
+"""The flags that are settings. Each field has the name of its setting, and None stands for "not given"."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from rdcs.cli.flags import Text, flag, toggle
+
+Switch = bool | None
+
+STUDIES = "For studies of the method"
+HARDWARE = "For converter designers"
+AUDIO = "Output"
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class MeasureFlags:
+    rate: Annotated[Text, flag("HZ", "Innovation rate: 24000, 22.05kHz. Default: 24k, or the file's if lower.")] = None
+    ratio: Annotated[Text, flag("M/N", "Measurements per chip: 0.5, 1/2, 50%. Default: 0.5.")] = None
+    chips: Annotated[Text, flag("FAMILY", "scrambled (default), wht, bernoulli or serial.")] = None
+    mono: Annotated[Switch, toggle("--mono/--no-mono", "Mix the channels first.", "Settings")] = None
+    branches: Annotated[Text, flag("M", "Demodulators per channel, in place of --ratio.", panel=STUDIES)] = None
+    interval: Annotated[Text, flag("N", "Chips in one integration. Default: 1024.", panel=STUDIES)] = None
+    kernel_degree: Annotated[Text, flag("0..3", "Of the sampling kernel. Default: 0, the box.", panel=STUDIES)] = None
+    prefilter: Annotated[Text, flag("0..3", "Prefilter the chips for this generator degree.", panel=STUDIES)] = None
+    seed: Annotated[Text, flag("INT", "Of the chips and the noise. Default: 0.", panel=STUDIES)] = None
+    hold: Annotated[Text, flag("sinc|zoh", "The signal between samples. Default: sinc.", panel=STUDIES)] = None
+    noise: Annotated[Text, flag("FRACTION", "White noise, over the measurements' deviation.", panel=HARDWARE)] = None
+    bits: Annotated[Text, flag("2..24", "Quantize as a converter of so many bits would.", panel=HARDWARE)] = None
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class RecoveryFlags:
+    method: Annotated[Text, flag("NAME", "The paper's embedded (default) or filter; joint has the best SNR.")] = None
+    degree: Annotated[Text, flag("0..3", "Degree of the generator. Default: 3.", panel=STUDIES)] = None
+    basis: Annotated[Text, flag("NAME", "dct (default), dft, wavelet or identity. Not for joint.", panel=STUDIES)] = (
+        None
+    )
+    wavelet: Annotated[Text, flag("NAME", "The wavelet of --basis wavelet. Default: sym8.", panel=STUDIES)] = None
+    filter_form: Annotated[Text, flag("iir|fir", "Form of the correction filter. Default: iir.", panel=STUDIES)] = None
+    solver: Annotated[Text, flag("NAME", "admm (default) or spgl1. Not for joint.", panel=STUDIES)] = None
+    kappa: Annotated[Text, flag("FRACTION", "Residual bound over ||y||. Default: from the file.", panel=STUDIES)] = None
+    tol: Annotated[Text, flag("FRACTION", "Default: 0.004 (admm); 1e-5 for exact recovery.", panel=STUDIES)] = None
+    max_iter: Annotated[Text, flag("INT", "Iterations before giving up. Default: 2000 (admm).", panel=STUDIES)] = None
+    sample_rate: Annotated[Text, flag("HZ", "Default: the source's.", panel=AUDIO)] = None
+    subtype: Annotated[Text, flag("NAME", "PCM_16, PCM_24, FLOAT... Default: the source's.", panel=AUDIO)] = None
+    derivative: Annotated[Text, flag("D", "Write the model's D-th derivative, per second.", panel=AUDIO)] = None
+    raw: Annotated[Switch, toggle("--raw/--no-raw", "Sample the model with no low-pass.", AUDIO)] = None
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CaptureFlags:
+    rate: Annotated[str, flag("HZ", "The chipping rate.")]
+    bipolar: Annotated[bool, toggle("--bipolar", "Read chips of 0 and 1 as -1 and +1.", "Settings")] = False
+    zero: Annotated[Text, flag("CODE", "The converter's code for silence.")] = None
+    scale: Annotated[Text, flag("X", "What a code is worth: a reading is (code - zero) × scale.")] = None
+    kernel_degree: Annotated[Text, flag("0..3", "Degree of the sampling kernel. Default: 0, the box.")] = None
+    noise: Annotated[Text, flag("FRACTION", "Noise in the measurements, relative to their deviation.")] = None
+    sample_rate: Annotated[Text, flag("HZ", "Of the audio to be reconstructed. Default: the rate.")] = None
+    frames: Annotated[Text, flag("INT", "Of that audio. Default: all that the intervals cover.")] = None

@@ -1,0 +1,41 @@
+"""AIFF and CAF headers for data of a known length. libsndfile's lack most layouts, and count a pad byte as a frame."""
+
+import struct
+
+from rdcs.files.headers.apple import B_FORMAT, BITMAP
+from rdcs.model.speakers import Layout
+
+_AIFC_VERSION = 0xA2805140
+
+
+def _layout_chunk(channels: int, layout: Layout) -> bytes:
+    if layout.ambisonic:
+        return struct.pack(">HHII", B_FORMAT, channels, 0, 0)
+    return struct.pack(">HHII", BITMAP, 0, layout.channel_mask, 0) if layout.stated else b""
+
+
+def _joined(chunks: dict[bytes, bytes], size_bytes: int) -> bytes:
+    return b"".join(name + len(body).to_bytes(size_bytes) + body for name, body in chunks.items() if body)
+
+
+def aiff_header(floats: bool, bits: int, sample_rate: int, channels: int, layout: Layout, frames: int) -> bytes:
+    """Everything before the big-endian samples. An odd length needs one byte after."""
+    data_bytes, width = frames * channels * bits // 8, sample_rate.bit_length()
+    common = struct.pack(">HIHHQ", channels, frames, bits, 16382 + width, sample_rate << 64 - width)
+    chunks = {
+        b"FVER": _AIFC_VERSION.to_bytes(4) * floats,
+        b"COMM": common + (b"fl%d\0\0" % bits) * floats,
+        b"CHAN": _layout_chunk(channels, layout),
+    }
+    form = (b"AIFC" if floats else b"AIFF") + _joined(chunks, 4) + b"SSND" + struct.pack(">I8x", 8 + data_bytes)
+    return b"FORM" + struct.pack(">I", len(form) + data_bytes + data_bytes % 2) + form
+
+
+def caf_header(floats: bool, bits: int, sample_rate: int, channels: int, layout: Layout, frames: int) -> bytes:
+    """Everything before the big-endian samples."""
+    align = channels * bits // 8
+    chunks = {
+        b"desc": struct.pack(">d4s5I", sample_rate, b"lpcm", floats, align, 1, channels, bits),
+        b"chan": _layout_chunk(channels, layout),
+    }
+    return b"caff\0\1\0\0" + _joined(chunks, 8) + b"data" + struct.pack(">Q4x", 4 + frames * align)

@@ -1,0 +1,37 @@
+"""The two libraries that turn a file into samples, behind one interface."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from rdcs.model.speakers import Arrangement
+
+
+class Unreadable(Exception):
+    """A decoder cannot open this file. Another may."""
+
+
+class Decoder(Protocol):
+    sample_rate: int
+    channels: int
+    subtype: str
+    speakers: Arrangement | None  # None if the file names them in a way that rdcs does not know
+    expected_frames: int | None  # good enough for a progress bar, and for nothing else
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """(channels, frames) float64 blocks, in the file's order of channels."""
+        ...
+
+    def faults(self, frames: int) -> list[str]:
+        """What was wrong with the file, once `blocks` has given all of its `frames`."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def shortfall(frames: int, promised: int) -> str:
+    return (
+        f"the header promises {promised} frames, but the file is cut short or damaged and gave {frames}; "
+        "those were read"
+    )

@@ -1,0 +1,177 @@
+"""Decoding by FFmpeg's libraries, for what libsndfile cannot read. PyAV is an extra: import this module late."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any, BinaryIO
+
+import av
+import av.logging
+import numpy as np
+
+from rdcs.errors import RdcsError
+from rdcs.files.decoders import Unreadable, shortfall
+from rdcs.files.headers.mended import DAMAGED, Mended
+from rdcs.files.overlay import Overlay
+from rdcs.model.speakers import Arrangement
+
+# Containers that hold their own sound. Playlists and scripts (concat, hls, dash) name other files, and are left out.
+_COUNTED = ("mov", "wv", "flac", "ape", "tta", "tak", "nistsphere", "dsf")  # these state their exact length
+_BARE = ("mp3", "aac", "loas", "ac3", "eac3", "dts", "truehd")  # no header, so a guess from a few bytes
+_OTHERS = (
+    *("matroska", "ogg", "avi", "asf", "flv", "mpeg", "mpegts"),
+    *("wav", "w64", "aiff", "caf", "au", "voc", "amr", "iff", "mpc8"),
+)
+_ONLY_THIS_FILE = {"format_whitelist": ",".join(_COUNTED + _BARE + _OTHERS), "protocol_whitelist": "none"}
+
+_BLOCK = 1 << 17  # samples
+_PROOF = 8  # frames of one form that must open a bare stream, before the guess is believed
+_SLACK_SECONDS = 0.1  # of timestamps and lengths, for a codec's delay and a container's rounding
+
+
+def _subtype(codec: av.AudioCodecContext, sample_format: str) -> str:
+    """libsndfile's name for samples as fine as these, or the name of a lossy codec."""
+    if codec.codec.lossy and codec.name != "wavpack":
+        return codec.codec.canonical_name.upper()
+    extra = codec.extradata or b""
+    wide = "32" in codec.name or {
+        "flac": int.from_bytes(extra[12:14]) >> 4 & 31 >= 24,
+        "alac": extra[17:18] == b"\x20",
+    }.get(codec.name)
+    names = {"u8": "PCM_U8", "s16": "PCM_16", "s32": "PCM_32" if wide else "PCM_24", "dbl": "DOUBLE"}
+    return names.get(sample_format.rstrip("p"), "FLOAT")
+
+
+def _samples(frame: av.AudioFrame) -> np.ndarray:
+    """(channels, frames), at a full scale of 1."""
+    kind = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}[frame.format.name.rstrip("p")]
+    channels = frame.layout.nb_channels
+    if frame.format.is_planar and channels >= 8:  # PyAV miscounts the planes of so many
+        (frame,) = av.AudioResampler(frame.format.packed).resample(frame)
+    planes: tuple[Any, ...] = frame.planes
+    if frame.format.is_planar:
+        values = np.stack([np.frombuffer(plane, kind, frame.samples) for plane in planes])
+    else:
+        values = np.frombuffer(planes[0], kind, frame.samples * channels).reshape(-1, channels).T
+    if values.dtype.kind == "f":
+        return values.astype(float)
+    return values / 2.0 ** (8 * values.itemsize - 1) - (kind == "u1")
+
+
+class PyAv:
+    def __init__(self, file: BinaryIO, mended: Mended) -> None:
+        self._view = Overlay(file)  # it has no name, so only the contents decide what the file is
+        self._warning, self._damaged = mended.warning, False
+        self._notes: list[str] = []
+        try:
+            with self._errors() as opening_errors:
+                self._container = av.open(self._view, "r", container_options=_ONLY_THIS_FILE, metadata_errors="ignore")
+        except av.FFmpegError:
+            self._view.check()
+            raise Unreadable from None
+        try:
+            self._kind = self._container.format.name.split(",")[0]
+            self._damaged = self._kind == "matroska" and self._container.format.name in opening_errors
+            self._begin()
+        except BaseException:
+            self.close()
+            raise
+
+    def _begin(self) -> None:
+        """Choose the track, and take its form from its first frames: a container may be wrong about it."""
+        tracks = [track for track in self._container.streams.audio if track.codec_context]
+        if not tracks:
+            raise RdcsError("it has no sound track that can be decoded; give a recording with sound")
+        self._track = track = max(tracks, key=lambda track: bool(track.disposition & av.stream.Disposition.default))
+        if (count := len(self._container.streams.audio)) > 1:
+            self._notes.append(
+                f"it has {count} sound tracks, and only stream {track.index} was read; extract another with ffmpeg -map"
+            )
+        track.codec_context.thread_count = 1
+        track.codec_context.options = {"err_detect": "crccheck"}
+        frames = self._frames()
+        opening = [frame for _, frame in zip(range(_PROOF), frames, strict=False)]
+        forms = {(frame.sample_rate, frame.layout.nb_channels) for frame in opening}
+        if self._kind in _BARE and (len(forms) != 1 or len(opening) < _PROOF // 2):
+            raise Unreadable
+        if not opening:
+            raise RdcsError("none of its sound can be decoded, so it is empty, damaged or cut short; copy it again")
+        first, self._all_frames = opening[0], chain(opening, frames)
+        self.sample_rate, self.channels = first.sample_rate, first.layout.nb_channels
+        self.subtype = _subtype(track.codec_context, first.format.name)
+        unnamed = first.layout.name.endswith(" channels")
+        self.speakers = Arrangement() if unnamed else Arrangement.of([own.name for own in first.layout.channels])
+        seconds = track.duration * track.time_base if track.duration and track.time_base else None
+        self._promised = round(seconds * self.sample_rate) if seconds and self._kind in _COUNTED else 0
+        whole = (self._container.duration or 0) * self.sample_rate // av.time_base
+        self.expected_frames: int | None = self._promised or whole
+
+    @contextmanager
+    def _errors(self) -> Iterator[list[str]]:
+        """Who logged an error meanwhile. FFmpeg gets over most damage, and says so in no other way."""
+        av.logging.set_level(av.logging.ERROR)
+        av.logging.set_skip_repeated(False)
+        names: list[str] = []
+        with av.logging.Capture() as lines:
+            yield names
+        names += [name for _, name, _ in lines]
+
+    def _frames(self) -> Iterator[av.AudioFrame]:
+        packets, begun = self._container.demux(self._track), self._kind not in _BARE
+        while True:
+            packet, frames = None, []
+            with self._errors() as errors:
+                try:
+                    if (packet := next(packets, None)) is not None:
+                        frames = packet.decode()
+                        errors += ["packet"] * packet.is_corrupt
+                except av.FFmpegError:
+                    errors.append("exception")
+            self._view.check()
+            # A bare stream may begin in the middle of a frame.
+            self._damaged |= begun and bool({"packet", "exception", *self._sources} & {*errors})
+            begun |= bool(frames)
+            if packet is None:
+                return
+            yield from frames
+
+    @property
+    def _sources(self) -> tuple[str, str]:
+        """The names under which the container and the sound's codec log. Errors of a video are not ours."""
+        return self._container.format.name, self._track.codec_context.name
+
+    def _pieces(self) -> Iterator[np.ndarray]:
+        done, due = 0, None
+        for frame in self._all_frames:
+            if (frame.sample_rate, frame.layout.nb_channels) != (self.sample_rate, self.channels):
+                self._notes.append(
+                    f"its rate or channels change after {done} frames, and only those were read; convert it with ffmpeg"
+                )
+                return
+            if frame.time is not None:
+                self._damaged |= due is not None and frame.time > due + _SLACK_SECONDS
+                due = frame.time + frame.samples / self.sample_rate
+            samples = _samples(frame)
+            if self._kind == "mov" and self._track.codec_context.codec.lossy and done < self._promised:
+                samples = samples[:, : self._promised - done]  # the rest of this frame is the encoder's padding
+            done += frame.samples
+            yield samples
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        held, size = [], 0
+        for piece in self._pieces():
+            held.append(piece)
+            size += piece.size
+            if size >= _BLOCK:
+                yield np.hstack(held)
+                held, size = [], 0
+        if size:
+            yield np.hstack(held)
+
+    def faults(self, frames: int) -> list[str]:
+        if frames + _SLACK_SECONDS * self.sample_rate * (self._kind == "mov") < self._promised:
+            return [*self._notes, shortfall(frames, self._promised)]
+        return self._notes + ([self._warning or DAMAGED] if self._warning or self._damaged else [])
+
+    def close(self) -> None:
+        self._container.close()

@@ -1,0 +1,81 @@
+"""AIFF and CAF, which name speakers in the same way."""
+
+import struct
+from dataclasses import replace
+from typing import BinaryIO
+
+from rdcs.files.headers.chunks import Chunked, Syntax
+from rdcs.files.headers.mended import Mended
+from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
+
+BITMAP, B_FORMAT = 1, 107  # kinds of layout
+_DESCRIBED, _DISCRETE, _UNKNOWN = 0, 147, 0xFFFF
+_NAMED = {
+    100: "FC",
+    **dict.fromkeys(range(101, 107), "FL FR"),
+    108: "FL FR BL BR",
+    109: "FL FR BL BR FC",
+    110: "FL FR BL BR FC BC",
+    111: "FL FR BL BR FC BC SL SR",
+    113: "FL FR FC",
+    114: "FC FL FR",
+    115: "FL FR FC BC",
+    116: "FC FL FR BC",
+    117: "FL FR FC SL SR",
+    118: "FL FR SL SR FC",
+    119: "FL FC FR SL SR",
+    120: "FC FL FR SL SR",
+    121: "FL FR FC LFE SL SR",
+    122: "FL FR SL SR FC LFE",
+    123: "FL FC FR SL SR LFE",
+    124: "FC FL FR SL SR LFE",
+    125: "FL FR FC LFE SL SR BC",
+    126: "FL FR FC LFE SL SR FLC FRC",
+    127: "FC FLC FRC FL FR SL SR LFE",
+    128: "FL FR FC LFE SL SR BL BR",
+    131: "FL FR BC",
+    132: "FL FR SL SR",
+    133: "FL FR LFE",
+    134: "FL FR LFE BC",
+    135: "FL FR LFE SL SR",
+    136: "FL FR FC LFE",
+    137: "FL FR FC LFE BC",
+    138: "FL FR SL SR LFE",
+    141: "FC FL FR SL SR BC",
+    142: "FC FL FR SL SR BC LFE",
+    143: "FC FL FR SL SR BL BR",
+}
+_LABELS = dict(enumerate(SPEAKERS, start=1))
+_LABELS_WITH_REAR = _LABELS | {5: "SL", 6: "SR", 33: "BL", 34: "BR"}
+_AIFF_BLOCK = 1024  # frames; more than any codec or alignment pads
+
+
+def _speakers(chunk: bytes) -> Arrangement | None:
+    """From the body of a `chan` chunk."""
+    if len(chunk) < 12:
+        return Arrangement()
+    kind, bitmap, count = struct.unpack_from(">H2xII", chunk)
+    if kind in (BITMAP, B_FORMAT, _DISCRETE, _UNKNOWN):
+        return Arrangement(Layout(bitmap % 2 ** len(SPEAKERS) * (kind == BITMAP), kind == B_FORMAT))
+    if kind != _DESCRIBED:
+        return Arrangement.of(_NAMED.get(kind, "unknown").split())
+    labels = [int.from_bytes(chunk[at : at + 4]) for at in range(12, len(chunk), 20)][:count]
+    names = _LABELS_WITH_REAR if 33 in labels else _LABELS
+    return Arrangement.of([names.get(label, "") for label in labels]) if names.keys() & labels else Arrangement()
+
+
+def mend_aiff(file: BinaryIO, start: int) -> Mended:
+    chunks = Chunked(file, start, Syntax("big", b"SSND", preamble=8))
+    mended, common = chunks.mended(), chunks.bodies.get(b"COMM", b"")
+    counted = not mended.head and common[18:22] != b"ima4"  # that codec counts packets
+    return replace(
+        mended,
+        unpadded_frames=int.from_bytes(common[2:6]) * counted,
+        most_padding=_AIFF_BLOCK,
+        speakers=_speakers(chunks.bodies.get(b"CHAN", b"")),
+    )
+
+
+def mend_caf(file: BinaryIO, start: int) -> Mended:
+    chunks = Chunked(file, start, Syntax("big", b"data", first=8, size_bytes=8, align=1, preamble=4, enclosed=False))
+    return replace(chunks.mended(), speakers=_speakers(chunks.bodies.get(b"chan", b"")))

@@ -1,0 +1,39 @@
+"""What a look at a file's header finds."""
+
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from rdcs.files.inputs import read_at, size_of
+from rdcs.model.speakers import Arrangement
+
+UNFINISHED = (
+    "the header gives less audio than the file holds, as when a recorder stops before it closes the file; "
+    "all of it was read, so check how it ends"
+)
+CUT_SHORT = "the header promises more audio than the file holds, so it was cut short; what is there was read"
+DAMAGED = "a part of it is damaged or missing; what could be decoded was read, and any sound after the gap comes early"
+TAGS = (b"ID3", b"TAG", b"APETAGEX")
+_MOST_PADDING = 4096
+
+
+@dataclass(frozen=True)
+class Mended:
+    """How to read a file: `head`, then its bytes from `start` to `stop`."""
+
+    head: bytes = b""
+    start: int = 0
+    stop: int | None = None
+    warning: str | None = None
+    promised_frames: int = 0  # where only reading can tell whether the promise holds
+    unpadded_frames: int = 0  # where a codec fills its last block, with fewer than `most_padding` frames
+    most_padding: int = 0
+    claimed_size: int = 0
+    speakers: Arrangement | None = field(default_factory=Arrangement)  # None if rdcs cannot name them
+
+
+def ends_at(file: BinaryIO, position: int, slack: int) -> bool:
+    """Whether nothing follows but a tag, some zeros, or fewer than `slack` bytes."""
+    rest = size_of(file) - position
+    if rest < slack or (rest <= _MOST_PADDING and not any(read_at(file, position, rest))):
+        return True
+    return read_at(file, position, 8).startswith(TAGS)

@@ -1,0 +1,80 @@
+"""Ogg: libsndfile passes over damaged pages, stops after one stream, and keeps Vorbis's order, all without a word."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import BinaryIO, NamedTuple
+
+from rdcs.files.headers.mended import DAMAGED, Mended, ends_at
+from rdcs.files.inputs import read_at, size_of
+from rdcs.model.speakers import Arrangement
+
+_ORDERS = {
+    3: "FL FC FR",
+    4: "FL FR BL BR",
+    5: "FL FC FR BL BR",
+    6: "FL FC FR BL BR LFE",
+    7: "FL FC FR SL SR BC LFE",
+    8: "FL FC FR SL SR BL BR LFE",
+}
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_FIRST, _LAST = 2, 4
+_MOST_PAGE_BYTES = 65307
+
+
+class _Page(NamedTuple):
+    flags: int
+    stream: int
+    number: int
+    body: bytes
+    end: int
+
+
+def vorbis_speakers(channels: int) -> Arrangement:
+    """The one arrangement that Vorbis, and Opus after it, has for so many channels."""
+    return Arrangement.of(_ORDERS.get(channels, "").split()) or Arrangement()
+
+
+def _pages(file: BinaryIO, position: int) -> Iterator[_Page]:
+    """The pages from `position` on, up to the first that is not whole and right."""
+    while len(header := read_at(file, position, 27)) == 27 and header.startswith(b"OggS"):
+        flags, stream, number, checksum, segments = struct.unpack_from("<B8xII4sB", header, 5)
+        sizes = file.read(segments)
+        body = file.read(sum(sizes))
+        # Ogg's checksum is zlib's with every bit order reversed, and without the inversions.
+        mirrored = b"".join([header[:22], bytes(4), header[26:], sizes, body]).translate(_MIRRORED)
+        if (zlib.crc32(mirrored, 0xFFFFFFFF) ^ 0xFFFFFFFF).to_bytes(4) != checksum.translate(_MIRRORED):
+            return
+        position += len(mirrored)
+        yield _Page(flags, stream, number, body, position)
+
+
+def _fault(file: BinaryIO, first: _Page) -> str | None:
+    end, last = first.end, first
+    for page in _pages(file, end):
+        if page.flags & _FIRST and last.number:
+            return "it holds several Ogg streams and only the first was read; join them with ffmpeg"
+        if page.stream == first.stream:
+            # A broadcast joined in mid-stream numbers its first sound from where the listener came in.
+            if page.number != last.number + 1 and (last.number > 1 or page.flags & _LAST or page.number < 16):
+                return DAMAGED
+            last = page
+        end = page.end
+    rest = read_at(file, end, 2 * _MOST_PAGE_BYTES)
+    if last.flags & _LAST and (ends_at(file, end, 1) or b"OggS" not in rest):
+        return None
+    if b"OggS" in rest[1:] or end + len(rest) < size_of(file):
+        return DAMAGED
+    return "its last page is missing or damaged, as when a file is cut short; what is there was read"
+
+
+def check(file: BinaryIO, start: int) -> Mended:
+    first = next(_pages(file, start), None)
+    if first is None:
+        return Mended(start=start)
+    channels = b""
+    if first.body.startswith(b"\x01vorbis"):
+        channels = first.body[11:12]
+    elif first.body.startswith(b"OpusHead") and first.body[18:19] == b"\x01":  # other mappings name no speakers
+        channels = first.body[9:10]
+    return Mended(start=start, warning=_fault(file, first), speakers=vorbis_speakers(int.from_bytes(channels)))

@@ -1,0 +1,48 @@
+"""WAV and its kin: RIFX, RF64 and W64."""
+
+import struct
+from dataclasses import replace
+from typing import BinaryIO
+
+from rdcs.files.headers import mp3
+from rdcs.files.headers.chunks import Chunked, Syntax
+from rdcs.files.headers.mended import Mended
+from rdcs.files.inputs import read_at
+from rdcs.files.wav import AMBISONIC_GUID, EXTENSIBLE, wav_header
+from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
+
+_SYNTAX = {
+    **dict.fromkeys((b"RIFF", b"RF64", b"BW64"), Syntax("little", b"data")),
+    b"RIFX": Syntax("big", b"data"),
+    b"riff": Syntax("little", b"data", first=40, name_bytes=16, size_bytes=8, align=8, counted=24),
+}
+_MP3 = 0x55
+_UNBLOCKED = (1, 3, 6, 7, EXTENSIBLE)  # PCM, floats, A-law and mu-law have no padding, and often a stale `fact`
+_SHORTEST_BLOCK = 160  # frames, for codecs that do not say
+
+
+def mend(file: BinaryIO, start: int) -> Mended:
+    magic = read_at(file, start, 4)
+    syntax = _SYNTAX[magic]
+    chunks = Chunked(file, start, syntax)
+    fmt = chunks.bodies.get(b"fmt ", b"")
+    if not chunks.body or len(fmt) < 16:
+        return Mended(start=start)
+    tag, block, mask = (int.from_bytes(part, syntax.order) for part in (fmt[:2], fmt[18:20], fmt[20:24]))
+    if tag == _MP3:
+        mended = mp3.mend(file, chunks.body)
+        return replace(mended, warning=mended.warning or chunks.samples()[2])
+    if magic in (b"RF64", b"BW64") and len(chunks.bodies.get(b"ds64", b"")) >= 16:
+        chunks.outer, chunks.declared = struct.unpack_from("<QQ", chunks.bodies[b"ds64"])
+    if magic in (b"RIFX", b"riff"):
+        mended = chunks.mended()
+    else:  # a header of our own, which is RF64 if the samples need it
+        first, stop, warning = chunks.samples()
+        mended = Mended(wav_header(fmt, stop - first), first, stop, warning)
+    if tag == EXTENSIBLE:
+        layout = Layout(mask % 2 ** len(SPEAKERS), fmt[26:40] == AMBISONIC_GUID)
+        return replace(mended, speakers=Arrangement(layout))
+    if tag in _UNBLOCKED or mended.warning:
+        return mended
+    frames = int.from_bytes(chunks.bodies.get(b"fact", b"")[: syntax.size_bytes], syntax.order)
+    return replace(mended, unpadded_frames=frames, most_padding=2 * max(block, _SHORTEST_BLOCK))

@@ -1,0 +1,33 @@
+"""Which of a file's variables or sheets is meant."""
+
+import re
+from collections.abc import Mapping
+
+from rdcs.errors import RdcsError
+
+_ROLES = ("y", "chips")
+_MOST_LISTED = 12
+
+
+def choose(found: Mapping[str, str], picked: str | None, role: str, kind: str, file: str) -> str:
+    """The one that the user `picked`, or that is named for its `role`, or the only one.
+
+    `found` takes each name to a description, which is empty for something too small to be meant unless it is named.
+    """
+    if (picked or role) in found:
+        return picked or role
+    last_names = {name: re.split(r"[./]", name)[-1].lower() for name in found}
+    fitting = [name for name in found if (picked or role).lower() in (name.lower(), last_names[name])]
+    if picked and not fitting:  # a struct, which holds the array
+        fitting = [name for name in found if name.startswith(f"{picked}.") and found[name]]
+    elif not fitting:
+        fitting = [name for name in found if found[name] and last_names[name] not in _ROLES] or [*found][
+            : len(found) == 1
+        ]
+    if len(fitting) == 1:
+        return fitting[0]
+    if not found:
+        raise RdcsError(f"it has no {kind} that holds numbers; save the table as a plain array")
+    listed = ", ".join(f"{name} {found[name]}".strip() for name in [*found][:_MOST_LISTED])
+    cause = f"it has no {kind} {picked}, only" if picked and not fitting else f"it is not clear which {kind} is meant:"
+    raise RdcsError(f"{cause} {listed}; pick one, as in {file}:{(fitting or [*found])[0]}")

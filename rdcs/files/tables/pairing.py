@@ -1,0 +1,84 @@
+"""How a table of readings and a table of chips fit together: which axis is which, and whether a column only counts."""
+
+from collections.abc import Iterator
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.errors import RdcsError
+from rdcs.files.tables.table import Table, is_counter
+
+
+class _View(NamedTuple):
+    values: np.ndarray
+    changes: tuple[str, ...] = ()  # from how the table was written
+
+
+def without_index(chips: Table) -> None:
+    """Set aside a first column that counts the rows, where the chips themselves are only -1, 0 and 1."""
+    values = chips.values
+    counts = values.ndim == 2 and values.shape[1] > 1 and is_counter(values[:, 0]) and values[-1, 0] > 1
+    if counts and np.isin(values[:, 1:], (-1, 0, 1)).all():
+        chips.values = values[:, 1:]
+        chips.skipped.append("the first column, which counts the rows")
+
+
+def _readings(y: np.ndarray) -> Iterator[_View]:
+    """Each way to see (intervals, ...) in it."""
+    if y.ndim < 2:
+        yield from (_View(y.reshape(-1, 1)), _View(y.reshape(1, -1), ("as one interval",)))
+    elif y.ndim == 2:
+        for turned, how, first in ((y, (), "column"), (y.T, ("with a row for each branch",), "row")):
+            yield _View(turned, how)
+            for count in range(1, min(3, turned.shape[1])):
+                if not is_counter(turned[:, count - 1]):
+                    break
+                which = f"first {first}" if count == 1 else f"first two {first}s"
+                yield _View(turned[:, count:], (*how, f"without the {which}, taken for an index or a time"))
+    elif y.ndim == 3:
+        shapes = set()
+        for order in permutations(range(3)):
+            if y.transpose(order).shape not in shapes or 1 not in y.shape:
+                shapes.add((turned := y.transpose(order)).shape)
+                yield _View(turned, () if order == (0, 1, 2) else (f"with its axes turned to {turned.shape}",))
+
+
+def _fits(y: _View, chips: np.ndarray) -> Iterator[tuple[_View, np.ndarray]]:
+    values, changes = y
+    rows = chips.shape[:-1]
+    if rows in ((values.shape[-1],), values.shape[1:], (1, *values.shape[1:])):
+        yield y, chips
+    elif not changes and np.prod(rows) == np.prod(values.shape[1:]) and values.ndim != chips.ndim:
+        shape = max(rows, values.shape[1:], key=len)  # one of the two has its channels end to end
+        yield _View(values.reshape(-1, *shape), (f"as {shape[0]} channels",)), chips.reshape(*shape, -1)
+
+
+def paired(y: Table, chips: Table, chips_name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Readings and chips in the shapes that `assemble` takes. Says in `y` and `chips` what it took."""
+    bank = np.atleast_2d(chips.values)
+    fits = [fit for view in _readings(y.values) for fit in _fits(view, bank) if fit[1].shape[-2] <= bank.shape[-1]]
+    if not fits and bank.shape[-2] > bank.shape[-1]:  # there are never more branches than chips
+        fits = [fit for view in _readings(y.values) for fit in _fits(view, bank.swapaxes(-1, -2))]
+        chips.notes.append("read with a column for each branch")
+    if not fits or bank.ndim > 3:
+        aside = "".join(f" ({remark})" for remark in y.remarks)
+        raise RdcsError(
+            f"its shape {y.values.shape}{aside} does not fit {bank.shape} of {chips_name}; "
+            "give a column of readings for each row of chips: (intervals, M) and (M, N), or both with channels"
+        )
+    ways = [" and ".join(view.changes) or "as it stands, with a row for each interval" for view, _ in fits]
+    (values, changes), bank = fits[0]
+    if len(fits) > 1 and changes:
+        raise RdcsError(
+            f"its shape {y.values.shape} fits {chips_name} in two ways, {ways[0]} or {ways[1]}; "
+            "save it with a row for each interval, and a heading for any index"
+        )
+    if len(fits) > 1 and values.ndim == 2 and values.size > 1:
+        y.warnings.append(f"its shape {values.shape} fits in two ways; it was read {ways[0]}, not {ways[1]}")
+    elif values.ndim == 2 and len(values) > 3 and is_counter(values[:, 0]):
+        y.warnings.append(
+            "its first column rises evenly, as an index does, but was read as a branch; check for a lost one"
+        )
+    y.notes += [f"read {ways[0]}"] * bool(changes)
+    return values, bank

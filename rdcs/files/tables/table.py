@@ -1,0 +1,46 @@
+"""An array of numbers as it was found in a file, and what was set aside on the way."""
+
+from dataclasses import dataclass, field
+from math import prod
+
+import numpy as np
+
+from rdcs.errors import RdcsError
+from rdcs.settings import limits
+
+
+@dataclass
+class Table:
+    values: np.ndarray
+    skipped: list[str] = field(default_factory=list)  # such as "5 lines", "the column TIME"
+    notes: list[str] = field(default_factory=list)  # choices that are certain
+    warnings: list[str] = field(default_factory=list)  # guesses
+
+    @property
+    def remarks(self) -> list[str]:
+        return self.notes + ([f"skipped {' and '.join(self.skipped)}"] if self.skipped else [])
+
+
+def too_large(limit: str) -> RdcsError:
+    return RdcsError(f"it is over the limit of {limit} for a table; split the recording")
+
+
+def check_values(shape: tuple[int, ...]) -> None:
+    if prod(shape) > limits.MAX_TABLE_VALUES:
+        raise too_large(f"{limits.MAX_TABLE_VALUES} values")
+
+
+def check_bytes(size: int, most: int | None = None) -> None:
+    """Refuse a table that takes so many bytes once it is unpacked."""
+    most = most or limits.MAX_TABLE_BYTES
+    if size > most:
+        raise too_large(f"{most / 1e6:.0f} MB (unpacked)")
+
+
+def is_counter(values: np.ndarray) -> bool:
+    """Whether these rise in even steps, as an index or a time does and sound does not."""
+    steps = np.diff(values.astype(float))
+    if len(steps) < 2:
+        return list(values) in ([0, 1], [1, 2])
+    # A long column may have been rounded, or stamped by a clock that wavers.
+    return bool(steps.min() > 0 and np.ptp(steps) <= (0.02 if len(steps) < 5 else 0.6) * steps.mean())

@@ -1,0 +1,131 @@
+"""Named arrays in NumPy's and MATLAB's files. Sizes are checked before anything is unpacked."""
+
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from math import prod
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from rdcs import extras
+from rdcs.errors import RdcsError
+from rdcs.files.inputs import read_at, size_of
+from rdcs.files.npz import NpzReader, read_npy_header
+from rdcs.files.tables.table import check_bytes, check_values
+
+_NUMERIC = "fiubc"
+_MATLAB_NUMERIC = ("double", "single", "int", "uint", "logical")
+_COMPRESSED = 15  # the type of such an element in a .mat file
+_MOST_DEPTH, _MOST_MEMBERS = 8, 1000
+
+
+class Variable(NamedTuple):
+    shape: tuple[int, ...]
+    load: Callable[[], np.ndarray]
+
+
+def read_npy(file: BinaryIO) -> np.ndarray:
+    file.seek(0)
+    shape, _, dtype = read_npy_header(file)
+    if dtype.hasobject:
+        raise RdcsError("it holds pickled objects, which are never loaded; save a plain array")
+    check_values(shape)
+    if prod(shape) * dtype.itemsize > size_of(file):
+        raise RdcsError("it is cut short; copy it again")
+    file.seek(0)
+    array = np.lib.format.read_array(file, allow_pickle=False)
+    return np.stack([array[name] for name in dtype.names], axis=-1) if dtype.names else array
+
+
+@contextmanager
+def in_npz(file: BinaryIO) -> Iterator[dict[str, Variable]]:
+    archive = NpzReader(file)
+    arrays = (archive[name] for name in archive.plain_names())
+    yield {own.name: Variable(own.shape, own.whole) for own in arrays if own.dtype.kind in _NUMERIC}
+
+
+def _unpacked_bytes(file: BinaryIO) -> int:
+    """The size of a version 5 to 7 file's variables. Each states its own in its first bytes."""
+    order = {b"IM": "<", b"MI": ">"}.get(read_at(file, 126, 2))
+    position, total = 128, 0
+    while order and len(tag := read_at(file, position, 8)) == 8:
+        kind, size = struct.unpack(f"{order}II", tag)
+        inner = zlib.decompressobj().decompress(file.read(1024), 8) if kind == _COMPRESSED else tag
+        total += struct.unpack(f"{order}4xI", inner)[0]
+        position += 8 + size
+    return total
+
+
+def _members(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Variable]]:
+    """The arrays in a value, through structs and cells."""
+    if hasattr(value, "toarray"):
+        value.check_format()
+        yield name, Variable(value.shape, value.toarray)
+    elif isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC:
+        yield name, Variable(value.shape, partial(np.asarray, value))
+    elif isinstance(value, np.ndarray) and value.dtype.hasobject and depth < _MOST_DEPTH:
+        for index, item in enumerate(value.ravel("F")[:_MOST_MEMBERS], start=1):
+            own = f"{name}({index})" if value.size > 1 else name
+            for field in value.dtype.names or [None]:
+                yield from _members(f"{own}.{field}" if field else own, item[field] if field else item, depth + 1)
+
+
+@contextmanager
+def in_mat(file: BinaryIO) -> Iterator[dict[str, Variable]]:
+    from scipy.io import loadmat
+
+    check_bytes(_unpacked_bytes(file))
+    file.seek(0)
+    found = loadmat(file).items()
+    yield dict(member for name, value in found if not name.startswith("__") for member in _members(name, value))
+
+
+def _sparse(group: Any) -> Variable:
+    shape = int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
+
+    def load() -> np.ndarray:
+        dense = np.zeros(shape)
+        if "data" in group:
+            starts, rows, data = (_stored(group, name) for name in ("jc", "ir", "data"))
+            dense[rows, np.repeat(np.arange(shape[1]), np.diff(starts).astype(int))] = data
+        return dense
+
+    return Variable(shape, load)
+
+
+def _stored(group: Any, name: str, transposed: bool = False) -> np.ndarray:
+    import h5py
+
+    if not isinstance(group.get(name, getlink=True), h5py.HardLink) or group[name].external or group[name].is_virtual:
+        raise RdcsError(f"{name} is kept in another file, which is never opened; save the array itself")
+    for shape in (group[name].shape, group[name].chunks or ()):
+        check_values(shape)
+    array = group[name][()]
+    return array.T if transposed else array
+
+
+@contextmanager
+def in_hdf5(file: BinaryIO) -> Iterator[dict[str, Variable]]:
+    """Version 7.3 of .mat is HDF5, with every array's axes in reverse."""
+    extras.require("h5py", "reading a .mat file of version 7.3")
+    import h5py
+
+    matlab, found = read_at(file, 0, 6) == b"MATLAB", {}
+
+    def visit(path: str, item: Any) -> None:
+        name = path.replace("/", ".")
+        if path.startswith("#") or "MATLAB_sparse" in item.parent.attrs or "MATLAB_empty" in item.attrs:
+            return
+        if "MATLAB_sparse" in item.attrs:
+            found[name] = _sparse(item)
+        elif isinstance(item, h5py.Dataset) and item.dtype.kind in _NUMERIC and item.shape is not None:
+            kind = item.attrs.get("MATLAB_class", b"double")
+            if (kind if isinstance(kind, str) else kind.decode()).startswith(_MATLAB_NUMERIC):
+                found[name] = Variable(item.shape[:: -1 if matlab else 1], partial(_stored, root, path, matlab))
+
+    with h5py.File(file, "r") as root:
+        root.visititems(visit)  # follows no link, so none to another file
+        yield found

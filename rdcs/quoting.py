@@ -1,0 +1,36 @@
+"""Text made fit for where it is shown: a message, a command line, a picture or page, a spreadsheet."""
+
+import re
+import shlex
+import sys
+from collections.abc import Iterable
+
+_FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def command_line(words: Iterable[str]) -> str:
+    """As this system's shell wants it. On Windows, both cmd and PowerShell take double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w./\\:+-]+", word) else f'"{word}"' for word in words)
+
+
+def readable(text: str) -> str:
+    """Text that can be encoded and drawn. The bytes of a name that are not UTF-8 are shown as Latin-1."""
+    text = re.sub("[\udc80-\udcff]", lambda found: chr(ord(found[0]) - 0xDC00), text)
+    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)
+
+
+def as_cell(text: str) -> str:
+    """With an apostrophe in front if a spreadsheet would take it for a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+
+
+def from_cell(cell: str) -> str:
+    """The inverse of `as_cell`."""
+    return cell[1:] if cell.startswith("'") and as_cell(cell[1:]) == cell else cell
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
