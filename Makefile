@@ -19,6 +19,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.race $(AUDIO)
 	$(BIN)/python -m benchmarks.solvers $(AUDIO) --plot out/solvers.png
 	$(BIN)/python -m benchmarks.commands $(AUDIO)
 

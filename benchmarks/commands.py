@@ -1,20 +1,20 @@
-"""Whole rdcs processes on two minutes of stereo, beside the time that the peers need for the same intervals."""
+"""Whole rdcs processes on two minutes of stereo, and how long they take to start."""
 
 import sys
 import tempfile
 from pathlib import Path
 
-import soundfile
+import numpy as np
 
-import rdcs
-from benchmarks.common import RDCS, Clip, cost, parser, print_table, write_long
-from benchmarks.peers import KAPPA, make_problems, seconds_each
+from benchmarks.common import RDCS, cost, parser, print_table, write_long
+
+_FROM_CHECKOUT = "import sys; sys.path.insert(0, sys.argv.pop(1)); from rdcs.cli.main import main; main()"
 
 
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--seconds", type=float, default=120)
-    arguments.add_argument("--intervals", type=int, default=200, help="on which the peers are timed")
+    arguments.add_argument("--against", type=Path, help="a checkout of another release, to time on one core too")
     given = arguments.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         long, short = Path(scratch, "long.wav"), Path(scratch, "short.wav")
@@ -24,40 +24,19 @@ def main() -> None:
         def seconds(*call: object, repeats: int = 1) -> float:
             return cost([*RDCS, *call], repeats).seconds
 
-        def one_and_two_cores(*call: object, repeats: int = 4) -> list[float]:
+        other = [sys.executable, "-c", _FROM_CHECKOUT, given.against]
+
+        def row(name: str, file: Path, repeats: int) -> list[object]:
             """Taken in turns, so that a busy spell of the machine does not fall on one of them."""
-            runs = [[seconds(*call, "--force", "--jobs", jobs) for jobs in (1, 2)] for _ in range(repeats)]
-            return [min(column) for column in zip(*runs, strict=True)]
+            ways = [(RDCS, 1), (RDCS, 2), *[(other, 1)] * bool(given.against)]
+            calls = [[*rdcs, *name.split(), file, "--force", "--jobs", jobs] for rdcs, jobs in ways]
+            one, two, *theirs = np.min([[cost(call).seconds for call in calls] for _ in range(repeats)], axis=0)
+            return [name, one, two, one / two, f"{given.seconds / one:.1f}", *(time / one for time in theirs)]
 
-        reconstruct = ["reconstruct", long.with_suffix(".npz")]
-        times = {
-            "measure": one_and_two_cores("measure", long),
-            f"reconstruct --kappa {KAPPA}": one_and_two_cores(*reconstruct, "--kappa", KAPPA),
-            "reconstruct": one_and_two_cores(*reconstruct),
-            "reconstruct --method joint": one_and_two_cores(*reconstruct, "--method", "joint", repeats=1),
-        }
-        header = rdcs.load(long.with_suffix(".npz")).header
-        each = seconds_each(make_problems([Clip("long", *soundfile.read(long))], header.ratio, given.intervals))
-        peers = {name: one * header.intervals * header.channels for name, one in each.items()}
-
-        print_table(
-            [
-                "rdcs",
-                "one core (s)",
-                "two cores (s)",
-                "gain",
-                "× real time, one core",
-                *(f"× {name}" for name in peers),
-            ],
-            (
-                [name, one, two, one / two, f"{given.seconds / one:.1f}"]
-                + ["" if name == "measure" else f"{total / one:.1f}" for total in peers.values()]
-                for name, (one, two) in times.items()
-            ),
-        )
-        print_table(
-            ["peer", "ms an interval", "whole file (s)"], ([n, 1000 * each[n], f"{peers[n]:.0f}"] for n in peers)
-        )
+        measured = long.with_suffix(".npz")
+        runs = [("measure", long, 4), ("reconstruct", measured, 3), ("reconstruct --method joint", measured, 2)]
+        heading = ["rdcs", "one core (s)", "two cores (s)", "gain", "× real time, one core"]
+        print_table(heading + ["× the other release"] * bool(given.against), (row(*run) for run in runs))
 
         baseline = cost([sys.executable, "-c", "import numpy, typer, rich"], 15).seconds
         starts = {

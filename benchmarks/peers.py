@@ -1,22 +1,22 @@
 """The default QCBP problems of some clips, and the solvers that researchers would otherwise use on them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-import spgl1
 from scipy.linalg import hadamard
 from scipy.sparse.linalg import LinearOperator
 
 import rdcs
-from benchmarks.common import Clip, timed
+from benchmarks.common import Clip
 from rdcs.model.bases import basis
 from rdcs.model.chips import walsh_rows
-from rdcs.model.splines import cross_correlation
+from rdcs.model.splines import CorrectionMatrix, cross_correlation
 from rdcs.recovery.intervals import sensing_matrix
-from rdcs.recovery.qcbp.spg import real_operator
+from rdcs.recovery.qcbp.admm import Admm
+from rdcs.recovery.qcbp.spg import bpdn, real_operator
 
 KAPPA = 1e-3
 HAS_SPAMS = find_spec("spams") is not None
@@ -88,26 +88,39 @@ def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
     return LinearOperator((len(rows), size + len(taps) - 1), forward, backward, dtype=float)
 
 
-def with_spgl1(matrix: np.ndarray | LinearOperator, y: np.ndarray, tol: float = 1e-4) -> np.ndarray:
-    operator = real_operator(matrix)
-    return np.array([spgl1.spg_bpdn(operator, row, KAPPA, opt_tol=tol)[0] for row in y])
+def with_rdcs(problems: Problems, tol: float) -> np.ndarray:
+    """Factoring the matrix is part of the time."""
+    return Admm(problems.matrix, tol, 20_000).solve(problems.y, np.full(len(problems.y), KAPPA)).x
 
 
-def with_spams(matrix: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The constrained lasso, exact by homotopy. All intervals go in one call, which shares the Gram matrix."""
+def with_spgl1(problems: Problems, tol: float = 1e-4, limit: int = 5000, form: str = "float64") -> np.ndarray:
+    """`form` is the precision of a dense matrix, or "operator"."""
+    dtype = np.float32 if form == "float32" else np.float64
+    matrix = problems.matrix.astype(dtype)
+    dense = LinearOperator(
+        matrix.shape, lambda x: matrix @ x.astype(dtype), lambda y: y.astype(dtype) @ matrix, dtype=float
+    )
+    operator = real_operator(problems.operator if form == "operator" else dense)
+    return np.array([bpdn(operator, row, KAPPA, limit, opt_tol=tol)[0] for row in problems.y])
+
+
+def with_spams(problems: Problems, form: str = "float64", share: float = 0) -> np.ndarray:
+    """The constrained lasso, exact by homotopy unless it stops at `share` × M steps.
+
+    All intervals go in one call, which shares the Gram matrix.
+    """
     import spams
 
-    found = spams.lasso(np.asfortranarray(y.T), np.asfortranarray(matrix), mode=1, lambda1=KAPPA**2, numThreads=1)
-    return found.toarray().T
+    y, matrix = (np.asfortranarray(array, form) for array in (problems.y.T, problems.matrix))
+    steps = round(share * len(matrix)) or -1
+    return spams.lasso(y, matrix, mode=1, lambda1=KAPPA**2, L=steps, numThreads=1).toarray().T
 
 
-def peers(problems: Problems) -> dict[str, Callable[[], np.ndarray]]:
-    """Each peer at its own defaults."""
-    matrix, operator, y = problems[:3]
-    found = {"spgl1, dense": lambda: with_spgl1(matrix, y), "spgl1, fast operator": lambda: with_spgl1(operator, y)}
-    return found | ({"SPAMS": lambda: with_spams(matrix, y)} if HAS_SPAMS else {})
-
-
-def seconds_each(problems: Problems) -> dict[str, float]:
-    """The time that each peer takes for one interval."""
-    return {name: timed(solve)[0] / len(problems.y) for name, solve in peers(problems).items()}
+def snr_db(problems: Problems, x: np.ndarray) -> np.ndarray:
+    """Of each clip's box samples."""
+    samples = CorrectionMatrix(0, 3, problems.samples.shape[1]).apply(basis("dct").synthesize(x.astype(float)))
+    signal, error = (
+        np.bincount(problems.clips, problems.weights * np.vecdot(part, part))
+        for part in (problems.samples, problems.samples - samples)
+    )
+    return 10 * np.log10(signal / error)

@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.common import parser, print_table, timed
-from benchmarks.peers import HAS_SPAMS, KAPPA, Problems, make_problems, peers, with_spgl1
-from rdcs.model.bases import basis
-from rdcs.model.splines import CorrectionMatrix
+from benchmarks.peers import HAS_SPAMS, KAPPA, Problems, make_problems, snr_db, with_rdcs, with_spams, with_spgl1
 from rdcs.recovery.qcbp.admm import DEFAULT_TOL, Admm
 
 _FLOOR = 1e-6  # of the plot's accuracy axis
@@ -26,28 +24,18 @@ class Result(NamedTuple):
 def _judge(problems: Problems, solve: Callable[[], np.ndarray], optimum: np.ndarray) -> Result:
     seconds, x = timed(solve)
     violation = np.linalg.norm(problems.y - x @ problems.matrix.T, axis=1).max() / KAPPA - 1
-    samples = CorrectionMatrix(0, 3, problems.samples.shape[1]).apply(basis("dct").synthesize(x))
-    signal, error = (
-        np.bincount(problems.clips, problems.weights * np.vecdot(part, part))
-        for part in (problems.samples, problems.samples - samples)
-    )
     excess = np.abs(x).sum(axis=1) / optimum - 1
-    return Result(1000 * seconds / len(x), excess, max(violation, 0), 10 * np.log10(signal / error))
-
-
-def _with_rdcs(problems: Problems, tol: float) -> np.ndarray:
-    """Factoring the matrix is part of the time."""
-    return Admm(problems.matrix, tol, 20_000).solve(problems.y, np.full(len(problems.y), KAPPA)).x
+    return Result(1000 * seconds / len(x), excess, max(violation, 0), snr_db(problems, x))
 
 
 def _compare(problems: Problems) -> dict[str, Result]:
-    reference = peers(problems)["SPAMS"] if HAS_SPAMS else partial(_with_rdcs, problems, 1e-6)
+    reference = partial(with_spams, problems) if HAS_SPAMS else partial(with_rdcs, problems, 1e-6)
     seconds, exact = timed(reference)
     solvers: dict[str, Callable[[], np.ndarray]] = {
-        f"rdcs, tol {tol:g}": partial(_with_rdcs, problems, tol) for tol in (0.02, DEFAULT_TOL, 1e-3, 1e-4, 1e-5)
+        f"rdcs, tol {tol:g}": partial(with_rdcs, problems, tol) for tol in (0.02, DEFAULT_TOL, 1e-3, 1e-4, 1e-5)
     }
-    solvers |= peers(problems)
-    solvers["spgl1, fast operator, opt_tol 1e-5"] = partial(with_spgl1, problems.operator, problems.y, 1e-5)
+    solvers["spgl1, dense"] = partial(with_spgl1, problems)
+    solvers["spgl1, fast operator"] = partial(with_spgl1, problems, form="operator")
     if HAS_SPAMS:
         solvers["SPAMS"] = lambda: exact
     results = {name: _judge(problems, solve, np.abs(exact).sum(axis=1)) for name, solve in solvers.items()}

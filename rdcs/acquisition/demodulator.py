@@ -10,10 +10,9 @@ from rdcs.acquisition.converter import convert
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.errors import RdcsError
 from rdcs.model.audio import mix_down
-from rdcs.model.chips import draw_arrays
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
-from rdcs.settings.options import DEFAULT_RATE, Acquisition, Converter
+from rdcs.settings.options import Acquisition, Converter
 from rdcs.streams import Tape, Threads
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
@@ -26,10 +25,12 @@ def opening_header(settings: Acquisition, sample_rate: int, channels: int, subty
             f"{channels} channels are over the limit of {limits.MAX_CHANNELS}; split them, or mix them to mono"
         )
     kept = {name: getattr(settings, name) for name in Converter.names()}
+    rate = settings.rate_for(sample_rate)
+    kept["flip_rate"] = settings.flip_rate_at(rate)
     return Header(
         **kept,
-        rate=settings.rate or min(DEFAULT_RATE, sample_rate),
-        branches=settings.branch_count,
+        rate=rate,
+        branches=settings.branches_at(rate),
         channels=1 if settings.mono else channels,
         sample_rate=sample_rate,
         frames=1,
@@ -42,9 +43,7 @@ class Demodulators:
 
     def __init__(self, settings: Acquisition, sample_rate: int, channels: int, subtype: str) -> None:
         self.header = header = opening_header(settings, sample_rate, channels, subtype)
-        self.design = header.design(
-            draw_arrays(header.chips, header.channels, header.branches, header.interval, header.seed)
-        )
+        self.design = header.drawn_design()
         self._banks = [self.design.bank(channel).astype(float) for channel in range(header.channels)]
 
     def read_out(self, samples: np.ndarray, first: int) -> Readings:

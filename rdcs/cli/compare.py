@@ -24,7 +24,8 @@ def _rows(record: Record) -> list[tuple[str, str]]:
     if (plain := record["downsample_snr_db"]) is not None:
         lead = record["snr_db"] - plain
         winner = "this estimate" if lead > 0 else "downsampling"
-        rows.append(("SNR of plain downsampling", f"{plain:6.2f} dB ({winner} wins by {abs(lead):.2f} dB)"))
+        caveat = f"; {record['downsample_caveat']}" if record["downsample_caveat"] else ""
+        rows.append(("SNR of plain downsampling", f"{plain:6.2f} dB ({winner} wins by {abs(lead):.2f} dB){caveat}"))
     return rows
 
 

@@ -40,7 +40,9 @@ def output_flag(about: str, metavar: str = "FILE") -> Any:
     return flag(metavar, about, "--output", "-o", panel=FILES)
 
 
-Config = Annotated[Text, flag("NAME|FILE", "Settings from TOML: best, paper, or a file. Flags win.", panel=FILES)]
+Config = Annotated[
+    Text, flag("NAME|FILE", "Settings from TOML: wideband, best, paper, or a file. Flags win.", panel=FILES)
+]
 Json = Annotated[bool, toggle("--json", "Print one JSON object a line.")]
 
 

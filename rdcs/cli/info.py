@@ -16,13 +16,14 @@ EXAMPLES = ("rdcs info song.npz", "rdcs info *.npz --json")
 def _rows(record: Record) -> list[tuple[str, str]]:
     layout = Layout(record["channel_mask"], record["ambisonic"])
     prefiltered = "" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"
+    flipping = "" if record["flip_rate"] is None else ", {flip_rate:g} flips/s"
     lines = {
         "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold",
         "channels": "{channels}" + (", mixed to mono" if record["mono"] else f", {layout}" if layout.stated else ""),
         "rate": "{rate} Hz",
         "intervals": "{intervals} of {interval} chips",
         "branches": "{branches}: ratio {ratio:.4g}, {measurements_per_second:g} measurements/s a channel",
-        "chips": "{chips}, seed {seed}" + prefiltered,
+        "chips": "{chips}, seed {seed}" + flipping + prefiltered,
         "kernel": "degree {kernel_degree}",
         "noise": "{noise:g}",
         "bits": "{bits}" if record["bits"] else "not quantized",

@@ -14,12 +14,20 @@ AUDIO = "Output"
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class MeasureFlags:
-    rate: Annotated[Text, flag("HZ", "Innovation rate: 24000, 22.05kHz. Default: 24k, or the file's if lower.")] = None
+    rate: Annotated[Text, flag("HZ", "Innovation rate: 22.05k, or source. Default: 24k, or the file's if lower.")] = (
+        None
+    )
     ratio: Annotated[Text, flag("M/N", "Measurements per chip: 0.5, 1/2, 50%. Default: 0.5.")] = None
-    chips: Annotated[Text, flag("FAMILY", "scrambled (default), wht, bernoulli or serial.")] = None
+    budget: Annotated[Text, flag("HZ", "At most so many measurements a second a channel: 12k. Replaces --ratio.")] = (
+        None
+    )
+    chips: Annotated[Text, flag("FAMILY", "scrambled (default), markov, wht, bernoulli or serial.")] = None
     mono: Annotated[Switch, toggle("--mono/--no-mono", "Mix the channels first.", "Settings")] = None
     branches: Annotated[Text, flag("M", "Demodulators per channel, in place of --ratio.", panel=STUDIES)] = None
     interval: Annotated[Text, flag("N", "Chips in one integration. Default: 1024.", panel=STUDIES)] = None
+    flip_rate: Annotated[Text, flag("HZ", "Sign changes a second of markov chips. Default: 1200.", panel=STUDIES)] = (
+        None
+    )
     kernel_degree: Annotated[Text, flag("0..3", "Of the sampling kernel. Default: 0, the box.", panel=STUDIES)] = None
     prefilter: Annotated[Text, flag("0..3", "Prefilter the chips for this generator degree.", panel=STUDIES)] = None
     seed: Annotated[Text, flag("INT", "Of the chips and the noise. Default: 0.", panel=STUDIES)] = None
@@ -41,6 +49,7 @@ class RecoveryFlags:
     kappa: Annotated[Text, flag("FRACTION", "Residual bound over ||y||. Default: from the file.", panel=STUDIES)] = None
     tol: Annotated[Text, flag("FRACTION", "Default: 0.004 (admm); 1e-5 for exact recovery.", panel=STUDIES)] = None
     max_iter: Annotated[Text, flag("INT", "Iterations before giving up. Default: 2000 (admm).", panel=STUDIES)] = None
+    rounds: Annotated[Text, flag("INT", "Times that joint learns its model. Default: 6.", panel=STUDIES)] = None
     sample_rate: Annotated[Text, flag("HZ", "Default: the source's.", panel=AUDIO)] = None
     subtype: Annotated[Text, flag("NAME", "PCM_16, PCM_24, FLOAT... Default: the source's.", panel=AUDIO)] = None
     derivative: Annotated[Text, flag("D", "Write the model's D-th derivative, per second.", panel=AUDIO)] = None

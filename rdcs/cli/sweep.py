@@ -49,6 +49,8 @@ def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, reporting: flags.Re
     elif not reporting.quiet:
         shown = [[_shown(*item) for item in cell.items()] for cell in summary]
         console.say_wide_table(list(summary[0]), shown, len(grid.axes))
+        if any(cell.acquisition.noise or cell.acquisition.bits for cell in grid.cells if not cell.signal):
+            console.say("Plain downsampling is scored with no noise and no quantization.")
         console.say(f"{counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")
 
 

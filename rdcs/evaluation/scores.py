@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rdcs.errors import RdcsError
+from rdcs.evaluation.baseline import REACH, Downsampling, cutoff_hz
 from rdcs.model.measurements import Header
 from rdcs.streams import Tape
 
@@ -15,7 +16,6 @@ MOST_DB = 300.0  # stands for an exact match, since JSON has no infinity
 SEGMENT_LIMITS_DB = (-10.0, 80.0)
 _SPECTRAL_FLOOR = 1e-8  # of the strongest bin of each reference frame
 _SEGMENT_SECONDS = 0.02
-_LONG_WINDOW = 1 << 15  # makes the low-pass of plain downsampling as good as ideal
 _PIECE = 1 << 17  # frames
 
 
@@ -62,9 +62,9 @@ class Comparison:
 
     def __init__(self, sample_rate: int, channels: int, header: Header | None = None) -> None:
         self._channels = channels
-        self.segment = int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, _LONG_WINDOW // 2))
+        self.segment = int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, REACH))
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
-        self._cutoff = None if header is None else header.ratio * header.rate / 2 / sample_rate
+        self._downsampling = None if header is None else Downsampling(cutoff_hz(header) / sample_rate)
         self._signal = self._error = self._above_cutoff = 0.0
         self._segmental, self._distance = _Mean(), _Mean()
 
@@ -76,13 +76,13 @@ class Comparison:
     ) -> Scores:
         """Score them. `watch` is shown the (3, frames, bins) powers of reference, estimate and error."""
         tapes = [Tape(blocks, (self._channels,)) for blocks in (reference, estimate)]
-        lead = _LONG_WINDOW // 2
+        lead = 2 * REACH
         for start in count(0, _PIECE):
             pair = np.stack([tape.read(start - lead, start + _PIECE) for tape in tapes])
             end = max(tape.end for tape in tapes)
-            if start - lead >= end:
+            if start - REACH >= end:
                 break
-            self._add_downsampling(pair[0])
+            self._add_downsampling(pair[0], start - REACH, end)
             if start < end:
                 stop = lead + min(_PIECE, -(-(end - start) // self.segment) * self.segment)
                 self._add_segments(pair[..., lead:stop])
@@ -96,7 +96,7 @@ class Comparison:
             snr,
             self._segmental.value(float(np.clip(snr, *SEGMENT_LIMITS_DB))),
             self._distance.value(0.0),
-            None if self._cutoff is None else float(decibels(self._signal, self._above_cutoff)),
+            None if self._downsampling is None else float(decibels(self._signal, self._above_cutoff)),
         )
 
     def _add_segments(self, pair: np.ndarray) -> None:
@@ -116,11 +116,8 @@ class Comparison:
             all_three = np.concatenate([powers, _power(spectra[:1] - spectra[1:])])
             watch(all_three.mean(axis=1) / (self._hann.sum() / 2) ** 2)
 
-    def _add_downsampling(self, reference: np.ndarray) -> None:
-        """An ideal low-pass loses the energy above its cut-off. The squares of these windows add up to 1."""
-        if self._cutoff is None:
-            return
-        window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(_LONG_WINDOW) + 0.5) / _LONG_WINDOW) ** 2)
-        power = _power(_spectra(reference, window)).sum(axis=(0, 1))
-        upper_edges = np.minimum(np.arange(len(power)) + 0.5, len(power) - 1)
-        self._above_cutoff += 2 / _LONG_WINDOW * power @ np.clip(upper_edges - self._cutoff * _LONG_WINDOW, 0, 1)
+    def _add_downsampling(self, reference: np.ndarray, first: int, end: int) -> None:
+        """Only the clip's own frames count, as for any estimate. Frame `first` lies REACH into `reference`."""
+        if self._downsampling:
+            lost = reference[:, REACH:-REACH] - self._downsampling(reference)
+            self._above_cutoff += np.sum(lost[:, max(-first, 0) : end - first] ** 2)

@@ -22,7 +22,7 @@ from rdcs.settings.values import whole
 from rdcs.streams import spans
 
 FORMAT_VERSION = 1
-_OFF = {"bits": 0, "prefilter": -1}  # how None is stored
+_OFF = {"bits": 0, "prefilter": -1}  # how None is stored; any other setting that is off is left out
 _PIECE = 1 << 19  # values
 
 
@@ -39,7 +39,8 @@ def write_measurements(
         scalars = {"format_version": FORMAT_VERSION, **asdict(final), "rate": float(final.rate), "ratio": final.ratio}
         with NpzWriter(file) as archive:
             for name, value in (scalars | design.arrays).items():
-                archive.add(name, _OFF[name] if value is None else value)
+                if value is not None or name in _OFF:
+                    archive.add(name, _OFF[name] if value is None else value)
             if final.bits is None:
                 archive.add_spooled("y", values)
             else:
@@ -132,11 +133,12 @@ class MeasurementFile:
     def _design(self) -> dict[str, np.ndarray]:
         channels, branches, interval = self.header.channels, self.header.branches, self.header.interval
         rows, signs = {"rows": (channels, branches)}, {"signs": (channels, interval)}
+        packed = {"packed": (channels, branches, -(-interval // 8))}
         shapes: dict[str, dict[str, Any]] = {
             "wht": rows,
             "scrambled": rows | signs,
             "serial": signs,
-            "bernoulli": {"packed": (channels, branches, -(-interval // 8))},
+            **dict.fromkeys(("bernoulli", "markov"), packed),
             "custom": {"bank": (channels, branches, interval)},
         }
         arrays = {name: self._array(name, shape).whole() for name, shape in shapes[self.header.chips].items()}

@@ -8,7 +8,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -25,14 +25,22 @@ _WINDOW = 4096  # tasks that the scheduler holds at once
 _FILES_CHECKED = 200
 
 
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """Dask logs tracebacks for the failures that are reported here in a line each."""
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
+
+
 def _connect(address: str) -> Any:
     extras.require("distributed", "--scheduler", UsageError)
     import cloudpickle
     from distributed import Client
 
     cloudpickle.register_pickle_by_value(remote)
-    for name in ("distributed", "tornado", "asyncio"):  # failures are reported in a line each
-        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         with warnings.catch_warnings(action="ignore"):
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -115,7 +123,7 @@ def run_on_cluster(
     address: str, tasks: Sequence[Task], reads: Sequence[str], writes: Sequence[str], say: Callable[[str], None]
 ) -> Iterator[tuple[int, Record]]:
     """Yield each task's index and record as it ends. If this process ends, the scheduler cancels the rest."""
-    with naming(address), closing(_connect(address)) as client:
+    with _unlogged(), naming(address), closing(_connect(address)) as client:
         _await_workers(client, say)
         _check_workers(client, reads, writes)
         yield from _drain(client, tasks, say)

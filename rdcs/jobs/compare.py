@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from rdcs.errors import RdcsError, naming
+from rdcs.evaluation.baseline import caveat
 from rdcs.evaluation.scores import Comparison
 from rdcs.evaluation.spectrograms import Spectrograms
 from rdcs.files.audio_in import AudioReader, open_audio
@@ -59,4 +60,4 @@ def compare_files(
     if plot is not None:
         title = f"{Path(estimate).name} against {Path(reference).name}: SNR {scores.snr_db:.1f} dB"
         warnings += save_picture(plot, pictures.draw(title, scores))
-    return asdict(scores) | {"warnings": warnings}
+    return asdict(scores) | {"downsample_caveat": header and caveat(header), "warnings": warnings}

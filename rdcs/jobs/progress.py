@@ -1,5 +1,6 @@
 """How a job tells whoever is watching how far it has got."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -17,3 +18,17 @@ def watched(blocks: "Iterable[np.ndarray]", frames: int | None, progress: Progre
         done += block.shape[1]
         if progress and frames:
             progress(min(1.0, done / frames))
+
+
+def accumulating(total: float, progress: Progress | None) -> Callable[[float], None]:
+    """Takes amounts of work as they are done, from any thread, and reports what fraction of `total` they add up to."""
+    lock, done = threading.Lock(), 0.0
+
+    def advance(amount: float) -> None:
+        nonlocal done
+        with lock:
+            done += amount
+            if progress:
+                progress(min(1.0, done / total))
+
+    return advance

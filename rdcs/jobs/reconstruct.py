@@ -8,7 +8,7 @@ from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
 from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.jobs.progress import Progress, watched
+from rdcs.jobs.progress import Progress, accumulating
 from rdcs.jobs.workers import Record
 from rdcs.recovery.pipeline import Decoder
 from rdcs.settings.options import Recovery
@@ -26,11 +26,12 @@ def reconstruct_file(
         # A derivative is per second, and so far above full scale.
         subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
         writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
+        decoder.report.advance = accumulating(header.intervals * header.channels, progress)
         coefficients = decoder.coefficients(pool)
         file = stack.enter_context(writing(output))
         if spline is not None:
             coefficients = stack.enter_context(saving_spline(spline, coefficients, settings.degree, decoder.knots))
-        writer.write(file, watched(decoder.audio(coefficients), decoder.frames, progress))
+        writer.write(file, decoder.audio(coefficients))
 
     report = decoder.report
     warnings = [message for message in (report.warning(), writer.lost_layout) if message]

@@ -60,7 +60,7 @@ class Design:
         own = {name: array[channel] for name, array in self.arrays.items()}
         if self.family == "custom":
             return own["bank"]
-        if self.family == "bernoulli":
+        if self.family in ("bernoulli", "markov"):
             return np.unpackbits(own["packed"], axis=1, count=self.interval).astype(np.int8) * 2 - 1
         if self.family == "serial":
             chip = np.arange(self.interval)
@@ -75,12 +75,21 @@ class Design:
         return chips
 
 
-def draw_arrays(family: str, channels: int, branches: int, interval: int, seed: int) -> dict[str, np.ndarray]:
-    """Draw a design's arrays. Each channel has a stream of its own, so adding one changes no other."""
+def draw_arrays(
+    family: str, channels: int, branches: int, interval: int, seed: int, flip_chance: float
+) -> dict[str, np.ndarray]:
+    """Draw a design's arrays. Each channel has a stream of its own, so adding one changes no other.
+
+    `flip_chance` is the probability that a markov row changes sign at a chip.
+    """
 
     def draw(stream: Stream) -> dict[str, np.ndarray]:
         if family == "bernoulli":
             return {"packed": np.packbits(stream.signs(branches, interval) > 0, axis=1)}
+        if family == "markov":
+            chances = np.r_[0.5, np.full(interval - 1, flip_chance)]  # the first chip is either sign
+            flips = np.stack([stream.uniform(interval) < chances for _ in range(branches)])
+            return {"packed": np.packbits(np.logical_xor.accumulate(flips, axis=1), axis=1)}
         if family == "serial":
             return {"signs": stream.signs(interval)}
         sizes = level_sizes(interval)

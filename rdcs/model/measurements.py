@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.errors import RdcsError
-from rdcs.model.chips import Design
+from rdcs.model.chips import Design, draw_arrays
 from rdcs.model.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
 from rdcs.settings.options import FAMILIES, Converter
@@ -93,6 +93,11 @@ class Header(Converter):
         """The chips that these stored arrays stand for."""
         prefilter = None if self.prefilter is None else (self.kernel_degree, self.prefilter)
         return Design(self.chips, self.branches, self.interval, arrays, prefilter)
+
+    def drawn_design(self) -> Design:
+        """The chips that the seed gives. For acquisition only: a decoder takes them from the file."""
+        chance = (self.flip_rate or 0) / self.rate
+        return self.design(draw_arrays(self.chips, self.channels, self.branches, self.interval, self.seed, chance))
 
 
 class Readings(NamedTuple):

@@ -35,7 +35,11 @@ class Stream:
         """`count` distinct integers below `population`, in rising order."""
         return np.sort(np.argsort(self._bits.random_raw(population), kind="stable")[:count])
 
+    def uniform(self, *shape: int) -> np.ndarray:
+        """Independent values between 0 and 1."""
+        return ((self._bits.random_raw(shape) >> np.uint64(12)) + 0.5) / 2.0**52
+
     def normal(self, *shape: int) -> np.ndarray:
         """Standard normal values, by the Box-Muller transform."""
-        uniform = ((self._bits.random_raw((*shape, 2)) >> np.uint64(12)) + 0.5) / 2.0**52
+        uniform = self.uniform(*shape, 2)
         return np.sqrt(-2 * np.log(uniform[..., 0])) * np.cos(2 * np.pi * uniform[..., 1])

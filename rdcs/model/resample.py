@@ -48,7 +48,7 @@ class Response:
 class LowPass:
     """A windowed sinc of unit gain with its zeros `spacing` apart, `lobes` of them on each side."""
 
-    lobes: int
+    lobes: float
     beta: float
     spacing: float = 1.0
 

@@ -56,6 +56,7 @@ def _solve_intervals(
     def solve(problem: tuple[Solver, np.ndarray, np.ndarray]) -> Solution:
         solver, y, bounds = problem
         solution = solver.solve(y, bounds)
+        report.advance(len(y))
         return solution._replace(x=psi.synthesize(solution.x))
 
     solutions = threads.map(solve, problems())

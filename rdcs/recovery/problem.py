@@ -1,6 +1,6 @@
 """What every recovery method is given, and what it reports."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -44,6 +44,7 @@ class Report:
     unconverged: int = 0
     first_unconverged: list[int] = field(default_factory=list)  # intervals; ten at most
     iterations: int = 0
+    advance: Callable[[float], object] = lambda problems: None  # told, from any thread, of so much more work done
 
     def add(self, start: int, converged: np.ndarray, iterations: int) -> None:
         """Count the (channels, intervals) problems from interval `start` on."""

@@ -1,16 +1,19 @@
 """The settings of `measure` and `reconstruct`: their names, defaults and possible values."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 from rdcs.errors import UsageError
 from rdcs.settings import limits
 from rdcs.settings.schema import Schema, setting
-from rdcs.settings.values import choice, fraction, hertz, real, switch, text, whole
+from rdcs.settings.values import choice, either, fraction, hertz, real, switch, text, whole
 
 DEFAULT_RATE = 24000
 DEFAULT_RATIO = 0.5
+DEFAULT_FLIP_RATE = 1200
+SOURCE_RATE, MOST_SOURCE_RATE = "source", 48000
 MULTILEVEL = ("scrambled", "wht")
-FAMILIES = (*MULTILEVEL, "bernoulli", "serial")
+FAMILIES = (*MULTILEVEL, "bernoulli", "markov", "serial")
 SUBTYPES = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "PCM_U8", "PCM_S8", "VORBIS", "MPEG_LAYER_III")
 
 spline_degree = whole(0, 3)
@@ -22,6 +25,7 @@ class Converter(Schema):
 
     interval: int = setting(whole(limits.MIN_INTERVAL, limits.MAX_INTERVAL), 1024)
     chips: str = setting(choice(*FAMILIES), "scrambled")
+    flip_rate: float | None = setting(hertz(limits.MAX_RATE), None)
     kernel_degree: int = setting(spline_degree, 0)
     prefilter: int | None = setting(spline_degree, None)
     seed: int = setting(whole(0, limits.MAX_SEED), 0)
@@ -34,7 +38,7 @@ class Converter(Schema):
         if self.chips in MULTILEVEL and self.interval & (self.interval - 1):
             raise UsageError(
                 f"interval cannot be {self.interval} with {self.chips} chips; "
-                "give a power of two, or use bernoulli or serial chips"
+                "give a power of two, or use bernoulli, markov or serial chips"
             )
 
     def check_branches(self, branches: int) -> None:
@@ -46,21 +50,41 @@ class Converter(Schema):
 class Acquisition(Converter):
     """How to measure."""
 
-    exclusive = ("ratio", "branches")
+    exclusive = ("ratio", "branches", "budget")
 
-    rate: float | None = setting(hertz(limits.MAX_RATE), None)
+    rate: float | str | None = setting(either(hertz(limits.MAX_RATE), SOURCE_RATE), None)
     ratio: float | None = setting(fraction(1, zero=False), None)
     branches: int | None = setting(whole(1, limits.MAX_INTERVAL), None)
+    budget: float | None = setting(hertz(limits.MAX_RATE), None)
 
     def check(self) -> None:
         super().check()
-        self.check_branches(self.branch_count)
-        if not self.branch_count:
-            raise UsageError(f"ratio {self.ratio:g} leaves no branch; give at least 1/{self.interval}")
+        if self.budget is None or isinstance(self.rate, int | float):
+            self.check_branches(self.branches_at(self.rate_for(DEFAULT_RATE)))
 
-    @property
-    def branch_count(self) -> int:
-        return self.branches or int((self.ratio or DEFAULT_RATIO) * self.interval + 0.5)
+    def rate_for(self, sample_rate: int) -> float:
+        """The innovation rate for a source of this sample rate."""
+        if isinstance(self.rate, int | float):
+            return self.rate
+        return min(MOST_SOURCE_RATE if self.rate == SOURCE_RATE else DEFAULT_RATE, sample_rate)
+
+    def branches_at(self, rate: float) -> int:
+        """M. A budget is rounded down, so that it is never exceeded."""
+        if self.budget is None:
+            count = self.branches or int((self.ratio or DEFAULT_RATIO) * self.interval + 0.5)
+            least = f"ratio {self.ratio} leaves no branch; give at least 1/{self.interval}"
+        else:
+            count = min(self.interval, Fraction(str(self.budget)) * self.interval // Fraction(str(rate)))
+            least = (
+                f"budget {self.budget} leaves no branch; give at least {rate / self.interval:.6g}, or a longer interval"
+            )
+        if not count:
+            raise UsageError(least)
+        return count
+
+    def flip_rate_at(self, rate: float) -> float | None:
+        """Of markov chips. At half the rate they are independent."""
+        return max(1, min(self.flip_rate or DEFAULT_FLIP_RATE, rate / 2)) if self.chips == "markov" else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +114,7 @@ class Recovery(Schema):
     kappa: float | None = setting(fraction(1), None)
     tol: float | None = setting(fraction(1, zero=False), None)
     max_iter: int | None = setting(whole(1, 10**7), None)
+    rounds: int | None = setting(whole(1, 100), None)
     sample_rate: int | None = setting(hertz(limits.MAX_RATE, integer=True), None)
     subtype: str | None = setting(choice(*SUBTYPES), None)
     derivative: int = setting(spline_degree, 0)

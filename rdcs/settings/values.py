@@ -107,6 +107,20 @@ def choice(*names: str) -> Callable[[object], str]:
     return parse
 
 
+def either(parser: Parser, word: str) -> Parser:
+    """What `parser` takes, or this word."""
+
+    def parse(value: object) -> object:
+        if isinstance(value, str) and value.strip().lower() == word:
+            return word
+        try:
+            return parser(value)
+        except Unwanted as wanted:
+            raise Unwanted(f"{wanted}, or {word}") from None
+
+    return parse
+
+
 def switch(value: object) -> bool:
     """True or false."""
     if isinstance(value, bool):

@@ -10,7 +10,7 @@ from rdcs.errors import UsageError, naming
 from rdcs.quoting import readable
 from rdcs.settings import limits
 from rdcs.settings.config import TABLES, read_toml, table
-from rdcs.settings.options import Acquisition, Recovery
+from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
 from rdcs.settings.schema import Schema, refuse_unknown, setting
 from rdcs.settings.values import choice, switch, text, whole
 
@@ -34,7 +34,7 @@ class Study(Schema):
     title: str | None = setting(text, None)
     trials: int = setting(whole(1, 10**6), 1)
     samples: tuple[str, ...] = setting(_names, ())
-    x: str | None = setting(text, None)
+    x: tuple[str, ...] = setting(_names, ())
     y: tuple[str, ...] = setting(_names, ("snr_db",))
     panels: tuple[str, ...] = setting(_names, ())
 
@@ -78,10 +78,12 @@ class Cell:
         return self.signal is None or self.signal.origin == "audio"
 
     def columns(self) -> dict[str, Any]:
-        """Every setting by name, with both ways to say M."""
-        branches = self.acquisition.branch_count
+        """Every setting by name, with both ways to say M. Under a budget, M depends on the input."""
         signal = asdict(self.signal) if self.signal else dict.fromkeys(Signal.names())
-        size = {"branches": branches, "ratio": self.acquisition.ratio or branches / self.acquisition.interval}
+        size: dict[str, float] = {}
+        if self.acquisition.budget is None:
+            branches = self.acquisition.branches_at(DEFAULT_RATE)
+            size = {"branches": branches, "ratio": self.acquisition.ratio or branches / self.acquisition.interval}
         return signal | asdict(self.acquisition) | size | asdict(self.recovery)
 
 
@@ -135,5 +137,5 @@ def read_grid(name: str | Path) -> Grid:
         columns = [cell.columns() for cell in cells]
         written = dict.fromkeys(key for part in (*cases, document) for home in _TABLES for key in table(part, home))
         axes = [key for key in written if key != "seed" and len({row[key] for row in columns}) > 1]
-        refuse_unknown([*([study.x] if study.x else []), *study.panels], ["input", *columns[0]], "axis")
+        refuse_unknown([*study.x, *study.panels], ["input", *columns[0]], "axis")
         return Grid(study, list(cells), axes)

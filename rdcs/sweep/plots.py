@@ -1,10 +1,11 @@
 """The picture of a sweep: one score against one setting, with a line for each value of the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import ceil
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
+from rdcs.settings.options import Acquisition
 from rdcs.sweep.grid import SCORES, Grid
 from rdcs.sweep.results import Row
 from rdcs.sweep.summary import grouped, values
@@ -12,6 +13,8 @@ from rdcs.sweep.summary import grouped, values
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_OFF = ("", "0")
+_NO_ZERO = ("bits",)  # off is the far end of these
 _MARKERS = "osD^v<>Ph"
 
 
@@ -33,34 +36,43 @@ def _is_number(text: str) -> bool:
     return True
 
 
+def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tuple[str, str, list[Row]]]:
+    """The x, title and rows of each panel. Of several x, each gets the rows in which the others are off."""
+    for x in xs:
+        own = [row for row in rows if all(row[other] in _OFF for other in xs if other != x)]
+        if len(xs) > 1:  # "off" has a place on the axis only as a number
+            own = [row | {x: row[x] or "0"} for row in own if row[x] or x not in _NO_ZERO]
+        yield from ((x, _label(grid.study.panels, key), part) for key, part in grouped(own, grid.study.panels).items())
+
+
 def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
     study = grid.study
-    x = study.x or (grid.axes[0] if grid.axes else "input")
-    same_as_x = {"ratio", "branches"} if x in ("ratio", "branches") else {x}
-    lines = [name for name in grid.axes if name not in same_as_x and name not in study.panels]
+    xs = study.x or grid.axes[:1] or ["input"]
+    taken = {*xs, *study.panels, *(Acquisition.exclusive if {*xs} & {*Acquisition.exclusive} else ())}
+    lines = [name for name in grid.axes if name not in taken]
     styles = {key: index for index, key in enumerate(grouped(rows, lines))}
-    panels = grouped(rows, study.panels)
+    panels = list(_panels(grid, rows, xs)) or [(xs[0], "", list(rows))]
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     depth = ceil(len(panels) / columns)
-    numeric = all(_is_number(row[x]) for row in rows)
 
     figure = Figure(figsize=(2.5 + 3.5 * columns, 1.2 + 3.2 * depth), layout="constrained")
     figure.suptitle(study.title or "")
     handles = {}
     all_axes = figure.subplots(depth, columns, sharey=True, squeeze=False).ravel()
-    for axes, (panel, members) in zip(all_axes, panels.items(), strict=False):
+    for axes, (x, title, members) in zip(all_axes, panels, strict=False):
+        numeric = all(_is_number(row[x]) for row in members)
         for key, line in grouped(members, lines).items():
             style = {"color": f"C{styles[key] % 10}", "marker": _MARKERS[styles[key] % len(_MARKERS)]}
             (handles[_label(lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
-        if score == "snr_db" and x in ("ratio", "branches", "rate") and values(members, "downsample_snr_db"):
+        if score == "snr_db" and x in (*Acquisition.exclusive, "rate") and values(members, "downsample_snr_db"):
             plain = _points(members, x, "downsample_snr_db", numeric)
             (handles["plain downsampling"],) = axes.plot(*plain, color="black", linestyle="--")
-        if all(row[x].isdigit() for row in rows):
+        if all(row[x].isdigit() for row in members):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=7))
-        axes.set(title=_label(study.panels, panel), xlabel=x.replace("_", " "))
+        axes.set(title=title, xlabel=x.replace("_", " "))
         axes.grid(alpha=0.3)
     for axes in all_axes[::columns]:
         axes.set_ylabel(SCORES[score])

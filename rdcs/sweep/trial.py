@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -56,6 +57,7 @@ def _audio_trial(cell: Cell, path: str, pool: Threads) -> Record:
         "raw_snr_db": raw.snr_db,
         "downsample_snr_db": scores.downsample_snr_db,
         "unconverged": decoder.report.unconverged,
+        **({"ratio": header.ratio, "branches": header.branches} if cell.acquisition.budget else {}),
         "warnings": [f"{path}: {warning}" for warning in audio.warnings],
     }
 
@@ -98,7 +100,8 @@ def _energies(d: np.ndarray, header: Header, degree: int) -> np.ndarray:
 def _sparse_trial(cell: Cell, signal: Signal, path: str | None, pool: Threads) -> Record:
     interval, degree = cell.acquisition.interval, cell.recovery.degree
     d = _sparse_spline(cell, signal, path)
-    demodulators = Demodulators(replace(cell.acquisition, rate=None), DEFAULT_RATE, 1, "FLOAT")
+    rate = ceil(cell.acquisition.rate_for(DEFAULT_RATE))  # it matters only to a budget and a flip rate
+    demodulators = Demodulators(replace(cell.acquisition, rate=rate), rate, 1, "FLOAT")
     header = replace(demodulators.header, frames=len(d) - 2 * overhang(degree))
     # The signal is a spline, so (20) is its exact integral.
     integrals = CorrectionMatrix(header.kernel_degree, degree, interval).apply(interval_windows(d, interval, degree))

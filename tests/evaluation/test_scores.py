@@ -48,3 +48,16 @@ def test_a_long_picture_merges_columns_and_keeps_its_time_axis():
     assert len(times) == 2500
     assert times[-1] == pytest.approx(100, abs=0.1)
     np.testing.assert_allclose(values, 20)
+
+
+def test_the_low_passs_ringing_outside_the_clip_does_not_count():
+    note = np.cos(0.2 * np.arange(20_000))
+    kept = np.convolve(note, 0.25 * np.sinc(0.25 * np.arange(-19_999, 20_000)), "valid")
+    scores = rdcs.compare(note, note, 24000, rdcs.measure(note, 24000, ratio=0.25, interval=64))
+    assert scores.downsample_snr_db == pytest.approx(snr(note, kept), abs=0.02)
+
+
+def test_the_baseline_is_said_to_have_no_noise(cli, song):
+    for flags, said in [([], False), (["--noise", 0.1], True), (["--bits", 6], True)]:
+        cli("measure", "song.wav", "--interval", 64, "--force", *flags)
+        assert ("it has no" in cli("compare", "song.wav", "song.wav", "--measurements", "song.npz").out) == said

@@ -81,3 +81,16 @@ def test_normal_values_are_normal_and_can_be_skipped_to():
     values = Stream(0, Purpose.NOISE).normal(20000)
     assert kstest(values, "norm").pvalue > 0.01
     np.testing.assert_allclose(Stream(0, Purpose.NOISE, skip=123).normal(5), values[123:128])
+
+
+@pytest.mark.parametrize(("given", "flips"), [({}, 1200), ({"flip_rate": 480}, 480), ({"flip_rate": "1000k"}, 12000)])
+def test_markov_rows_flip_at_their_rate(given, flips):
+    taken = rdcs.measure(np.zeros((9, 2)), 48000, chips="markov", interval=1000, **given)
+    rdcs.save(taken, "m.npz")
+    chips = rdcs.load("m.npz").chips
+    assert (set(np.unique(chips)), rdcs.load("m.npz").header.flip_rate) == ({-1, 1}, flips)
+    changes = np.diff(chips) != 0
+    assert changes.mean() * 24000 == pytest.approx(flips, rel=0.03)
+    assert (changes[..., 1:] & changes[..., :-1]).mean() == pytest.approx(changes.mean() ** 2, rel=0.2)
+    assert abs(chips[..., 0].mean()) < 0.1
+    assert (chips[0] != chips[1]).any()

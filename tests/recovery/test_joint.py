@@ -3,13 +3,16 @@ import pytest
 import soundfile
 
 import rdcs
+from rdcs.jobs.reconstruct import reconstruct_file
 from rdcs.model.splines import CorrectionMatrix, cross_correlation, interval_windows, overhang, wrap_edges
 from rdcs.recovery.joint import covariance
+from rdcs.recovery.joint.products import Mixed
 from rdcs.recovery.joint.rows import Rows, row_spectra
 from rdcs.recovery.joint.sampling import MARGIN, Sampling
 from rdcs.recovery.joint.stft import Stft, window
 from rdcs.recovery.joint.system import Group, System
 from rdcs.settings.config import shipped
+from rdcs.settings.options import Recovery
 from tests.support import adjoint, integrate, music, snr
 
 
@@ -36,10 +39,10 @@ def test_the_stft_is_a_tight_frame(length):
 @pytest.mark.parametrize("interval", [4, 32])
 def test_dot_tests(kernel, interval):
     taken = rdcs.measure(np.ones((9, 2)), 8000, interval=interval, kernel_degree=kernel)
-    system = System(Group([Rows.of(bank) for bank in taken.chips], taken.header, 3), 5)
+    system = System(Group([Rows.of(bank) for bank in taken.chips], taken.header, 3), 5, 4.3 * interval)
     shape = (2, system.sampling.length)
     assert adjoint(system.sampling.apply, system.sampling.adjoint, shape)
-    assert adjoint(system.measure, system.adjoint, shape)
+    assert adjoint(system.measure, system.adjoint, shape, 1e-6)
 
 
 @pytest.mark.parametrize("kernel", range(4))
@@ -55,8 +58,9 @@ def test_sampling_cuts_kernels_as_the_correction_matrix_does(kernel, generator):
 
 @pytest.mark.parametrize("size", [16, 256])
 def test_row_spectra_are_the_mean_power_in_the_frames(size):
-    rows = Rows.of(np.random.default_rng(2).choice([-1, 1], (5, 64)))
-    shifted = np.array([np.pad(rows.matrix[0], (shift, size - shift)) for shift in range(size // 2)])
+    bank = np.random.default_rng(2).choice([-1, 1], (5, 64))
+    rows = Rows.of(bank)
+    shifted = np.array([np.pad(rows.mixing[0] @ bank, (shift, size - shift)) for shift in range(size // 2)])
     power = (np.abs(Stft(size, 64 + size).analyze(shifted)) ** 2).sum(axis=1).mean(axis=0)
     power[1:-1] *= 2
     np.testing.assert_allclose(row_spectra([rows], window(size))[0, :, 0], power, rtol=1e-3, atol=1e-7)
@@ -84,7 +88,7 @@ def test_it_beats_the_embedded_method_and_plain_downsampling():
 @pytest.mark.parametrize(
     "measure",
     [
-        *({"chips": chips} for chips in ("wht", "bernoulli", "serial")),
+        *({"chips": chips} for chips in ("wht", "bernoulli", "markov", "serial")),
         *({"kernel_degree": degree} for degree in (1, 2, 3)),
         {"chips": "bernoulli", "prefilter": 3, "interval": 100},
         {"noise": 0.1},
@@ -93,6 +97,7 @@ def test_it_beats_the_embedded_method_and_plain_downsampling():
         {"interval": 2048, "ratio": 0.3, "rate": 12000},
         {"rate": 96000, "ratio": 0.2},
         {"config": "best", "interval": None},
+        {"config": "wideband", "interval": 512},
     ],
     ids=str,
 )
@@ -155,3 +160,36 @@ def test_pieces_leave_no_seam_and_do_not_depend_on_jobs():
     np.testing.assert_array_equal(one, three)
     errors = np.sum((audio - one)[1000:-1000].reshape(-1, 200) ** 2, axis=1)
     assert errors.max() < 2.5 * np.median(errors)
+
+
+@pytest.mark.parametrize(("chips", "ratio"), [("scrambled", 0.5), ("scrambled", 0.1), ("wht", 1), ("serial", 0.25)])
+def test_fast_products_are_those_of_the_dense_matrix(chips, ratio):
+    bank, rng = rdcs.measure([0.0], 8000, chips=chips, ratio=ratio, interval=256).chips[0], np.random.default_rng(0)
+    mixing, x = rng.normal(size=(len(bank), len(bank))), rng.normal(size=(3, 256))
+    fast = Mixed(mixing, bank)
+    assert snr(x @ (mixing @ bank).T, fast.apply(x)) > 120
+    assert adjoint(fast.apply, fast.adjoint, x.shape, 1e-6)
+
+
+def test_the_silence_after_the_source_is_used():
+    audio = 0.3 + 0.4 * np.sin(2 * np.pi * 440 * np.arange(22050)[:, None] / 44100)
+    taken = rdcs.measure(audio, 44100)
+    assert snr(audio[-1300:], rdcs.reconstruct(taken, method="joint").audio[-1300:]) > 52
+    # Hardware goes on hearing, wherever the output is cut.
+    captured = rdcs.assemble(taken.y[:-1], taken.chips, 24000, sample_rate=44100, frames=19000)
+    assert snr(audio[18000:19000], rdcs.reconstruct(captured, method="joint").audio[18000:]) > 52
+
+
+def test_progress_moves_within_one_short_piece(measured):
+    seen = []
+    reconstruct_file("song.npz", "out.wav", 1, seen.append, Recovery(method="joint", rounds=4))
+    assert seen == pytest.approx([0.25, 0.5, 0.75, 1])
+
+
+def test_markov_chips_win_on_clean_sound_and_lose_in_noise():
+    audio = soundfile.read(shipped("samples") / "ensemble.flac", frames=66150)[0]
+    clean, noisy = (
+        scores(audio, chips="markov", noise=noise, interval=1024)[0] - scores(audio, noise=noise, interval=1024)[0]
+        for noise in (0, 0.1)
+    )
+    assert clean > 0 > noisy

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import rdcs
 from rdcs.errors import UsageError
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Recovery
@@ -111,3 +112,21 @@ def test_any_damage_to_a_config_is_refused_or_gives_settings(junk, position):
     Path("mine.toml").write_bytes(CONFIG.encode()[:position] + junk + CONFIG.encode()[position + 1 :])
     with contextlib.suppress(UsageError):
         assert 1 <= configure(Acquisition, "mine.toml", {}).branch_count <= 1024
+
+
+@pytest.mark.parametrize("sample_rate", [8000, 22050, 44100, 96000])
+@pytest.mark.parametrize("budget", [750, 6000, 11999.5, 12000])
+@pytest.mark.parametrize("rate", [None, "source", 44100])
+def test_a_budget_is_used_up_and_never_exceeded(sample_rate, budget, rate):
+    header = rdcs.measure([0.0], sample_rate, budget=budget, rate=rate, interval=128).header
+    assert header.rate == {None: min(sample_rate, 24000), "source": min(sample_rate, 48000)}.get(rate, rate)
+    assert header.branches * header.rate <= budget * 128
+    assert header.branches == 128 or (header.branches + 1) * header.rate > budget * 128
+
+
+def test_a_flag_replaces_the_budget_of_a_config(cli, song):
+    call = ["measure", "song.wav", "--config", "wideband", "--interval", 128, "--json", "--force"]
+    assert 11600 < cli(*call).records[0]["measurements_per_second"] <= 12000
+    assert cli(*call, "--ratio", 0.5).records[0]["branches"] == 64
+    assert cli(*call, "--ratio", 0.5, "--budget", "6k").refused(2, "only one")
+    assert cli(*call, "--budget", 9).refused(1, "song.wav", "no branch")

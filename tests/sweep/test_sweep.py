@@ -91,7 +91,8 @@ def test_overlapping_windows_are_all_sparse():
 
 
 @pytest.mark.parametrize(
-    ("name", "cells"), [("fig5", 24), ("table3", 36), ("fig6", 84), ("table4", 36), ("fig7", 80), ("ratios", 18)]
+    ("name", "cells"),
+    [("fig5", 24), ("table3", 36), ("fig6", 84), ("table4", 36), ("fig7", 80), ("ratios", 18), ("chips", 22)],
 )
 def test_shipped_sweeps(name, cells):
     assert len(read_grid(name).cells) == cells
@@ -162,3 +163,10 @@ def test_the_summary_fits_the_terminal(song, columns):
     *table, _ = shown.split("\x1b[2K")[-1].splitlines()
     assert max(map(len, table)) <= columns
     assert all(f"{float(row['raw_snr_db']):.2f}" in "".join(table) for row in rows())
+
+
+def test_a_budget_is_an_axis_across_rates(cli, song):
+    Path("study.toml").write_text("[measure]\ninterval = 64\nbudget = ['6k', '12k']\nrate = ['24k', 'source']")
+    records = cli("sweep", "study.toml", "song.wav", "--jobs", 1, "--json").records
+    assert [(record["budget"], record["rate"]) for record in records][:2] == [("6000", "24000"), ("6000", "source")]
+    assert [row["branches"] for row in rows()] == ["16", "8", "32", "17"]

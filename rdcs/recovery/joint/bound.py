@@ -24,15 +24,17 @@ def honour_bounds(
     def seen(signal: np.ndarray) -> np.ndarray:
         return sampling.apply(signal)[0] @ right.T
 
-    def apply(dual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def apply(dual: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         moved = sampling.adjoint((dual @ right)[None])
-        return moved, seen(moved)
+        image = seen(moved)
+        return image, [moved, image]
 
     radii = np.maximum(bounds * (1 - 1e-6), 1e-9 * norms.max() + 1e-100)
-    wanted = -excess(seen(samples) - y @ left / singular, singular**2, radii, np.zeros(len(y)), 1e-4)
+    offset = seen(samples) - y @ left / singular
+    wanted = -excess(offset, singular**2, radii, np.zeros(len(y)), 1e-4)
     # One step is exact for the box kernel. Wider kernels couple the intervals through their edges.
     slack = _SLACK * np.maximum(norms, 1e-4 * norms.max())
     target = (0.1 * slack.min() / singular[-1]) ** 2
-    conjugate_gradients(apply, np.copy, np.zeros_like(wanted), samples, wanted, target, _STEPS)
-    residuals = np.linalg.norm((seen(samples) * singular) @ left.T - y, axis=1)
-    return residuals <= bounds + slack
+    conjugate_gradients(apply, np.copy, [samples, offset], wanted, target, _STEPS)
+    unseen = np.linalg.norm(y - y @ left @ left.T, axis=1) if len(singular) < y.shape[1] else 0
+    return np.hypot(np.linalg.norm(offset * singular, axis=1), unseen) <= bounds + slack

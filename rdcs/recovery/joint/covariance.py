@@ -22,13 +22,19 @@ def level(field: np.ndarray) -> np.ndarray:
     return field[0] if len(field) == 1 else (field[0] + field[1]) / 2
 
 
-def shape_of(field: np.ndarray, exponent: float, floor: float) -> np.ndarray:
-    """The field over its level, raised to a power as a matrix. No eigenvalue falls below `floor` before that."""
-    if len(field) == 1:
-        return np.ones_like(field)
+def polarity(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The three parts of two channels' field that its level leaves open, over that level, and their norm.
+
+    The matrix has the eigenvalues level × (1 ± norm).
+    """
     parts = np.stack([(field[0] - field[1]) / 2, field[2], field[3]]) / level(field)
-    spread = np.sqrt(np.einsum("i...,i...->...", parts, parts) + 1e-8)
-    high, low = (1 + spread) ** exponent, (np.maximum(1 - spread, 0) + floor) ** exponent
+    return parts, np.sqrt(np.einsum("i...,i...->...", parts, parts) + 1e-8)
+
+
+def shape_of(field: np.ndarray, exponent: np.ndarray | float, floor: float) -> np.ndarray:
+    """Two channels' field over its level, raised to a power as a matrix. No eigenvalue is below `floor` before that."""
+    parts, spread = polarity(field)
+    high, low = (np.exp(exponent * np.log(value)) for value in (1 + spread, np.maximum(1 - spread, 0) + floor))
     parts *= (high - low) / (2 * spread)
     middle = (high + low) / 2
     return np.stack([middle + parts[0], middle - parts[0], parts[1], parts[2]])

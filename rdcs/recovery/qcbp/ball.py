@@ -19,7 +19,10 @@ class Factors(NamedTuple):
 
 def factor(matrix: np.ndarray) -> Factors:
     """The thin SVD, by way of the small Gram matrix, which is several times faster."""
-    squares, left = np.linalg.eigh(matrix @ matrix.T)
+    gram = matrix @ matrix.T
+    if gram[0, 0] > 0 and np.array_equal(gram, gram[0, 0] * np.eye(len(gram))):  # as for Walsh functions
+        return Factors(np.eye(len(gram)), np.sqrt(np.diag(gram)), matrix / np.sqrt(gram[0, 0]))
+    squares, left = np.linalg.eigh(gram)
     if not squares[-1] > 0:
         raise RdcsError("a channel's chips are all zero, so nothing was measured; check the chips")
     kept = squares > 1e-12 * squares[-1]
