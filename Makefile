@@ -9,6 +9,7 @@ demo: $(VENV)/.has-plot
 	$(BIN)/rdcs measure samples/guitar.flac --out-dir out --force
 	$(BIN)/rdcs reconstruct out/guitar.npz --method joint --force
 	$(BIN)/rdcs compare samples/guitar.flac out/guitar.reconstructed.wav --measurements out/guitar.npz --plot out/guitar.png --force
+	$(BIN)/rdcs report samples/guitar.flac --out-dir out --force
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 from rdcs.errors import RdcsError
 
 if TYPE_CHECKING:
-    from rdcs.api import Reconstruction, assemble, compare, load, measure, reconstruct, save
+    from rdcs.api import Problem, Reconstruction, assemble, compare, load, measure, problem, reconstruct, save
     from rdcs.evaluation.scores import Scores
     from rdcs.model.measurements import Measurements
 
 __version__ = "0.2.0"
 __all__ = [
     "Measurements",
+    "Problem",
     "RdcsError",
     "Reconstruction",
     "Scores",
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "load",
     "measure",
+    "problem",
     "reconstruct",
     "save",
 ]

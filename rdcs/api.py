@@ -1,6 +1,7 @@
 """The verbs of the command line, on arrays."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.acquisition.demodulator import Demodulators
-from rdcs.errors import RdcsError, naming
+from rdcs.errors import RdcsError, UsageError, naming
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.measurements import open_measurements, save_measurements
 from rdcs.model import recorded
-from rdcs.model.audio import channels_first, mix_down
+from rdcs.model.audio import channels_first, excerpt, mix_down
+from rdcs.model.bases import basis
 from rdcs.model.measurements import Header, Measurements
+from rdcs.recovery import intervals
 from rdcs.recovery.pipeline import Decoder
+from rdcs.recovery.problem import residual_bounds
+from rdcs.recovery.qcbp.external import UserSolver, checked, within_bounds
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Capture, Recovery
 from rdcs.streams import threads
@@ -54,7 +59,7 @@ def measure(
     rate = Header.parse_each({"sample_rate": sample_rate})["sample_rate"]
     demodulators = Demodulators(acquisition, rate, len(samples), "FLOAT")
     with threads(jobs) as pool:
-        return demodulators.collect([samples], pool)
+        return demodulators.collect(excerpt([samples], rate, acquisition.start, acquisition.duration), pool)
 
 
 def reconstruct(
@@ -63,24 +68,76 @@ def reconstruct(
     """Recover the audio. Warns if the solver gave up on any interval.
 
     `settings` are the flags of `rdcs reconstruct`, such as `method="joint"`. They win over `config`.
+    `solver` may be a function that takes theta (M, L), y (K, M) and bounds (K,) to x (K, L).
     """
-    decoder = Decoder(measurements, configure(Recovery, config, settings))
+    user = None
+    if callable(function := settings.get("solver")):
+        user = UserSolver(getattr(function, "__name__", type(function).__name__), function)
+        settings["solver"] = "python:function"
+    decoder = Decoder(measurements, configure(Recovery, config, settings), user)
     with threads(jobs) as pool:
-        coefficients = np.hstack(list(decoder.coefficients(pool)))
-        audio = np.hstack(list(decoder.audio([coefficients])))
+        return _reconstruction(decoder, decoder.coefficients(pool))
+
+
+def _reconstruction(decoder: Decoder, blocks: Iterable[np.ndarray]) -> Reconstruction:
+    coefficients = np.hstack(list(blocks))
+    audio = np.hstack(list(decoder.audio([coefficients])))
     if message := decoder.report.warning():
-        warn(message, stacklevel=2)
+        warn(message, stacklevel=3)
     degree = decoder.settings.degree
     model = decoder.knots(0, coefficients.shape[1] + degree + 1), coefficients.T, degree
     return Reconstruction(np.ascontiguousarray(audio.T), decoder.sample_rate, decoder.report.unconverged, model)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """For each interval k and channel c: minimize ||x||_1 such that ||y[k, c] - theta[c] @ x||_2 <= bounds[k, c]."""
+
+    theta: np.ndarray  # (channels, M, L)
+    y: np.ndarray  # (intervals, channels, M)
+    bounds: np.ndarray  # (intervals, channels)
+    _measurements: Measurements
+    _settings: Recovery
+
+    def reconstruct(self, x: ArrayLike) -> Reconstruction:
+        """The audio of (intervals, channels, L) coefficients. Its `unconverged` counts those that miss their bound."""
+        found = checked(x, (*self.bounds.shape, self.theta.shape[2]), "x has").swapaxes(0, 1)
+        decoder, settings = Decoder(self._measurements, self._settings), self._settings
+        met = map(within_bounds, self.theta, self.y.swapaxes(0, 1), self.bounds.T, found)
+        decoder.report.solver = "that gave x"
+        decoder.report.add(0, np.stack(list(met)), 0)
+        blocks = [basis(settings.basis, settings.wavelet).synthesize(found)]
+        return _reconstruction(decoder, intervals.to_coefficients(blocks, decoder.header, settings))
+
+
+def problem(measurements: Measurements, /, *, config: str | Path | None = None, **settings: Any) -> Problem:
+    """The problems that the embedded or the filter method would solve, for a solver of your own.
+
+    `settings` are the flags of `rdcs reconstruct`, such as `basis="dft"` or `kappa=0.01`.
+    """
+    recovery = replace(configure(Recovery, config, settings), solver="admm")
+    if recovery.method == "joint":
+        raise UsageError("the joint method has no problem for each interval; use embedded or filter")
+    header, readings = measurements.header, measurements.readings
+    theta = np.stack([intervals.theta(measurements, recovery, channel) for channel in range(header.channels)])
+    return Problem(
+        theta, readings.y.astype(float), residual_bounds(readings, header, recovery.kappa), measurements, recovery
+    )
+
+
 def compare(
-    reference: ArrayLike, estimate: ArrayLike, sample_rate: int, measurements: Measurements | None = None
+    reference: ArrayLike,
+    estimate: ArrayLike,
+    sample_rate: int,
+    measurements: Measurements | None = None,
+    *,
+    perceptual: bool = False,
 ) -> Scores:
-    """Score an estimate. With `measurements`, also score plain downsampling to as many samples a second."""
+    """Score an estimate. With `measurements`, cut the reference to their excerpt, and score plain downsampling too."""
     ours, theirs = channels_first(reference), channels_first(estimate)
     header = measurements.header if measurements else None
+    if header:
+        ours = np.hstack(list(header.matching([ours], sample_rate, ours.shape[1])))
     if header and header.mono:
         ours = mix_down(ours)
     if ours.shape != theirs.shape:
@@ -88,7 +145,7 @@ def compare(
             f"the reference is {ours.shape[::-1]} and the estimate {theirs.shape[::-1]}; "
             "give the same frames and channels"
         )
-    return Comparison(sample_rate, len(ours), header).run([ours], [theirs])
+    return Comparison(sample_rate, len(ours), header, perceptual).run([ours], [theirs])
 
 
 def assemble(y: ArrayLike, chips: ArrayLike, rate: float | str, **settings: Any) -> Measurements:

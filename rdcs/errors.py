@@ -12,6 +12,14 @@ class UsageError(RdcsError):
     """A setting or a call that is wrong whatever the input."""
 
 
+class PluginError(RdcsError):
+    """An exception in the user's own code, whose `frames` they need to see."""
+
+    def __init__(self, message: str, frames: str = "") -> None:
+        super().__init__(message)
+        self.frames = frames
+
+
 def explain(error: BaseException) -> str:
     """Put any error into one line for a user."""
     if isinstance(error, RdcsError):
@@ -34,6 +42,6 @@ def naming(name: object, unless: Iterable[object] = ()) -> Iterator[None]:
     try:
         yield
     except RdcsError as error:
-        if str(error).startswith(tuple(f"{named}: " for named in (name, *unless))):
-            raise
-        raise type(error)(f"{name}: {error}") from None
+        if not str(error).startswith(tuple(f"{named}: " for named in (name, *unless))):
+            error.args = (f"{name}: {error}",)
+        raise

@@ -9,6 +9,7 @@ _EXTRAS = {
     "h5py": ("h5py", "formats"),
     "openpyxl": ("openpyxl", "formats"),
     "matplotlib": ("Matplotlib", "plot"),
+    "zimtohrli": ("Zimtohrli", "perceptual"),
     "distributed": ("Dask", "cluster"),
 }
 

@@ -13,7 +13,7 @@ import scipy.io
 
 import rdcs
 from rdcs.settings.options import Acquisition, Recovery
-from tests.support import music
+from tests.support import music, rows
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -43,6 +43,21 @@ def test_ffmpeg_recipe():
     run("bash", "-euo", "pipefail", "-c", recipe)
     assert rdcs.load("m.npz").header.frames == 176400
     assert Path("m.m4a").stat().st_size > 10_000
+
+
+def test_report_recipe():
+    assert "8 versions" in run("bash", "-euo", "pipefail", "-c", *blocks("report.md", "sh"))
+
+
+def test_solver_walk():
+    plugin, script = blocks("solvers.md", "python")
+    Path("mine.py").write_text(plugin)
+    run("bash", "-euo", "pipefail", "-c", *blocks("solvers.md", "sh"))
+    scores = {row["solver"]: float(row["snr_db"]) for row in rows("race/summary.csv")}
+    assert scores["mine:fista"] == pytest.approx(scores["admm"], abs=1) and scores["mine:omp"] > 15
+    assert Path("race/recovery_seconds.png").exists() and "mine:omp" in Path("guitar.html").read_text(encoding="utf-8")
+    called, by_hand = map(float, run(sys.executable, "-c", script).split())
+    assert called == pytest.approx(by_hand)
 
 
 def test_python_example():

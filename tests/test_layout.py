@@ -10,7 +10,7 @@ import pytest
 import rdcs
 
 PACKAGE = Path(rdcs.__file__).parent
-OUTER = ("typer", "rich", "soundfile", "rdcs.files", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.api")
+OUTER = ("typer", "rich", "soundfile", "rdcs.files", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.report", "rdcs.api")
 FORBIDDEN = {
     "model": (*OUTER, "rdcs.acquisition", "rdcs.recovery"),
     "acquisition": (*OUTER, "rdcs.recovery"),
@@ -18,7 +18,9 @@ FORBIDDEN = {
     "evaluation": OUTER,
     "settings": (*OUTER, "numpy"),
     "files": ("typer", "rich", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.acquisition", "rdcs.recovery"),
-    "jobs": ("typer", "rich", "rdcs.cli"),
+    "jobs": ("typer", "rich", "rdcs.cli", "rdcs.sweep", "rdcs.report"),
+    "sweep": ("typer", "rich", "rdcs.cli", "rdcs.report"),
+    "report": ("typer", "rich", "rdcs.cli", "rdcs.sweep", "matplotlib"),
 }
 
 

@@ -27,6 +27,8 @@ def opening_header(settings: Acquisition, sample_rate: int, channels: int, subty
     kept = {name: getattr(settings, name) for name in Converter.names()}
     rate = settings.rate_for(sample_rate)
     kept["flip_rate"] = settings.flip_rate_at(rate)
+    if settings.start is not None or settings.duration is not None:  # an excerpt, which starts on a frame
+        kept["start"] = round((settings.start or 0) * sample_rate) / sample_rate
     return Header(
         **kept,
         rate=rate,

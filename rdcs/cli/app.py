@@ -5,9 +5,10 @@ from typing import Annotated, Protocol, runtime_checkable
 import typer
 
 from rdcs import __version__
-from rdcs.cli import compare, console, hardware, info, measure, reconstruct, sweep
+from rdcs.cli import compare, console, hardware, info, measure, reconstruct, report, sweep
 from rdcs.cli.command import add_command, epilog
-from rdcs.errors import UsageError, explain
+from rdcs.errors import PluginError, UsageError
+from rdcs.jobs.workers import failure
 from rdcs.platforms import writing_to_pipe
 
 
@@ -24,6 +25,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
     epilog=epilog(
+        "rdcs report song.wav",
         "rdcs measure song.wav",
         "rdcs reconstruct song.npz",
         "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",
@@ -31,6 +33,7 @@ app = typer.Typer(
 )
 add_command(app, measure.measure, *measure.EXAMPLES)
 add_command(app, reconstruct.reconstruct, *reconstruct.EXAMPLES)
+add_command(app, report.report, *report.EXAMPLES)
 add_command(app, compare.compare, *compare.EXAMPLES)
 add_command(app, info.info, *info.EXAMPLES)
 add_command(app, hardware.chips, *hardware.CHIPS_EXAMPLES)
@@ -66,6 +69,6 @@ def run(arguments: list[str]) -> int:
             message = error.format_message().rstrip(".")
             console.fail(f"{message}; see `{context.command_path if context else 'rdcs'} --help`")
             return 2
-        console.fail(explain(error))
-        return 2 if isinstance(error, UsageError) else 1
+        console.fail(*failure(error).values())
+        return 2 if isinstance(error, UsageError | PluginError) else 1
     return (code or 0) if arguments else 2

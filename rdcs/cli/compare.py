@@ -21,6 +21,8 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         ("Segmental SNR", f"{record['segmental_snr_db']:6.2f} dB"),
         ("Log-spectral distance", f"{record['log_spectral_distance_db']:6.2f} dB"),
     ]
+    if (opinion := record["zimtohrli_mos"]) is not None:
+        rows.append(("Zimtohrli MOS", f"{opinion:6.2f} of 5 (a model's estimate, not a listening test)"))
     if (plain := record["downsample_snr_db"]) is not None:
         lead = record["snr_db"] - plain
         winner = "this estimate" if lead > 0 else "downsampling"
@@ -34,6 +36,7 @@ def compare(
     estimate: Annotated[str, flags.argument("ESTIMATE", "Its reconstruction; - is standard input.")],
     measurements: Annotated[Text, flag("NPZ", "Also score plain downsampling to as many samples a second.")] = None,
     plot: Annotated[Text, flag("FILE", "Draw spectrograms and SNR over time: .png, .pdf or .svg.")] = None,
+    perceptual: flags.Perceptual = False,
     *,
     reporting: flags.Reporting,
 ) -> None:
@@ -44,7 +47,7 @@ def compare(
         check_picture(plot)
     record = run_task(
         "Comparing",
-        partial(compare_files, reference, estimate, measurements, plot),
+        partial(compare_files, reference, estimate, measurements, plot, perceptual),
         reporting,
         reads=[name for name in (estimate, reference, measurements) if name is not None],
         writes={"plot": plot},

@@ -30,7 +30,9 @@ def warn(message: str) -> None:
     say(f"warning: {message}", aside=True)
 
 
-def fail(message: str) -> None:
+def fail(message: str, traceback: str = "") -> None:
+    for line in traceback.splitlines():
+        say(line, aside=True)
     say(f"error: {message}", aside=True)
 
 

@@ -15,6 +15,7 @@ from rdcs.settings.values import whole
 Text = str | None  # values stay text here: `rdcs.settings` parses flags and configs alike
 
 FILES = "Files and running"
+STUDIES = "For studies of the method"
 
 
 def flag(metavar: str, about: str, *names: str, panel: str = "Settings") -> Any:
@@ -42,6 +43,13 @@ def output_flag(about: str, metavar: str = "FILE") -> Any:
 
 Config = Annotated[
     Text, flag("NAME|FILE", "Settings from TOML: wideband, best, paper, or a file. Flags win.", panel=FILES)
+]
+Plugins = Annotated[
+    list[str] | None,
+    flag("FILE|MODULE", "Import your own solvers, for --solver NAME:FUNCTION.", "--plugin", panel=STUDIES),
+]
+Perceptual = Annotated[
+    bool, toggle("--perceptual", "Add zimtohrli_mos: a model's estimate of opinion, not a listening test.", "Settings")
 ]
 Json = Annotated[bool, toggle("--json", "Print one JSON object a line.")]
 

@@ -16,9 +16,10 @@ EXAMPLES = ("rdcs info song.npz", "rdcs info *.npz --json")
 def _rows(record: Record) -> list[tuple[str, str]]:
     layout = Layout(record["channel_mask"], record["ambisonic"])
     prefiltered = "" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"
+    excerpt = "" if record["start"] is None else ", from {start:g} s"
     flipping = "" if record["flip_rate"] is None else ", {flip_rate:g} flips/s"
     lines = {
-        "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold",
+        "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold" + excerpt,
         "channels": "{channels}" + (", mixed to mono" if record["mono"] else f", {layout}" if layout.stated else ""),
         "rate": "{rate} Hz",
         "intervals": "{intervals} of {interval} chips",

@@ -31,13 +31,16 @@ def reconstruct(
     given: RecoveryFlags,
     batching: flags.Batching,
     config: flags.Config = None,
+    plugin: flags.Plugins = None,
     spline: Annotated[Text, flag("FILE.npz", "Also write t, c, k for scipy's BSpline.", panel=AUDIO)] = None,
 ) -> None:
     """Recover the audio: song.npz -> song.reconstructed.wav."""
     settings = configure(Recovery, config, vars(given))
     batch = Batch(inputs, batching, ".reconstructed.wav", {} if spline is None else {"spline": spline})
     from rdcs.files.audio_out import output_format
+    from rdcs.jobs.plugins import Plugins
     from rdcs.jobs.reconstruct import reconstruct_file
 
     output_format(batch.outputs[0], settings.subtype)
-    batch.run("Reconstructing", partial(reconstruct_file, settings=settings), _summary)
+    serving = Plugins(plugin or []).serving(settings.solver)
+    batch.run("Reconstructing", partial(reconstruct_file, settings=settings, plugin=serving), _summary)

@@ -42,7 +42,7 @@ def announce(subjects: Sequence[str], record: Record, as_json: bool) -> bool:
         console.warn(named(warning))
     if "error" in record:
         record["error"] = named(record["error"])
-        console.fail(record["error"])
+        console.fail(record["error"], record.get("traceback", ""))
     if as_json:
         console.say_json(record)
     return "error" not in record

@@ -3,27 +3,27 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from rdcs.cli.flags import Text, flag, toggle
+from rdcs.cli.flags import STUDIES, Text, flag, toggle
 
 Switch = bool | None
 
-STUDIES = "For studies of the method"
 HARDWARE = "For converter designers"
 AUDIO = "Output"
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class MeasureFlags:
+class ExcerptFlags:
+    start: Annotated[Text, flag("TIME", "Begin here: 90, 1:30 or 1.5s.")] = None
+    duration: Annotated[Text, flag("TIME", "Take so much of the recording.")] = None
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class DesignFlags(ExcerptFlags):
     rate: Annotated[Text, flag("HZ", "Innovation rate: 22.05k, or source. Default: 24k, or the file's if lower.")] = (
-        None
-    )
-    ratio: Annotated[Text, flag("M/N", "Measurements per chip: 0.5, 1/2, 50%. Default: 0.5.")] = None
-    budget: Annotated[Text, flag("HZ", "At most so many measurements a second a channel: 12k. Replaces --ratio.")] = (
         None
     )
     chips: Annotated[Text, flag("FAMILY", "scrambled (default), markov, wht, bernoulli or serial.")] = None
     mono: Annotated[Switch, toggle("--mono/--no-mono", "Mix the channels first.", "Settings")] = None
-    branches: Annotated[Text, flag("M", "Demodulators per channel, in place of --ratio.", panel=STUDIES)] = None
     interval: Annotated[Text, flag("N", "Chips in one integration. Default: 1024.", panel=STUDIES)] = None
     flip_rate: Annotated[Text, flag("HZ", "Sign changes a second of markov chips. Default: 1200.", panel=STUDIES)] = (
         None
@@ -37,6 +37,20 @@ class MeasureFlags:
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
+class SizeFlags:
+    ratio: Annotated[Text, flag("M/N", "Measurements per chip: 0.5, 1/2, 50%. Default: 0.5.")] = None
+    budget: Annotated[Text, flag("HZ", "At most so many measurements a second a channel: 12k. Replaces --ratio.")] = (
+        None
+    )
+    branches: Annotated[Text, flag("M", "Demodulators per channel, in place of --ratio.", panel=STUDIES)] = None
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class MeasureFlags(DesignFlags, SizeFlags):
+    """All those of `measure`. `report` takes several sizes."""
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
 class RecoveryFlags:
     method: Annotated[Text, flag("NAME", "The paper's embedded (default) or filter; joint has the best SNR.")] = None
     degree: Annotated[Text, flag("0..3", "Degree of the generator. Default: 3.", panel=STUDIES)] = None
@@ -45,7 +59,9 @@ class RecoveryFlags:
     )
     wavelet: Annotated[Text, flag("NAME", "The wavelet of --basis wavelet. Default: sym8.", panel=STUDIES)] = None
     filter_form: Annotated[Text, flag("iir|fir", "Form of the correction filter. Default: iir.", panel=STUDIES)] = None
-    solver: Annotated[Text, flag("NAME", "admm (default) or spgl1. Not for joint.", panel=STUDIES)] = None
+    solver: Annotated[Text, flag("NAME", "admm (default), spgl1, or NAME:FUNCTION. Not for joint.", panel=STUDIES)] = (
+        None
+    )
     kappa: Annotated[Text, flag("FRACTION", "Residual bound over ||y||. Default: from the file.", panel=STUDIES)] = None
     tol: Annotated[Text, flag("FRACTION", "Default: 0.004 (admm); 1e-5 for exact recovery.", panel=STUDIES)] = None
     max_iter: Annotated[Text, flag("INT", "Iterations before giving up. Default: 2000 (admm).", panel=STUDIES)] = None

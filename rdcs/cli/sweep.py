@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rdcs import __version__
+from rdcs import __version__, extras
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
-from rdcs.errors import RdcsError
+from rdcs.cli.settings import ExcerptFlags
+from rdcs.errors import RdcsError, UsageError
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import make_folder
 from rdcs.quoting import counted
@@ -23,7 +24,7 @@ EXAMPLES = ("rdcs sweep table4 -o table4 --trials 1", "rdcs sweep ratios *.flac 
 
 def _shown(name: str, value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.2f}" if name.endswith("_db") else f"{value:.4f}"
+        return f"{value:.2f}" if name.endswith(("_db", "_mos")) else f"{value:.{3 if name.endswith('seconds') else 4}f}"
     return "-" if value in (None, "") else str(value)
 
 
@@ -55,46 +56,57 @@ def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, reporting: flags.Re
 
 
 def sweep(
-    config: Annotated[str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, or a TOML file.")],
+    config: Annotated[
+        str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, chips, or a TOML file.")
+    ],
     audio: Annotated[list[str] | None, flags.files("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
     output: Annotated[
         Text, flag("DIR", "Default: the config's name.", "--output", "-o", "--out-dir", panel=flags.FILES)
     ] = None,
     trials: Annotated[Text, flag("T", "Seeds for each cell and input. Default: the config's.")] = None,
+    keep_audio: Annotated[bool, flags.toggle("--keep-audio", "Write each trial's sound into DIR/audio.")] = False,
+    perceptual: flags.Perceptual = False,
+    plugin: flags.Plugins = None,
     *,
+    part: ExcerptFlags,
     cores: flags.Cores,
     reporting: flags.Reporting,
 ) -> None:
     """Run a grid of settings × seeds × inputs, such as the paper's experiments. It resumes, unless --force."""
+    from rdcs.jobs.plugins import Plugins
     from rdcs.sweep.grid import Study, read_grid
     from rdcs.sweep.plan import plan_trials
     from rdcs.sweep.results import Results
     from rdcs.sweep.trial import run_trial
 
-    grid, workers = read_grid(config), cores.workers()
+    grid, workers = read_grid(config, **vars(part)), cores.workers()
     count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
-    planned = plan_trials(grid, audio or [], count)
+    planned = plan_trials(grid, audio or [], count, Plugins(plugin or []))
+    if perceptual := perceptual or "zimtohrli_mos" in grid.study.y:
+        extras.require("zimtohrli", "the perceptual score", UsageError)
     folder = Path(output or Path(config).stem)
-    make_folder(folder)
+    make_folder(folder / "audio" if keep_audio else folder)
     results = Results(folder / "results.csv", planned, afresh=reporting.force)
-    todo, warn_once, fail_once = results.missing(), cache(console.warn), cache(console.fail)
+    todo, warn_once, fail_once = results.missing(perceptual, keep_audio), cache(console.warn), cache(console.fail)
     if len(todo) < len(planned) and not reporting.quiet:
         console.say(f"Resuming: {len(planned) - len(todo)} of {len(planned)} trials are done", aside=True)
     if todo and any(row["version"] != __version__ for row in results.rows):
         console.warn(f"{folder}: another release began it, and may have scored otherwise; --force starts afresh")
 
     with console.progress_bar(f"Running {counted(len(todo), 'trial')}", reporting.quiet) as progress:
-        tasks = [partial(run_trial, trial.cell, trial.source.path) for trial in todo]
+        kept = [f"audio/{own.audio_name(grid.axes)}" if keep_audio and not own.cell.signal else None for own in todo]
+        paths = [name and str(folder.absolute() / name) for name in kept]
+        tasks = [partial(run_trial, trial, perceptual, path) for trial, path in zip(todo, paths, strict=True)]
         reads = [trial.source.path for trial in todo if trial.source.path]
-        for ended, (index, record) in enumerate(workers.run(tasks, reads), start=1):
+        for ended, (index, record) in enumerate(workers.run(tasks, reads, [*filter(None, paths)]), start=1):
             progress(ended / len(todo))
             for warning in record.get("warnings", ()):
                 warn_once(warning)
             if "error" in record:
-                fail_once(record["error"])
+                fail_once(record["error"], record.get("traceback", ""))
             else:
-                results.add(todo[index], record)
+                results.add(todo[index], record | {"audio": kept[index]})
     results.tidy()
     if results.rows:
         _conclude(grid, results.rows, folder, reporting)
-    raise typer.Exit(int(bool(results.missing())))
+    raise typer.Exit(int(bool(results.missing(perceptual, keep_audio))))

@@ -7,8 +7,10 @@ from itertools import count
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from rdcs import extras
 from rdcs.errors import RdcsError
 from rdcs.evaluation.baseline import REACH, Downsampling, cutoff_hz
+from rdcs.evaluation.perceptual import Opinion
 from rdcs.model.measurements import Header
 from rdcs.streams import Tape
 
@@ -21,12 +23,13 @@ _PIECE = 1 << 17  # frames
 
 @dataclass(frozen=True)
 class Scores:
-    """All in dB. No gain or delay is fitted."""
+    """In dB, but for the opinion score. No gain or delay is fitted."""
 
     snr_db: float
     segmental_snr_db: float
     log_spectral_distance_db: float
     downsample_snr_db: float | None = None
+    zimtohrli_mos: float | None = None
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -60,7 +63,10 @@ class _Mean:
 class Comparison:
     """Compares two streams of (channels, frames) blocks."""
 
-    def __init__(self, sample_rate: int, channels: int, header: Header | None = None) -> None:
+    def __init__(self, sample_rate: int, channels: int, header: Header | None = None, perceptual: bool = False) -> None:
+        if perceptual:
+            extras.require("zimtohrli", "the perceptual score")
+        self._opinion = Opinion(sample_rate, channels) if perceptual else None
         self._channels = channels
         self.segment = int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, REACH))
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
@@ -86,6 +92,8 @@ class Comparison:
             if start < end:
                 stop = lead + min(_PIECE, -(-(end - start) // self.segment) * self.segment)
                 self._add_segments(pair[..., lead:stop])
+                if self._opinion:
+                    self._opinion.add(pair[..., lead : lead + end - start])
                 self._add_spectra(pair[..., lead - self.segment : stop], watch)
         if tapes[0].end != tapes[1].end:
             raise RdcsError(
@@ -97,6 +105,7 @@ class Comparison:
             self._segmental.value(float(np.clip(snr, *SEGMENT_LIMITS_DB))),
             self._distance.value(0.0),
             None if self._downsampling is None else float(decibels(self._signal, self._above_cutoff)),
+            self._opinion.mos() if self._opinion else None,
         )
 
     def _add_segments(self, pair: np.ndarray) -> None:

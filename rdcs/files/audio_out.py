@@ -52,6 +52,14 @@ def default_subtype(container: str, source: str) -> str:
     return next(subtype for subtype in (wanted, "PCM_24", offered[0]) if subtype in offered)
 
 
+def as_written(audio: np.ndarray, subtype: str) -> np.ndarray:
+    """The samples that a file of this subtype would give back."""
+    if not subtype.startswith("PCM"):
+        return audio.astype(np.float32 if subtype == "FLOAT" else float).astype(float)
+    scale = 2.0 ** (_BITS[subtype] - 1)
+    return np.clip(np.rint(audio * scale), -scale, scale - 1) / scale
+
+
 @dataclass
 class AudioWriter:
     """Writes one recording of a known length. Afterwards `clipped` and `peak` say how it fitted."""

@@ -1,8 +1,11 @@
 """Two audio files to their scores, and a picture."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
+
+import numpy as np
 
 from rdcs.errors import RdcsError, naming
 from rdcs.evaluation.baseline import caveat
@@ -17,8 +20,18 @@ from rdcs.model.audio import mix_down
 from rdcs.model.measurements import Header
 
 
+def _named(blocks: Iterable[np.ndarray], name: str) -> Iterator[np.ndarray]:
+    with naming(name):
+        yield from blocks
+
+
 def compare_files(
-    reference: str, estimate: str, measurements: str | None, plot: str | None, progress: Progress | None
+    reference: str,
+    estimate: str,
+    measurements: str | None,
+    plot: str | None,
+    perceptual: bool,
+    progress: Progress | None,
 ) -> Record:
     if plot is not None:
         require_drawing(plot)
@@ -33,12 +46,14 @@ def compare_files(
                 return stack.enter_context(open_audio(path))
 
         ours, theirs = opened(reference), opened(estimate)
-        blocks, warnings = watched(ours.blocks(), ours.expected_frames, progress), []
+        blocks, warnings = ours.blocks(), []
         if ours.sample_rate != theirs.sample_rate:
             raise RdcsError(
                 f"{estimate}: it is at {theirs.sample_rate} Hz and the reference at {ours.sample_rate} Hz; "
                 f"reconstruct with --sample-rate {ours.sample_rate}"
             )
+        if header:
+            blocks = _named(header.matching(blocks, ours.sample_rate, ours.expected_frames), reference)
         if ours.channels > theirs.channels == 1:
             blocks = map(mix_down, blocks)
             if not (header and header.mono):
@@ -48,14 +63,18 @@ def compare_files(
                 f"{estimate}: it has {theirs.channels} channels and the reference {ours.channels}; "
                 "give the recording that it was made from"
             )
-        comparison = Comparison(ours.sample_rate, theirs.channels, header)
+        comparison = Comparison(ours.sample_rate, theirs.channels, header, perceptual)
         pictures = Spectrograms(comparison.segment, ours.sample_rate)
         with naming(estimate, unless=[reference]):
-            scores = comparison.run(blocks, theirs.blocks(), None if plot is None else pictures.add)
+            scores = comparison.run(
+                blocks,
+                watched(theirs.blocks(), theirs.expected_frames, progress),
+                None if plot is None else pictures.add,
+            )
 
     for path, reader in ((reference, ours), (estimate, theirs)):
         warnings += [f"{path}: {warning}" for warning in reader.warnings]
-    if header and (header.frames, header.sample_rate) != (ours.frames, ours.sample_rate):
+    if header and (header.frames, header.sample_rate) != (theirs.frames, ours.sample_rate):
         warnings.append(f"{measurements}: it was measured from audio of another length or rate; check the names")
     if plot is not None:
         title = f"{Path(estimate).name} against {Path(reference).name}: SNR {scores.snr_db:.1f} dB"

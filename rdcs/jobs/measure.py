@@ -1,6 +1,7 @@
 """An audio file to a measurement file."""
 
 from dataclasses import replace
+from math import inf
 
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.files.audio_in import open_audio
@@ -9,6 +10,7 @@ from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.progress import Progress, watched
 from rdcs.jobs.workers import Record
+from rdcs.model.audio import excerpt
 from rdcs.model.measurements import Header
 from rdcs.model.speakers import Layout
 from rdcs.settings.options import Acquisition
@@ -23,6 +25,12 @@ def measure_file(source: str, output: str, jobs: int, progress: Progress | None,
         def header() -> Header:
             return replace(demodulators.header, channel_mask=layout.channel_mask, ambisonic=layout.ambisonic)
 
-        readings = demodulators.run(watched(audio.blocks(), audio.expected_frames, progress), pool)
+        frames: float | None = audio.expected_frames
+        if settings.duration:
+            frames = min(frames or inf, ((settings.start or 0) + settings.duration) * audio.sample_rate)
+        blocks = excerpt(
+            watched(audio.blocks(), frames, progress), audio.sample_rate, settings.start, settings.duration
+        )
+        readings = demodulators.run(blocks, pool)
         write_measurements(output, demodulators.design, readings, header)
     return describe(header()) | {"warnings": audio.warnings + misnamed_npz(output)}

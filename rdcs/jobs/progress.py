@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 Progress = Callable[[float], None]  # takes the fraction that is done
 
 
-def watched(blocks: "Iterable[np.ndarray]", frames: int | None, progress: Progress | None) -> "Iterator[np.ndarray]":
+def watched(blocks: "Iterable[np.ndarray]", frames: float | None, progress: Progress | None) -> "Iterator[np.ndarray]":
     """Pass on (channels, frames) blocks, reporting what fraction of `frames` has gone by."""
     done = 0
     for block in blocks:

@@ -8,6 +8,7 @@ from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
 from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
+from rdcs.jobs.plugins import Plugin, user_solver
 from rdcs.jobs.progress import Progress, accumulating
 from rdcs.jobs.workers import Record
 from rdcs.recovery.pipeline import Decoder
@@ -16,13 +17,19 @@ from rdcs.streams import threads
 
 
 def reconstruct_file(
-    source: str, output: str, jobs: int, progress: Progress | None, settings: Recovery, spline: str | None = None
+    source: str,
+    output: str,
+    jobs: int,
+    progress: Progress | None,
+    settings: Recovery,
+    spline: str | None = None,
+    plugin: Plugin | None = None,
 ) -> Record:
     container = output_format(output, settings.subtype)
     with ExitStack() as stack:
         measurements = stack.enter_context(open_measurements(source))
         pool = stack.enter_context(threads(jobs))
-        decoder, header = Decoder(measurements, settings), measurements.header
+        decoder, header = (Decoder(measurements, settings, user_solver(plugin, settings.solver)), measurements.header)
         # A derivative is per second, and so far above full scale.
         subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
         writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
@@ -43,6 +50,7 @@ def reconstruct_file(
         )
     return {
         "method": settings.method,
+        "solver": None if settings.method == "joint" else settings.solver,
         "degree": settings.degree,
         "sample_rate": decoder.sample_rate,
         "channels": header.channels,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from rdcs.errors import explain
+from rdcs.errors import PluginError, explain
 from rdcs.platforms import most_processes
 
 if TYPE_CHECKING:
@@ -17,6 +17,10 @@ Record = dict[str, Any]
 Task = Callable[[], Record]
 
 
+def failure(error: Exception) -> Record:
+    return {"error": explain(error)} | ({"traceback": error.frames} if isinstance(error, PluginError) else {})
+
+
 def attempt(task: Task) -> Record:
     """The task's record, or one with an "error" in it."""
     try:
@@ -24,7 +28,7 @@ def attempt(task: Task) -> Record:
     except BrokenPipeError:
         raise
     except Exception as error:
-        return {"error": explain(error)}
+        return failure(error)
 
 
 def lost(error: BaseException) -> Record:

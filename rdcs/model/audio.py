@@ -1,5 +1,7 @@
 """Audio arrays as the rest of the package wants them: finite, float64, (channels, frames)."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -19,6 +21,22 @@ def require_finite(block: np.ndarray, first: int = 0) -> np.ndarray:
 def mix_down(block: np.ndarray) -> np.ndarray:
     """(channels, frames) -> (1, frames): what `--mono` measures, and so what its estimate is scored against."""
     return block.mean(axis=0, keepdims=True)
+
+
+def excerpt(
+    blocks: Iterable[np.ndarray], sample_rate: int, start: float | None, duration: float | None
+) -> Iterator[np.ndarray]:
+    """The frames of (channels, frames) blocks from `start` on, for `duration` seconds or to their end."""
+    first, seen = round((start or 0) * sample_rate), 0
+    stop = None if duration is None else first + max(1, round(duration * sample_rate))
+    for block in blocks:
+        if seen + block.shape[1] > first:
+            yield block[:, max(first - seen, 0) : None if stop is None else stop - seen]
+        seen += block.shape[1]
+        if stop is not None and seen >= stop:
+            return
+    if first >= seen > 0:
+        raise RdcsError(f"it ends at {seen / sample_rate:.6g} s, before the start at {start:g} s; give an earlier one")
 
 
 def channels_first(audio: ArrayLike) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.errors import RdcsError
+from rdcs.model.audio import excerpt
 from rdcs.model.chips import Design, draw_arrays
 from rdcs.model.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
@@ -88,6 +89,12 @@ class Header(Converter):
     @property
     def seconds(self) -> float:
         return self.frames / self.sample_rate
+
+    def matching(self, reference: Iterable[np.ndarray], sample_rate: int, frames: int | None) -> Iterable[np.ndarray]:
+        """The part of a recording of so many `frames` that was measured. One that is that part already stays whole."""
+        if self.start is None or frames == round(self.seconds * sample_rate):
+            return reference
+        return excerpt(reference, sample_rate, self.start, self.seconds)
 
     def design(self, arrays: dict[str, np.ndarray]) -> Design:
         """The chips that these stored arrays stand for."""

@@ -7,11 +7,13 @@ import numpy as np
 
 from rdcs.errors import RdcsError
 from rdcs.model.bases import Basis, basis
+from rdcs.model.measurements import Header
 from rdcs.model.splines import CorrectionMatrix, boundary_weights, join_windows, repeat_edges
 from rdcs.recovery.correction import correct
 from rdcs.recovery.problem import Report, Source, residual_bounds
 from rdcs.recovery.qcbp.admm import Admm
-from rdcs.recovery.qcbp.solver import Solution, Solver
+from rdcs.recovery.qcbp.external import External, UserSolver
+from rdcs.recovery.qcbp.solver import Solution, Solves
 from rdcs.settings.options import Recovery
 from rdcs.streams import Threads
 
@@ -25,7 +27,25 @@ def sensing_matrix(bank: np.ndarray, kernel: int, generator: int, psi: Basis) ->
     return psi.analyze(correction.adjoint(repeat_edges(bank.astype(float), kernel)))
 
 
-def _solver(matrix: np.ndarray, settings: Recovery) -> Solver:
+def _generator(header: Header, settings: Recovery) -> int:
+    """The degree of the spline whose coefficients are sparse: the filter method recovers the box kernel's samples."""
+    if settings.method == "filter" and header.kernel_degree:
+        raise RdcsError(
+            f"the filter method serves only the box kernel, and this one has degree {header.kernel_degree}; "
+            "use --method embedded"
+        )
+    return 0 if settings.method == "filter" else settings.degree
+
+
+def theta(source: Source, settings: Recovery, channel: int) -> np.ndarray:
+    """The sensing matrix of one channel, for either method."""
+    header, psi = source.header, basis(settings.basis, settings.wavelet)
+    return sensing_matrix(source.design.bank(channel), header.kernel_degree, _generator(header, settings), psi)
+
+
+def _solver(matrix: np.ndarray, settings: Recovery, user: UserSolver | None) -> Solves:
+    if user:
+        return External(matrix, user)
     if settings.solver == "spgl1":
         from rdcs.recovery.qcbp.spg import Spgl1
 
@@ -33,27 +53,27 @@ def _solver(matrix: np.ndarray, settings: Recovery) -> Solver:
     return Admm(matrix, settings.tol, settings.max_iter)
 
 
-def _solve_intervals(
-    source: Source, generator: int, settings: Recovery, threads: Threads, report: Report
+def solve_intervals(
+    source: Source, settings: Recovery, threads: Threads, report: Report, user: UserSolver | None
 ) -> Iterator[np.ndarray]:
     """Yield (channels, intervals, L) blocks of Psi x."""
     header, psi = source.header, basis(settings.basis, settings.wavelet)
-
-    def prepare(channel: int) -> Solver:
-        return _solver(sensing_matrix(source.design.bank(channel), header.kernel_degree, generator, psi), settings)
-
-    solvers = list(threads.map(prepare, range(header.channels)))
+    if user:  # it may not be safe in threads
+        threads = Threads(None, 1)
+    solvers = list(
+        threads.map(lambda own: _solver(theta(source, settings, own), settings, user), range(header.channels))
+    )
     size = min(_BATCH, _PIECE // header.channels) // max(header.interval, 128)
     size = 16 if settings.solver == "spgl1" else max(16, size)  # spgl1 gains nothing from a batch
     # Full batches, so that the peak memory of a long file is that of a short one.
     batches = [(start, min(start + size, header.intervals)) for start in range(0, header.intervals, size)]
 
-    def problems() -> Iterator[tuple[Solver, np.ndarray, np.ndarray]]:
+    def problems() -> Iterator[tuple[Solves, np.ndarray, np.ndarray]]:
         for readings in source.read(batches):
             bounds = residual_bounds(readings, header, settings.kappa)
             yield from zip(solvers, readings.y.swapaxes(0, 1), bounds.T, strict=True)
 
-    def solve(problem: tuple[Solver, np.ndarray, np.ndarray]) -> Solution:
+    def solve(problem: tuple[Solves, np.ndarray, np.ndarray]) -> Solution:
         solver, y, bounds = problem
         solution = solver.solve(y, bounds)
         report.advance(len(y))
@@ -84,20 +104,12 @@ def stitch(blocks: Iterable[np.ndarray], interval: int, generator: int) -> Itera
         yield tail / weights[::-1]
 
 
-def embedded(source: Source, settings: Recovery, threads: Threads, report: Report) -> Iterator[np.ndarray]:
-    """Section VI: the correction matrix is part of the problem, which gives the coefficients directly."""
-    blocks = _solve_intervals(source, settings.degree, settings, threads, report)
-    return stitch(blocks, source.header.interval, settings.degree)
+def to_coefficients(blocks: Iterable[np.ndarray], header: Header, settings: Recovery) -> Iterator[np.ndarray]:
+    """The spline's, from (channels, intervals, L) blocks of Psi x.
 
-
-def filtered(source: Source, settings: Recovery, threads: Threads, report: Report) -> Iterator[np.ndarray]:
-    """Section V: recover the box kernel's samples, then apply the correction filter."""
-    header = source.header
-    if header.kernel_degree:
-        raise RdcsError(
-            f"the filter method serves only the box kernel, and this one has degree {header.kernel_degree}; "
-            "use --method embedded"
-        )
-    samples = (block.reshape(header.channels, -1) for block in _solve_intervals(source, 0, settings, threads, report))
-    length = header.intervals * header.interval
+    In the embedded method (section VI) they are Psi x itself. The filter method (section V) corrects the samples.
+    """
+    if settings.method == "embedded":
+        return stitch(blocks, header.interval, settings.degree)
+    samples, length = (block.reshape(header.channels, -1) for block in blocks), header.intervals * header.interval
     return correct(samples, header.channels, length, 0, settings.degree, settings.filter_form)

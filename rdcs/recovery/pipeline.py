@@ -6,22 +6,29 @@ from math import ceil
 
 import numpy as np
 
+from rdcs.errors import UsageError
 from rdcs.model.measurements import check_length, check_rates
 from rdcs.model.splines import overhang
 from rdcs.recovery import intervals, playback
 from rdcs.recovery.problem import Report, Source
-from rdcs.settings.options import Recovery
+from rdcs.recovery.qcbp.external import UserSolver
+from rdcs.settings.options import BUILT_IN_SOLVERS, Recovery
 from rdcs.streams import Threads
 
 
 class Decoder:
     """The recovery of one set of measurements."""
 
-    def __init__(self, source: Source, settings: Recovery) -> None:
+    def __init__(self, source: Source, settings: Recovery, user: UserSolver | None = None) -> None:
+        if user is None and settings.solver not in BUILT_IN_SOLVERS:
+            raise UsageError(
+                f"a name never imports code; in the place of {settings.solver!r}, pass the function itself"
+            )
+        self._user = user
         self._source, self.settings, self.header = source, settings, source.header
         self.sample_rate = settings.sample_rate or self.header.sample_rate
         self.frames = ceil(Fraction(self.header.frames * self.sample_rate, self.header.sample_rate))
-        self.report = Report()
+        self.report = Report(solver=user.name if user else None)
         check_rates(self.header.rate, self.sample_rate)
         check_length(self.frames, self.header.channels)
 
@@ -35,10 +42,9 @@ class Decoder:
         if self.settings.method == "joint":
             from rdcs.recovery.joint.pieces import joint
 
-            method = joint
-        else:
-            method = intervals.embedded if self.settings.method == "embedded" else intervals.filtered
-        return method(self._source, self.settings, threads, self.report)
+            return joint(self._source, self.settings, threads, self.report)
+        blocks = intervals.solve_intervals(self._source, self.settings, threads, self.report, self._user)
+        return intervals.to_coefficients(blocks, self.header, self.settings)
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The frames of that spline, in (channels, time) blocks."""

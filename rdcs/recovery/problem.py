@@ -40,6 +40,7 @@ def residual_bounds(readings: Readings, header: Header, kappa: float | None) -> 
 class Report:
     """How a recovery went. A problem is one interval of one channel."""
 
+    solver: str | None = None  # the name of the user's own
     problems: int = 0
     unconverged: int = 0
     first_unconverged: list[int] = field(default_factory=list)  # intervals; ten at most
@@ -57,7 +58,8 @@ class Report:
     def warning(self) -> str | None:
         if not self.unconverged:
             return None
-        return (
-            f"{self.unconverged} of {self.problems} intervals (over all channels) did not converge, first "
-            f"{', '.join(map(str, self.first_unconverged))}; raise --max-iter, --tol or --kappa"
-        )
+        count = f"{self.unconverged} of {self.problems} intervals (over all channels)"
+        first = ", ".join(map(str, self.first_unconverged))
+        if self.solver:
+            return f"{count} miss their bound with the solver {self.solver}, first {first}; try a larger --kappa"
+        return f"{count} did not converge, first {first}; raise --max-iter, --tol or --kappa"

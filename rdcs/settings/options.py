@@ -1,12 +1,13 @@
 """The settings of `measure` and `reconstruct`: their names, defaults and possible values."""
 
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 
 from rdcs.errors import UsageError
 from rdcs.settings import limits
 from rdcs.settings.schema import Schema, setting
-from rdcs.settings.values import choice, either, fraction, hertz, real, switch, text, whole
+from rdcs.settings.values import Unwanted, choice, either, fraction, hertz, real, seconds, switch, text, whole
 
 DEFAULT_RATE = 24000
 DEFAULT_RATIO = 0.5
@@ -16,7 +17,19 @@ MULTILEVEL = ("scrambled", "wht")
 FAMILIES = (*MULTILEVEL, "bernoulli", "markov", "serial")
 SUBTYPES = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "PCM_U8", "PCM_S8", "VORBIS", "MPEG_LAYER_III")
 
+BUILT_IN_SOLVERS = ("admm", "spgl1")
+
 spline_degree = whole(0, 3)
+
+
+def _solver(value: object) -> str:
+    """One of ours, or the name of a plug-in's. A name alone never imports anything."""
+    if isinstance(value, str) and re.fullmatch(r"\w[\w .-]{0,99}:[^\W\d][\w.]{0,99}", value):
+        return value
+    try:
+        return choice(*BUILT_IN_SOLVERS)(value)
+    except Unwanted as wanted:
+        raise Unwanted(f"{wanted}, or a plug-in's, as in mine:omp") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +46,7 @@ class Converter(Schema):
     bits: int | None = setting(whole(2, limits.MAX_BITS), None)
     hold: str = setting(choice("sinc", "zoh"), "sinc")
     mono: bool = setting(switch, False)
+    start: float | None = setting(seconds(), None)
 
     def check(self) -> None:
         if self.chips in MULTILEVEL and self.interval & (self.interval - 1):
@@ -56,6 +70,7 @@ class Acquisition(Converter):
     ratio: float | None = setting(fraction(1, zero=False), None)
     branches: int | None = setting(whole(1, limits.MAX_INTERVAL), None)
     budget: float | None = setting(hertz(limits.MAX_RATE), None)
+    duration: float | None = setting(seconds(zero=False), None)
 
     def check(self) -> None:
         super().check()
@@ -110,7 +125,7 @@ class Recovery(Schema):
     basis: str = setting(choice("dct", "dft", "wavelet", "identity"), "dct")
     wavelet: str = setting(text, "sym8")
     filter_form: str = setting(choice("iir", "fir"), "iir")
-    solver: str = setting(choice("admm", "spgl1"), "admm")
+    solver: str = setting(_solver, "admm")
     kappa: float | None = setting(fraction(1), None)
     tol: float | None = setting(fraction(1, zero=False), None)
     max_iter: int | None = setting(whole(1, 10**7), None)
@@ -121,6 +136,8 @@ class Recovery(Schema):
     raw: bool = setting(switch, False)
 
     def check(self) -> None:
+        if self.method == "joint" and self.solver not in BUILT_IN_SOLVERS:
+            raise UsageError(f"the joint method cannot use the solver {self.solver}; use embedded or filter with it")
         if self.derivative > self.degree:
             raise UsageError(
                 f"a spline of degree {self.degree} has no derivative {self.derivative}; "

@@ -95,6 +95,22 @@ def hertz(high: int, integer: bool = False) -> Callable[[object], float]:
     return parse
 
 
+def seconds(zero: bool = True) -> Callable[[object], float]:
+    """A time, written as 90, 1:30, 1:02:30.5, 1.5s or 250ms."""
+
+    def parse(value: object) -> float:
+        number, written = _number(value), str(value).strip().lower()
+        if match := re.fullmatch(r"(.*?)\s*(ms|s|min)", written):
+            number = _number(match[1]) * {"ms": 0.001, "s": 1, "min": 60}[match[2]]
+        elif re.fullmatch(r"\d{1,9}(:[0-5]\d)?:[0-5]\d(\.\d*)?", written):
+            number = sum(float(part) * 60**place for place, part in enumerate(reversed(written.split(":"))))
+        if 0 < number < 1e9 or (zero and number == 0):
+            return abs(number)
+        raise Unwanted(f"a time{'' if zero else ' above 0'}, written like 90, 1:30 or 1.5s")
+
+    return parse
+
+
 def choice(*names: str) -> Callable[[object], str]:
     """One of `names`, in either case."""
 

@@ -1,7 +1,7 @@
 """A sweep's config, checked and unrolled into cells."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,11 +14,14 @@ from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
 from rdcs.settings.schema import Schema, refuse_unknown, setting
 from rdcs.settings.values import choice, switch, text, whole
 
+TIMES = {"seconds": "Time of a trial (s)", "recovery_seconds": "Time of the recovery (s)"}
 SCORES = {
     "snr_db": "SNR (dB)",
     "raw_snr_db": "SNR of the raw model (dB)",
     "exact_share": "Share of intervals exact",
     "downsample_snr_db": "SNR of plain downsampling (dB)",
+    "zimtohrli_mos": "Zimtohrli MOS (a model's estimate)",
+    **TIMES,
 }
 _MOST_CELLS = 100_000
 
@@ -120,8 +123,9 @@ def _cells(document: Mapping[str, Any], case: Mapping[str, Any]) -> Iterator[Cel
             yield from (Cell(acquisition, recovery, signal) for recovery in settings("reconstruct"))
 
 
-def read_grid(name: str | Path) -> Grid:
-    """Read the sweep config with this name or path."""
+def read_grid(name: str | Path, **flags: object) -> Grid:
+    """Read the sweep config with this name or path. `flags` are settings of `measure` that win in every cell."""
+    overrides = {key: value for key, value in Acquisition.parse_each(flags).items() if value is not None}
     with naming(name):
         document = read_toml(name)
         refuse_unknown(document, ["sweep", "case", *_TABLES], "table")
@@ -133,7 +137,7 @@ def read_grid(name: str | Path) -> Grid:
         for count, cell in enumerate(cell for case in cases for cell in _cells(document, case)):
             if count == _MOST_CELLS:
                 raise UsageError(f"the grid has more than {_MOST_CELLS} cells; shorten its lists")
-            cells[cell] = None
+            cells[replace(cell, acquisition=replace(cell.acquisition, **overrides))] = None
         columns = [cell.columns() for cell in cells]
         written = dict.fromkeys(key for part in (*cases, document) for home in _TABLES for key in table(part, home))
         axes = [key for key in written if key != "seed" and len({row[key] for row in columns}) > 1]

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from rdcs.settings.options import Acquisition
-from rdcs.sweep.grid import SCORES, Grid
+from rdcs.sweep.grid import SCORES, TIMES, Grid
 from rdcs.sweep.results import Row
 from rdcs.sweep.summary import grouped, values
 
@@ -47,7 +47,7 @@ def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tupl
 
 def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
     from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     study = grid.study
     xs = study.x or grid.axes[:1] or ["input"]
@@ -76,6 +76,11 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
         axes.grid(alpha=0.3)
     for axes in all_axes[::columns]:
         axes.set_ylabel(SCORES[score])
+        if score in TIMES:
+            axes.set_yscale("log")
+            axes.yaxis.set(
+                major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+            )
     for axes in all_axes[len(panels) :]:
         axes.set_visible(False)
     figure.legend(handles.values(), handles, loc="outside lower center", ncols=min(len(handles), 1 + columns))

@@ -10,7 +10,7 @@ from rdcs import __version__
 from rdcs.errors import RdcsError
 from rdcs.files.atomic import writing
 from rdcs.quoting import as_cell, from_cell, readable
-from rdcs.sweep.grid import SCORES
+from rdcs.sweep.grid import SCORES, TIMES
 from rdcs.sweep.plan import Trial
 
 Row = dict[str, str]
@@ -38,7 +38,18 @@ class Results:
 
     def __init__(self, path: Path, trials: Sequence[Trial], afresh: bool) -> None:
         self._path, self._trials = path, trials
-        self._columns = ["input", *trials[0].cell.columns(), *SCORES, "unconverged", "seconds", "version", "group"]
+        scores = [score for score in SCORES if score not in TIMES]
+        self._columns = [
+            "input",
+            *trials[0].cell.columns(),
+            *scores,
+            "unconverged",
+            *TIMES,
+            "audio",
+            "plugin",
+            "version",
+            "group",
+        ]
         self._rows = {} if afresh or not path.exists() else self._earlier()
         self.tidy()
 
@@ -52,6 +63,13 @@ class Results:
             rows = list(reader)
         except csv.Error:
             raise refusal from None
+        digests = {trial.cell.recovery.solver: trial.plugin.digest for trial in self._trials if trial.plugin}
+        for row in rows:
+            if row.get("solver") in digests and from_cell(row.get("plugin") or "") != digests[row["solver"]]:
+                raise RdcsError(
+                    f"{self._path}: the plug-in of {row['solver']} has changed since these results; "
+                    "choose another -o, or start afresh with --force"
+                )
         groups = {trial.group for trial in self._trials}
         if (text and "group" not in (reader.fieldnames or ())) or any(row["group"] not in groups for row in rows):
             raise refusal
@@ -65,13 +83,25 @@ class Results:
         order = {trial.key: position for position, trial in enumerate(self._trials)}
         return [self._rows[key] for key in sorted(self._rows, key=lambda key: order.get(key, len(order)))]
 
-    def missing(self) -> list[Trial]:
-        return [trial for trial in self._trials if trial.key not in self._rows]
+    def missing(self, perceptual: bool, audio: bool) -> list[Trial]:
+        """Those not done, or done without a perceptual score or a sound file that is wanted now."""
+
+        def done(trial: Trial) -> bool:
+            row = self._rows.get(trial.key)
+            if row is None or trial.cell.signal:
+                return row is not None
+            kept = (self._path.parent / row["audio"]).is_file()
+            return (kept or not audio) and bool(row["zimtohrli_mos"] or not perceptual)
+
+        return [trial for trial in self._trials if not done(trial)]
 
     def add(self, trial: Trial, scores: Mapping[str, Any]) -> None:
         values = {"input": trial.source.name, **trial.cell.columns(), **scores}
-        values |= {"version": __version__, "group": trial.group}
-        row = self._rows[trial.key] = {name: as_text(values.get(name)) for name in self._columns}
+        values |= {"plugin": trial.plugin and trial.plugin.digest, "version": __version__, "group": trial.group}
+        earlier = self._rows.get(trial.key, {})
+        row = self._rows[trial.key] = {
+            name: as_text(values.get(name)) or earlier.get(name, "") for name in self._columns
+        }
         with self._path.open("ab") as file:
             file.write(_encode([row.values()]))
 

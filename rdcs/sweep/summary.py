@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean, stdev
 
-from rdcs.sweep.grid import SCORES
+from rdcs.sweep.grid import SCORES, TIMES
 from rdcs.sweep.results import Row
 
 
@@ -28,6 +28,9 @@ def summarize(rows: Sequence[Row], axes: Sequence[str]) -> list[dict[str, str | 
         means = {score: fmean(found) if (found := values(members, score)) else None for score in scores}
         spread = stdev(values(members, "snr_db")) if len(members) > 1 else None
         unconverged = sum(int(row["unconverged"]) for row in members)
+        times = {name: means.pop(name) for name in TIMES if name in means}
         cell = dict(zip(axes, key, strict=True))
-        summary.append({**cell, "trials": len(members), **means, "snr_sd_db": spread, "unconverged": unconverged})
+        summary.append(
+            {**cell, "trials": len(members), **means, "snr_sd_db": spread, "unconverged": unconverged, **times}
+        )
     return summary

@@ -1,6 +1,7 @@
 """One trial of a sweep: measure, recover, score."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
 
@@ -10,11 +11,15 @@ from rdcs.acquisition.demodulator import Demodulators, opening_header
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.errors import RdcsError, naming
 from rdcs.evaluation.scores import Comparison, decibels
+from rdcs.files.atomic import writing
 from rdcs.files.audio_in import open_audio
+from rdcs.files.audio_out import AudioWriter
+from rdcs.jobs.plugins import user_solver
 from rdcs.jobs.workers import Record
-from rdcs.model.audio import mix_down
+from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.bases import basis
 from rdcs.model.measurements import Header, Measurements
+from rdcs.model.speakers import Layout
 from rdcs.model.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
 from rdcs.recovery.correction import correct
 from rdcs.recovery.pipeline import Decoder
@@ -22,42 +27,61 @@ from rdcs.settings.options import DEFAULT_RATE
 from rdcs.streams import Tape, Threads, threads
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import Cell, Signal
+from rdcs.sweep.plan import Trial
 
 EXACT_DB = 70.0  # the paper's mark of a perfect recovery
 
+_Recovered = tuple[Decoder, list[np.ndarray], Record]  # the coefficients, and how their recovery went
+_Recover = Callable[[Measurements], _Recovered]
 
-def run_trial(cell: Cell, path: str | None) -> Record:
-    """The scores of one cell, whose seed is the trial's, on the audio at `path`."""
-    started = time.perf_counter()
+
+def run_trial(trial: Trial, perceptual: bool = False, keep: str | None = None) -> Record:
+    """The scores of one trial. Its sound is written to `keep`."""
+    cell, path = trial.cell, trial.source.path
     with naming(path or "random"), threads(1) as pool:
+        user = user_solver(trial.plugin, cell.recovery.solver)
+        started = time.perf_counter()
+
+        def recover(measurements: Measurements) -> _Recovered:
+            begun, decoder = time.perf_counter(), Decoder(measurements, cell.recovery, user)
+            coefficients = list(decoder.coefficients(pool))
+            seconds = round(time.perf_counter() - begun, 4)
+            return decoder, coefficients, {"unconverged": decoder.report.unconverged, "recovery_seconds": seconds}
+
         if cell.signal is None:
             assert path is not None
-            scores = _audio_trial(cell, path, pool)
+            scores = _audio_trial(cell, path, pool, recover, perceptual, keep)
         else:
-            scores = _sparse_trial(cell, cell.signal, path, pool)
+            scores = _sparse_trial(cell, cell.signal, path, recover)
     return scores | {"seconds": round(time.perf_counter() - started, 3)}
 
 
-def _audio_trial(cell: Cell, path: str, pool: Threads) -> Record:
+def _audio_trial(cell: Cell, path: str, pool: Threads, recover: _Recover, perceptual: bool, keep: str | None) -> Record:
+    settings = cell.acquisition
     with open_audio(path) as audio:
-        blocks = list(audio.blocks())
-    demodulators = Demodulators(cell.acquisition, audio.sample_rate, audio.channels, audio.subtype)
-    measurements = demodulators.collect(blocks, pool)
+        blocks = list(excerpt(audio.blocks(), audio.sample_rate, settings.start, settings.duration))
+    measurements = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype).collect(blocks, pool)
     header = measurements.header
     if header.mono:
         blocks = list(map(mix_down, blocks))
 
-    decoder = Decoder(measurements, cell.recovery)
-    coefficients = list(decoder.coefficients(pool))
-    raw_audio = Decoder(measurements, replace(cell.recovery, raw=True)).audio(coefficients)
-    scores = Comparison(header.sample_rate, header.channels, header).run(blocks, decoder.audio(coefficients))
+    decoder, coefficients, record = recover(measurements)
+    estimate = list(decoder.audio(coefficients))
+    raw_audio = Decoder(measurements, replace(cell.recovery, raw=True, solver="admm")).audio(coefficients)
+    scores = Comparison(header.sample_rate, header.channels, header, perceptual).run(blocks, estimate)
     raw = Comparison(header.sample_rate, header.channels).run(blocks, raw_audio)
-    return {
+    if keep:  # as floats, so that the file has the score of its row
+        layout = Layout() if header.mono else audio.layout
+        with writing(keep) as file:
+            AudioWriter("WAV", "FLOAT", header.sample_rate, header.channels, header.frames, layout).write(
+                file, estimate
+            )
+    return record | {
         "snr_db": scores.snr_db,
         "raw_snr_db": raw.snr_db,
         "downsample_snr_db": scores.downsample_snr_db,
-        "unconverged": decoder.report.unconverged,
-        **({"ratio": header.ratio, "branches": header.branches} if cell.acquisition.budget else {}),
+        "zimtohrli_mos": scores.zimtohrli_mos,
+        **({"ratio": header.ratio, "branches": header.branches} if settings.budget else {}),
         "warnings": [f"{path}: {warning}" for warning in audio.warnings],
     }
 
@@ -68,7 +92,8 @@ def _fitted_spline(cell: Cell, signal: Signal, path: str, degree: int) -> np.nda
     with open_audio(path) as audio:
         header = opening_header(cell.acquisition, audio.sample_rate, 1, audio.subtype)
         front = FrontEnd(header.frames_per_chip, interval, 0, header.hold)
-        tape = Tape(map(mix_down, audio.blocks()), (1,))
+        blocks = excerpt(audio.blocks(), audio.sample_rate, cell.acquisition.start, cell.acquisition.duration)
+        tape = Tape(map(mix_down, blocks), (1,))
         samples = front.integrate(tape.read(*front.span(0, signal.intervals)), 0, signal.intervals)
     samples = samples[:, : replace(header, frames=tape.end).intervals].reshape(1, -1)
     if not samples.any():
@@ -97,7 +122,7 @@ def _energies(d: np.ndarray, header: Header, degree: int) -> np.ndarray:
     return np.maximum(np.vecdot(windows, CorrectionMatrix(degree, degree, header.interval).apply(windows)), 0)
 
 
-def _sparse_trial(cell: Cell, signal: Signal, path: str | None, pool: Threads) -> Record:
+def _sparse_trial(cell: Cell, signal: Signal, path: str | None, recover: _Recover) -> Record:
     interval, degree = cell.acquisition.interval, cell.recovery.degree
     d = _sparse_spline(cell, signal, path)
     rate = ceil(cell.acquisition.rate_for(DEFAULT_RATE))  # it matters only to a budget and a flip rate
@@ -107,11 +132,10 @@ def _sparse_trial(cell: Cell, signal: Signal, path: str | None, pool: Threads) -
     integrals = CorrectionMatrix(header.kernel_degree, degree, interval).apply(interval_windows(d, interval, degree))
     readings = demodulators.read_out(wrap_edges(integrals, interval)[None], 0)
 
-    decoder = Decoder(Measurements(header, demodulators.design, readings), cell.recovery)
-    estimate = np.hstack(list(decoder.coefficients(pool)))[0]
+    _, coefficients, record = recover(Measurements(header, demodulators.design, readings))
+    estimate = np.hstack(coefficients)[0]
     energy, error = _energies(d, header, degree), _energies(d - estimate, header, degree)
-    return {
+    return record | {
         "snr_db": float(decibels(energy.sum(), error.sum())),
         "exact_share": float(np.mean(decibels(energy, error) >= EXACT_DB)),
-        "unconverged": decoder.report.unconverged,
     }

@@ -160,7 +160,9 @@ def test_wrong_calls_exit_2_and_write_nothing(cli, measured, call, words):
     assert sorted(os.listdir()) == ["song.npz", "song.wav"]
 
 
-@pytest.mark.parametrize("command", ["measure", "reconstruct", "compare", "info", "chips", "assemble", "sweep"])
+@pytest.mark.parametrize(
+    "command", ["measure", "reconstruct", "compare", "info", "chips", "assemble", "sweep", "report"]
+)
 def test_help_has_examples(cli, command):
     outcome = cli(command, "--help")
     assert outcome.code == 0

@@ -1,9 +1,13 @@
+import sys
+
 import numpy as np
 import pytest
+import zimtohrli
+from scipy.signal import resample_poly
 
 import rdcs
 from rdcs.evaluation.spectrograms import Spectrograms
-from tests.support import snr
+from tests.support import music, snr
 
 NOISE = np.random.default_rng(0).normal(size=(300_001, 2))
 
@@ -61,3 +65,18 @@ def test_the_baseline_is_said_to_have_no_noise(cli, song):
     for flags, said in [([], False), (["--noise", 0.1], True), (["--bits", 6], True)]:
         cli("measure", "song.wav", "--interval", 64, "--force", *flags)
         assert ("it has no" in cli("compare", "song.wav", "song.wav", "--measurements", "song.npz").out) == said
+
+
+def test_the_opinion_score_is_zimtohrlis_for_each_channel_at_48_khz():
+    reference = music(1, 24000)
+    estimate = reference + NOISE[:24000] * [0.001, 0.03]
+    pairs = zip(*(resample_poly(own, 2, 1).T for own in (reference, estimate)), strict=True)
+    expected = np.mean([zimtohrli.mos_from_signals(*pair) for pair in pairs])
+    assert rdcs.compare(reference, estimate, 24000, perceptual=True).zimtohrli_mos == pytest.approx(expected)
+    assert rdcs.compare(NOISE[:9], NOISE[:9], 8000, perceptual=True).zimtohrli_mos == 5
+
+
+def test_the_opinion_score_says_what_it_is_and_what_it_needs(cli, song, monkeypatch):
+    assert "not a listening test" in cli("compare", "song.wav", "song.wav", "--perceptual").out
+    monkeypatch.setitem(sys.modules, "zimtohrli", None)
+    assert cli("compare", "song.wav", "song.wav", "--perceptual").refused(1, "rdcs[perceptual]")

@@ -62,7 +62,8 @@ def test_round_trip_also_through_numpy(settings, save):
 def test_plain_numpy_finds_the_documented_keys():
     taken, stored = saved(), arrays()
     assert (stored["format_version"], stored["y"].dtype, stored["y"].shape) == (1, np.float32, (19, 2, 32))
-    assert stored.keys() == {"format_version", "ratio", "y", "rows", "signs", *asdict(taken.header)}
+    settings = {name for name, value in asdict(taken.header).items() if value is not None} | {"bits", "prefilter"}
+    assert stored.keys() == {"format_version", "ratio", "y", "rows", "signs", *settings}
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text()
     assert all(f"`{key}`" in page for key in stored)
 

@@ -139,3 +139,11 @@ def test_after_ctrl_c_no_worker_replaces_an_output(measured, cluster):
         assert (process.wait(60), process.stderr.read()) == (130, b"")
     wait_until(lambda: not list(Path().glob(".*.part")))
     assert Path("song.reconstructed.wav").read_bytes() == b"earlier"
+
+
+def test_a_plug_in_travels_to_the_workers(cli, measured, cluster):
+    cluster.workers(1)
+    Path("mine.py").write_text("import numpy\ndef least(theta, y, bounds): return y @ numpy.linalg.pinv(theta).T")
+    call = ["reconstruct", "song.npz", "--plugin", "mine.py", "--solver", "mine:least", "-o"]
+    assert cli(*call, "there.wav", "--scheduler", cluster.address).code == cli(*call, "here.wav").code == 0
+    assert Path("there.wav").read_bytes() == Path("here.wav").read_bytes()

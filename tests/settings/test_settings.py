@@ -111,7 +111,7 @@ def test_any_value_is_refused_by_name_or_parsed_for_good(schema, data):
 def test_any_damage_to_a_config_is_refused_or_gives_settings(junk, position):
     Path("mine.toml").write_bytes(CONFIG.encode()[:position] + junk + CONFIG.encode()[position + 1 :])
     with contextlib.suppress(UsageError):
-        assert 1 <= configure(Acquisition, "mine.toml", {}).branch_count <= 1024
+        assert 1 <= configure(Acquisition, "mine.toml", {}).branches_at(24000) <= 1024
 
 
 @pytest.mark.parametrize("sample_rate", [8000, 22050, 44100, 96000])

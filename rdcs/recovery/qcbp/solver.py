@@ -1,7 +1,7 @@
-"""What the two back ends have in common."""
+"""What the back ends have in common."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +12,10 @@ class Solution(NamedTuple):
     x: np.ndarray
     converged: np.ndarray
     iterations: np.ndarray
+
+
+class Solves(Protocol):
+    def solve(self, y: np.ndarray, bounds: np.ndarray) -> Solution: ...
 
 
 class Solver(ABC):

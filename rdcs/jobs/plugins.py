@@ -1,0 +1,133 @@
+"""The user's own code. It is imported here alone, and only where `--plugin` names it."""
+
+import hashlib
+import linecache
+import os
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import import_module
+from importlib.util import decode_source
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from rdcs.errors import PluginError, RdcsError, UsageError
+from rdcs.recovery.qcbp.external import UserSolver
+from rdcs.settings.options import BUILT_IN_SOLVERS
+
+
+@contextmanager
+def _users_code(subject: str) -> Iterator[None]:
+    """What it prints goes to standard error, since standard output may carry data. A failure keeps its own frames."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        report = traceback.TracebackException.from_exception(error)
+        ours = (
+            __file__,
+            "<frozen importlib",
+            *(sys.modules[name].__file__ or "" for name in ("importlib", "contextlib")),
+        )
+        report.stack[:] = [frame for frame in report.stack if not frame.filename.startswith(ours)]
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        if not report.stack and not isinstance(error, SyntaxError):
+            raise RdcsError(f"{subject} raised {cause}; see docs/solvers.md") from None
+        raise PluginError(f"{subject} raised {cause}; see its traceback above", "".join(report.format())) from None
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A file travels to workers as its text, so that all of them run the code that was read at the start."""
+
+    name: str
+    path: str | None = None
+    source: bytes = b""
+    digest: str = ""  # of its code, and of what that imports from beside it
+
+    def solver(self, name: str) -> UserSolver:
+        module, attribute = _imported(self.name, self.path, self.source), name.partition(":")[2]
+        function: Any = module
+        for part in attribute.split("."):
+            function = getattr(function, part, None)
+        if not callable(function):
+            public = [key for key, value in vars(module).items() if getattr(value, "__module__", 0) == module.__name__]
+            raise UsageError(
+                f"the plug-in {self.name} has no function {attribute}; it has {', '.join(public) or 'none'}"
+            )
+
+        def guarded(*problem: Any) -> Any:
+            with _users_code(f"the solver {name}"):
+                return function(*problem)
+
+        return UserSolver(name, guarded)
+
+
+def user_solver(plugin: Plugin | None, name: str) -> UserSolver | None:
+    return plugin.solver(name) if plugin else None
+
+
+@cache
+def _imported(name: str, path: str | None, source: bytes) -> ModuleType:
+    with _users_code(f"the plug-in {path or name}"):
+        if path is None:
+            return import_module(name)
+        module = ModuleType(name if getattr(sys.modules.get(name), "__file__", path) == path else f"{name}_plugin")
+        module.__file__, sys.modules[module.__name__] = path, module
+        sys.path += {os.path.dirname(path)} - {*sys.path}
+        code = compile(source, path, "exec")
+        linecache.cache[path] = (len(source), None, decode_source(source).splitlines(keepends=True), path)
+        exec(code, vars(module))
+        return module
+
+
+def _load(given: str) -> Plugin:
+    if os.path.isfile(given):
+        plugin = Plugin(Path(given).stem, os.path.abspath(given), Path(given).read_bytes())
+    elif given.endswith(".py") or not all(map(str.isidentifier, given.split("."))):
+        raise UsageError(f"{given}: no such plug-in; give a Python file, or the name of an installed module")
+    else:
+        plugin = Plugin(given)
+    module = _imported(plugin.name, plugin.path, plugin.source)
+    # Its own code is what it can name: the modules of its package, or those beside its file.
+    home, package = os.path.dirname(plugin.path or ""), plugin.name.partition(".")[0]
+    used = {getattr(value, "__module__", None) or getattr(value, "__name__", "") for value in vars(module).values()}
+    files = {name: str(getattr(own, "__file__", "")) for name, own in list(sys.modules.items())}
+    own_files = {
+        file
+        for name, file in files.items()
+        if (name in used and os.path.dirname(file) == home if plugin.path else name.partition(".")[0] == package)
+    }
+    codes = [Path(file).read_bytes() for file in sorted(own_files - {plugin.path}) if os.path.isfile(file)]
+    return replace(plugin, digest=hashlib.sha256(b"\0".join([plugin.source, *codes])).hexdigest()[:16])
+
+
+class Plugins:
+    """Those of one call."""
+
+    def __init__(self, given: Sequence[str]) -> None:
+        try:
+            self._plugins = {plugin.name: plugin for plugin in map(_load, dict.fromkeys(given))}
+        except PluginError:
+            raise
+        except RdcsError as error:
+            raise UsageError(str(error)) from None
+        if len(self._plugins) < len({*given}):
+            raise UsageError("two plug-ins have one name; rename one")
+
+    def serving(self, solver: str) -> Plugin | None:
+        """The one that has this solver, or None for one of ours."""
+        if solver in BUILT_IN_SOLVERS:
+            return None
+        name = solver.partition(":")[0]
+        if name not in self._plugins:
+            raise UsageError(
+                f"the solver {solver} is in a plug-in, and only --plugin imports code; "
+                f"if you trust it, add --plugin {name}.py, or --plugin {name} for an installed module"
+            )
+        self._plugins[name].solver(solver)
+        return self._plugins[name]

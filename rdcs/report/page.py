@@ -1,0 +1,132 @@
+"""Filling in page.html. Every text goes in through `_text`, so a file's name stays a name."""
+
+import hashlib
+import html
+from base64 import b64encode
+from collections.abc import Iterator
+from importlib.resources import files
+from math import ceil, floor, log10
+from pathlib import Path
+from string import Template
+
+from rdcs import __version__
+from rdcs.evaluation.baseline import caveat, cutoff_hz
+from rdcs.quoting import counted, readable
+from rdcs.report import pictures
+from rdcs.report.sound import flac, playable
+from rdcs.report.versions import Excerpt, Version
+
+_COLUMNS = {
+    "snr_db": "SNR (dB)",
+    "segmental_snr_db": "Segmental SNR (dB)",
+    "log_spectral_distance_db": "Log-spectral distance (dB)",
+    "zimtohrli_mos": "Zimtohrli MOS",
+}
+
+
+def _text(value: str) -> str:
+    return html.escape(readable(value))
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _address(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{b64encode(data).decode()}"
+
+
+def _ticks(low: float, high: float, most: int, unit: str) -> str:
+    """Round values, each with its place between 0 and 1."""
+    power = 10 ** floor(log10((high - low) / most))
+    step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= most)
+    values = [step * number for number in range(ceil(low / step), ceil(high / step - 0.3))]
+    return "".join(f'<span style="--at:{(value - low) / (high - low):.4f}">{value:g}{unit}</span>' for value in values)
+
+
+def _per_second(version: Version) -> str:
+    return f"{2 * cutoff_hz(version.header):,.0f}" if version.header else ""
+
+
+def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: float) -> Iterator[str]:
+    card = Template(_asset("version.html"))
+    for number, (version, sound, (image, error)) in enumerate(zip(clip.versions, sounds, images, strict=True)):
+        cutoff = cutoff_hz(version.header or clip.header)
+        yield card.substitute(
+            number=number,
+            checked=" checked" * (not number),
+            name=_text(version.name),
+            detail=f"{version.scores.snr_db:.1f} dB · {_per_second(version)}/s" if version.scores else "as recorded",
+            cutoff=f"{min(cutoff / top_hz, 1):.4f}",
+            cutoff_text=f"{cutoff / 1000:.3g} kHz",
+            sound=sound,
+            image=image,
+            error=error,
+        )
+
+
+def _table(clip: Excerpt) -> str:
+    scored = [(version, vars(version.scores)) for version in clip.versions if version.scores]
+    keys = [key for key in _COLUMNS if scored[0][1][key] is not None]
+    heading = ["Version", "Measurements a second", *map(_COLUMNS.__getitem__, keys), "Recovery (s)"]
+    lines = ["<thead><tr>" + "".join(f'<th scope="col">{name}</th>' for name in heading) + "</tr></thead><tbody>"]
+    for version, scores in scored:
+        seconds = "–" if version.seconds is None else f"{version.seconds:.2f}"
+        cells = "".join(
+            f"<td>{cell}</td>" for cell in (_per_second(version), *(f"{scores[key]:.2f}" for key in keys), seconds)
+        )
+        lines.append(f'<tr><th scope="row">{_text(version.name)}</th>{cells}</tr>')
+    return "\n".join([*lines, "</tbody>"])
+
+
+def _commands(clip: Excerpt) -> Iterator[str]:
+    for version in clip.versions[1:]:
+        lines = "\n".join(map(_text, version.commands))
+        yield f"<h3>{_text(version.name)}, {_per_second(version)} a second</h3>"
+        yield f'<pre tabindex="0"><code>{lines}</code></pre>'
+
+
+def _remarks(clip: Excerpt, changes: list[str]) -> Iterator[str]:
+    scores = clip.versions[1].scores
+    if scores and scores.zimtohrli_mos is not None:
+        yield "Zimtohrli MOS, from 1 to 5, is a model's estimate of listeners' opinion. It is not a listening test."
+    if flaws := caveat(clip.header):
+        yield f"Plain downsampling is ideal here: {flaws}."
+    if changes:
+        yield f"For listening only, {' and '.join(changes)}."
+    yield from (f"Warning: {warning}." for warning in clip.warnings)
+
+
+def render(clip: Excerpt) -> str:
+    played = playable([version.audio for version in clip.versions], clip.sample_rate, clip.layout)
+    levels = [(pictures.levels(own), pictures.levels(own - played.audio[0])) for own in played.audio]
+    top = 5 * ceil(max(levels[0][0].max(), -100) / 5)
+    images = [[_address("image/png", pictures.png(own, top)) for own in pair] for pair in levels]
+    sounds = [_address("audio/flac", flac(own, played.sample_rate)) for own in played.audio]
+    script, seconds, top_hz = _asset("page.js"), clip.original.shape[1] / clip.sample_rate, played.sample_rate / 2
+    return Template(_asset("page.html")).substitute(
+        title=_text("standard input" if clip.source == "-" else Path(clip.source).name),
+        facts=f"{seconds:.3g} s from {int(clip.start // 60)}:{clip.start % 60:04.1f} · "
+        f"{counted(len(clip.original), 'channel')} · {clip.sample_rate / 1000:g} kHz",
+        sample_rate=played.sample_rate,
+        start=clip.start,
+        seconds=seconds,
+        times=_ticks(clip.start, clip.start + seconds, 6, " s"),
+        frequencies=_ticks(0, top_hz / 1000, 5, " kHz"),
+        colours=", ".join(pictures.COLOURS),
+        lowest=top - pictures.RANGE_DB,
+        highest=top,
+        versions="\n".join(_cards(clip, sounds, images, top_hz)),
+        table=_table(clip),
+        remarks="".join(f"<p>{_text(remark)}</p>" for remark in _remarks(clip, played.changes)),
+        per_second=" or ".join(
+            dict.fromkeys(_per_second(own) for own in clip.versions if own.seconds is None and own.header)
+        ),
+        samples=f"{clip.sample_rate:,}",
+        reach=f"{clip.header.rate / 2000:.3g}",
+        commands="\n".join(_commands(clip)),
+        version=__version__,
+        style=_asset("page.css"),
+        script=script,
+        script_hash=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
