@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.acquisition.demodulator import opening_header
+from rdcs.acquisition.demodulator import draw_design, opening_header
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.recovery.joint.estimate import Scaled, scale
 from rdcs.recovery.joint.rows import Rows
@@ -54,7 +54,7 @@ def _group(design: Design, channels: int) -> tuple[Group, np.ndarray]:
     # Not the default seed, so that nothing is learned about the chips that most people use.
     settings = Acquisition(chips=chips, rate=rate, interval=interval, budget=budget, flip_rate=_FLIPS, seed=budget)
     header = opening_header(settings, rate, channels, "FLOAT")
-    banks = header.drawn_design().banks()
+    banks = draw_design(settings, header).banks()
     return Group([Rows.of(bank) for bank in banks], header, 3), banks
 
 

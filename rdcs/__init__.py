@@ -11,18 +11,32 @@ from typing import TYPE_CHECKING, Any
 from rdcs.errors import RdcsError
 
 if TYPE_CHECKING:
-    from rdcs.api import Problem, Reconstruction, assemble, compare, load, measure, problem, reconstruct, save
+    from rdcs.api import (
+        Problem,
+        Reconstruction,
+        assemble,
+        calibrate,
+        compare,
+        load,
+        measure,
+        problem,
+        reconstruct,
+        save,
+    )
     from rdcs.evaluation.scores import Scores
+    from rdcs.model.calibration import Calibration
     from rdcs.model.measurements import Measurements
 
 __version__ = "0.2.0"
 __all__ = [
+    "Calibration",
     "Measurements",
     "Problem",
     "RdcsError",
     "Reconstruction",
     "Scores",
     "assemble",
+    "calibrate",
     "compare",
     "load",
     "measure",

@@ -1,4 +1,4 @@
-"""The digital half of a demodulator: noise, and quantization."""
+"""The digital half of a demodulator: noise, clipping and quantization."""
 
 import numpy as np
 
@@ -15,13 +15,15 @@ def convert(y: np.ndarray, first: int, header: Header) -> Readings:
         white = np.stack([stream.normal(count, branches) for stream in streams], axis=1)
         y = y + header.noise * y.std(axis=2, keepdims=True) * white
     peaks = np.abs(y).max(axis=2)
+    if header.full_scale:
+        y, peaks = np.clip(y, -header.full_scale, header.full_scale), np.full_like(peaks, header.full_scale)
     if not peaks.max() < np.finfo(np.float32).max / 2:
         raise RdcsError("the measurements are too large for 32-bit floats; scale the audio down")
     return Readings(y.astype(np.float32)) if header.bits is None else _quantize(y, peaks, header.bits)
 
 
 def _quantize(y: np.ndarray, peaks: np.ndarray, bits: int) -> Readings:
-    """Round to the nearest code, with the range set to the peak of each interval and channel."""
+    """Round to the nearest code, with the range of each interval and channel set to `peaks`."""
     top = 2 ** (bits - 1) - 1
     steps = (peaks / top).astype(np.float32)
     codes = np.clip(np.rint(y / np.where(steps > 0, steps, 1)[..., None]), -top, top)

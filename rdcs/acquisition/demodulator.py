@@ -7,9 +7,11 @@ from itertools import count
 import numpy as np
 
 from rdcs.acquisition.converter import convert
+from rdcs.acquisition.flaws import Device
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.errors import RdcsError
 from rdcs.model.audio import mix_down
+from rdcs.model.chips import Design, draw_arrays, register_arrays
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
 from rdcs.settings.options import Acquisition, Converter
@@ -40,23 +42,35 @@ def opening_header(settings: Acquisition, sample_rate: int, channels: int, subty
     )
 
 
+def draw_design(settings: Acquisition, header: Header) -> Design:
+    """The chips that the seed gives. A decoder takes them from the file."""
+    if header.chips == "lfsr":
+        return header.design(register_arrays(settings.tap_list, settings.state, header.channels, header.seed))
+    chance = (header.flip_rate or 0) / header.rate
+    return header.design(
+        draw_arrays(header.chips, header.channels, header.branches, header.interval, header.seed, chance)
+    )
+
+
 class Demodulators:
-    """The acquisition of one recording. `header.frames` is right once `run` has used up the audio."""
+    """The acquisition of one recording. `header.frames` and `clipped` are right once `run` has used up the audio."""
 
     def __init__(self, settings: Acquisition, sample_rate: int, channels: int, subtype: str) -> None:
         self.header = header = opening_header(settings, sample_rate, channels, subtype)
-        self.design = header.drawn_design()
+        self.design, self._device, self.clipped = draw_design(settings, header), Device(header), 0
         self._banks = [self.design.bank(channel).astype(float) for channel in range(header.channels)]
 
     def read_out(self, samples: np.ndarray, first: int) -> Readings:
         """Measure the intervals from `first` on, given their (channels, intervals, N) kernel integrals."""
+        if self.design.running:
+            samples = np.stack([own * self.design.signs(c, first, first + len(own)) for c, own in enumerate(samples)])
         y = np.stack([own @ bank.T for own, bank in zip(samples, self._banks, strict=True)], axis=1)
-        return convert(y, first, self.header)
+        return convert(self._device.readings(y), first, self.header)
 
     def run(self, audio: Iterable[np.ndarray], threads: Threads) -> Iterator[Readings]:
         """Measure (channels, frames) blocks of any lengths; the result does not depend on those."""
         header = self.header
-        front = FrontEnd(header.frames_per_chip, header.interval, header.kernel_degree, header.hold)
+        front = FrontEnd(header.frames_per_chip, header.interval, header.kernel_degree, header.hold, self._device)
         if header.mono:
             audio = map(mix_down, audio)
         tape = Tape(audio, (header.channels,))
@@ -73,7 +87,9 @@ class Demodulators:
                     return
                 yield frames, start, start + wanted
 
-        yield from threads.map(lambda piece: self.read_out(front.integrate(*piece), piece[1]), pieces())
+        for readings in threads.map(lambda piece: self.read_out(front.integrate(*piece), piece[1]), pieces()):
+            self.clipped += int(np.count_nonzero(readings.clipped(header.full_scale)))
+            yield readings
 
     def collect(self, audio: Iterable[np.ndarray], threads: Threads) -> Measurements:
         """`run` to the end, and keep the result in memory."""

@@ -5,7 +5,7 @@ from typing import Annotated, Protocol, runtime_checkable
 import typer
 
 from rdcs import __version__
-from rdcs.cli import compare, console, hardware, info, measure, reconstruct, report, sweep
+from rdcs.cli import calibrate, compare, console, hardware, info, measure, reconstruct, report, sweep
 from rdcs.cli.command import add_command, epilog
 from rdcs.errors import PluginError, UsageError
 from rdcs.jobs.workers import failure
@@ -38,6 +38,7 @@ add_command(app, compare.compare, *compare.EXAMPLES)
 add_command(app, info.info, *info.EXAMPLES)
 add_command(app, hardware.chips, *hardware.CHIPS_EXAMPLES)
 add_command(app, hardware.assemble, *hardware.ASSEMBLE_EXAMPLES)
+add_command(app, calibrate.calibrate, *calibrate.EXAMPLES)
 add_command(app, sweep.sweep, *sweep.EXAMPLES)
 
 

@@ -26,6 +26,7 @@ class Batch:
     flags: Batching
     ending: str
     extra: Mapping[str, str] = field(default_factory=dict)  # further outputs of a single input, by JSON key
+    also_read: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         flags = self.flags
@@ -40,7 +41,9 @@ class Batch:
         if flags.scheduler and STANDARD_STREAM in (*self.inputs, *written):
             raise UsageError("a cluster cannot reach standard input or output; name files, or drop --scheduler")
         extras = [(f"--{key}", path) for key, path in self.extra.items()]
-        check_names(self.inputs, [*zip(self.inputs, self.outputs, strict=True), *extras], flags.json)
+        check_names(
+            [*self.inputs, *self.also_read], [*zip(self.inputs, self.outputs, strict=True), *extras], flags.json
+        )
 
     def run(self, title: str, work: Callable[..., Record], summary: Callable[[Record], str]) -> None:
         """Call `work(source, output, jobs, progress, **extra)` for each input; report in the inputs' order."""

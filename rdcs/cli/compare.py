@@ -6,6 +6,7 @@ from typing import Annotated
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task
+from rdcs.cli.settings import HARDWARE
 from rdcs.files.pictures import check_picture
 from rdcs.jobs.workers import Record
 
@@ -21,6 +22,9 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         ("Segmental SNR", f"{record['segmental_snr_db']:6.2f} dB"),
         ("Log-spectral distance", f"{record['log_spectral_distance_db']:6.2f} dB"),
     ]
+    if record["gain_db"] is not None:
+        rows.append(("Delay", f"{1000 * record['delay_seconds']:6.4f} ms"))
+        rows.append(("Gain", f"{record['gain_db']:6.2f} dB" + ", inverted" * record["inverted"]))
     if (opinion := record["zimtohrli_mos"]) is not None:
         rows.append(("Zimtohrli MOS", f"{opinion:6.2f} of 5 (a model's estimate, not a listening test)"))
     if (plain := record["downsample_snr_db"]) is not None:
@@ -36,6 +40,7 @@ def compare(
     estimate: Annotated[str, flags.argument("ESTIMATE", "Its reconstruction; - is standard input.")],
     measurements: Annotated[Text, flag("NPZ", "Also score plain downsampling to as many samples a second.")] = None,
     plot: Annotated[Text, flag("FILE", "Draw spectrograms and SNR over time: .png, .pdf or .svg.")] = None,
+    align: Annotated[bool, flags.toggle("--align", "Fit a delay and a gain, and score the overlap.", HARDWARE)] = False,
     perceptual: flags.Perceptual = False,
     *,
     reporting: flags.Reporting,
@@ -47,7 +52,7 @@ def compare(
         check_picture(plot)
     record = run_task(
         "Comparing",
-        partial(compare_files, reference, estimate, measurements, plot, perceptual),
+        partial(compare_files, reference, estimate, measurements, plot, perceptual, align),
         reporting,
         reads=[name for name in (estimate, reference, measurements) if name is not None],
         writes={"plot": plot},

@@ -10,6 +10,7 @@ from rdcs.settings.options import Capture
 CHIPS_EXAMPLES = ("rdcs chips song.npz -o chips.npy", "rdcs chips song.npz -o chips.mat")
 ASSEMBLE_EXAMPLES = (
     "rdcs assemble y.csv chips.csv --rate 24k -o recorded.npz",
+    "rdcs assemble y.csv sequence.csv --chips-per-reading 2 --rate 24k -o recorded.npz",
     "rdcs assemble run.mat:codes run.mat:bits --bipolar --zero 2048 --scale 1/64 --rate 24k -o run.npz",
 )
 
@@ -19,7 +20,7 @@ def chips(
     output: Annotated[str, flags.output_flag(".npy, .csv or .mat; - prints CSV.")],
     reporting: flags.Reporting,
 ) -> None:
-    """Export the chips as a (channels, M, N) array."""
+    """Export the chips as a (channels, M, N) array, or one period of a running sequence as (channels, period)."""
     from rdcs.files.arrays import array_format
     from rdcs.jobs.hardware import export_chips
 

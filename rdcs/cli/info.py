@@ -6,17 +6,22 @@ from typing import Annotated
 import typer
 
 from rdcs.cli import console, flags
+from rdcs.cli.measure import clipping
 from rdcs.cli.runner import announce
 from rdcs.jobs.workers import Record, attempt
 from rdcs.model.speakers import Layout
 
 EXAMPLES = ("rdcs info song.npz", "rdcs info *.npz --json")
 
+_FLAWS = ("jitter", "gain_error", "offset", "leak", "full_scale")
+
 
 def _rows(record: Record) -> list[tuple[str, str]]:
     layout = Layout(record["channel_mask"], record["ambisonic"])
     prefiltered = "" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"
     excerpt = "" if record["start"] is None else ", from {start:g} s"
+    register = ", taps {taps}, state {state}" if record["taps"] else ""
+    flaws = [f"{name.replace('_', ' ')} {record[name]:g}" for name in _FLAWS if record[name]]
     flipping = "" if record["flip_rate"] is None else ", {flip_rate:g} flips/s"
     lines = {
         "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold" + excerpt,
@@ -24,10 +29,11 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         "rate": "{rate} Hz",
         "intervals": "{intervals} of {interval} chips",
         "branches": "{branches}: ratio {ratio:.4g}, {measurements_per_second:g} measurements/s a channel",
-        "chips": "{chips}, seed {seed}" + flipping + prefiltered,
+        "chips": "{chips}, seed {seed}" + flipping + register + prefiltered,
         "kernel": "degree {kernel_degree}",
         "noise": "{noise:g}",
         "bits": "{bits}" if record["bits"] else "not quantized",
+        "flaws": ", ".join(flaws) + clipping(record) or "none",
         "format": "{format_version}",
     }
     return [(name, line.format(**record)) for name, line in lines.items()]

@@ -14,11 +14,15 @@ from rdcs.settings.options import Acquisition
 EXAMPLES = ("rdcs measure song.wav", "rdcs measure *.flac --ratio 1/4 --bits 12 --out-dir measured")
 
 
+def clipping(record: Record) -> str:
+    return f", {counted(record['clipped_readings'], 'reading')} clipped" if record["clipped_readings"] else ""
+
+
 def summary(record: Record) -> str:
     return (
         f"{record['seconds']:.2f} s, {counted(record['channels'], 'channel')}, {record['chips']} chips at "
         f"{record['rate']} Hz, ratio {record['ratio']:.3g}, "
-        f"{record['measurements_per_second']:g} measurements/s a channel"
+        f"{record['measurements_per_second']:g} measurements/s a channel{clipping(record)}"
     )
 
 

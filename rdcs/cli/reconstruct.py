@@ -6,7 +6,8 @@ from typing import Annotated
 from rdcs.cli import flags
 from rdcs.cli.batch import Batch
 from rdcs.cli.flags import Text, flag
-from rdcs.cli.settings import AUDIO, RecoveryFlags
+from rdcs.cli.measure import clipping
+from rdcs.cli.settings import AUDIO, HARDWARE, RecoveryFlags
 from rdcs.jobs.workers import Record
 from rdcs.quoting import counted
 from rdcs.settings.config import configure
@@ -22,7 +23,7 @@ EXAMPLES = (
 def _summary(record: Record) -> str:
     return (
         f"{record['seconds']:.2f} s, {counted(record['channels'], 'channel')}, {record['sample_rate']} Hz "
-        f"{record['subtype']}, {record['method']} method, degree {record['degree']}"
+        f"{record['subtype']}, {record['method']} method, degree {record['degree']}{clipping(record)}"
     )
 
 
@@ -31,16 +32,29 @@ def reconstruct(
     given: RecoveryFlags,
     batching: flags.Batching,
     config: flags.Config = None,
+    calibration: Annotated[
+        Text, flag("FILE.npz", "Undo the flaws that `rdcs calibrate` found.", panel=HARDWARE)
+    ] = None,
     plugin: flags.Plugins = None,
     spline: Annotated[Text, flag("FILE.npz", "Also write t, c, k for scipy's BSpline.", panel=AUDIO)] = None,
 ) -> None:
     """Recover the audio: song.npz -> song.reconstructed.wav."""
     settings = configure(Recovery, config, vars(given))
-    batch = Batch(inputs, batching, ".reconstructed.wav", {} if spline is None else {"spline": spline})
+    batch = Batch(
+        inputs,
+        batching,
+        ".reconstructed.wav",
+        {} if spline is None else {"spline": spline},
+        [calibration] if calibration else [],
+    )
     from rdcs.files.audio_out import output_format
+    from rdcs.files.calibrations import load_calibration
     from rdcs.jobs.plugins import Plugins
     from rdcs.jobs.reconstruct import reconstruct_file
 
     output_format(batch.outputs[0], settings.subtype)
+    device = None if calibration is None else load_calibration(calibration)
     serving = Plugins(plugin or []).serving(settings.solver)
-    batch.run("Reconstructing", partial(reconstruct_file, settings=settings, plugin=serving), _summary)
+    batch.run(
+        "Reconstructing", partial(reconstruct_file, settings=settings, plugin=serving, calibration=device), _summary
+    )

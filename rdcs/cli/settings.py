@@ -22,7 +22,7 @@ class DesignFlags(ExcerptFlags):
     rate: Annotated[Text, flag("HZ", "Innovation rate: 22.05k, or source. Default: 24k, or the file's if lower.")] = (
         None
     )
-    chips: Annotated[Text, flag("FAMILY", "scrambled (default), markov, wht, bernoulli or serial.")] = None
+    chips: Annotated[Text, flag("FAMILY", "scrambled (default), markov, wht, bernoulli, serial or lfsr.")] = None
     mono: Annotated[Switch, toggle("--mono/--no-mono", "Mix the channels first.", "Settings")] = None
     interval: Annotated[Text, flag("N", "Chips in one integration. Default: 1024.", panel=STUDIES)] = None
     flip_rate: Annotated[Text, flag("HZ", "Sign changes a second of markov chips. Default: 1200.", panel=STUDIES)] = (
@@ -34,6 +34,23 @@ class DesignFlags(ExcerptFlags):
     hold: Annotated[Text, flag("sinc|zoh", "The signal between samples. Default: sinc.", panel=STUDIES)] = None
     noise: Annotated[Text, flag("FRACTION", "White noise, over the measurements' deviation.", panel=HARDWARE)] = None
     bits: Annotated[Text, flag("2..24", "Quantize as a converter of so many bits would.", panel=HARDWARE)] = None
+    jitter: Annotated[Text, flag("FRACTION", "Deviation of each chip edge's time, of a chip: 5%.", panel=HARDWARE)] = (
+        None
+    )
+    gain_error: Annotated[Text, flag("FRACTION", "Deviation of the branches' gains: 5%.", panel=HARDWARE)] = None
+    offset: Annotated[Text, flag("FRACTION", "Deviation of the branches' offsets, of full scale.", panel=HARDWARE)] = (
+        None
+    )
+    leak: Annotated[Text, flag("INTERVALS", "The integrators' time constant.", panel=HARDWARE)] = None
+    full_scale: Annotated[Text, flag("X", "A fixed range for the converter: readings clip there.", panel=HARDWARE)] = (
+        None
+    )
+    taps: Annotated[Text, flag("A,B,...", "Of the shift register of lfsr chips. Default: 15,14.", panel=HARDWARE)] = (
+        None
+    )
+    state: Annotated[Text, flag("INT", "Its first state, such as 0x7fff. Default: from the seed.", panel=HARDWARE)] = (
+        None
+    )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -75,6 +92,8 @@ class RecoveryFlags:
 @dataclass(kw_only=True, eq=False, repr=False)
 class CaptureFlags:
     rate: Annotated[str, flag("HZ", "The chipping rate.")]
+    chips_per_reading: Annotated[Text, flag("INT", "CHIPS is one sequence, and a reading covers so many.")] = None
+    full_scale: Annotated[Text, flag("X", "Where readings clip, after --zero and --scale.")] = None
     bipolar: Annotated[bool, toggle("--bipolar", "Read chips of 0 and 1 as -1 and +1.", "Settings")] = False
     zero: Annotated[Text, flag("CODE", "The converter's code for silence.")] = None
     scale: Annotated[Text, flag("X", "What a code is worth: a reading is (code - zero) × scale.")] = None

@@ -57,7 +57,7 @@ def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, reporting: flags.Re
 
 def sweep(
     config: Annotated[
-        str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, chips, or a TOML file.")
+        str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, chips, tolerances, or a TOML file.")
     ],
     audio: Annotated[list[str] | None, flags.files("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
     output: Annotated[

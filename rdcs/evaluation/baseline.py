@@ -15,7 +15,10 @@ def cutoff_hz(header: Header) -> float:
 
 def caveat(header: Header) -> str | None:
     """How the comparison favours the baseline, if it does."""
-    flaws = [name for name, present in {"noise": header.noise, "quantization": header.bits}.items() if present]
+    analogue = any((header.jitter, header.gain_error, header.offset, header.leak, header.full_scale))
+    flaws = [
+        name for name, has in {"noise": header.noise, "quantization": header.bits, "flaws": analogue}.items() if has
+    ]
     return f"it has no {' and no '.join(flaws)}, unlike these measurements" if flaws else None
 
 

@@ -23,13 +23,16 @@ _PIECE = 1 << 17  # frames
 
 @dataclass(frozen=True)
 class Scores:
-    """In dB, but for the opinion score. No gain or delay is fitted."""
+    """No gain or delay is fitted, unless the last three are there."""
 
     snr_db: float
     segmental_snr_db: float
     log_spectral_distance_db: float
     downsample_snr_db: float | None = None
     zimtohrli_mos: float | None = None
+    delay_seconds: float | None = None  # positive when the estimate is late
+    gain_db: float | None = None  # the estimate over the reference
+    inverted: bool | None = None
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -97,7 +100,8 @@ class Comparison:
                 self._add_spectra(pair[..., lead - self.segment : stop], watch)
         if tapes[0].end != tapes[1].end:
             raise RdcsError(
-                f"the reference has {tapes[0].end} frames and the estimate {tapes[1].end}; cut both to one length"
+                f"the reference has {tapes[0].end} frames and the estimate {tapes[1].end}; "
+                "cut both to one length, or use --align"
             )
         snr = float(decibels(self._signal, self._error))
         return Scores(

@@ -12,13 +12,14 @@ import numpy as np
 
 from rdcs.errors import RdcsError
 from rdcs.files.atomic import writing
-from rdcs.files.inputs import read_at, reading
-from rdcs.files.npz import NpzReader, NpzWriter, Stored
+from rdcs.files.inputs import reading
+from rdcs.files.npz import NpzWriter
 from rdcs.files.scratch import spool_beside
+from rdcs.files.versioned import Versioned
+from rdcs.model import lfsr
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.settings.schema import parse
-from rdcs.settings.values import whole
+from rdcs.settings import limits
 from rdcs.streams import spans
 
 FORMAT_VERSION = 1
@@ -52,27 +53,22 @@ def save_measurements(path: str | Path, measurements: Measurements) -> None:
     write_measurements(path, measurements.design, [measurements.readings], lambda: measurements.header)
 
 
-def _inconsistent(cause: str) -> RdcsError:
-    return RdcsError(f"{cause}; measure it again, or see docs/format.md for what the file must hold")
-
-
 class MeasurementFile:
     """An open measurement file, checked from end to end before any work is spent on it."""
 
     def __init__(self, file: BinaryIO) -> None:
-        if read_at(file, 0, 2) != b"PK":
-            raise RdcsError("not an npz file; give one that `rdcs measure` wrote")
-        self._arrays = NpzReader(file)
-        self.format_version = self._version()
+        self._arrays = Versioned(file, "measurement", "format_version", FORMAT_VERSION, "measure")
+        self.format_version, self.clipped = self._arrays.version, 0
         self.header = header = self._header()
         self.design = header.design(self._design())
         shape = (header.intervals, header.channels, header.branches)
-        self._values = self._array("codes" if header.bits else "y", shape)
-        self._steps = self._array("steps", shape[:2]) if header.bits else None
+        self._values = self._arrays.array("codes" if header.bits else "y", shape)
+        self._steps = self._arrays.array("steps", shape[:2]) if header.bits else None
         with np.errstate(over="ignore", invalid="ignore"):
             for part in self.read(spans(header.intervals, max(1, _PIECE // prod(shape[1:])))):
                 if not np.isfinite(part.y).all():
-                    raise _inconsistent("some measurements are NaN or infinite")
+                    raise self._arrays.inconsistent("some measurements are NaN or infinite")
+                self.clipped += int(np.count_nonzero(part.clipped(header.full_scale)))
 
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Readings]:
         """The readings of each of these consecutive stretches of intervals, from the first on."""
@@ -87,48 +83,17 @@ class MeasurementFile:
     def load(self) -> Measurements:
         return Measurements(self.header, self.design, next(self.read([(0, self.header.intervals)])))
 
-    def _stored(self, name: str) -> Stored:
-        if name not in self._arrays:
-            raise _inconsistent(f"it lacks {name}")
-        return self._arrays[name]
-
-    def _array(self, name: str, shape: tuple[int, ...]) -> Stored:
-        stored = self._stored(name)
-        if stored.shape != shape or stored.dtype.kind not in "fiu":
-            raise _inconsistent(f"{name} is {stored.dtype} {stored.shape}, but the settings call for numbers {shape}")
-        return stored
-
-    def _scalar(self, name: str) -> Any:
-        stored = self._stored(name)
-        if prod(stored.shape) != 1 or stored.dtype.kind not in "fiubUS" or not 0 < stored.dtype.itemsize <= 1024:
-            raise _inconsistent(f"{name} is not a single number or word")
-        array = stored.whole()
-        if stored.dtype.kind in "US":
-            encoding = "ascii" if stored.dtype.kind == "S" else f"utf-32-{'be' if stored.dtype.str[0] == '>' else 'le'}"
-            return array.tobytes().decode(encoding, "replace").rstrip("\0")
-        return array.item()
-
-    def _version(self) -> int:
-        if "format_version" not in self._arrays:
-            raise RdcsError("not a measurement file, as it has no format_version; give one that `rdcs measure` wrote")
-        value = self._scalar("format_version")
-        try:
-            version = parse("format_version", whole(1, 2**31), value)
-        except RdcsError as error:
-            raise _inconsistent(str(error).split(";")[0]) from None
-        if version > FORMAT_VERSION:
-            raise RdcsError(f"its format, {version}, is newer than this rdcs reads ({FORMAT_VERSION}); upgrade rdcs")
-        return version
-
     def _header(self) -> Header:
         required = {"chips", "interval", *(item.name for item in fields(Header) if item.default is MISSING)}
-        values = {name: self._scalar(name) for name in Header.names() if name in required or name in self._arrays}
+        values = {
+            name: self._arrays.scalar(name) for name in Header.names() if name in required or name in self._arrays
+        }
         values = {name: value for name, value in values.items() if name not in _OFF or value != _OFF[name]}
         values |= {name: bool(values[name]) for name in ("mono", "ambisonic") if values.get(name) in (0, 1)}
         try:
             return Header(**values)
-        except RdcsError as error:  # the file's fault, not the call's
-            raise _inconsistent(str(error).split(";")[0]) from None
+        except RdcsError as error:
+            raise self._arrays.inconsistent(error) from None
 
     def _design(self) -> dict[str, np.ndarray]:
         channels, branches, interval = self.header.channels, self.header.branches, self.header.interval
@@ -138,27 +103,44 @@ class MeasurementFile:
             "wht": rows,
             "scrambled": rows | signs,
             "serial": signs,
+            "lfsr": {"taps": (channels, self._length("taps", 32)), "state": (channels,)},
+            "sequence": {"sequence": (channels, self._length("sequence", limits.MAX_CHIPS // channels))},
             **dict.fromkeys(("bernoulli", "markov"), packed),
             "custom": {"bank": (channels, branches, interval)},
         }
-        arrays = {name: self._array(name, shape).whole() for name, shape in shapes[self.header.chips].items()}
+        arrays = {name: self._arrays.array(name, shape).whole() for name, shape in shapes[self.header.chips].items()}
+        if self.header.chips == "lfsr":
+            return self._register(**arrays)
         return {name: self._checked(name, array) for name, array in arrays.items()}
+
+    def _length(self, name: str, most: int) -> int:
+        """That of an array's last axis, which the settings leave open, if it is within reason."""
+        shape = self._arrays[name].shape if name in self._arrays else ()
+        return min(max(shape[-1] if shape else 1, 1), most)
+
+    def _register(self, taps: np.ndarray, state: np.ndarray) -> dict[str, np.ndarray]:
+        sound = np.isin(taps, range(1, 33)).all() and (taps == taps[0]).all() and len({*taps[0]}) == len(taps[0]) > 1
+        if not (sound and all(float(own).is_integer() and 0 < own <= lfsr.period([int(taps.max())]) for own in state)):
+            raise self._arrays.inconsistent("taps or state holds impossible values")
+        if not lfsr.is_maximal(taps[0].astype(int).tolist()):
+            raise self._arrays.inconsistent("its taps give no maximal-length sequence")
+        return {"taps": taps.astype(np.int32), "state": state.astype(np.int64)}
 
     def _checked(self, name: str, array: np.ndarray) -> np.ndarray:
         """A design array in its own type, if its values are possible."""
         if name == "bank":
             if not (np.abs(array, dtype=float) < 1e30).all():
-                raise _inconsistent("some chips are NaN or infinite")
+                raise self._arrays.inconsistent("some chips are NaN or infinite")
             return array if array.dtype == np.int8 else array.astype(float)
         possible, dtype = {
             "rows": (np.arange(self.header.interval), np.int32),
-            "signs": (np.array([-1, 1]), np.int8),
+            **dict.fromkeys(("signs", "sequence"), (np.array([-1, 1]), np.int8)),
             "packed": (np.arange(256), np.uint8),
         }[name]
         if not (name == "packed" and array.dtype == dtype) and not np.isin(array, possible).all():
-            raise _inconsistent(f"{name} holds impossible values")
+            raise self._arrays.inconsistent(f"{name} holds impossible values")
         if name == "rows" and not np.diff(np.sort(array), axis=1).all():
-            raise _inconsistent("rows names one row twice")
+            raise self._arrays.inconsistent("rows names one row twice")
         return array.astype(dtype)
 
 

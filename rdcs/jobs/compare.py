@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rdcs.errors import RdcsError, naming
+from rdcs.evaluation.alignment import align
 from rdcs.evaluation.baseline import caveat
 from rdcs.evaluation.scores import Comparison
 from rdcs.evaluation.spectrograms import Spectrograms
@@ -31,6 +32,7 @@ def compare_files(
     measurements: str | None,
     plot: str | None,
     perceptual: bool,
+    aligning: bool,
     progress: Progress | None,
 ) -> Record:
     if plot is not None:
@@ -46,7 +48,8 @@ def compare_files(
                 return stack.enter_context(open_audio(path))
 
         ours, theirs = opened(reference), opened(estimate)
-        blocks, warnings = ours.blocks(), []
+        blocks: Iterable[np.ndarray] = ours.blocks()
+        warnings = []
         if ours.sample_rate != theirs.sample_rate:
             raise RdcsError(
                 f"{estimate}: it is at {theirs.sample_rate} Hz and the reference at {ours.sample_rate} Hz; "
@@ -66,17 +69,18 @@ def compare_files(
         comparison = Comparison(ours.sample_rate, theirs.channels, header, perceptual)
         pictures = Spectrograms(comparison.segment, ours.sample_rate)
         with naming(estimate, unless=[reference]):
-            scores = comparison.run(
-                blocks,
-                watched(theirs.blocks(), theirs.expected_frames, progress),
-                None if plot is None else pictures.add,
-            )
+            estimated: Iterable[np.ndarray] = watched(theirs.blocks(), theirs.expected_frames, progress)
+            fitted: Record = {}
+            if aligning:
+                blocks, estimated, *_ = aligned = align(blocks, estimated)
+                fitted = aligned.scores(ours.sample_rate)
+            scores = comparison.run(blocks, estimated, None if plot is None else pictures.add)
 
     for path, reader in ((reference, ours), (estimate, theirs)):
         warnings += [f"{path}: {warning}" for warning in reader.warnings]
-    if header and (header.frames, header.sample_rate) != (theirs.frames, ours.sample_rate):
+    if header and not aligning and (header.frames, header.sample_rate) != (theirs.frames, ours.sample_rate):
         warnings.append(f"{measurements}: it was measured from audio of another length or rate; check the names")
     if plot is not None:
         title = f"{Path(estimate).name} against {Path(reference).name}: SNR {scores.snr_db:.1f} dB"
         warnings += save_picture(plot, pictures.draw(title, scores))
-    return asdict(scores) | {"downsample_caveat": header and caveat(header), "warnings": warnings}
+    return asdict(scores) | fitted | {"downsample_caveat": header and caveat(header), "warnings": warnings}

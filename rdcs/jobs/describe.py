@@ -4,14 +4,23 @@ from dataclasses import asdict
 
 from rdcs.files.measurements import open_measurements
 from rdcs.jobs.workers import Record
+from rdcs.model.chips import Design
 from rdcs.model.measurements import Header
 
 
-def describe(header: Header) -> Record:
-    derived = {"ratio": header.ratio, "intervals": header.intervals, "seconds": header.seconds}
-    return asdict(header) | derived | {"measurements_per_second": header.ratio * header.rate}
+def describe(header: Header, design: Design, clipped: int) -> Record:
+    register = {name: design.arrays[name].tolist() if header.chips == "lfsr" else None for name in ("taps", "state")}
+    return asdict(header) | {
+        "taps": register["taps"] and register["taps"][0],
+        "state": register["state"],
+        "ratio": header.ratio,
+        "intervals": header.intervals,
+        "seconds": header.seconds,
+        "measurements_per_second": header.ratio * header.rate,
+        "clipped_readings": clipped,
+    }
 
 
 def describe_file(path: str) -> Record:
     with open_measurements(path) as file:
-        return {"format_version": file.format_version, **describe(file.header)}
+        return {"format_version": file.format_version, **describe(file.header, file.design, file.clipped)}

@@ -33,4 +33,6 @@ def measure_file(source: str, output: str, jobs: int, progress: Progress | None,
         )
         readings = demodulators.run(blocks, pool)
         write_measurements(output, demodulators.design, readings, header)
-    return describe(header()) | {"warnings": audio.warnings + misnamed_npz(output)}
+    return describe(header(), demodulators.design, demodulators.clipped) | {
+        "warnings": audio.warnings + misnamed_npz(output)
+    }

@@ -11,6 +11,7 @@ from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugin, user_solver
 from rdcs.jobs.progress import Progress, accumulating
 from rdcs.jobs.workers import Record
+from rdcs.model.calibration import Calibration
 from rdcs.recovery.pipeline import Decoder
 from rdcs.settings.options import Recovery
 from rdcs.streams import threads
@@ -24,12 +25,16 @@ def reconstruct_file(
     settings: Recovery,
     spline: str | None = None,
     plugin: Plugin | None = None,
+    calibration: Calibration | None = None,
 ) -> Record:
     container = output_format(output, settings.subtype)
     with ExitStack() as stack:
         measurements = stack.enter_context(open_measurements(source))
         pool = stack.enter_context(threads(jobs))
-        decoder, header = (Decoder(measurements, settings, user_solver(plugin, settings.solver)), measurements.header)
+        decoder, header = (
+            Decoder(measurements, settings, user_solver(plugin, settings.solver), calibration),
+            measurements.header,
+        )
         # A derivative is per second, and so far above full scale.
         subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
         writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
@@ -60,6 +65,7 @@ def reconstruct_file(
         "intervals": header.intervals,
         "unconverged": report.unconverged,
         "mean_iterations": report.iterations / report.problems,
+        "clipped_readings": measurements.clipped,
         "clipped": writer.clipped,
         "peak": writer.peak,
         "warnings": warnings,

@@ -1,11 +1,19 @@
 """The chip families: drawing a design from a seed, and building a channel's bank from a design."""
 
+import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from rdcs.errors import UsageError
+from rdcs.model import lfsr
 from rdcs.model.randomness import Purpose, Stream
 from rdcs.model.splines import correction_response
+from rdcs.settings.limits import MAX_CHIPS
+from rdcs.settings.options import RUNNING
+
+_DIGESTED_CHIPS = 1 << 16
 
 
 def level_sizes(interval: int) -> list[int]:
@@ -43,8 +51,49 @@ class Design:
     arrays: dict[str, np.ndarray]
     prefilter: tuple[int, int] | None = None  # the degrees of the kernel and the generator
 
+    @property
+    def channels(self) -> int:
+        return len(next(iter(self.arrays.values())))
+
+    @property
+    def running(self) -> bool:
+        """Whether the chips are one sequence that runs on across intervals."""
+        return self.family in RUNNING
+
+    @property
+    def period(self) -> int:
+        """Of running chips."""
+        return (
+            lfsr.period(self.arrays["taps"][0].tolist()) if self.family == "lfsr" else self.arrays["sequence"].shape[1]
+        )
+
+    def sequence(self, channel: int, start: int, stop: int) -> np.ndarray:
+        """Some of a channel's running chips, as int8 ±1."""
+        if self.family == "sequence":
+            return self.arrays["sequence"][channel, np.arange(start, stop) % self.period]
+        return lfsr.chips(
+            self.arrays["taps"][channel].tolist(), int(self.arrays["state"][channel]), start, stop - start
+        )
+
+    def signs(self, channel: int, start: int, stop: int) -> np.ndarray | None:
+        """(intervals, N): what multiplies the bank in each of these intervals, if the chips run on."""
+        if not self.running:
+            return None
+        return self.sequence(channel, start * self.interval, stop * self.interval).reshape(-1, self.interval)
+
+    def digest(self, kernel: int) -> str:
+        """The same for the same waveforms, whatever family they are stored as."""
+        digest = hashlib.sha256(f"{kernel} {self.interval / self.branches}".encode())
+        for channel in range(self.channels):
+            chips = self.sequence(channel, 0, _DIGESTED_CHIPS) if self.running else self.bank(channel)
+            digest.update(np.rint(chips * 1024.0).astype("<i8").tobytes())
+        return digest.hexdigest()[:32]
+
     def bank(self, channel: int) -> np.ndarray:
-        """One channel's (M, N) chips: int8, unless they are prefiltered or were recorded as real numbers."""
+        """One channel's (M, N) chips: int8, unless they are prefiltered or were recorded as real numbers.
+
+        For running chips it is the pattern of ones that says which chips each reading sums.
+        """
         chips = self._unfiltered(channel)
         if self.prefilter is None:
             return chips
@@ -52,9 +101,11 @@ class Design:
         return np.fft.irfft(np.fft.rfft(chips.astype(float)) * response, self.interval)
 
     def banks(self) -> np.ndarray:
-        """(channels, M, N)."""
-        channels = len(next(iter(self.arrays.values())))
-        return np.stack([self.bank(channel) for channel in range(channels)])
+        """(channels, M, N); or for running chips (channels, period), as far as the limit on chips allows."""
+        if self.running:
+            count = min(self.period, MAX_CHIPS // self.channels)
+            return np.stack([self.sequence(channel, 0, count) for channel in range(self.channels)])
+        return np.stack([self.bank(channel) for channel in range(self.channels)])
 
     def _unfiltered(self, channel: int) -> np.ndarray:
         own = {name: array[channel] for name, array in self.arrays.items()}
@@ -62,10 +113,10 @@ class Design:
             return own["bank"]
         if self.family in ("bernoulli", "markov"):
             return np.unpackbits(own["packed"], axis=1, count=self.interval).astype(np.int8) * 2 - 1
-        if self.family == "serial":
+        if self.family == "serial" or self.running:
             chip = np.arange(self.interval)
             chips = np.zeros((self.branches, self.interval), np.int8)
-            chips[chip * self.branches // self.interval, chip] = own["signs"]
+            chips[chip * self.branches // self.interval, chip] = own.get("signs", 1)
             return chips
         chips = walsh_rows(own["rows"], self.interval)
         if self.family == "scrambled":
@@ -73,6 +124,17 @@ class Design:
                 inside = (own["rows"] >= first) & (own["rows"] < 2 * first)
                 chips[inside] *= np.repeat(own["signs"][first : 2 * first], self.interval // first)
         return chips
+
+
+def register_arrays(taps: Sequence[int], state: int | None, channels: int, seed: int) -> dict[str, np.ndarray]:
+    """The arrays of lfsr chips. Without a `state`, each channel draws its own."""
+    if not lfsr.is_maximal(taps):
+        raise UsageError(
+            f"taps {','.join(map(str, taps))} give no maximal-length sequence; try 7,6 or 15,14 or 16,15,13,4 or 23,18"
+        )
+    drawn = (Stream(seed, Purpose.CHIPS, channel).uniform(1)[0] for channel in range(channels))
+    states = [state or 1 + int(share * lfsr.period(taps)) for share in drawn]
+    return {"taps": np.tile(np.array(taps, np.int32), (channels, 1)), "state": np.array(states, np.int64)}
 
 
 def draw_arrays(

@@ -10,10 +10,10 @@ import numpy as np
 
 from rdcs.errors import RdcsError
 from rdcs.model.audio import excerpt
-from rdcs.model.chips import Design, draw_arrays
+from rdcs.model.chips import Design
 from rdcs.model.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
-from rdcs.settings.options import FAMILIES, Converter
+from rdcs.settings.options import FAMILIES, RECORDED, RUNNING, Converter
 from rdcs.settings.schema import setting
 from rdcs.settings.values import choice, hertz, switch, text, whole
 
@@ -40,7 +40,7 @@ def check_length(frames: int, channels: int) -> None:
 class Header(Converter):
     """The settings of an acquisition, and the form of its source."""
 
-    chips: str = setting(choice(*FAMILIES, "custom"), "scrambled")
+    chips: str = setting(choice(*FAMILIES, *RECORDED), "scrambled")
     rate: float = setting(hertz(limits.MAX_RATE))
     branches: int = setting(whole(1, limits.MAX_INTERVAL))
     channels: int = setting(whole(1, limits.MAX_CHANNELS))
@@ -68,6 +68,19 @@ class Header(Converter):
     @property
     def layout(self) -> Layout:
         return Layout(self.channel_mask, self.ambisonic)
+
+    @property
+    def one_mixer(self) -> bool:
+        """Whether a channel's readings come one after the other from a single branch."""
+        return self.chips in ("serial", *RUNNING)
+
+    @property
+    def dumps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The chips of an interval at which each of its M integrations starts and stops."""
+        if not self.one_mixer:
+            return np.zeros(self.branches, int), np.full(self.branches, self.interval)
+        edges = -(-np.arange(self.branches + 1) * self.interval // self.branches)
+        return edges[:-1], edges[1:]
 
     @property
     def exact_rate(self) -> Fraction:
@@ -101,11 +114,6 @@ class Header(Converter):
         prefilter = None if self.prefilter is None else (self.kernel_degree, self.prefilter)
         return Design(self.chips, self.branches, self.interval, arrays, prefilter)
 
-    def drawn_design(self) -> Design:
-        """The chips that the seed gives. For acquisition only: a decoder takes them from the file."""
-        chance = (self.flip_rate or 0) / self.rate
-        return self.design(draw_arrays(self.chips, self.channels, self.branches, self.interval, self.seed, chance))
-
 
 class Readings(NamedTuple):
     """What the converters gave for some consecutive intervals."""
@@ -118,6 +126,13 @@ class Readings(NamedTuple):
         if self.steps is None:
             return self.values
         return (self.values * self.steps[..., None].astype(float)).astype(np.float32)
+
+    def clipped(self, full_scale: float | None) -> np.ndarray:
+        """Like `values`: +1 or -1 for a reading at that end of the converter's range, and else 0."""
+        if full_scale is None:
+            return np.zeros(self.values.shape, np.int8)
+        y, edge = self.y, full_scale * (1 - 4e-7)  # allowing for single precision
+        return (y >= edge).astype(np.int8) - (y <= -edge)
 
     @classmethod
     def joined(cls, parts: Iterable["Readings"]) -> "Readings":
@@ -143,6 +158,7 @@ class Measurements:
         """(channels, M, N): int8, unless they are prefiltered or were recorded as real numbers.
 
         Products of int8 overflow, so convert first: `bank = chips[0].astype(float)`, then `bank @ bank.T`.
+        Chips that run on across intervals come as one period of their sequence, (channels, period).
         """
         return self.design.banks()
 

@@ -16,6 +16,9 @@ class Purpose(IntEnum):
     CHIPS = 0
     NOISE = 1
     SIGNAL = 2
+    JITTER = 3
+    GAIN = 4
+    OFFSET = 5
 
 
 class Stream:

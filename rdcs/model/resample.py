@@ -43,6 +43,16 @@ class Response:
         series = np.linalg.solve(chebyshev.chebvander(nodes, degree), exact.weights((nodes + 1) / 2))
         return cls(exact.reach, lambda phases: chebyshev.chebvander(2 * phases - 1, degree) @ series)
 
+    def at(self, x: np.ndarray, firsts: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        """Outputs anywhere in (channels, samples): each lies its phase past sample first + reach."""
+        taps = 2 * self.reach + 1
+        windows, out = sliding_window_view(x, taps, axis=1), np.empty((len(x), len(firsts)))
+        size = max(1, _MOST_WEIGHTS // (32 * taps))
+        for first in range(0, len(firsts), size):
+            part = slice(first, first + size)
+            out[:, part] = np.vecdot(windows[:, firsts[part]], self.weights(phases[part]))
+        return out
+
 
 @dataclass(frozen=True)
 class LowPass:
@@ -61,12 +71,14 @@ class LowPass:
         window = np.exp(self.beta * (np.sqrt(np.maximum(1 - (t / self.half_width) ** 2, 0)) - 1))
         return np.sinc(t / self.spacing) * window / self.spacing
 
-    def over_spline(self, degree: int, width: float = 1, derivative: int = 0, start: float = -inf) -> Response:
-        """The response g(u) = integral over t > start of b(t) h(u + width t), h being this filter.
+    def over_spline(
+        self, degree: int, width: float = 1, derivative: int = 0, start: float = -inf, tilt: float = 0
+    ) -> Response:
+        """The response g(u) = integral over t > start of b(t) exp(tilt t) h(u + width t), h being this filter.
 
         b is the centred B-spline of `degree`, or the given derivative of its mirror image.
         """
-        nodes, weights = legendre.leggauss(8 + ceil(2 * min(width, 2 * self.half_width) / self.spacing))
+        nodes, weights = legendre.leggauss(8 + ceil(tilt + 2 * min(width, 2 * self.half_width) / self.spacing))
         half = (degree + 1) / 2
 
         def integral(u: np.ndarray) -> np.ndarray:
@@ -77,7 +89,7 @@ class LowPass:
                 live = high > low
                 radius = (high - low)[live, None] / 2
                 t = low[live, None] + radius * (nodes + 1)
-                spline = bspline(-t, degree, derivative)
+                spline = bspline(-t, degree, derivative) * np.exp(tilt * t)
                 total[live] += (radius * spline * self(u[live, None] + width * t)) @ weights
             return total
 
@@ -112,7 +124,7 @@ class Resampler:
     def apply(self, x: np.ndarray, start: int, stop: int) -> np.ndarray:
         """Outputs `start` to `stop` from the (channels, samples) inputs that `span` names."""
         if not self._groups:
-            return self._apply_anywhere(x, start, stop)
+            return self._response.at(x, *self._positions(start, stop))
         first, last = self._whole_periods(start, stop)
         periods, stride = (last - first) // self._period, int(self._period * self._step)
         out = np.empty((len(x), periods, self._period))
@@ -148,13 +160,3 @@ class Resampler:
             matrix[rows, np.arange(len(leads))[:, None]] = weights[first : first + group]
             groups.append((int(samples[first]), matrix))
         return groups
-
-    def _apply_anywhere(self, x: np.ndarray, start: int, stop: int) -> np.ndarray:
-        samples, phases = self._positions(start, stop)
-        windows = sliding_window_view(x, self._taps, axis=1)
-        out = np.empty((len(x), stop - start))
-        size = max(1, _MOST_WEIGHTS // (32 * self._taps))
-        for first in range(0, stop - start, size):
-            part = slice(first, first + size)
-            out[:, part] = np.vecdot(windows[:, samples[part]], self._response.weights(phases[part]))
-        return out

@@ -9,11 +9,12 @@ from rdcs.errors import RdcsError
 from rdcs.model.bases import Basis, basis
 from rdcs.model.measurements import Header
 from rdcs.model.splines import CorrectionMatrix, boundary_weights, join_windows, repeat_edges
+from rdcs.recovery.batches import BatchSolver, for_repeating_chips, for_running_chips
 from rdcs.recovery.correction import correct
-from rdcs.recovery.problem import Report, Source, residual_bounds
-from rdcs.recovery.qcbp.admm import Admm
-from rdcs.recovery.qcbp.external import External, UserSolver
-from rdcs.recovery.qcbp.solver import Solution, Solves
+from rdcs.recovery.observed import Observed, Observer
+from rdcs.recovery.qcbp.external import UserSolver
+from rdcs.recovery.qcbp.solver import Solution
+from rdcs.recovery.report import Report
 from rdcs.settings.options import Recovery
 from rdcs.streams import Threads
 
@@ -37,49 +38,42 @@ def _generator(header: Header, settings: Recovery) -> int:
     return 0 if settings.method == "filter" else settings.degree
 
 
-def theta(source: Source, settings: Recovery, channel: int) -> np.ndarray:
-    """The sensing matrix of one channel, for either method."""
-    header, psi = source.header, basis(settings.basis, settings.wavelet)
-    return sensing_matrix(source.design.bank(channel), header.kernel_degree, _generator(header, settings), psi)
-
-
-def _solver(matrix: np.ndarray, settings: Recovery, user: UserSolver | None) -> Solves:
-    if user:
-        return External(matrix, user)
-    if settings.solver == "spgl1":
-        from rdcs.recovery.qcbp.spg import Spgl1
-
-        return Spgl1(matrix, settings.tol, settings.max_iter)
-    return Admm(matrix, settings.tol, settings.max_iter)
+def theta(bank: np.ndarray, header: Header, settings: Recovery) -> np.ndarray:
+    """The sensing matrix of a bank, for either method."""
+    psi = basis(settings.basis, settings.wavelet)
+    return sensing_matrix(bank, header.kernel_degree, _generator(header, settings), psi)
 
 
 def solve_intervals(
-    source: Source, settings: Recovery, threads: Threads, report: Report, user: UserSolver | None
+    source: Observer, settings: Recovery, threads: Threads, report: Report, user: UserSolver | None
 ) -> Iterator[np.ndarray]:
     """Yield (channels, intervals, L) blocks of Psi x."""
     header, psi = source.header, basis(settings.basis, settings.wavelet)
     if user:  # it may not be safe in threads
         threads = Threads(None, 1)
-    solvers = list(
-        threads.map(lambda own: _solver(theta(source, settings, own), settings, user), range(header.channels))
-    )
+
+    def prepare(channel: int) -> BatchSolver:
+        if source.design.running:
+            return for_running_chips(
+                source.bank(channel), theta(np.eye(header.interval), header, settings), settings, user
+            )
+        return for_repeating_chips(theta(source.bank(channel), header, settings), settings, user)
+
+    solvers = list(threads.map(prepare, range(header.channels)))
     size = min(_BATCH, _PIECE // header.channels) // max(header.interval, 128)
     size = 16 if settings.solver == "spgl1" else max(16, size)  # spgl1 gains nothing from a batch
     # Full batches, so that the peak memory of a long file is that of a short one.
     batches = [(start, min(start + size, header.intervals)) for start in range(0, header.intervals, size)]
 
-    def problems() -> Iterator[tuple[Solves, np.ndarray, np.ndarray]]:
-        for readings in source.read(batches):
-            bounds = residual_bounds(readings, header, settings.kappa)
-            yield from zip(solvers, readings.y.swapaxes(0, 1), bounds.T, strict=True)
-
-    def solve(problem: tuple[Solves, np.ndarray, np.ndarray]) -> Solution:
-        solver, y, bounds = problem
-        solution = solver.solve(y, bounds)
+    def solve(problem: tuple[tuple[int, int], Observed, int]) -> Solution:
+        span, (y, bounds, clipped), channel = problem
+        signs = source.design.signs(channel, *span)
+        solution = solvers[channel](y[:, channel], bounds[:, channel], clipped[:, channel], signs)
         report.advance(len(y))
         return solution._replace(x=psi.synthesize(solution.x))
 
-    solutions = threads.map(solve, problems())
+    read = zip(batches, source.read(batches), strict=True)
+    solutions = threads.map(solve, ((*batch, channel) for batch in read for channel in range(header.channels)))
     for start, _ in batches:
         x, converged, iterations = map(np.stack, zip(*islice(solutions, header.channels), strict=True))
         report.add(start, converged, int(iterations.sum()))

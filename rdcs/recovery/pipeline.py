@@ -7,11 +7,13 @@ from math import ceil
 import numpy as np
 
 from rdcs.errors import UsageError
+from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import check_length, check_rates
 from rdcs.model.splines import overhang
 from rdcs.recovery import intervals, playback
-from rdcs.recovery.problem import Report, Source
+from rdcs.recovery.observed import Observer, Source
 from rdcs.recovery.qcbp.external import UserSolver
+from rdcs.recovery.report import Report
 from rdcs.settings.options import BUILT_IN_SOLVERS, Recovery
 from rdcs.streams import Threads
 
@@ -19,13 +21,19 @@ from rdcs.streams import Threads
 class Decoder:
     """The recovery of one set of measurements."""
 
-    def __init__(self, source: Source, settings: Recovery, user: UserSolver | None = None) -> None:
+    def __init__(
+        self, source: Source, settings: Recovery, user: UserSolver | None = None, calibration: Calibration | None = None
+    ) -> None:
         if user is None and settings.solver not in BUILT_IN_SOLVERS:
             raise UsageError(
                 f"a name never imports code; in the place of {settings.solver!r}, pass the function itself"
             )
         self._user = user
-        self._source, self.settings, self.header = source, settings, source.header
+        self.observer, self.settings, self.header = (
+            Observer(source, settings.kappa, calibration),
+            settings,
+            source.header,
+        )
         self.sample_rate = settings.sample_rate or self.header.sample_rate
         self.frames = ceil(Fraction(self.header.frames * self.sample_rate, self.header.sample_rate))
         self.report = Report(solver=user.name if user else None)
@@ -42,8 +50,8 @@ class Decoder:
         if self.settings.method == "joint":
             from rdcs.recovery.joint.pieces import joint
 
-            return joint(self._source, self.settings, threads, self.report)
-        blocks = intervals.solve_intervals(self._source, self.settings, threads, self.report, self._user)
+            return joint(self.observer, self.settings, threads, self.report)
+        blocks = intervals.solve_intervals(self.observer, self.settings, threads, self.report, self._user)
         return intervals.to_coefficients(blocks, self.header, self.settings)
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

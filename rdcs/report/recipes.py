@@ -12,7 +12,18 @@ from rdcs.settings.config import configure
 from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
 
 # The paper's design replaces these. Everything else, such as noise, bits and the excerpt, holds for every version.
-_DESIGN = ("rate", "interval", "chips", "flip_rate", "kernel_degree", "prefilter", "hold", *Acquisition.exclusive)
+_DESIGN = (
+    "rate",
+    "interval",
+    "chips",
+    "flip_rate",
+    "kernel_degree",
+    "prefilter",
+    "hold",
+    "taps",
+    "state",
+    *Acquisition.exclusive,
+)
 
 
 @dataclass(frozen=True)

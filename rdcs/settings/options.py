@@ -7,19 +7,36 @@ from fractions import Fraction
 from rdcs.errors import UsageError
 from rdcs.settings import limits
 from rdcs.settings.schema import Schema, setting
-from rdcs.settings.values import Unwanted, choice, either, fraction, hertz, real, seconds, switch, text, whole
+from rdcs.settings.values import (
+    Unwanted,
+    between,
+    choice,
+    either,
+    fraction,
+    hertz,
+    real,
+    seconds,
+    switch,
+    taps,
+    text,
+    whole,
+)
 
 DEFAULT_RATE = 24000
 DEFAULT_RATIO = 0.5
 DEFAULT_FLIP_RATE = 1200
 SOURCE_RATE, MOST_SOURCE_RATE = "source", 48000
 MULTILEVEL = ("scrambled", "wht")
-FAMILIES = (*MULTILEVEL, "bernoulli", "markov", "serial")
+FAMILIES = (*MULTILEVEL, "bernoulli", "markov", "serial", "lfsr")
+RUNNING = ("lfsr", "sequence")  # one sequence that runs on across intervals
+RECORDED = ("custom", "sequence")  # chips that came with readings from elsewhere
+DEFAULT_TAPS = "15,14"
 SUBTYPES = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "PCM_U8", "PCM_S8", "VORBIS", "MPEG_LAYER_III")
 
 BUILT_IN_SOLVERS = ("admm", "spgl1")
 
 spline_degree = whole(0, 3)
+_full_scale = between(1e-30, 1e30)
 
 
 def _solver(value: object) -> str:
@@ -44,6 +61,11 @@ class Converter(Schema):
     seed: int = setting(whole(0, limits.MAX_SEED), 0)
     noise: float = setting(fraction(100), 0.0)
     bits: int | None = setting(whole(2, limits.MAX_BITS), None)
+    jitter: float | None = setting(fraction(0.25), None)
+    gain_error: float | None = setting(fraction(1), None)
+    offset: float | None = setting(fraction(1), None)
+    leak: float | None = setting(between(0.01, 1e12), None)
+    full_scale: float | None = setting(_full_scale, None)
     hold: str = setting(choice("sinc", "zoh"), "sinc")
     mono: bool = setting(switch, False)
     start: float | None = setting(seconds(), None)
@@ -53,6 +75,11 @@ class Converter(Schema):
             raise UsageError(
                 f"interval cannot be {self.interval} with {self.chips} chips; "
                 "give a power of two, or use bernoulli, markov or serial chips"
+            )
+
+        if self.chips in RUNNING and (self.kernel_degree or self.prefilter is not None):
+            raise UsageError(
+                f"{self.chips} chips take only the box kernel and no prefilter; use serial chips for those"
             )
 
     def check_branches(self, branches: int) -> None:
@@ -70,12 +97,21 @@ class Acquisition(Converter):
     ratio: float | None = setting(fraction(1, zero=False), None)
     branches: int | None = setting(whole(1, limits.MAX_INTERVAL), None)
     budget: float | None = setting(hertz(limits.MAX_RATE), None)
+    taps: str | None = setting(taps, None)
+    state: int | None = setting(whole(1, 2**32 - 1), None)
     duration: float | None = setting(seconds(zero=False), None)
 
     def check(self) -> None:
         super().check()
         if self.budget is None or isinstance(self.rate, int | float):
             self.check_branches(self.branches_at(self.rate_for(DEFAULT_RATE)))
+
+        if self.chips == "lfsr" and (self.state or 0) >> max(self.tap_list):
+            raise UsageError(f"state cannot be {self.state}; give one of at most {max(self.tap_list)} bits")
+
+    @property
+    def tap_list(self) -> list[int]:
+        return [*map(int, (self.taps or DEFAULT_TAPS).split(","))]
 
     def rate_for(self, sample_rate: int) -> float:
         """The innovation rate for a source of this sample rate."""
@@ -111,6 +147,8 @@ class Capture(Schema):
     frames: int | None = setting(whole(1, limits.MAX_SAMPLES), None)
     kernel_degree: int = setting(spline_degree, 0)
     noise: float = setting(fraction(100), 0.0)
+    full_scale: float | None = setting(_full_scale, None)
+    chips_per_reading: int | None = setting(whole(1, limits.MAX_INTERVAL), None)
     bipolar: bool = setting(switch, False)
     zero: float | None = setting(real(), None)
     scale: float = setting(real(zero=False), 1.0)

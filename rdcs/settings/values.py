@@ -18,6 +18,8 @@ def _number(value: object) -> float:
     """The value as a float; NaN, which fails every comparison, if it is no finite number."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
         return math.nan
+    if isinstance(value, str) and re.fullmatch(r"0x[\da-f]{1,13}|0b[01]{1,52}", value.strip().lower()):
+        return float(int(value, 0))
     try:
         number = float(value)
     except (ValueError, OverflowError):
@@ -41,7 +43,7 @@ def whole(low: int, high: int) -> Callable[[object], int]:
         if number.is_integer():
             try:
                 exact = int(value)  # type: ignore[call-overload]
-            except ValueError:  # text such as "1e3"
+            except ValueError:  # text such as "1e3" or "0x1f"
                 exact = int(number)
             if low <= exact <= high:
                 return exact
@@ -65,13 +67,31 @@ def fraction(high: float, zero: bool = True) -> Callable[[object], float]:
     return parse
 
 
+def between(low: float, high: float) -> Callable[[object], float]:
+    """A number within these, written as 10, 1e-3 or 1/8."""
+
+    def parse(value: object) -> float:
+        if low <= (number := _quotient(value)) <= high:
+            return number
+        raise Unwanted(f"a number from {low:g} to {high:g}")
+
+    return parse
+
+
+def taps(value: object) -> str:
+    """The tapped stages of a shift register, written as 15,14. They come back in falling order."""
+    parts = value if isinstance(value, list | tuple) else re.split(r"[,\s]+", str(value).strip())
+    stages = sorted({_number(part) for part in parts}, reverse=True)
+    if len(parts) == len(stages) > 1 and all(stage.is_integer() and 1 <= stage <= 32 for stage in stages):
+        return ",".join(f"{stage:.0f}" for stage in stages)
+    raise Unwanted("two or more stages from 1 to 32, written like 15,14")
+
+
 def real(zero: bool = True) -> Callable[[object], float]:
     """Any number, written as 2048, 0x800, 1e-3 or 1/32768."""
 
     def parse(value: object) -> float:
         number = _quotient(value)
-        if isinstance(value, str) and re.fullmatch(r"0x[\da-f]{1,8}", value.strip().lower()):
-            number = int(value, 16)
         if math.isfinite(number) and (zero or number):
             return float(number)
         raise Unwanted(f"a number{'' if zero else ' other than 0'}, written like 2048, 1e-3 or 1/32768")

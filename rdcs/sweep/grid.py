@@ -73,6 +73,8 @@ class Cell:
             )
         if self.signal and self.signal.sparsity > self.acquisition.interval:
             raise UsageError(f"sparsity cannot be {self.signal.sparsity}; give at most the interval")
+        if self.signal and (self.acquisition.jitter or self.acquisition.leak):
+            raise UsageError("a [signal] is integrated in closed form, with no jitter or leak; sweep those on audio")
         if self.recovery.sample_rate or self.recovery.derivative or self.recovery.subtype:
             raise UsageError("a sweep scores the audio as it came; remove sample_rate, derivative and subtype")
 

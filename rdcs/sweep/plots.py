@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OFF = ("", "0")
-_NO_ZERO = ("bits",)  # off is the far end of these
 _MARKERS = "osD^v<>Ph"
 
 
@@ -40,8 +39,8 @@ def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tupl
     """The x, title and rows of each panel. Of several x, each gets the rows in which the others are off."""
     for x in xs:
         own = [row for row in rows if all(row[other] in _OFF for other in xs if other != x)]
-        if len(xs) > 1:  # "off" has a place on the axis only as a number
-            own = [row | {x: row[x] or "0"} for row in own if row[x] or x not in _NO_ZERO]
+        if len(xs) > 1:  # such values span decades, so they are spaced evenly, as the config lists them
+            own = [row | {x: "off" if row[x] in _OFF else row[x]} for row in own]
         yield from ((x, _label(grid.study.panels, key), part) for key, part in grouped(own, grid.study.panels).items())
 
 
@@ -63,14 +62,14 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
     handles = {}
     all_axes = figure.subplots(depth, columns, sharey=True, squeeze=False).ravel()
     for axes, (x, title, members) in zip(all_axes, panels, strict=False):
-        numeric = all(_is_number(row[x]) for row in members)
+        numeric = len(xs) == 1 and all(_is_number(row[x]) for row in members)
         for key, line in grouped(members, lines).items():
             style = {"color": f"C{styles[key] % 10}", "marker": _MARKERS[styles[key] % len(_MARKERS)]}
             (handles[_label(lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
         if score == "snr_db" and x in (*Acquisition.exclusive, "rate") and values(members, "downsample_snr_db"):
             plain = _points(members, x, "downsample_snr_db", numeric)
             (handles["plain downsampling"],) = axes.plot(*plain, color="black", linestyle="--")
-        if all(row[x].isdigit() for row in members):
+        if numeric and all(row[x].isdigit() for row in members):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=7))
         axes.set(title=title, xlabel=x.replace("_", " "))
         axes.grid(alpha=0.3)

@@ -8,6 +8,7 @@ import numpy as np
 
 from rdcs.errors import RdcsError
 from rdcs.files.tables.table import Table, is_counter
+from rdcs.settings import limits
 
 
 class _View(NamedTuple):
@@ -66,6 +67,7 @@ def paired(y: Table, chips: Table, chips_name: str) -> tuple[np.ndarray, np.ndar
         raise RdcsError(
             f"its shape {y.values.shape}{aside} does not fit {bank.shape} of {chips_name}; "
             "give a column of readings for each row of chips: (intervals, M) and (M, N), or both with channels"
+            + ("; for one long sequence add --chips-per-reading" if 1 in bank.shape[-2:] else "")
         )
     ways = [" and ".join(view.changes) or "as it stands, with a row for each interval" for view, _ in fits]
     (values, changes), bank = fits[0]
@@ -82,3 +84,24 @@ def paired(y: Table, chips: Table, chips_name: str) -> tuple[np.ndarray, np.ndar
         )
     y.notes += [f"read {ways[0]}"] * bool(changes)
     return values, bank
+
+
+def in_sequence(y: Table, chips: Table, chips_name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The same for one mixer: (readings, channels) and (channels, period). In both, time is the longer axis."""
+    values, sequence = np.atleast_2d(y.values), np.atleast_2d(chips.values)
+    sequence = sequence.T if len(sequence) > sequence.shape[-1] else sequence
+    if values.ndim == 2 and len(values) < values.shape[1]:
+        values = values.T
+        y.notes += ["read with a row for each channel"] * (values.shape[1] > 1)
+    while values.ndim == 2 and values.shape[1] > 1 and is_counter(values[:, 0]):
+        values = values[:, 1:]
+        y.skipped.append("a column that rises evenly, taken for an index or a time")
+    channels = values.shape[1]
+    if sequence.ndim > 2 or values.ndim > 3 or len(sequence) not in (1, channels) or channels > limits.MAX_CHANNELS:
+        raise RdcsError(
+            f"its shape {y.values.shape} does not fit the sequence {chips.values.shape} of {chips_name}; "
+            "give a column of readings for each channel, and one sequence or one for each"
+        )
+    if values.ndim == 2 and channels > len(sequence):
+        y.warnings.append(f"its {channels} columns were read as channels; readings of one channel go in one column")
+    return values, sequence

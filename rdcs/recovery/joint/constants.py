@@ -23,6 +23,11 @@ RATIO_FLOOR = 1e-4  # of a ratio whose logarithm is a feature
 FEATURE_SCALE = 0.3  # brings logarithms of powers near 1
 PITCH_CORNER_HZ, PITCH_CENTRE_HZ = 200.0, 3000.0
 
+# Of the preconditioner for chips that run on.
+ENVELOPE_ORDER = 24
+ENVELOPE_FLOOR = 1e-7  # of a spectrum's mean
+ENVELOPE_SLACK = 1e-3  # of its geometric mean; stands in for noise
+
 STAGES = ("first", "second", "third", "middle", "last")  # rounds that have constants of their own
 FEATURES = (
     *("own", "synthesis", "beside", "frame", "adjacent", "lasting", "band", "broad", "whole"),

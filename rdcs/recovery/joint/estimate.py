@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.recovery.joint import prior
+from rdcs.recovery.joint.conditioning import by_envelope, by_variances
 from rdcs.recovery.joint.conjugate import conjugate_gradients
 from rdcs.recovery.joint.constants import FIRST_STEPS, Fitted, stage_of
-from rdcs.recovery.joint.covariance import inverse, level, multiplier
+from rdcs.recovery.joint.covariance import level, multiplier
 from rdcs.recovery.joint.features import Fit, Setting
 from rdcs.recovery.joint.system import Frames, Group, System
 from rdcs.settings.options import Recovery
@@ -44,6 +45,13 @@ class Scaled(NamedTuple):
     scales: np.ndarray  # (channels, 1): what each channel was divided by; 0 for silence
 
 
+class Clipped(NamedTuple):
+    """The branches' (channels, intervals, M) readings on the scale of `Scaled`, and the sides at which some clipped."""
+
+    y: np.ndarray
+    sides: np.ndarray
+
+
 def scale(group: Group, y: np.ndarray, bounds: np.ndarray) -> Scaled:
     """From the branches' (channels, intervals, M) readings and their (channels, intervals) residual bounds."""
     mixed = np.stack([own @ rows.mixing.T for own, rows in zip(y, group.rows, strict=True)])
@@ -69,6 +77,7 @@ class _Posterior:
 
     def __init__(self, system: System, frames: Frames, y: np.ndarray) -> None:
         self._system, self._frames, self._y = system, frames, y
+        self.unknown = np.zeros((*y.shape[:2], system.group.header.branches), bool)  # readings that are left out
         self._dual = np.zeros_like(y)
         self._spectra = np.zeros((len(y), frames.stft.frames, frames.stft.bins), np.complex64)  # those of A' dual
         self.steps = 0
@@ -79,7 +88,7 @@ class _Posterior:
 
         def shape(spectra: np.ndarray, dual: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
             samples = stft.synthesize(times(spectra))
-            return system.measure(samples) + ridge * dual, [samples, dual, spectra]
+            return excuse(system.measure(samples) + ridge * dual), [samples, dual, spectra]
 
         def apply(dual: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
             return shape(stft.analyze(system.adjoint(dual)), dual)
@@ -87,14 +96,19 @@ class _Posterior:
         variances = self._frames.variances(field)
         ridge = ridge + system.doubt * variances[: len(ridge)].mean(axis=2, keepdims=True)
         variances[: len(ridge)] += ridge
+        if system.sampling.signs is None:
+            precondition, excuse = by_variances(system, variances, self.unknown)
+        else:
+            precondition, excuse = by_envelope(
+                system, self._frames.to_intervals @ field[: len(ridge)], ridge, self.unknown
+            )
         image, sums = shape(self._spectra, self._dual)
         # At its best multiple, the last dual is never a worse start than zero, however the field has changed.
         curvature = float(np.vdot(self._dual, image))
         best = float(np.vdot(self._dual, self._y)) / curvature if curvature > 0 else 0.0
         for total in sums:
             total *= best
-        residual = self._y - best * image
-        precondition = multiplier(inverse(variances))
+        residual = excuse(self._y.copy()) - best * image
         self.steps += conjugate_gradients(apply, precondition, sums, residual, target, steps, LEAST_STEPS)
         self._last = times, level(field), variances[: len(ridge)]
         return sums[0] + system.least_norm(residual)
@@ -113,6 +127,7 @@ def estimate(
     solves: Sequence[Solve],
     weights: Fitted,
     tick: Callable[[], object] = int,
+    clipped: Clipped | None = None,
 ) -> tuple[np.ndarray, int]:
     """The samples behind the (channels, intervals, rows) measurements `y`, whose noise has these variances.
 
@@ -120,10 +135,14 @@ def estimate(
     """
     frames = Frames(system)
     stft, setting, posterior = frames.stft, setting_of(system, frames, noise), _Posterior(system, frames, y)
+    if clipped:
+        posterior.unknown = clipped.sides != 0
     samples = posterior.solve(prior.initial(len(y), stft.frames, stft.bins), np.zeros_like(noise), 0, FIRST_STEPS)
     ceiling = _RUNAWAY * float(np.vdot(samples, samples)) / system.group.header.ratio
     ridge = np.exp(weights.noise[0]) * noise ** weights.noise[1]
     for number, (tol, steps) in enumerate(solves):
+        if clipped and 2 * number >= len(solves):  # a reading that the estimate falls short of is a value after all
+            posterior.unknown &= clipped.sides * (system.readings(samples) - clipped.y) > 0
         spectra = stft.analyze(samples)
         field = prior.learn(spectra, posterior.fit(), setting, weights, stage_of(number, len(solves)))
         better = posterior.solve(field, ridge, tol * background(spectra) * y.size, steps)

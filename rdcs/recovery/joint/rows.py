@@ -43,13 +43,23 @@ class Rows:
     coverage: np.ndarray  # (N,): the share of each frequency that lies in the span of the rows
 
     @classmethod
-    def of(cls, bank: np.ndarray) -> "Rows":
+    def of(cls, bank: np.ndarray, count: int | None = None) -> "Rows":
+        """The lowest `count` of them, or all."""
         factors = factor(bank.astype(float))
         spectra = scipy.fft.dct(factors.right, norm="ortho")
         coverage = np.einsum("ij,ij->j", spectra, spectra)
         mix, orthonormal = _narrow_mix(spectra), (factors.left / factors.singular).T
-        mixing = mix @ orthonormal
-        return cls(factors, mixing, Mixed(mixing, bank), Mixed(np.linalg.solve(mix.T, orthonormal), bank), coverage)
+        mixing, inverse = mix[:count] @ orthonormal, np.linalg.solve(mix.T, orthonormal)[:count]
+        return cls(factors, mixing, Mixed(mixing, bank), Mixed(inverse, bank), coverage)
+
+    @classmethod
+    def unmixed(cls, pattern: np.ndarray) -> "Rows":
+        """The rows of a pattern of sums, only scaled. Their signs differ in every interval, so no one mix would do."""
+        mixing = np.diag(1 / np.linalg.norm(pattern, axis=1))
+        matrix = Mixed(mixing, pattern)
+        return cls(
+            factor(pattern.astype(float)), mixing, matrix, matrix, np.full(pattern.shape[1], np.divide(*pattern.shape))
+        )
 
     def __len__(self) -> int:
         return len(self.mixing)

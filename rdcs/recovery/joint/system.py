@@ -20,10 +20,11 @@ def window_size(rate: float) -> int:
 class Group:
     """One or two channels that are recovered together, and what all their pieces share."""
 
-    def __init__(self, rows: list[Rows], header: Header, degree: int) -> None:
+    def __init__(self, rows: list[Rows], header: Header, degree: int, alike: list[Rows] | None = None) -> None:
+        """For chips that run on, the narrow rows of any one interval are `alike` in what they say of each frequency."""
         self.rows, self.header, self.degree = rows, header, degree
         self.window = size = window_size(header.rate)
-        self.spectra = row_spectra(self.rows, window(size))
+        self.spectra = row_spectra(alike or rows, window(size))
         self.mean_spectra = np.ascontiguousarray(self.spectra[: len(rows)].mean(axis=0).T)
         self.features = spectrum_features(coverage(self.rows, size // 2 + 1), header.rate)
 
@@ -31,10 +32,10 @@ class Group:
 class System:
     """Takes (channels, length) samples to the (channels, intervals, rows) measurements of a group's rows."""
 
-    def __init__(self, group: Group, count: int, sounding: float = inf) -> None:
+    def __init__(self, group: Group, count: int, sounding: float = inf, signs: np.ndarray | None = None) -> None:
         """After `sounding` chips the source is known to be silent."""
         self.group, self.count = group, count
-        self.sampling = Sampling(group.header.kernel_degree, group.degree, group.header.interval, count)
+        self.sampling = Sampling(group.header.kernel_degree, group.degree, group.header.interval, count, signs)
 
         self._silent_from = MARGIN + int(min(sounding, count * group.header.interval + MARGIN))
         self._fade = np.clip(sounding + MARGIN - np.arange(self._silent_from, self.sampling.length), 0, 1)
@@ -57,6 +58,11 @@ class System:
     def adjoint(self, dual: np.ndarray) -> np.ndarray:
         own = zip(self.group.rows, dual, strict=True)
         return self.heard(self.sampling.adjoint(np.stack([rows.matrix.adjoint(channel) for rows, channel in own])))
+
+    def readings(self, samples: np.ndarray) -> np.ndarray:
+        """(channels, intervals, M): what the branches themselves would read."""
+        own = zip((rows.factors for rows in self.group.rows), self.sampling.apply(self.heard(samples)), strict=True)
+        return np.stack([channel @ right.T * singular @ left.T for (left, singular, right), channel in own])
 
     def least_norm(self, y: np.ndarray) -> np.ndarray:
         """The smallest samples that give `y`: exactly for the box kernel, and but for the edges otherwise."""

@@ -8,10 +8,13 @@ P costs two matrix products shared by the whole batch, and x meets the constrain
 So does a running mean of x, which is the answer: x circles the optimum, and its mean lies nearer.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from rdcs.recovery.qcbp.ball import excess, factor
-from rdcs.recovery.qcbp.solver import Solution, Solver
+from rdcs.recovery.qcbp.ball import excess
+from rdcs.recovery.qcbp.solver import Solution, at_unit_norm
+from rdcs.recovery.qcbp.whitening import Shared, Whitened
 
 DEFAULT_TOL = 4e-3
 DEFAULT_MAX_ITER = 2000
@@ -50,37 +53,63 @@ def _floor(x: np.ndarray, dual: np.ndarray, threshold: float) -> np.ndarray:
     return paid - np.vecdot(over, np.abs(x)) - threshold * np.vecdot(over, over)
 
 
-class Admm(Solver):
-    """Stops each problem once its l1 norm is estimated to be within the fraction `tol` of the optimum."""
+class _Slack:
+    """How far the true values lie beyond the readings that clipped. Each iteration takes a projected gradient step."""
 
-    def __init__(self, matrix: np.ndarray, tol: float | None = None, max_iter: int | None = None) -> None:
-        super().__init__(matrix)
+    def __init__(self, matrix: Whitened, sides: np.ndarray) -> None:
+        self._sides, self._steps, self._beyond = sides, matrix.steps(sides != 0), np.zeros(sides.shape)
+
+    def step(self, matrix: Whitened, offset: np.ndarray) -> np.ndarray:
+        """By how much the whitened readings move."""
+        before = self._beyond
+        self._beyond = np.maximum(before + self._steps * self._sides * matrix.whiten_adjoint(offset), 0)
+        return matrix.whiten((self._beyond - before) * self._sides)
+
+    def keep(self, stay: np.ndarray) -> None:
+        self._sides, self._steps, self._beyond = self._sides[stay], self._steps[stay], self._beyond[stay]
+
+
+class Admm:
+    """Stops each problem once its l1 norm is estimated to be within the fraction `tol` of the optimum.
+
+    `matrix` is shared by all problems, or is a function that whitens theirs in a given precision.
+    """
+
+    def __init__(
+        self,
+        matrix: np.ndarray | Callable[[type[np.floating]], Whitened],
+        tol: float | None = None,
+        max_iter: int | None = None,
+    ) -> None:
         self._tol, self._max_iter = tol or DEFAULT_TOL, max_iter or DEFAULT_MAX_ITER
         self._dtype: type[np.floating] = np.float32 if self._tol >= _FLOAT32_TOL else np.float64
-        left, singular, right = factor(matrix)
-        self._scale = singular[-1]
-        self._left, self._singular = left, singular / self._scale
-        self._right = right.astype(self._dtype)
-        self._transposed = np.ascontiguousarray(self._right.T)  # BLAS packs this form faster
+        self._matrix = matrix(self._dtype) if callable(matrix) else Shared(matrix, self._dtype)
 
-    def _solve_unit(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
-        seen = y @ self._left
-        rounding = 8 * np.finfo(self._dtype).eps
-        unreachable = np.maximum(1 - np.vecdot(seen, seen), 0) if seen.shape != y.shape else 0
-        # Aim a little inside the ball, so that rounding does not carry the answer out of it.
-        radii = np.sqrt(np.maximum(bounds**2 - unreachable, 0)) * (1 - 2e-5) - rounding
-        x, converged, iterations = self._iterate(
-            (seen / self._singular).astype(self._dtype),
-            np.maximum(radii, rounding / 8).astype(self._dtype) if (radii > 0).any() else None,
-        )
-        return Solution(x / float(self._scale), converged & (unreachable <= bounds**2 + 1e-10), iterations)
+    def solve(self, y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray | None = None) -> Solution:
+        """Where `clipped` is +1 the true value may be any above y, and where it is -1 any below."""
 
-    def _iterate(self, centres: np.ndarray, radii: np.ndarray | None) -> Solution:
-        """Solve in the singular vectors' coordinates; `radii` is None where every constraint is an equality."""
-        count, right = len(centres), self._right
-        result = Solution(np.empty((count, self._columns), self._dtype), np.zeros(count, bool), np.zeros(count, int))
-        gains = (self._singular**2).astype(self._dtype)
-        z = centres @ right
+        def solve_unit(y: np.ndarray, bounds: np.ndarray, live: np.ndarray) -> Solution:
+            matrix, rounding = self._matrix.of(live), 8 * np.finfo(self._dtype).eps
+            unreachable = matrix.unreachable(y)
+            # Aim a little inside the ball, so that rounding does not carry the answer out of it.
+            radii = np.sqrt(np.maximum(bounds**2 - unreachable, 0)) * (1 - 2e-5) - rounding
+            x, converged, iterations = self._iterate(
+                matrix,
+                matrix.whiten(y).astype(self._dtype),
+                np.maximum(radii, rounding / 8).astype(self._dtype) if (radii > 0).any() else None,
+                _Slack(matrix, clipped[live]) if clipped is not None and clipped.any() else None,
+            )
+            return Solution(x / matrix.scale, converged & (unreachable <= bounds**2 + 1e-10), iterations)
+
+        return at_unit_norm(solve_unit, y, bounds, self._matrix.columns)
+
+    def _iterate(
+        self, matrix: Whitened, centres: np.ndarray, radii: np.ndarray | None, slack: _Slack | None
+    ) -> Solution:
+        """Solve in whitened coordinates; `radii` is None where every constraint is an equality."""
+        count, gains = len(centres), matrix.gains
+        result = Solution(np.empty((count, matrix.columns), self._dtype), np.zeros(count, bool), np.zeros(count, int))
+        matrix.adjoint(centres, z := np.empty_like(result.x))
         typical = _typical_size(z)
         z /= typical  # now one threshold suits every row, and clipping by a scalar is much faster
         centres = centres / typical
@@ -94,11 +123,17 @@ class Admm(Solver):
             pull, x, work = buffers[:, : len(z)]
             last = iteration == self._max_iter
             check = last or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0)
-            offset = z @ self._transposed
+            offset = matrix.apply(z)
             offset -= centres
+            settled: np.ndarray | bool = True
+            if slack:
+                moved = slack.step(matrix, offset)
+                centres += moved
+                offset -= moved
+                settled = np.vecdot(moved, moved) <= self._tol * threshold**2
             if radii is not None:
                 offset = excess(offset, gains, radii, multipliers, 0.003 if check else 0.3)
-            np.matmul(offset, right, out=pull)
+            matrix.adjoint(offset, pull)
             np.subtract(z, pull, out=x)
 
             if iteration >= _FIRST_CHECK // 2 or last:
@@ -110,6 +145,7 @@ class Admm(Solver):
             if check:
                 floor = _floor(x, np.multiply(pull, -1 / threshold, out=work), threshold)
                 done = np.einsum("ij->i", np.abs(total, out=work)) / weight - floor <= self._tol * floor
+                done &= settled
                 leaving = done | last
                 rows = active[leaving]
                 result.x[rows] = total[leaving] * (typical[rows] / weight)
@@ -133,4 +169,7 @@ class Admm(Solver):
                 stay = ~leaving
                 z, centres, active, multipliers = z[stay], centres[stay], active[stay], multipliers[stay]
                 total, radii = total[stay], None if radii is None else radii[stay]
+                matrix = matrix.of(stay)
+                if slack:
+                    slack.keep(stay)
         return result

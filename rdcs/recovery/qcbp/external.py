@@ -35,8 +35,12 @@ def checked(x: object, shape: tuple[int, ...], subject: str) -> np.ndarray:
     return array.astype(float)
 
 
-def within_bounds(matrix: np.ndarray, y: np.ndarray, bounds: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(y - x @ matrix.T, axis=1) <= bounds + _SLACK * np.linalg.norm(y, axis=1)
+def within_bounds(
+    matrix: np.ndarray, y: np.ndarray, bounds: np.ndarray, x: np.ndarray, clipped: np.ndarray | int = 0
+) -> np.ndarray:
+    """A clipped reading may be exceeded at no cost."""
+    residual = x @ matrix.T - y
+    return np.linalg.norm(residual * (clipped * residual <= 0), axis=1) <= bounds + _SLACK * np.linalg.norm(y, axis=1)
 
 
 class External:

@@ -8,7 +8,7 @@ import numpy as np
 import spgl1
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from rdcs.recovery.qcbp.solver import Solution, Solver
+from rdcs.recovery.qcbp.solver import Solution, at_unit_norm
 
 DEFAULT_TOL = 1e-4  # spgl1's own
 
@@ -29,16 +29,19 @@ def bpdn(operator: LinearOperator, y: np.ndarray, bound: float, max_iter: int, *
     return spgl1.spg_bpdn(operator, y, bound, iter_lim=max_iter, **options)
 
 
-class Spgl1(Solver):
+class Spgl1:
     """`tol` is spgl1's `opt_tol`: by how much of ||y|| the residual may miss its bound."""
 
     def __init__(self, matrix: np.ndarray, tol: float | None = None, max_iter: int | None = None) -> None:
-        super().__init__(matrix)
+        self._columns = matrix.shape[1]
         self._tol, self._max_iter = tol or DEFAULT_TOL, max_iter or max(1000, 10 * len(matrix))
         self._scale = np.linalg.norm(matrix, axis=1).max() or 1.0
         self._matrix = matrix / self._scale
 
-    def _solve_unit(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
+    def solve(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
+        return at_unit_norm(self._solve_unit, y, bounds, self._columns)
+
+    def _solve_unit(self, y: np.ndarray, bounds: np.ndarray, _: np.ndarray) -> Solution:
         x, iterations = np.empty((len(y), self._columns)), np.empty(len(y), int)
         operator = real_operator(self._matrix)
         tolerances = {"opt_tol": self._tol, "bp_tol": self._tol / 100, "ls_tol": self._tol / 100}

@@ -1,0 +1,42 @@
+"""The errors of one device, drawn from its seed. They never reach the measurement file."""
+
+import numpy as np
+
+from rdcs.model.measurements import Header
+from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.splines import overhang
+
+
+class Device:
+    """A reading is gain × the integral of (signal × chips + offset) × exp(-leak × chips until the dump)."""
+
+    def __init__(self, header: Header) -> None:
+        self._header, self.jitter = header, header.jitter or 0.0
+        self.leak = leak = 1 / (header.leak * header.interval) if header.leak else 0.0  # a chip
+        starts, stops = header.dumps
+        areas = -np.expm1(-leak * (stops - starts)) / leak if leak else stops - starts
+        self._gains = 1 + self._drawn(Purpose.GAIN, header.gain_error)
+        self._offsets = self._drawn(Purpose.OFFSET, header.offset) * areas
+
+    def _drawn(self, purpose: Purpose, deviation: float | None) -> np.ndarray:
+        """(channels, M), or (channels, 1) where one mixer gives all of a channel's readings."""
+        header = self._header
+        streams = (Stream(header.seed, purpose, channel) for channel in range(header.channels))
+        return (deviation or 0) * np.stack([own.normal(1 if header.one_mixer else header.branches) for own in streams])
+
+    def decay(self) -> np.ndarray:
+        """(H,): what is left at the dump of the integral against each kernel, taken at its centre."""
+        header, extra = self._header, overhang(self._header.kernel_degree)
+        chips = np.arange(-extra, header.interval + extra)
+        dumps = header.dumps[1][np.clip(chips, 0, header.interval - 1) * header.branches // header.interval]
+        return np.exp(-self.leak * (dumps - chips - 0.5))
+
+    def edge_shifts(self, first: int, count: int) -> np.ndarray:
+        """How late so many edges of the shared clock come, in chips. Edge n opens chip n, from -2 on."""
+        return self.jitter * Stream(self._header.seed, Purpose.JITTER, skip=first + 2).normal(count)
+
+    def readings(self, integrals: np.ndarray) -> np.ndarray:
+        """From the (intervals, channels, M) integrals of signal × chips."""
+        return (
+            self._gains * (integrals + self._offsets) if self._header.gain_error or self._header.offset else integrals
+        )

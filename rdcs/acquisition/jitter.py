@@ -1,0 +1,38 @@
+"""What a chip's integral gains and loses when the edges of the clock come early or late."""
+
+from fractions import Fraction
+from math import ceil
+
+import numpy as np
+
+from rdcs.model.resample import Response
+
+_MOST_DEVIATIONS = 9  # no normal draw of `Stream` is larger
+
+
+class Slivers:
+    """The integrals of the signal from where each edge is due to where it comes.
+
+    A kernel is a box smoothed by the B-spline of one degree less, so `point` is the response of that smoothing.
+    None stands for held frames under the box kernel, whose integral is a broken line.
+    """
+
+    def __init__(self, point: Response | None, frames_per_chip: Fraction, jitter: float) -> None:
+        self._point, self._width = point, float(frames_per_chip)
+        self.reach = (point.reach if point else 0) + ceil(_MOST_DEVIATIONS * jitter * self._width) + 2  # frames
+        self._rule = np.polynomial.legendre.leggauss(3 + ceil(8 * jitter * self._width))
+
+    def integrate(self, frames: np.ndarray, first_edge: float, shifts: np.ndarray) -> np.ndarray:
+        """(channels, edges). The first is due at `first_edge` in the (channels, frames), and each next a chip later."""
+        due, moved = first_edge + self._width * np.arange(len(shifts)), self._width * shifts
+        if self._point is None:
+            knots, areas = np.arange(frames.shape[1] + 1), np.pad(np.cumsum(frames, axis=1), ((0, 0), (1, 0)))
+            return (
+                np.stack([np.interp(due + moved, knots, own) - np.interp(due, knots, own) for own in areas])
+                / self._width
+            )
+        total = np.zeros((len(frames), len(shifts)))
+        for node, weight in zip(*self._rule, strict=True):
+            samples, phases = np.divmod(due + moved * (node + 1) / 2, 1)
+            total += weight * self._point.at(frames, samples.astype(np.intp) - self._point.reach, phases)
+        return total * shifts / 2

@@ -1,0 +1,1 @@
+"""Fitting a device to what it read from a known sound. It is given the sound's integrals, and simulates nothing."""

@@ -1,0 +1,117 @@
+"""The delay and the gain between two recordings, and their overlap once both are undone."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import chain, count, tee
+from math import log10
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rdcs.errors import RdcsError
+from rdcs.model.resample import LowPass, Resampler, Response
+from rdcs.streams import Tape
+
+_FITTED_SAMPLES = 1 << 22  # from the start of each, over all channels: 47 s of stereo at 44.1 kHz
+_REFINED_FRAMES = 1 << 17
+_SINC = LowPass(lobes=64, beta=12.0)
+_WHOLE = 1e-4  # of a frame: a delay so near a whole number is that number
+_PIECE = 1 << 17
+
+
+class Aligned(NamedTuple):
+    reference: Iterable[np.ndarray]
+    estimate: Iterable[np.ndarray]
+    delay: float  # in frames; positive when the estimate is late
+    gain: float  # the estimate over the reference; negative if it is inverted
+
+    def scores(self, sample_rate: int) -> dict[str, Any]:
+        gain_db = 20 * log10(abs(self.gain))
+        return {"delay_seconds": self.delay / sample_rate, "gain_db": gain_db, "inverted": self.gain < 0}
+
+
+def _overlap(
+    reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], channels: int, delay: float, margin: int
+) -> Iterator[np.ndarray]:
+    """(2, channels, frames) blocks of reference[n] and estimate[n + delay], `margin` short of its ends."""
+    whole = round(delay)
+    resampler = Resampler(Response.exact(_SINC, _SINC.half_width), Fraction(1), Fraction(delay))
+    ours, theirs = (Tape(blocks, (channels,)) for blocks in (reference, estimate))
+    for start in count(max(0, margin - whole), _PIECE):
+        own = ours.read(start, start + _PIECE)
+        if delay == whole:
+            shifted = theirs.read(start + whole, start + whole + _PIECE + margin)[:, :_PIECE]
+        else:
+            shifted = resampler.apply(theirs.read(*resampler.span(start, start + _PIECE)), start, start + _PIECE)
+        if (length := min(_PIECE, ours.end - start, theirs.end - margin - whole - start)) <= 0:
+            return
+        yield np.stack([own, shifted])[..., :length]
+
+
+def _whole_delay(reference: np.ndarray, estimate: np.ndarray) -> int:
+    """The lag of the largest correlation coefficient, among those at which much of the shorter one overlaps."""
+    from scipy.signal import fftconvolve
+
+    ours, theirs = reference.shape[1], estimate.shape[1]
+    lags = np.arange(1 - ours, theirs)
+    products = sum(fftconvolve(one, other[::-1]) for one, other in zip(estimate, reference, strict=True))
+    low, high = np.maximum(0, -lags), np.minimum(ours, theirs - lags)
+    sums = [np.r_[0, np.cumsum(np.sum(own**2, axis=0))] for own in (reference, estimate)]
+    energies = (sums[0][high] - sums[0][low] + 1e-6 * sums[0][-1]) * (
+        sums[1][high + lags] - sums[1][low + lags] + 1e-6 * sums[1][-1]
+    )
+    match = np.abs(products) / np.sqrt(energies) * ((high - low) / min(ours, theirs)) ** 0.1
+    match[4 * (high - low) < min(ours, theirs)] = 0
+    # A peak between two lags is higher than either: compare the parabolas' tops, or a tone might slip by a period.
+    before, after = np.r_[0, match[:-1]], np.r_[match[1:], 0]
+    peaks = (match >= before) & (match >= after)
+    return int(
+        lags[np.argmax(peaks * (match + (after - before) ** 2 / (8 * (2 * match - before - after) * peaks + 1e-30)))]
+    )
+
+
+def _fraction(reference: np.ndarray, estimate: np.ndarray, whole: int, margin: int) -> float:
+    """The rest of the delay, from the loudest stretch of the overlap."""
+    from scipy.optimize import minimize_scalar
+
+    first, last = max(0, margin - whole), min(reference.shape[1], estimate.shape[1] - margin - whole)
+    stretches = [(start, min(start + _REFINED_FRAMES, last)) for start in range(first, last, _REFINED_FRAMES)]
+    start, stop = max(stretches, key=lambda own: np.sum(reference[:, slice(*own)] ** 2))
+    ours = reference[:, start:stop]
+
+    def misfit(fraction: float) -> float:
+        resampler = Resampler(Response.exact(_SINC, _SINC.half_width), Fraction(1), whole + Fraction(fraction))
+        theirs = resampler.apply(Tape([estimate], (len(ours),)).read(*resampler.span(start, stop)), start, stop)
+        return -float(np.vdot(ours, theirs) ** 2 / (np.vdot(theirs, theirs) + 1e-300))
+
+    fraction = float(minimize_scalar(misfit, bounds=(-0.75, 0.75), options={"xatol": 1e-6}).x)
+    return fraction if abs(fraction) > _WHOLE else 0.0
+
+
+def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndarray]]:
+    """The first samples, and all the blocks again."""
+    rest, held, size = iter(blocks), [], 0
+    while size < _FITTED_SAMPLES and (block := next(rest, None)) is not None:
+        held.append(block)
+        size += block.size
+    opening = np.hstack(held)
+    return opening[:, : _FITTED_SAMPLES // len(opening)], chain([opening], rest)
+
+
+def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray]) -> Aligned:
+    """Fit both on the opening of two streams of (channels, frames) blocks, and apply them to all of the overlap."""
+    (ours, reference), (theirs, estimate) = _opening(reference), _opening(estimate)
+    unfit = RdcsError("no delay can be fitted where either recording is silent or very short; leave out --align")
+    if not (ours.any() and theirs.any()) or min(ours.shape[1], theirs.shape[1]) < 16:
+        raise unfit
+    whole, margin = _whole_delay(ours, theirs), min(int(_SINC.half_width), ours.shape[1] // 16, theirs.shape[1] // 16)
+    delay = whole + _fraction(ours, theirs, whole, margin)
+    margin *= delay != whole  # interpolation needs frames on both sides
+    products = sum(
+        np.einsum("ij,kij->k", pair[0], pair) for pair in _overlap([ours], [theirs], len(ours), delay, margin)
+    )
+    if not np.all(products):
+        raise unfit
+    gain = float(np.divide(*np.flip(products)))
+    first, second = tee(_overlap(reference, estimate, len(ours), delay, margin))
+    return Aligned((pair[0] for pair in first), (pair[1] / gain for pair in second), delay, gain)

@@ -1,0 +1,63 @@
+"""A probe and its capture to a calibration. This is where the fit is handed the integrals that acquisition computes."""
+
+from dataclasses import replace
+from fractions import Fraction
+from math import floor
+from pathlib import Path
+
+import numpy as np
+
+from rdcs.acquisition.frontend import FrontEnd
+from rdcs.calibration.findings import draw, findings
+from rdcs.calibration.fit import calibrate
+from rdcs.errors import RdcsError, naming
+from rdcs.files.audio_in import open_audio
+from rdcs.files.calibrations import save_calibration
+from rdcs.files.measurements import open_measurements
+from rdcs.files.pictures import require_drawing, save_picture
+from rdcs.jobs.plan import misnamed_npz
+from rdcs.jobs.workers import Record
+from rdcs.model.audio import excerpt, mix_down
+from rdcs.model.calibration import Calibration
+from rdcs.model.measurements import Measurements, check_rates
+from rdcs.streams import Tape
+
+MOST_SECONDS = 60  # of the probe and of the capture, which are held in memory
+
+
+def calibrate_arrays(probe: np.ndarray, sample_rate: int, taken: Measurements) -> Calibration:
+    """From a (channels, frames) probe. One of a single channel was fed to all of the device's."""
+    header = taken.header
+    check_rates(header.rate, sample_rate)
+    probe = mix_down(probe) if header.mono else probe
+    if len(probe) not in (1, header.channels):
+        raise RdcsError(f"the probe has {len(probe)} channels and the capture {header.channels}; give as many, or one")
+    step = sample_rate / header.exact_rate
+
+    def integrals(delay: float, start: int, stop: int) -> np.ndarray:
+        front = FrontEnd(step, header.interval, header.kernel_degree, header.hold, delay=Fraction(float(delay)))
+        own = front.integrate(Tape([probe], (len(probe),)).read(*front.span(start, stop)), start, stop)
+        return np.broadcast_to(own, (header.channels, *own.shape[1:]))
+
+    return calibrate(integrals, float(probe.shape[1] / step), taken)
+
+
+def calibrate_files(probe: str, capture: str, output: str, plot: str | None) -> Record:
+    if plot is not None:
+        require_drawing(plot)
+    with naming(capture), open_measurements(capture) as file:
+        header = file.header
+        most = floor(max(MOST_SECONDS * header.rate / header.interval, 100) * header.interval * header.frames_per_chip)
+        header = replace(header, frames=min(header.frames, most))
+        taken = Measurements(header, file.design, next(file.read([(0, header.intervals)])))
+    with naming(probe):
+        with open_audio(probe) as audio:
+            blocks = excerpt(audio.blocks(), audio.sample_rate, None, (header.start or 0) + most / header.sample_rate)
+            samples = np.hstack(list(header.matching(blocks, audio.sample_rate, audio.expected_frames)))
+        calibration = calibrate_arrays(samples, audio.sample_rate, taken)
+    save_calibration(output, calibration)
+    record = findings(calibration)
+    warnings = [f"{capture}: {warning}" for warning in record["warnings"]] + audio.warnings + misnamed_npz(output)
+    if plot is not None:
+        warnings += save_picture(plot, draw(calibration, f"The branches of {Path(capture).name}"))
+    return record | {"warnings": warnings}
