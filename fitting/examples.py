@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fitting.corpus import synthetic
 from rdcs.acquisition.demodulator import draw_design, opening_header
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.recovery.joint.estimate import Scaled, scale
@@ -15,6 +16,7 @@ from rdcs.settings.options import Acquisition
 from rdcs.streams import Tape
 
 _WINDOWS = 11  # the length of a piece
+_SHORT_INTERVAL = 64
 _FLIPS = 600  # a second, of markov chips
 
 
@@ -37,7 +39,7 @@ DESIGNS = {
     Design("wht", 24000, 256, 12000): 3,
     Design("bernoulli", 24000, 256, 12000): 4,
     Design("serial", 24000, 256, 12000): 4,
-    Design("scrambled", 24000, 16, 12000): 1,
+    **{Design("scrambled", 24000, interval, 12000): 4 for interval in (4, 8, 16, 64)},
 }
 NARROW_DESIGNS = {Design(chips, 16000, 1024, budget): 1 for chips in ("scrambled", "markov") for budget in (8000, 4000)}
 
@@ -85,9 +87,13 @@ def varied(audio: np.ndarray, rate: int, rng: np.random.Generator) -> Example:
     shares = np.array(list(designs.values()))
     design = list(designs)[rng.choice(len(designs), p=shares / shares.sum())]
     speeds = (0.875, 1, 1, 1.125, 1.375) if rate >= 24000 else (1, 1, 1.125)
+    if design.interval <= _SHORT_INTERVAL and rng.random() < 0.5:  # where pure sound is hardest for the model
+        audio = synthetic(rng, audio.shape[1], rate)
     if len(audio) == 2:
         audio = audio[rng.permutation(2)]
-    elif rng.random() < 0.1:
+    elif (chance := rng.random()) < 0.1:
         audio = audio * [[1], [rng.uniform(-1, 1)]]
+    elif chance < 0.2:  # channels with nothing in common
+        audio = np.vstack([audio, np.roll(audio, audio.shape[1] // 2) * (np.arange(audio.shape[1]) % rate < rate / 2)])
     noise = 10 ** rng.uniform(-2.7, -0.7) * (rng.random() < 0.15)
     return example(audio, int(rate * rng.choice(speeds)), design, noise, rng)

@@ -98,7 +98,7 @@ class _Posterior:
 
         self._dual, self._spectra, variance = sums[1], torch.view_as_complex(sums[2]), level(field)
         demand = power_of(self._spectra * variance).mean(0)
-        precisions = self._to_bins(self._to_frames @ (1 / variances[: len(ridge)]).mean(0))
+        precisions = self._to_bins(self._to_frames @ (1 / variances[: len(ridge)].mean(0)))
         return sums[0] + self._least_norm(residual), (times(self._spectra), demand, precisions * variance, variance)
 
 

@@ -1,5 +1,6 @@
 """The examples in the manual run as written."""
 
+import json
 import os
 import re
 import shutil
@@ -12,7 +13,7 @@ import pytest
 import scipy.io
 
 import rdcs
-from rdcs.settings.options import Acquisition, Recovery
+from rdcs.settings.options import Acquisition, Capture, Recovery
 from tests.support import music, rows
 
 ROOT = Path(__file__).parents[1]
@@ -31,7 +32,7 @@ def run(*command):
     return ended.stdout
 
 
-@pytest.mark.parametrize("page", ["batches.md", "hardware.md", "sweeps.md"])
+@pytest.mark.parametrize("page", ["batches.md", "sweeps.md"])
 def test_shell_recipes(page):
     recipes = [block for block in blocks(page, "sh") if "ffmpeg" not in block]
     assert re.search(r"SNR|snr_db", run("bash", "-euo", "pipefail", "-c", "\n".join(recipes)))
@@ -43,6 +44,14 @@ def test_ffmpeg_recipe():
     run("bash", "-euo", "pipefail", "-c", recipe)
     assert rdcs.load("m.npz").header.frames == 176400
     assert Path("m.m4a").stat().st_size > 10_000
+
+
+def test_hardware_walk():
+    run("bash", "-euo", "pipefail", "-c", "\n".join(blocks("hardware.md", "sh")))
+    plain, calibrated, perfect = map(json.loads, Path("scores.jsonl").read_text().splitlines())
+    assert plain["snr_db"] + 3 < calibrated["snr_db"] > perfect["snr_db"] - 1.5
+    assert calibrated["gain_db"] == pytest.approx(0, abs=0.1)
+    assert calibrated["delay_seconds"] == pytest.approx(-0.0123, abs=2e-5)
 
 
 def test_report_recipe():
@@ -79,7 +88,7 @@ def test_matlab_writer():
     np.testing.assert_array_equal(rdcs.load("out.npz").chips, taken.chips)
 
 
-@pytest.mark.parametrize("name", Acquisition.names() + Recovery.names())
+@pytest.mark.parametrize("name", Acquisition.names() + Capture.names() + Recovery.names())
 def test_every_setting_is_documented(name):
     assert f"`--{name.replace('_', '-')}`" in PAGES["commands.md"].read_text(encoding="utf-8")
 

@@ -13,8 +13,9 @@ PACKAGE = Path(rdcs.__file__).parent
 OUTER = ("typer", "rich", "soundfile", "rdcs.files", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.report", "rdcs.api")
 FORBIDDEN = {
     "model": (*OUTER, "rdcs.acquisition", "rdcs.recovery"),
-    "acquisition": (*OUTER, "rdcs.recovery"),
-    "recovery": (*OUTER, "rdcs.acquisition"),
+    "acquisition": (*OUTER, "rdcs.recovery", "rdcs.calibration"),
+    "calibration": (*OUTER, "rdcs.acquisition", "rdcs.recovery"),
+    "recovery": (*OUTER, "rdcs.acquisition", "rdcs.calibration"),
     "evaluation": OUTER,
     "settings": (*OUTER, "numpy"),
     "files": ("typer", "rich", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.acquisition", "rdcs.recovery"),

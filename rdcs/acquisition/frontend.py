@@ -70,6 +70,7 @@ class FrontEnd:
             )
             for centre in centres
         ]
+        self._ramps = bspline(np.arange(-self._extra, self._extra + 1.0), kernel - 1, derivative=-1)
         self._slivers = None
         if device and device.jitter:
             self._slivers = Slivers(_point_response(hold, kernel, width), step, device.jitter)
@@ -90,7 +91,13 @@ class FrontEnd:
         if self._slivers and self._device:
             first = start * self._interval - self._extra
             shifts = self._device.edge_shifts(first, whole.shape[1] + 1)
-            whole += np.diff(self._slivers.integrate(frames, float(self._origin + first * self._step - origin), shifts))
+            slivers = self._slivers.integrate(frames, float(self._origin + first * self._step - origin), shifts)
+            whole += np.diff(slivers)
+            for n, part in enumerate(parts):  # a ramp that a dump cuts shares out its sliver as it does its area
+                opening, closing = (
+                    slivers[:, m :: self._interval][:, : part.shape[1]] * self._ramps[m] for m in (n, n + 1)
+                )
+                part += closing - opening
         size, shared = self._interval + 2 * self._extra, 2 * self._extra
         samples = np.lib.stride_tricks.sliding_window_view(whole, size, axis=1)[:, :: self._interval].copy()
         if parts:

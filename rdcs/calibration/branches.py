@@ -38,6 +38,7 @@ def fit_branches(
     target, lengths, count = by_branch(y), by_branch(stops - starts), by_branch(np.ones(1)).sum(axis=1)
     mean = np.vecdot(target, lengths) / (np.vecdot(lengths, lengths) + 1e-30)
     energy = np.sum((target - mean[:, None] * lengths) ** 2, axis=1)
+    energy += 1e-9 * energy.mean() + 1e-100  # a branch that is stuck has none
     damping = np.zeros(len(leak))
     for _ in range(steps):
         left, waits = decay(leak, header)

@@ -24,7 +24,7 @@ _EDGE_CHIPS = 4
 
 def unexplained(error: np.ndarray, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
     """The share of the variance that is left, allowing for what three fitted values would explain of anything."""
-    return np.minimum(error / np.maximum(count - 3, 1) * (count - 1) / (energy + 1e-100), 1)
+    return np.minimum(error / np.maximum(count - 3, 1) * (count - 1) / energy, 1)
 
 
 def _too_short(what: str, intervals: int, taken: Measurements) -> RdcsError:
@@ -49,7 +49,8 @@ def calibrate(integrals: Integrals, probe_chips: float, taken: Measurements) -> 
     # Only intervals wholly within both: what a device heard before and after the probe is not known.
     start = max(0, ceil((coarse + _EDGE_CHIPS) / interval))
     stop = min(
-        len(y), floor(min(coarse + probe_chips - _EDGE_CHIPS, float(header.frames / header.frames_per_chip) + 1) / interval)
+        len(y),
+        floor(min(coarse + probe_chips - _EDGE_CHIPS, float(header.frames / header.frames_per_chip) + 1) / interval),
     )
     used = taken.readings.clipped(header.full_scale) == 0
     banks = [design.bank(channel) for channel in range(header.channels)]
@@ -72,7 +73,7 @@ def calibrate(integrals: Integrals, probe_chips: float, taken: Measurements) -> 
     # A branch that is only noisy must not decide the delay, so each counts by its share and not by its energy.
     def misfit(offset: float, centre: float) -> float:
         found = fit(centre + offset, min(stop, start + max(_SEARCHED_INTERVALS, 4096 // interval)), 2)
-        return float(np.mean(found.error / (found.energy + 1e-100)))
+        return float(np.mean(found.error / found.energy))
 
     delay = min(coarse + np.arange(-1.5, 1.6, 0.5), key=lambda own: misfit(0, own))
     for reach in (0.5, 0.1):

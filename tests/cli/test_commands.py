@@ -161,7 +161,7 @@ def test_wrong_calls_exit_2_and_write_nothing(cli, measured, call, words):
 
 
 @pytest.mark.parametrize(
-    "command", ["measure", "reconstruct", "compare", "info", "chips", "assemble", "sweep", "report"]
+    "command", ["measure", "reconstruct", "compare", "info", "chips", "assemble", "sweep", "report", "calibrate"]
 )
 def test_help_has_examples(cli, command):
     outcome = cli(command, "--help")

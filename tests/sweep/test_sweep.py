@@ -92,7 +92,16 @@ def test_overlapping_windows_are_all_sparse():
 
 @pytest.mark.parametrize(
     ("name", "cells"),
-    [("fig5", 24), ("table3", 36), ("fig6", 84), ("table4", 36), ("fig7", 80), ("ratios", 18), ("chips", 22)],
+    [
+        ("fig5", 24),
+        ("table3", 36),
+        ("fig6", 84),
+        ("table4", 36),
+        ("fig7", 80),
+        ("ratios", 18),
+        ("chips", 22),
+        ("tolerances", 138),
+    ],
 )
 def test_shipped_sweeps(name, cells):
     assert len(read_grid(name).cells) == cells

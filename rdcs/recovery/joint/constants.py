@@ -32,7 +32,7 @@ STAGES = ("first", "second", "third", "middle", "last")  # rounds that have cons
 FEATURES = (
     *("own", "synthesis", "beside", "frame", "adjacent", "lasting", "band", "broad", "whole"),
     *("demand", "certainty", "band_certainty", "last_level", "level", "noise"),
-    *("harmony", "steadiness", "coherence", "stereo", "pitch", "frequency", "coverage"),
+    *("harmony", "steadiness", "coherence", "stereo", "pitch", "frequency", "coverage", "blur"),
 )
 OUTPUTS = ("level", "frame_weight", "lasting_weight", "band_weight", "stereo_exponent")
 

@@ -22,7 +22,7 @@ class Fit(NamedTuple):
 class Setting(NamedTuple):
     """What stays the same through the rounds."""
 
-    spectrum: np.ndarray  # (3, 1, bins): the features pitch, frequency and coverage
+    spectrum: np.ndarray  # (4, 1, bins): the features pitch, frequency, coverage and blur
     noise: np.ndarray  # (frames, 1): the variance of the measurements' noise
 
 
@@ -36,11 +36,12 @@ class Surroundings(NamedTuple):
     log_level: np.ndarray  # (frames, bins)
 
 
-def spectrum_features(coverage: np.ndarray, rate: float) -> np.ndarray:
+def spectrum_features(coverage: np.ndarray, rate: float, interval: int) -> np.ndarray:
     """`Setting.spectrum`, given the share of each bin that the rows span."""
     frequency = np.linspace(0, 1, len(coverage))
     pitch = np.log((frequency * rate / 2 + c.PITCH_CORNER_HZ) / c.PITCH_CENTRE_HZ)
-    return np.stack([pitch, 2 * frequency - 1, np.log(coverage + c.CORNER) / 2])[:, None].astype(np.float32)
+    blur = np.full(len(coverage), c.FEATURE_SCALE * np.log(max(1, (len(coverage) - 1) / interval)))  # bins to a row
+    return np.stack([pitch, 2 * frequency - 1, np.log(coverage + c.CORNER) / 2, blur])[:, None].astype(np.float32)
 
 
 def _harmony(peaks: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ class Group:
         self.window = size = window_size(header.rate)
         self.spectra = row_spectra(alike or rows, window(size))
         self.mean_spectra = np.ascontiguousarray(self.spectra[: len(rows)].mean(axis=0).T)
-        self.features = spectrum_features(coverage(self.rows, size // 2 + 1), header.rate)
+        self.features = spectrum_features(coverage(self.rows, size // 2 + 1), header.rate, header.interval)
 
 
 class System:
@@ -92,4 +92,4 @@ class Frames:
     def precisions(self, variances: np.ndarray) -> np.ndarray:
         """How much measurements of these (channels, intervals, rows) variances say about each frame and bin."""
         scale = self.stft.bins / self._group.header.interval
-        return self.to_frames @ (scale / variances).mean(axis=0) @ self._group.mean_spectra
+        return self.to_frames @ (scale / variances.mean(axis=0)) @ self._group.mean_spectra

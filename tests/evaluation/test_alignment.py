@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+import soundfile
+
+import rdcs
+from tests.support import music
+
+AUDIO = np.pad(music(4), ((5000, 5000), (0, 0)))
+
+
+def late(frames):
+    turn = np.exp(-2j * np.pi * np.fft.rfftfreq(len(AUDIO)) * frames)
+    return np.fft.irfft(np.fft.rfft(AUDIO, axis=0) * turn[:, None], axis=0)
+
+
+@pytest.mark.parametrize("frames", [0, 7, 0.3, -0.5, 1234.56, -2000.25])
+@pytest.mark.parametrize("gain", [0.5, -2])
+def test_the_delay_and_the_gain_are_found_and_undone(frames, gain):
+    scores = rdcs.compare(AUDIO, gain * late(frames)[:150_000], 44100, align=True)
+    assert scores.delay_seconds * 44100 == pytest.approx(frames, abs=1e-3)
+    assert (scores.gain_db, scores.inverted) == (pytest.approx(20 * np.log10(abs(gain)), abs=1e-3), gain < 0)
+    assert scores.snr_db > 80
+
+
+def test_a_quiet_excerpt_in_noise_is_found_in_a_longer_reference(cli):
+    reference = np.random.default_rng(0).normal(size=(60_000, 1)) * np.linspace(0.2, 0.001, 60_000)[:, None]
+    part = reference[50_000:55_000]
+    noise = np.random.default_rng(1).normal(0, 0.1 * part.std(), part.shape)
+    soundfile.write("a.wav", reference, 8000, "FLOAT")
+    soundfile.write("b.wav", 3 * (part + noise), 8000, "FLOAT")
+    assert cli("compare", "a.wav", "b.wav").refused(1, "--align")
+    (record,) = cli("compare", "a.wav", "b.wav", "--align", "--json").records
+    assert (record["delay_seconds"], record["gain_db"]) == pytest.approx((-6.25, 9.54), abs=0.03)
+    assert record["snr_db"] == pytest.approx(20, abs=0.3)
+    soundfile.write("b.wav", 0 * part, 8000)
+    assert cli("compare", "a.wav", "b.wav", "--align").refused(1, "silent")

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import rdcs
+from rdcs.recovery.qcbp.admm import Admm
+from tests.support import music, snr
+
+AUDIO = music(0.4)
+
+
+def clipped_at(share, **settings):
+    settings = {"interval": 256, **settings}
+    return rdcs.measure(
+        AUDIO, 44100, full_scale=share * np.abs(rdcs.measure(AUDIO, 44100, **settings).y).max(), **settings
+    )
+
+
+def test_admm_finds_the_linear_programs_optimum_with_inequalities():
+    rng = np.random.default_rng(0)
+    matrix, y = rng.normal(size=(20, 50)), rng.normal(size=(6, 20))
+    sides = np.sign(y) * (np.abs(y) > 1)
+    x = Admm(matrix, 1e-4, 20_000).solve(y := np.clip(y, -1, 1), np.zeros(6), sides).x
+    both = np.hstack([matrix, -matrix])
+    for found, own, side in zip(x, y, sides, strict=True):
+        free = side != 0
+        best = linprog(np.ones(100), -side[free, None] * both[free], -np.ones(free.sum()), both[~free], own[~free])
+        assert np.abs(found).sum() == pytest.approx(best.fun, rel=2e-3)
+        np.testing.assert_allclose(np.clip(matrix @ found, -1, 1), own, atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
+@pytest.mark.parametrize(
+    "settings", [{}, {"chips": "markov"}, {"bits": 12}, {"kernel_degree": 0, "chips": "lfsr"}], ids=str
+)
+def test_a_clipped_reading_is_no_value(method, settings):
+    taken = clipped_at(0.55, **settings)
+    unaware = rdcs.Measurements(
+        rdcs.measure(AUDIO, 44100, interval=256, **settings).header, taken.design, taken.readings
+    )
+    result = rdcs.reconstruct(taken, method=method)
+    assert result.clipped_readings == np.count_nonzero(np.abs(taken.y) == np.abs(taken.y).max()) > 10
+    assert snr(AUDIO, result.audio) > snr(AUDIO, rdcs.reconstruct(unaware, method=method).audio) + 0.3
+
+
+def test_it_is_no_worse_than_leaving_those_readings_out_with_any_solver():
+    taken = clipped_at(0.5, interval=64)
+    p = rdcs.problem(taken)
+    x = np.zeros((*p.bounds.shape, 68))
+    for k, c in np.ndindex(p.bounds.shape):
+        kept = p.clipped[k, c] == 0
+        x[k, c] = Admm(p.theta[c][kept]).solve(p.y[None, k, c, kept], np.zeros(1)).x
+    with pytest.warns(UserWarning, match="miss their bound"):
+        left_out = snr(AUDIO, p.reconstruct(x).audio)
+    for solver in ("admm", lambda theta, y, bounds: Admm(theta).solve(y, bounds).x):
+        assert snr(AUDIO, rdcs.reconstruct(taken, solver=solver).audio) > left_out
+
+
+def test_assemble_knows_both_ends_of_a_converters_codes():
+    codes, chips = np.array([[0, 1, 254, 255], [128, 130, 90, 7]]), np.random.default_rng(0).choice([-1, 1], (4, 16))
+    taken = rdcs.assemble(codes, chips, 8000, zero=128, scale=1 / 64, full_scale=2)
+    assert rdcs.problem(taken).clipped[:, 0].tolist() == [[-1, 0, 0, 1], [0, 0, 0, 0]]

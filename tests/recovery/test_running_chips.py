@@ -1,0 +1,124 @@
+"""Chips that do not repeat: the shift register, its captures, and their recovery."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.signal
+import soundfile
+
+import rdcs
+from rdcs.model import lfsr
+from rdcs.model.bases import basis
+from rdcs.recovery.intervals import sensing_matrix
+from rdcs.recovery.qcbp.banded import Banded, Runs
+from rdcs.settings.config import shipped
+from tests.support import adjoint, music, quadrature, snr
+
+
+def register(taps, state, count):
+    """The hardware, one clock at a time."""
+    degree, out = max(taps), []
+    for _ in range(count):
+        out.append(2 * (state >> degree - 1) - 1)
+        state = (state << 1) % 2**degree | sum(state >> tap - 1 & 1 for tap in taps) % 2
+    return np.array(out)
+
+
+@pytest.mark.parametrize("taps", [[2, 1], [7, 6], [7, 1], [16, 15, 13, 4], [31, 28], [32, 22, 2, 1]], ids=str)
+def test_the_sequence_is_the_registers_from_any_place(taps):
+    assert lfsr.is_maximal(taps)
+    expected = register(taps, 3, 3000)
+    for start, count in [(0, 3000), (1234, 1), (77, 999)]:
+        np.testing.assert_array_equal(lfsr.chips(taps, 3, start, count), expected[start : start + count])
+
+
+def test_maximal_taps_are_those_that_reach_every_state():
+    for taps in ([6, tap] for tap in range(1, 6)):
+        windows = np.lib.stride_tricks.sliding_window_view(register(taps, 1, 68), 6)
+        assert lfsr.is_maximal(taps) == (len(np.unique(windows, axis=0)) == 63)
+    ours = rdcs.measure([0.0], 8000, chips="lfsr", taps="9,5", state="0x1ff").chips[0]
+    np.testing.assert_array_equal(ours, 2 * scipy.signal.max_len_seq(9, taps=[4])[0] - 1)
+
+
+def test_wrong_registers_are_refused(cli, song):
+    call = ["measure", "song.wav", "--chips", "lfsr"]
+    assert cli(*call, "--taps", "8,4").refused(1, "maximal-length")
+    assert cli(*call, "--taps", "7,6", "--state", 128).refused(2, "7 bits")
+    assert cli(*call, "--kernel-degree", 1).refused(2, "box kernel")
+
+
+def test_readings_are_integrals_over_a_sequence_that_runs_on():
+    taken = rdcs.measure(
+        np.sin(0.3 * np.arange(900)), 8000, chips="lfsr", taps="7,6", state=5, interval=48, ratio=1 / 3
+    )
+    t, weights = quadrature(96, 816, 1)
+    expected = (register([7, 6], 5, 816)[t.astype(int)] * np.sin(0.3 * t) * weights).reshape(-1, 24).sum(axis=1)
+    assert snr(expected, taken.y[2:17].ravel()) > 100
+
+
+@pytest.mark.parametrize("degree", range(4))
+@pytest.mark.parametrize("branches", [5, 12, 24])
+def test_the_banded_factors_whiten_each_matrix(degree, branches):
+    rng = np.random.default_rng(0)
+    pattern = np.abs(rdcs.measure([0.0], 8000, chips="serial", interval=24, branches=branches).chips[0])
+    signs = rng.choice([-1, 1], (3, 24))
+    whitened = Banded(Runs(pattern, sensing_matrix(np.eye(24), 0, degree, basis("dct"))), signs, np.float64)
+
+    def backward(offset):
+        whitened.adjoint(offset, out := np.empty((3, whitened.columns)))
+        return out
+
+    x, offset = rng.normal(size=(3, whitened.columns)), rng.normal(size=(3, branches))
+    thetas = np.stack([sensing_matrix(pattern * own, 0, degree, basis("dct")) for own in signs])
+    np.testing.assert_allclose(whitened.apply(x), whitened.whiten(np.vecdot(thetas, x[:, None])) / whitened.scale)
+    np.testing.assert_allclose(whitened.apply(backward(offset)), offset)
+    assert adjoint(whitened.apply, backward, x.shape)
+    assert np.linalg.norm(thetas, 2, axis=(1, 2)).max() <= whitened.scale * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
+@pytest.mark.parametrize("settings", [{}, {"ratio": 0.3, "interval": 500}, {"noise": 0.03}], ids=str)
+def test_it_recovers_as_well_as_serial_chips(method, settings):
+    audio = soundfile.read(shipped("samples") / "guitar.flac", frames=40_000)[0]
+    running, serial = (
+        snr(audio, rdcs.reconstruct(rdcs.measure(audio, 44100, chips=chips, **settings), method=method).audio)
+        for chips in ("lfsr", "serial")
+    )
+    assert running > serial - 1.5
+
+
+@pytest.mark.filterwarnings("ignore:.*did not converge")  # at this tolerance a few give up
+def test_other_solvers_get_each_intervals_own_matrix():
+    audio = music(0.02)
+    taken = rdcs.measure(audio, 44100, chips="lfsr", interval=64)
+    ours, theirs = (rdcs.reconstruct(taken, solver=solver, tol=1e-4).audio for solver in ("admm", "spgl1"))
+    assert snr(ours, theirs) > 25
+    with pytest.raises(rdcs.RdcsError, match="theta of its own"):
+        rdcs.problem(taken)
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_the_sequence_goes_out_and_one_column_comes_back(cli, channels):
+    audio = music(channels=channels)
+    soundfile.write("a.wav", audio, 44100, "FLOAT")
+    cli("measure", "a.wav", "--chips", "lfsr", "--taps", "9,5")
+    assert cli("chips", "a.npz", "-o", "sequence.csv", "--json").records[0]["shape"] == [channels, 511]
+    taken = rdcs.load("a.npz")
+    column = taken.y.swapaxes(1, 2).reshape(-1, channels)
+    call = ["assemble", "y.csv", "sequence.csv", "--chips-per-reading", 2, "--rate", "24k", "--sample-rate", 44100]
+    np.savetxt("y.csv", column[:5555], delimiter=",")
+    assert cli(*call, "-o", "b.npz", "--json").records[0]["frames"] == 5555 * 2 * 44100 // 24000
+    found, whole = (rdcs.reconstruct(own).audio[:18000] for own in (rdcs.load("b.npz"), taken))
+    assert snr(whole, found) > 100
+
+
+def test_a_sequence_of_bits_and_readings_with_decimal_commas(cli):
+    Path("y.csv").write_text("1,5\n-0,25\n2,5\n0,5\n1\n")
+    Path("bits.csv").write_text("1\n0\n0\n1\n1\n1\n0\n")
+    call = ["assemble", "y.csv", "bits.csv", "--chips-per-reading", 3, "--rate", 8000, "-o", "a.npz"]
+    assert cli(*call).refused(1, "bits.csv: ", "--bipolar")
+    assert cli(*call, "--bipolar").code == 0
+    taken = rdcs.load("a.npz")
+    assert (taken.y.ravel()[:6].tolist(), taken.header.frames) == ([1.5, -0.25, 2.5, 0.5, 1, 0], 15)
+    assert taken.chips.tolist() == [[1, -1, -1, 1, 1, 1, -1]]
