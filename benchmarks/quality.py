@@ -1,4 +1,4 @@
-"""SNR of each method on each clip at equal measurements a second, and its lead over plain downsampling."""
+"""The scores of each method on each clip at equal measurements a second, and its lead over plain downsampling."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 import rdcs
 from benchmarks.common import Clip, parser, print_table
+from rdcs.evaluation.baseline import REACH, Downsampling
 from rdcs.settings.options import DEFAULT_RATE
 
 COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -20,19 +21,19 @@ COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def _rows(clips: Sequence[Clip], columns: Sequence[str], budget: float, seed: int) -> Iterator[list[object]]:
-    """A source below 24 kHz gets the same share of its own rate."""
-    table = []
-    for name, audio, sample_rate in clips:
-        own, scores = budget * min(1, sample_rate / DEFAULT_RATE), []
-        for measure, reconstruct in map(COLUMNS.__getitem__, columns):
-            taken = rdcs.measure(audio, sample_rate, budget=own, seed=seed, **measure)
-            scores.append(rdcs.compare(audio, rdcs.reconstruct(taken, **reconstruct).audio, sample_rate, taken))
-        table.append([*(score.snr_db for score in scores), max(score.downsample_snr_db or 0 for score in scores)])
-        yield [name, *table[-1]]
-    snr = np.array(table)
-    leads = snr[:, :-1] - snr[:, -1:]
-    yield ["**mean**", *snr.mean(axis=0)]
+def _estimates(clip: Clip, columns: Sequence[str], budget: float, seed: int) -> Iterator[np.ndarray]:
+    """Those of the columns, then that of plain downsampling. A source below 24 kHz gets the same share of its rate."""
+    own = budget * min(1, clip.sample_rate / DEFAULT_RATE)
+    for measure, reconstruct in map(COLUMNS.__getitem__, columns):
+        taken = rdcs.measure(clip.audio, clip.sample_rate, budget=own, seed=seed, **measure)
+        yield rdcs.reconstruct(taken, **reconstruct).audio
+    yield Downsampling(own / 2 / clip.sample_rate)(np.pad(clip.audio.T, ((0, 0), (REACH, REACH)))).T
+
+
+def _rows(clips: Sequence[Clip], table: np.ndarray) -> Iterator[list[object]]:
+    yield from ([clip.name, *row] for clip, row in zip(clips, table, strict=True))
+    leads = table[:, :-1] - table[:, -1:]
+    yield ["**mean**", *table.mean(axis=0)]
     yield ["median lead", *(f"{lead:+.2f}" for lead in np.median(leads, axis=0)), ""]
     yield ["worst clip", *(f"{lead:+.2f}" for lead in leads.min(axis=0)), ""]
 
@@ -42,10 +43,19 @@ def main() -> None:
     arguments.add_argument("--budgets", type=int, nargs="+", default=[12000, 6000])
     arguments.add_argument("--columns", choices=COLUMNS, nargs="+", default=list(COLUMNS))
     arguments.add_argument("--seed", type=int, default=0)
+    arguments.add_argument("--perceptual", action="store_true", help="a second table, of Zimtohrli's opinion score")
     given = arguments.parse_args()
     for budget in given.budgets:
-        heading = [f"{budget:,} a second", *given.columns, "downsampling"]
-        print_table(heading, _rows(given.clips, given.columns, budget, given.seed))
+        scores = [
+            [
+                rdcs.compare(clip.audio, estimate, clip.sample_rate, perceptual=given.perceptual)
+                for estimate in _estimates(clip, given.columns, budget, given.seed)
+            ]
+            for clip in given.clips
+        ]
+        for name in ["snr_db"] + ["zimtohrli_mos"] * given.perceptual:
+            table = np.array([[getattr(own, name) for own in row] for row in scores])
+            print_table([f"{name}, {budget:,} a second", *given.columns, "downsampling"], _rows(given.clips, table))
 
 
 if __name__ == "__main__":
