@@ -18,6 +18,7 @@ class Fitted(NamedTuple):
     gain: np.ndarray
     offset: np.ndarray
     leak: np.ndarray
+    leak_error: np.ndarray  # its standard error
     error: np.ndarray  # the energy that is left
     energy: np.ndarray  # of the readings about their mean
     readings: np.ndarray  # how many were used
@@ -55,4 +56,5 @@ def fit_branches(
                 leak + np.clip(change / np.where(gain == 0, 1, gain), -_LONGEST_STEP, _LONGEST_STEP), -1, MOST_LEAK
             )
         damping = error / np.maximum(count, 1) / power / _PLAUSIBLE_LEAK**2 + 1e-30
-    return Fitted(gain, offset, leak, error, energy, count)
+    leak_error = _PLAUSIBLE_LEAK * np.sqrt(damping * np.abs(np.linalg.inv(gram)[:, 2, 2]))
+    return Fitted(gain, offset, leak, leak_error, error, energy, count)

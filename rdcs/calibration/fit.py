@@ -83,9 +83,11 @@ def calibrate(integrals: Integrals, probe_chips: float, taken: Measurements) -> 
         raise foreign
     if found.readings.min() < _FEWEST_READINGS:
         raise RdcsError("the probe is too loud: nearly all readings of some branch are clipped; play it more quietly")
+    if design.running:  # a reading is over in a few chips, and no other branch is there to tell a leak from noise
+        leaks[np.abs(leaks) < 3 * found.leak_error] = 0
     shares = unexplained(found.error, found.energy, found.readings)
     digest = design.digest(header.kernel_degree)
-    return Calibration(found.gain, found.offset, found.leak, shares, float(delay / header.rate), header.rate, digest)
+    return Calibration(found.gain, found.offset, leaks, shares, float(delay / header.rate), header.rate, digest)
 
 
 def _left(found: Fitted) -> float:

@@ -62,6 +62,12 @@ def test_calibrated_recovery_is_that_of_a_perfect_device(design):
     assert score(flawed, method="joint") < score(perfect, method="joint") - 5
 
 
+@pytest.mark.parametrize(("leak", "inverse"), [({}, 0), ({"leak": 0.5}, 2)])
+def test_one_mixer_is_given_a_leak_only_if_it_shows_above_the_noise(leak, inverse):
+    taken = rdcs.measure(PROBE, RATE, chips="lfsr", interval=256, noise=0.01, **leak)
+    assert rdcs.calibrate(PROBE, RATE, taken).leak.item() == pytest.approx(inverse, rel=0.1)
+
+
 def test_dead_and_inverted_branches_are_named_drawn_and_mended(cli):
     gains = GAINS * np.where(np.arange(M) == 5, 0, np.where(np.arange(M) == 9, -1, 1))
     sound = 0.3 * np.sin(2 * np.pi * 440 * np.arange(16000) / RATE)
