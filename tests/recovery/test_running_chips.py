@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.signal
 import soundfile
+from scipy.optimize import linprog
 
 import rdcs
 from rdcs.model import lfsr
@@ -90,10 +91,14 @@ def test_it_recovers_as_well_as_serial_chips(method, settings):
 
 @pytest.mark.filterwarnings("ignore:.*did not converge")  # at this tolerance a few give up
 def test_other_solvers_get_each_intervals_own_matrix():
-    audio = music(0.02)
-    taken = rdcs.measure(audio, 44100, chips="lfsr", interval=64)
-    ours, theirs = (rdcs.reconstruct(taken, solver=solver, tol=1e-4).audio for solver in ("admm", "spgl1"))
-    assert snr(ours, theirs) > 25
+    def exact(theta, y, _):
+        parts = [linprog(np.ones(2 * theta.shape[1]), A_eq=np.hstack([theta, -theta]), b_eq=row).x for row in y]
+        return np.subtract(*np.split(np.array(parts), 2, axis=1))
+
+    taken = rdcs.measure(music(0.02), 44100, chips="lfsr", interval=64)
+    optimum = rdcs.reconstruct(taken, solver=exact).audio
+    assert snr(optimum, rdcs.reconstruct(taken, tol=1e-6, max_iter=20000).audio) > 60
+    assert snr(optimum, rdcs.reconstruct(taken, solver="spgl1").audio) > 15  # it stops short of the optimum
     with pytest.raises(rdcs.RdcsError, match="theta of its own"):
         rdcs.problem(taken)
 
