@@ -13,11 +13,15 @@ WIDTH = 16
 
 
 def starting_weights(seed: int) -> dict[str, Tensor]:
-    """A network that says nothing yet, beside a linear part that gives a bin's own power a third of the say."""
+    """A network that says nothing yet, beside a linear part that gives a bin's own power a third of the say.
+
+    It also starts out wary of frequencies that the rows are blind to.
+    """
     generator = torch.Generator().manual_seed(seed)
     stages, features, outputs = len(c.STAGES), len(c.FEATURES), len(c.OUTPUTS)
     direct = torch.zeros(stages, outputs, features)
     direct[:, 0, c.FEATURES.index("own")] = c.LEVEL_EXPONENT / 3 / c.FEATURE_SCALE
+    direct[:, 0, c.FEATURES.index("blindness")] = 1
     return {
         "direct": direct,
         "output_bias": torch.zeros(stages, outputs),

@@ -21,6 +21,7 @@ LOG_LIMITS = (-25.0, 15.0)  # of anything that is exponentiated
 STEREO_FLOOR = 1e-5  # of the weaker direction of two channels
 RATIO_FLOOR = 1e-4  # of a ratio whose logarithm is a feature
 FEATURE_SCALE = 0.3  # brings logarithms of powers near 1
+BLIND_BLUR = 32  # bins to a row; beyond it, a tone and its mirror image can cancel in every row
 PITCH_CORNER_HZ, PITCH_CENTRE_HZ = 200.0, 3000.0
 
 # Of the preconditioner for chips that run on.
@@ -32,7 +33,7 @@ STAGES = ("first", "second", "third", "middle", "last")  # rounds that have cons
 FEATURES = (
     *("own", "synthesis", "beside", "frame", "adjacent", "lasting", "band", "broad", "whole"),
     *("demand", "certainty", "band_certainty", "last_level", "level", "noise"),
-    *("harmony", "steadiness", "coherence", "stereo", "pitch", "frequency", "coverage", "blur"),
+    *("harmony", "steadiness", "coherence", "stereo", "pitch", "frequency", "coverage", "blur", "blindness"),
 )
 OUTPUTS = ("level", "frame_weight", "lasting_weight", "band_weight", "stereo_exponent")
 

@@ -22,7 +22,7 @@ class Fit(NamedTuple):
 class Setting(NamedTuple):
     """What stays the same through the rounds."""
 
-    spectrum: np.ndarray  # (4, 1, bins): the features pitch, frequency, coverage and blur
+    spectrum: np.ndarray  # (5, 1, bins): the features from pitch on
     noise: np.ndarray  # (frames, 1): the variance of the measurements' noise
 
 
@@ -40,8 +40,10 @@ def spectrum_features(coverage: np.ndarray, rate: float, interval: int) -> np.nd
     """`Setting.spectrum`, given the share of each bin that the rows span."""
     frequency = np.linspace(0, 1, len(coverage))
     pitch = np.log((frequency * rate / 2 + c.PITCH_CORNER_HZ) / c.PITCH_CENTRE_HZ)
-    blur = np.full(len(coverage), c.FEATURE_SCALE * np.log(max(1, (len(coverage) - 1) / interval)))  # bins to a row
-    return np.stack([pitch, 2 * frequency - 1, np.log(coverage + c.CORNER) / 2, blur])[:, None].astype(np.float32)
+    spanned, bins_to_a_row = np.log(coverage + c.CORNER) / 2, (len(coverage) - 1) / interval
+    blur, beyond = (c.FEATURE_SCALE * np.log(max(1, bins_to_a_row / least)) for least in (1, c.BLIND_BLUR))
+    features = [pitch, 2 * frequency - 1, spanned, np.full_like(pitch, blur), beyond * spanned]
+    return np.stack(features)[:, None].astype(np.float32)
 
 
 def _harmony(peaks: np.ndarray) -> np.ndarray:
