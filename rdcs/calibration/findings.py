@@ -63,6 +63,7 @@ def draw(calibration: Calibration, title: str) -> "Figure":
         for channel, own in enumerate(values):
             axes.plot(branches, own, ".", markersize=4 if len(own) > 32 else 10, label=f"channel {channel}")
         axes.set(ylabel=label)
+        axes.ticklabel_format(axis="y", useOffset=False)
         axes.grid(alpha=0.3)
     for name, marker, found in (("dead", "x", dead), ("inverted", "v", calibration.inverted)):
         if found.any():
