@@ -2,6 +2,7 @@
 
 import shutil
 import socket
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -166,6 +167,8 @@ def test_ogg_is_in_wavs_order_in_and_out(cli, layout):
         ("quad", "a.w64"),
         ("3.0", "a.aiff"),
         ("7.1", "a.wv"),
+        ("7.1", "a.caf"),
+        ("7.1", "a.aiff"),
         ("5.1", "a.m4a"),
     ],
 )
@@ -177,6 +180,14 @@ def test_the_output_has_the_sources_layout(cli, layout, source):
         assert layout_of(f"b.{suffix}") == layout_of(source) == layout
         audio, reader = read(f"b.{suffix}")
         assert (pitches(audio), reader.layout) == (tones, rdcs.load("a.npz").header.layout)
+
+
+def test_apples_own_order_of_eight_speakers_has_the_sides_first():
+    tones = speakers("7.1", "a.caf")
+    data = bytearray(Path("a.caf").read_bytes().replace(b"Lavf", b"Else"))
+    struct.pack_into(">HHI", data, data.index(b"chan") + 12, 128, 8, 0)
+    Path("a.caf").write_bytes(data)
+    assert pitches(read("a.caf")[0]) == tones[:4] + tones[6:] + tones[4:6]
 
 
 def test_b_format_is_kept_or_its_loss_is_said(cli):

@@ -9,7 +9,7 @@ from rdcs.files.headers.mended import Mended
 from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
 
 BITMAP, B_FORMAT = 1, 107  # kinds of layout
-_DESCRIBED, _DISCRETE, _UNKNOWN = 0, 147, 0xFFFF
+_DESCRIBED, _SEVEN_ONE, _DISCRETE, _UNKNOWN = 0, 128, 147, 0xFFFF
 _NAMED = {
     100: "FC",
     **dict.fromkeys(range(101, 107), "FL FR"),
@@ -50,13 +50,15 @@ _LABELS_WITH_REAR = _LABELS | {5: "SL", 6: "SR", 33: "BL", 34: "BR"}
 _AIFF_BLOCK = 1024  # frames; more than any codec or alignment pads
 
 
-def _speakers(chunk: bytes) -> Arrangement | None:
+def _speakers(chunk: bytes, by_ffmpeg: bool) -> Arrangement | None:
     """From the body of a `chan` chunk."""
     if len(chunk) < 12:
         return Arrangement()
     kind, bitmap, count = struct.unpack_from(">H2xII", chunk)
     if kind in (BITMAP, B_FORMAT, _DISCRETE, _UNKNOWN):
         return Arrangement(Layout(bitmap % 2 ** len(SPEAKERS) * (kind == BITMAP), kind == B_FORMAT))
+    if kind == _SEVEN_ONE and by_ffmpeg:  # which leaves the samples in WAV's order, whatever the kind says
+        return Arrangement.of(sorted(_NAMED[kind].split(), key=SPEAKERS.index))
     if kind != _DESCRIBED:
         return Arrangement.of(_NAMED.get(kind, "unknown").split())
     labels = [int.from_bytes(chunk[at : at + 4]) for at in range(12, len(chunk), 20)][:count]
@@ -72,10 +74,11 @@ def mend_aiff(file: BinaryIO, start: int) -> Mended:
         mended,
         unpadded_frames=int.from_bytes(common[2:6]) * counted,
         most_padding=_AIFF_BLOCK,
-        speakers=_speakers(chunks.bodies.get(b"CHAN", b"")),
+        speakers=_speakers(chunks.bodies.get(b"CHAN", b""), by_ffmpeg=next(iter(chunks.bodies), b"") == b"CHAN"),
     )
 
 
 def mend_caf(file: BinaryIO, start: int) -> Mended:
     chunks = Chunked(file, start, Syntax("big", b"data", first=8, size_bytes=8, align=1, preamble=4, enclosed=False))
-    return replace(chunks.mended(), speakers=_speakers(chunks.bodies.get(b"chan", b"")))
+    by_ffmpeg = b"encoder\0Lavf" in chunks.bodies.get(b"info", b"")
+    return replace(chunks.mended(), speakers=_speakers(chunks.bodies.get(b"chan", b""), by_ffmpeg))
