@@ -112,7 +112,7 @@ def fit(folder: Path, steps: int, rate: float, seed: int, start: Weights, output
 def main() -> None:
     arguments = argparse.ArgumentParser("python -m fitting", description=__doc__)
     arguments.add_argument("folder", metavar="FOLDER", type=Path, help="of audio, and perhaps a credits.csv")
-    arguments.add_argument("--steps", type=int, default=5000)
+    arguments.add_argument("--steps", type=int, default=4000)
     arguments.add_argument("--learning-rate", type=float, default=0.008)
     arguments.add_argument("--seed", type=int, default=0)
     arguments.add_argument("--resume", action="store_true", help="start from the constants that rdcs ships")

@@ -182,6 +182,12 @@ def test_the_output_has_the_sources_layout(cli, layout, source):
         assert (pitches(audio), reader.layout) == (tones, rdcs.load("a.npz").header.layout)
 
 
+def test_eight_speakers_of_a_video_by_ffmpeg_keep_their_places():
+    tones = speakers("7.1", "a.wav")
+    ffmpeg("-i a.wav -c:a pcm_s16le a.mov")
+    assert pitches(read("a.mov")[0]) == tones
+
+
 def test_apples_own_order_of_eight_speakers_has_the_sides_first():
     tones = speakers("7.1", "a.caf")
     data = bytearray(Path("a.caf").read_bytes().replace(b"Lavf", b"Else"))

@@ -13,7 +13,7 @@ from rdcs.errors import RdcsError
 from rdcs.files.decoders import Unreadable, shortfall
 from rdcs.files.headers.mended import DAMAGED, Mended
 from rdcs.files.overlay import Overlay
-from rdcs.model.speakers import Arrangement
+from rdcs.model.speakers import SPEAKERS, Arrangement
 
 # Containers that hold their own sound. Playlists and scripts (concat, hls, dash) name other files, and are left out.
 _COUNTED = ("mov", "wv", "flac", "ape", "tta", "tak", "nistsphere", "dsf")  # these state their exact length
@@ -24,6 +24,7 @@ _OTHERS = (
 )
 _ONLY_THIS_FILE = {"format_whitelist": ",".join(_COUNTED + _BARE + _OTHERS), "protocol_whitelist": "none"}
 
+_APPLES_SEVEN_ONE = ["FL", "FR", "FC", "LFE", "SL", "SR", "BL", "BR"]
 _BLOCK = 1 << 17  # samples
 _PROOF = 8  # frames of one form that must open a bare stream, before the guess is believed
 _SLACK_SECONDS = 0.1  # of timestamps and lengths, for a codec's delay and a container's rounding
@@ -99,12 +100,20 @@ class PyAv:
         first, self._all_frames = opening[0], chain(opening, frames)
         self.sample_rate, self.channels = first.sample_rate, first.layout.nb_channels
         self.subtype = _subtype(track.codec_context, first.format.name)
-        unnamed = first.layout.name.endswith(" channels")
-        self.speakers = Arrangement() if unnamed else Arrangement.of([own.name for own in first.layout.channels])
+        self.speakers = self._speakers(first.layout)
         seconds = track.duration * track.time_base if track.duration and track.time_base else None
         self._promised = round(seconds * self.sample_rate) if seconds and self._kind in _COUNTED else 0
         whole = (self._container.duration or 0) * self.sample_rate // av.time_base
         self.expected_frames: int | None = self._promised or whole
+
+    def _speakers(self, layout: av.AudioLayout) -> Arrangement | None:
+        if layout.name.endswith(" channels"):
+            return Arrangement()
+        names = [own.name for own in layout.channels]
+        by_ffmpeg = self._kind == "mov" and self._container.metadata.get("encoder", "").startswith("Lavf")
+        if by_ffmpeg and names == _APPLES_SEVEN_ONE:  # it states that order, but leaves the samples in WAV's
+            names.sort(key=SPEAKERS.index)
+        return Arrangement.of(names)
 
     @contextmanager
     def _errors(self) -> Iterator[list[str]]:
