@@ -11,6 +11,7 @@ from benchmarks.peers import HAS_SPAMS, Problems, make_problems, snr_db, with_rd
 Ladder = Mapping[str, Callable[[Problems], np.ndarray]]
 
 _SLACK_DB = 0.05  # below the mean SNR of the exact optimum
+_LIMITS = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 90, 130, 200, 300)
 # Each ladder runs from its quickest setting to its surest, and is climbed until one reaches the SNR.
 _LADDERS: dict[str, list[Ladder]] = {
     "rdcs": [{f"tol {tol}": partial(with_rdcs, tol=tol) for tol in (0.02, 0.004)}],
@@ -20,9 +21,9 @@ _LADDERS: dict[str, list[Ladder]] = {
         for ladder in (
             {
                 f"{form}, opt_tol {tol}": partial(with_spgl1, tol=tol, form=form)
-                for tol in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
+                for tol in (0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)
             },
-            {f"{form}, {n} iterations": partial(with_spgl1, limit=n, form=form) for n in (40, 60, 90, 130, 200, 300)},
+            {f"{form}, {n} iterations": partial(with_spgl1, limit=n, form=form) for n in _LIMITS},
         )
     ],
     "SPAMS": [
@@ -30,7 +31,7 @@ _LADDERS: dict[str, list[Ladder]] = {
             f"float32, {f'{share} M steps' if share else 'to the end'}": partial(
                 with_spams, form="float32", share=share
             )
-            for share in (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0)
+            for share in (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0)
         }
         | {"float64": with_spams}
     ],
@@ -45,7 +46,8 @@ def _fastest(problems: Problems, ladders: Sequence[Ladder], bar: float) -> tuple
             seconds, x = timed(partial(solve, problems))
             found = (1000 * seconds / len(x), float(snr_db(problems, x).mean()), name)
             if found[1] >= bar:
-                best = min(best, found)
+                seconds = min(seconds, *(timed(partial(solve, problems))[0] for _ in range(2)))
+                best = min(best, (1000 * seconds / len(x), *found[1:]))
             if found[1] >= bar or found[0] > best[0]:
                 break
     return best
@@ -57,7 +59,7 @@ def _rows(clips: Sequence[Clip], ratios: Sequence[float], intervals: int) -> Ite
         bar = float(snr_db(problems, with_rdcs(problems, 1e-5)).mean()) - _SLACK_DB
         found = {name: _fastest(problems, own, bar) for name, own in _LADDERS.items() if HAS_SPAMS or name != "SPAMS"}
         for name, (milliseconds, snr, setting) in found.items():
-            yield [f"{ratio}", name, setting, snr, milliseconds, f"{milliseconds / found['rdcs'][0]:.0f}"]
+            yield [f"{ratio}", name, setting, snr, milliseconds, f"{milliseconds / found['rdcs'][0]:.1f}"]
 
 
 def main() -> None:
