@@ -100,7 +100,7 @@ def test_overlapping_windows_are_all_sparse():
         ("fig7", 80),
         ("ratios", 18),
         ("chips", 22),
-        ("tolerances", 138),
+        ("tolerances", 6 * 22 + 2),
     ],
 )
 def test_shipped_sweeps(name, cells):
