@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from rdcs.recovery.joint import constants as c
-from rdcs.recovery.joint.smoothing import band_weights, time_weights
+from rdcs.recovery.joint.smoothing import time_weights
 
 Weights = Mapping[str, Tensor]
 WIDTH = 16
@@ -72,8 +72,10 @@ _beside = _Beside.apply
 
 
 def _in_bands(field: Tensor, bands: int) -> Tensor:
-    means, back = map(torch.from_numpy, band_weights(field.shape[-1], bands))
-    return field @ means @ back
+    bins = field.shape[-1]
+    width = max(2, (bins - 1) // bands)
+    triangles = (1 - (torch.arange(bins)[:, None] - torch.arange(0, bins, width)).abs() / width).relu()
+    return field @ (triangles / triangles.sum(0)) @ triangles.T
 
 
 def _polarity(field: Tensor) -> tuple[Tensor, Tensor]:

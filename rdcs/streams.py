@@ -100,6 +100,15 @@ class _OneBlasThread:
 _one_blas_thread = _OneBlasThread()
 
 
+def _keep_freed_memory() -> None:
+    """Spare each piece the page faults of its temporary arrays, which can take a tenth of the time.
+
+    Once glibc has freed a block of up to 32 MB, it keeps twice that much for reuse: see M_MMAP_THRESHOLD in mallopt(3).
+    The block is never touched, so it costs nothing there or elsewhere.
+    """
+    np.empty(30 << 20, np.uint8)
+
+
 @contextmanager
 def threads(count: int | None) -> Iterator[Threads]:
     """`count` threads, by default one a core, with BLAS held to one so that no result depends on `count`.
@@ -108,6 +117,7 @@ def threads(count: int | None) -> Iterator[Threads]:
     """
     from concurrent.futures import ThreadPoolExecutor
 
+    _keep_freed_memory()
     count = count or available_cores()
     pool = ThreadPoolExecutor(count) if count > 1 else None
     try:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.ndimage
 import soundfile
 
 import rdcs
@@ -9,6 +10,7 @@ from rdcs.recovery.joint import covariance
 from rdcs.recovery.joint.products import Mixed
 from rdcs.recovery.joint.rows import Rows, row_spectra
 from rdcs.recovery.joint.sampling import MARGIN, Sampling
+from rdcs.recovery.joint.smoothing import beside, in_bands
 from rdcs.recovery.joint.stft import Stft, window
 from rdcs.recovery.joint.system import Group, System
 from rdcs.settings.config import shipped
@@ -193,3 +195,21 @@ def test_markov_chips_win_on_clean_sound_and_lose_in_noise():
         for noise in (0, 0.1)
     )
     assert clean > 0 > noisy
+
+
+@pytest.mark.parametrize(("bins", "bands"), [(65, 64), (65, 8), (1025, 64)])
+def test_bands_are_triangular_means_interpolated_back(bins, bands):
+    field, width = np.random.default_rng(0).random((2, 3, bins), np.float32), max(2, (bins - 1) // bands)
+    places, centres = np.arange(bins), np.arange(0, bins, width)
+    smooth = in_bands(field, bands)
+    assert smooth.dtype == np.float32
+    for row, found in zip(field.reshape(6, -1), smooth.reshape(6, -1), strict=True):
+        means = [np.average(row, weights=np.maximum(0, width - abs(places - centre))) for centre in centres]
+        np.testing.assert_allclose(found, np.interp(places, centres, means), rtol=1e-5)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_neighbours_never_cross_an_end(axis):
+    field = np.random.default_rng(0).random((2, 3, 5))
+    expected = scipy.ndimage.convolve1d(field, [1, 0, 1], axis, mode="nearest")
+    np.testing.assert_allclose(beside(field, axis), expected)

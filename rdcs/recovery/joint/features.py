@@ -63,8 +63,11 @@ def _steadiness(spectra: np.ndarray) -> np.ndarray:
     return cosine
 
 
-def describe(spectra: np.ndarray, fit: Fit, setting: Setting) -> tuple[np.ndarray, Surroundings]:
-    """The (features, frames, bins) of an estimate with these (channels, frames, bins) spectra."""
+def describe(spectra: np.ndarray, fit: Fit, setting: Setting) -> tuple[np.ndarray, np.ndarray, Surroundings]:
+    """The features of an estimate with these (channels, frames, bins) spectra.
+
+    First come the (features, frames, bins) that change in time, then the (features, bins) that do not.
+    """
     channels, frames, bins = spectra.shape
     own, synthesis = outer(spectra), outer(fit.synthesis)
     own[:channels] += c.POWER_FLOOR
@@ -78,7 +81,7 @@ def describe(spectra: np.ndarray, fit: Fit, setting: Setting) -> tuple[np.ndarra
     reference, total = level(near), level(power)
     log_level, scale = np.log(reference), 1 / reference
 
-    x = np.empty((len(c.FEATURES), frames, bins), np.float32)
+    x = np.empty((c.FEATURES.index("stereo"), frames, bins), np.float32)
     powers = (level(own), level(synthesis), beside(total, 0), *map(level, (frame, adjacent, lasting, band)))
     for row, values in enumerate((*powers, in_bands(total, c.BROAD_BANDS), total.mean(axis=1, keepdims=True))):
         np.multiply(values, scale, out=x[row])
@@ -92,5 +95,5 @@ def describe(spectra: np.ndarray, fit: Fit, setting: Setting) -> tuple[np.ndarra
     x[:15] *= c.FEATURE_SCALE
     x[15], x[16] = _harmony(peaks) - 1, _steadiness(spectra)
     x[17] = c.FEATURE_SCALE * np.log(np.abs(1 - polarity(near)[1]) + c.RATIO_FLOOR) if channels > 1 else 0
-    x[18], x[19:] = channels - 1, setting.spectrum
-    return x, Surroundings(adjacent, frame, lasting, band, log_level)
+    steady = np.vstack([np.full((1, bins), channels - 1, np.float32), setting.spectrum[:, 0]])
+    return x, steady, Surroundings(adjacent, frame, lasting, band, log_level)

@@ -15,41 +15,44 @@ def initial(channels: int, frames: int, bins: int) -> np.ndarray:
     return field
 
 
-def _network(features: np.ndarray, weights: c.Fitted, stage: int) -> np.ndarray:
-    """(frames, features, bins) -> (outputs, frames, bins), through two rectified layers and a linear bypass.
+def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage: int) -> np.ndarray:
+    """The features of `describe` -> (outputs, frames, bins), through two rectified layers and a linear bypass.
 
     It goes frame by frame, so that the hidden layers never leave the cache.
     """
-    (frames, _, bins), width = features.shape, len(weights.first)
-    opening = np.vstack([weights.first, weights.direct[stage]])
-    opening_bias = np.concatenate([weights.first_bias[stage], weights.output_bias[stage]])[:, None]
-    middle, middle_bias = np.hstack([*weights.second]), weights.second_bias[stage, :, None]
-    outputs, around = np.empty((len(weights.last), frames, bins), np.float32), np.empty((3, width, bins), np.float32)
+    (changing, frames, bins), width = features.shape, len(weights.first)
+    opening, fixed = np.hsplit(np.vstack([weights.first, weights.direct[stage]]), [changing])
+    bias = fixed @ steady + np.concatenate([weights.first_bias[stage], weights.output_bias[stage]])[:, None]
+    middle = np.hstack([*weights.second, weights.second_bias[stage, :, None]])
+    outputs, stacked = (
+        np.empty((len(weights.last), frames, bins), np.float32),
+        np.ones((3 * width + 1, bins), np.float32),
+    )
+    around = stacked[:-1].reshape(3, width, bins)  # the last row stays 1, for the bias
     zeros = np.zeros((width, bins), np.float32)  # NumPy compares two arrays faster than an array and a number
 
-    def first_layer(frame: int) -> np.ndarray:
-        values = opening @ features[frame]
-        values += opening_bias
-        outputs[:, frame] = values[width:]
-        return np.maximum(values[:width], zeros, out=values[:width])
+    def first_layer(frame: int) -> tuple[np.ndarray, np.ndarray]:
+        values = opening @ features[:, frame]
+        values += bias
+        return np.maximum(values[:width], zeros, out=values[:width]), values[width:]
 
-    before = own = first_layer(0)
+    own, bypass = first_layer(0)
+    before = own
     for frame in range(frames):
-        after = first_layer(frame + 1) if frame + 1 < frames else own
+        after, next_bypass = first_layer(frame + 1) if frame + 1 < frames else (own, bypass)
         around[0] = own
         np.add(before, after, out=around[1])
         beside(own, 1, out=around[2])
-        second = middle @ around.reshape(-1, bins)
-        second += middle_bias
-        outputs[:, frame] += weights.last @ np.maximum(second, zeros, out=second)
-        before, own = own, after
+        second = middle @ stacked
+        np.add(weights.last @ np.maximum(second, zeros, out=second), bypass, out=outputs[:, frame])
+        before, own, bypass = own, after, next_bypass
     return outputs
 
 
 def learn(spectra: np.ndarray, fit: Fit, setting: Setting, weights: c.Fitted, stage: int) -> np.ndarray:
     """The next covariance field, from the (channels, frames, bins) spectra of the estimate."""
-    features, around = describe(spectra, fit, setting)
-    outputs = _network(features.swapaxes(0, 1), weights, stage)
+    features, steady, around = describe(spectra, fit, setting)
+    outputs = _network(features, steady, weights, stage)
     outputs[0] += c.LEVEL_EXPONENT * around.log_level
     variance, *shares, odds = np.exp(np.clip(outputs, *c.LOG_LIMITS, out=outputs), out=outputs)
     if len(spectra) == 1:

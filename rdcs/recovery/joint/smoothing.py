@@ -1,6 +1,7 @@
 """Means over neighbouring frames and bins of (..., frames, bins) fields."""
 
 from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -8,26 +9,31 @@ from rdcs.recovery.joint.constants import NEAR_FRAMES
 
 
 def beside(field: np.ndarray, axis: int, out: np.ndarray | None = None) -> np.ndarray:
-    """The sum of the two values beside each, along `axis`. At either end the value itself stands in."""
-    total = np.empty_like(field) if out is None else out
+    """The sum of the two values beside each, along `axis`. At either end the value itself stands in.
+
+    `out` must be contiguous.
+    """
+    total = np.empty(field.shape, field.dtype) if out is None else out
+    step, flat = prod(field.shape[axis + 1 :]), field.reshape(-1)
+    np.add(flat[: -2 * step], flat[2 * step :], out=total.reshape(-1)[step:-step])  # in one run; the ends are mended
     source, target = field.swapaxes(axis, 0), total.swapaxes(axis, 0)
-    np.add(source[:-2], source[2:], out=target[1:-1])
     target[0], target[-1] = source[0] + source[1], source[-2] + source[-1]
     return total
 
 
-@lru_cache(16)
-def band_weights(bins: int, bands: int) -> tuple[np.ndarray, np.ndarray]:
-    """Overlapping triangles: (bins, bands) that take their means, and (bands, bins) that interpolate back."""
-    width = max(2, (bins - 1) // bands)
-    weights = np.maximum(0, 1 - np.abs(np.arange(bins)[:, None] - np.arange(0, bins, width)) / width)
-    return (weights / weights.sum(axis=0)).astype(np.float32), weights.T.astype(np.float32, order="C")
-
-
 def in_bands(field: np.ndarray, bands: int) -> np.ndarray:
-    """Smooth across frequency: the means in so many bands, interpolated back."""
-    means, back = band_weights(field.shape[-1], bands)
-    return (field.reshape(-1, field.shape[-1]) @ means @ back).reshape(field.shape)
+    """Smooth across 2^k + 1 bins: the means in so many overlapping triangles, interpolated back."""
+    rows = field.reshape(-1, field.shape[-1])
+    width = max(2, (rows.shape[1] - 1) // bands)
+    rising = np.arange(width, dtype=field.dtype) / width
+    slopes = np.stack([1 - rising, rising])  # between two centres: the side of the lower triangle, and of the upper
+    sides = (rows[:, :-1].reshape(-1, width) @ slopes.T).reshape(len(rows), -1, 2)
+    means = np.hstack([sides[..., 0], rows[:, -1:]])
+    means[:, 1:] += sides[..., 1]
+    means[:, 1:-1] /= width
+    means[:, [0, -1]] /= (width + 1) / 2
+    between = np.stack([means[:, :-1], means[:, 1:]], axis=2).reshape(-1, 2) @ slopes
+    return np.hstack([between.reshape(len(rows), -1), means[:, -1:]]).reshape(field.shape)
 
 
 @lru_cache(16)
