@@ -1,5 +1,6 @@
 """The commands as one Typer application, and the exit code of a call."""
 
+from copy import copy
 from typing import Annotated, Protocol, runtime_checkable
 
 import typer
@@ -57,11 +58,18 @@ def _root(
     """Compressive acquisition of audio: simulate random demodulators, and recover the sound."""
 
 
+def _narrowed(arguments: list[str]) -> typer.Typer:
+    """Typer builds every flag of every command at each call, so it is shown only the command that is named."""
+    narrow, named = copy(app), [own for own in app.registered_commands if [own.name] == arguments[:1]]
+    narrow.registered_commands = named or app.registered_commands
+    return narrow
+
+
 def run(arguments: list[str]) -> int:
     """Run one command line, and return its exit code."""
     try:
         with writing_to_pipe():
-            code = app(arguments or ["--help"], prog_name="rdcs", standalone_mode=False)
+            code = _narrowed(arguments)(arguments or ["--help"], prog_name="rdcs", standalone_mode=False)
     except BrokenPipeError:
         raise
     except Exception as error:

@@ -17,8 +17,11 @@ def main() -> NoReturn:
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))  # --jobs alone decides how many cores are busy
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="surrogateescape" if sys.stdout.encoding == "utf-8" else "backslashreplace")
+    gc.disable()  # imports leave no garbage worth searching for
     from rdcs.cli.app import run
 
+    gc.freeze()
+    gc.enable()
     try:
         code = run(sys.argv[1:])
     except BrokenPipeError:
