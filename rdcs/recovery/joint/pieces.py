@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from rdcs.recovery.report import Report
 from rdcs.settings.options import RECORDED, Recovery
 from rdcs.streams import Tape, Threads, spans
 
-_PIECE_WINDOWS = 36
+_PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
 _OVERLAP_WINDOWS = 1.5  # on each side, solved and thrown away
 _FEWEST_INTERVALS = 64  # in a piece; with fewer, the products wait for memory
 _PAIRED_RANK = 0.9
@@ -91,7 +91,8 @@ def _samples(source: Observer, settings: Recovery, threads: Threads, report: Rep
     header, groups = source.header, list(_groups(source, settings.degree, threads))
     per_window = window_size(header.rate) / header.interval
     overlap = max(1, round(_OVERLAP_WINDOWS * per_window))
-    size = max(8 * overlap, _FEWEST_INTERVALS, min(round(_PIECE_WINDOWS * per_window), _MOST_INTERVALS))
+    longest = max(8 * overlap, _FEWEST_INTERVALS, min(round(_PIECE_WINDOWS * per_window), _MOST_INTERVALS))
+    size = ceil(header.intervals / ceil(header.intervals / longest))  # equal pieces keep all threads busy
 
     # A real device goes on hearing after `frames`. A simulated source is silent from there on.
     end = (
