@@ -11,9 +11,10 @@ import numpy as np
 
 from rdcs.errors import RdcsError
 from rdcs.files.decoders import Unreadable, shortfall
+from rdcs.files.headers.apple import stored_speakers
 from rdcs.files.headers.mended import DAMAGED, Mended
 from rdcs.files.overlay import Overlay
-from rdcs.model.speakers import SPEAKERS, Arrangement
+from rdcs.model.speakers import Arrangement
 
 # Containers that hold their own sound. Playlists and scripts (concat, hls, dash) name other files, and are left out.
 _COUNTED = ("mov", "wv", "flac", "ape", "tta", "tak", "nistsphere", "dsf")  # these state their exact length
@@ -24,7 +25,6 @@ _OTHERS = (
 )
 _ONLY_THIS_FILE = {"format_whitelist": ",".join(_COUNTED + _BARE + _OTHERS), "protocol_whitelist": "none"}
 
-_APPLES_SEVEN_ONE = ["FL", "FR", "FC", "LFE", "SL", "SR", "BL", "BR"]
 _BLOCK = 1 << 17  # samples
 _PROOF = 8  # frames of one form that must open a bare stream, before the guess is believed
 _SLACK_SECONDS = 0.1  # of timestamps and lengths, for a codec's delay and a container's rounding
@@ -109,11 +109,8 @@ class PyAv:
     def _speakers(self, layout: av.AudioLayout) -> Arrangement | None:
         if layout.name.endswith(" channels"):
             return Arrangement()
-        names = [own.name for own in layout.channels]
         by_ffmpeg = self._kind == "mov" and self._container.metadata.get("encoder", "").startswith("Lavf")
-        if by_ffmpeg and names == _APPLES_SEVEN_ONE:  # it states that order, but leaves the samples in WAV's
-            names.sort(key=SPEAKERS.index)
-        return Arrangement.of(names)
+        return stored_speakers([own.name for own in layout.channels], by_ffmpeg)
 
     @contextmanager
     def _errors(self) -> Iterator[list[str]]:

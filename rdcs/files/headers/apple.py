@@ -9,7 +9,7 @@ from rdcs.files.headers.mended import Mended
 from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
 
 BITMAP, B_FORMAT = 1, 107  # kinds of layout
-_DESCRIBED, _SEVEN_ONE, _DISCRETE, _UNKNOWN = 0, 128, 147, 0xFFFF
+_DESCRIBED, _DISCRETE, _UNKNOWN = 0, 147, 0xFFFF
 _NAMED = {
     100: "FC",
     **dict.fromkeys(range(101, 107), "FL FR"),
@@ -45,9 +45,15 @@ _NAMED = {
     142: "FC FL FR SL SR BC LFE",
     143: "FC FL FR SL SR BL BR",
 }
+_SEVEN_ONE = _NAMED[128].split()
 _LABELS = dict(enumerate(SPEAKERS, start=1))
 _LABELS_WITH_REAR = _LABELS | {5: "SL", 6: "SR", 33: "BL", 34: "BR"}
 _AIFF_BLOCK = 1024  # frames; more than any codec or alignment pads
+
+
+def stored_speakers(stated: list[str], by_ffmpeg: bool) -> Arrangement | None:
+    """For 7.1, FFmpeg states Apple's order but leaves the samples in WAV's."""
+    return Arrangement.of(sorted(stated, key=SPEAKERS.index) if by_ffmpeg and stated == _SEVEN_ONE else stated)
 
 
 def _speakers(chunk: bytes, by_ffmpeg: bool) -> Arrangement | None:
@@ -57,10 +63,8 @@ def _speakers(chunk: bytes, by_ffmpeg: bool) -> Arrangement | None:
     kind, bitmap, count = struct.unpack_from(">H2xII", chunk)
     if kind in (BITMAP, B_FORMAT, _DISCRETE, _UNKNOWN):
         return Arrangement(Layout(bitmap % 2 ** len(SPEAKERS) * (kind == BITMAP), kind == B_FORMAT))
-    if kind == _SEVEN_ONE and by_ffmpeg:  # which leaves the samples in WAV's order, whatever the kind says
-        return Arrangement.of(sorted(_NAMED[kind].split(), key=SPEAKERS.index))
     if kind != _DESCRIBED:
-        return Arrangement.of(_NAMED.get(kind, "unknown").split())
+        return stored_speakers(_NAMED.get(kind, "unknown").split(), by_ffmpeg)
     labels = [int.from_bytes(chunk[at : at + 4]) for at in range(12, len(chunk), 20)][:count]
     names = _LABELS_WITH_REAR if 33 in labels else _LABELS
     return Arrangement.of([names.get(label, "") for label in labels]) if names.keys() & labels else Arrangement()
