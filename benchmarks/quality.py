@@ -7,7 +7,7 @@ import numpy as np
 
 import rdcs
 from benchmarks.common import Clip, parser, print_table
-from rdcs.evaluation.baseline import REACH, Downsampling
+from rdcs.evaluation.baseline import Downsampling
 from rdcs.settings.options import DEFAULT_RATE
 
 COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -27,7 +27,7 @@ def _estimates(clip: Clip, columns: Sequence[str], budget: float, seed: int) -> 
     for measure, reconstruct in map(COLUMNS.__getitem__, columns):
         taken = rdcs.measure(clip.audio, clip.sample_rate, budget=own, seed=seed, **measure)
         yield rdcs.reconstruct(taken, **reconstruct).audio
-    yield Downsampling(own / 2 / clip.sample_rate)(np.pad(clip.audio.T, ((0, 0), (REACH, REACH)))).T
+    yield Downsampling(own / 2 / clip.sample_rate).whole(clip.audio.T).T
 
 
 def _rows(clips: Sequence[Clip], table: np.ndarray) -> Iterator[list[object]]:

@@ -38,3 +38,7 @@ class Downsampling:
         if size not in self._responses:
             self._responses[size] = np.fft.rfft(self._taps, size)
         return np.fft.irfft(np.fft.rfft(samples, size) * self._responses[size])[:, 2 * REACH : samples.shape[1]]
+
+    def whole(self, samples: np.ndarray) -> np.ndarray:
+        """(channels, frames) of a clip with silence around it."""
+        return self(np.pad(samples, ((0, 0), (REACH, REACH))))

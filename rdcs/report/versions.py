@@ -10,7 +10,7 @@ import numpy as np
 from rdcs import extras
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.errors import UsageError
-from rdcs.evaluation.baseline import REACH, Downsampling, cutoff_hz
+from rdcs.evaluation.baseline import Downsampling, cutoff_hz
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
@@ -87,7 +87,7 @@ def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads
 
 def _downsampled(clip: Excerpt, header: Header, suffix: str) -> Version:
     low_pass = Downsampling(cutoff_hz(header) / clip.sample_rate)
-    audio = low_pass(np.pad(clip.original, ((0, 0), (REACH, REACH))))
+    audio = low_pass.whole(clip.original)
     cut = ["-ss", f"{clip.start:g}", "-t", f"{header.seconds:g}", "-i", clip.source, *["-ac", "1"] * header.mono]
     rates = (round(2 * cutoff_hz(header)), clip.sample_rate)
     twice = ",".join(f"aresample={rate}:filter_size=512:cutoff=1" for rate in rates)
