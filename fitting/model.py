@@ -1,6 +1,7 @@
 """`joint/features.py` and `joint/prior.py` again in PyTorch, so that they can be differentiated."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import torch
 from torch import Tensor
@@ -71,11 +72,17 @@ class _Beside(torch.autograd.Function):
 _beside = _Beside.apply
 
 
-def _in_bands(field: Tensor, bands: int) -> Tensor:
-    bins = field.shape[-1]
+@cache
+def _band_weights(bins: int, bands: int) -> tuple[Tensor, Tensor]:
+    """Overlapping triangles: (bins, bands) that take their means, and (bands, bins) that interpolate back."""
     width = max(2, (bins - 1) // bands)
     triangles = (1 - (torch.arange(bins)[:, None] - torch.arange(0, bins, width)).abs() / width).relu()
-    return field @ (triangles / triangles.sum(0)) @ triangles.T
+    return triangles / triangles.sum(0), triangles.T
+
+
+def _in_bands(field: Tensor, bands: int) -> Tensor:
+    means, back = _band_weights(field.shape[-1], bands)
+    return field @ means @ back
 
 
 def _polarity(field: Tensor) -> tuple[Tensor, Tensor]:
@@ -130,7 +137,7 @@ def learn(
         shapes = [_harmony((ratios[3] / ratios[6]).log1p() ** 2) - 1, _steadiness(spectra), torch.zeros(frames, bins)]
         if channels > 1:
             shapes[2] = c.FEATURE_SCALE * ((1 - _polarity(near)[1]).abs() + c.RATIO_FLOOR).log()
-    fixed = [torch.full((frames, bins), channels - 1.0), *spectrum.expand(-1, frames, -1)]
+    fixed = spectrum[:, None].expand(-1, frames, -1)
     features = torch.stack([*(c.FEATURE_SCALE * log for log in logs), *shapes, *fixed])
 
     first, *others = _network(features, weights, stage).unbind()

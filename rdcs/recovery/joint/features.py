@@ -22,7 +22,7 @@ class Fit(NamedTuple):
 class Setting(NamedTuple):
     """What stays the same through the rounds."""
 
-    spectrum: np.ndarray  # (5, 1, bins): the features from pitch on
+    spectrum: np.ndarray  # (6, bins): the features from stereo on, which do not change in time
     noise: np.ndarray  # (frames, 1): the variance of the measurements' noise
 
 
@@ -36,14 +36,14 @@ class Surroundings(NamedTuple):
     log_level: np.ndarray  # (frames, bins)
 
 
-def spectrum_features(coverage: np.ndarray, rate: float, interval: int) -> np.ndarray:
+def spectrum_features(channels: int, coverage: np.ndarray, rate: float, interval: int) -> np.ndarray:
     """`Setting.spectrum`, given the share of each bin that the rows span."""
     frequency = np.linspace(0, 1, len(coverage))
     pitch = np.log((frequency * rate / 2 + c.PITCH_CORNER_HZ) / c.PITCH_CENTRE_HZ)
     spanned, bins_to_a_row = np.log(coverage + c.CORNER) / 2, (len(coverage) - 1) / interval
     blur, beyond = (c.FEATURE_SCALE * np.log(max(1, bins_to_a_row / least)) for least in (1, c.BLIND_BLUR))
-    features = [pitch, 2 * frequency - 1, spanned, np.full_like(pitch, blur), beyond * spanned]
-    return np.stack(features)[:, None].astype(np.float32)
+    features = np.broadcast_arrays(channels - 1, pitch, 2 * frequency - 1, spanned, blur, beyond * spanned)
+    return np.stack(features).astype(np.float32)
 
 
 def _harmony(peaks: np.ndarray) -> np.ndarray:
@@ -63,11 +63,8 @@ def _steadiness(spectra: np.ndarray) -> np.ndarray:
     return cosine
 
 
-def describe(spectra: np.ndarray, fit: Fit, setting: Setting) -> tuple[np.ndarray, np.ndarray, Surroundings]:
-    """The features of an estimate with these (channels, frames, bins) spectra.
-
-    First come the (features, frames, bins) that change in time, then the (features, bins) that do not.
-    """
+def describe(spectra: np.ndarray, fit: Fit, setting: Setting) -> tuple[np.ndarray, Surroundings]:
+    """The (features, frames, bins) that change in time, of an estimate with these (channels, frames, bins) spectra."""
     channels, frames, bins = spectra.shape
     own, synthesis = outer(spectra), outer(fit.synthesis)
     own[:channels] += c.POWER_FLOOR
@@ -95,5 +92,4 @@ def describe(spectra: np.ndarray, fit: Fit, setting: Setting) -> tuple[np.ndarra
     x[:15] *= c.FEATURE_SCALE
     x[15], x[16] = _harmony(peaks) - 1, _steadiness(spectra)
     x[17] = c.FEATURE_SCALE * np.log(np.abs(1 - polarity(near)[1]) + c.RATIO_FLOOR) if channels > 1 else 0
-    steady = np.vstack([np.full((1, bins), channels - 1, np.float32), setting.spectrum[:, 0]])
-    return x, steady, Surroundings(adjacent, frame, lasting, band, log_level)
+    return x, Surroundings(adjacent, frame, lasting, band, log_level)

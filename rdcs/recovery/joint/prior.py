@@ -16,18 +16,16 @@ def initial(channels: int, frames: int, bins: int) -> np.ndarray:
 
 
 def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage: int) -> np.ndarray:
-    """The features of `describe` -> (outputs, frames, bins), through two rectified layers and a linear bypass.
+    """The features of `describe` and of a `Setting` -> (outputs, frames, bins).
 
-    It goes frame by frame, so that the hidden layers never leave the cache.
+    Two rectified layers and a linear bypass go frame by frame, so that the hidden layers never leave the cache.
     """
     (changing, frames, bins), width = features.shape, len(weights.first)
     opening, fixed = np.hsplit(np.vstack([weights.first, weights.direct[stage]]), [changing])
     bias = fixed @ steady + np.concatenate([weights.first_bias[stage], weights.output_bias[stage]])[:, None]
     middle = np.hstack([*weights.second, weights.second_bias[stage, :, None]])
-    outputs, stacked = (
-        np.empty((len(weights.last), frames, bins), np.float32),
-        np.ones((3 * width + 1, bins), np.float32),
-    )
+    outputs = np.empty((len(weights.last), frames, bins), np.float32)
+    stacked = np.ones((3 * width + 1, bins), np.float32)
     around = stacked[:-1].reshape(3, width, bins)  # the last row stays 1, for the bias
     zeros = np.zeros((width, bins), np.float32)  # NumPy compares two arrays faster than an array and a number
 
@@ -51,8 +49,8 @@ def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage:
 
 def learn(spectra: np.ndarray, fit: Fit, setting: Setting, weights: c.Fitted, stage: int) -> np.ndarray:
     """The next covariance field, from the (channels, frames, bins) spectra of the estimate."""
-    features, steady, around = describe(spectra, fit, setting)
-    outputs = _network(features, steady, weights, stage)
+    features, around = describe(spectra, fit, setting)
+    outputs = _network(features, setting.spectrum, weights, stage)
     outputs[0] += c.LEVEL_EXPONENT * around.log_level
     variance, *shares, odds = np.exp(np.clip(outputs, *c.LOG_LIMITS, out=outputs), out=outputs)
     if len(spectra) == 1:

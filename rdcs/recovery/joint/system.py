@@ -26,7 +26,7 @@ class Group:
         self.window = size = window_size(header.rate)
         self.spectra = row_spectra(alike or rows, window(size))
         self.mean_spectra = np.ascontiguousarray(self.spectra[: len(rows)].mean(axis=0).T)
-        self.features = spectrum_features(coverage(self.rows, size // 2 + 1), header.rate, header.interval)
+        self.features = spectrum_features(len(rows), coverage(self.rows, size // 2 + 1), header.rate, header.interval)
 
 
 class System:
