@@ -9,11 +9,11 @@ import numpy as np
 from fitting.corpus import synthetic
 from rdcs.acquisition.demodulator import draw_design, opening_header
 from rdcs.acquisition.frontend import FrontEnd
+from rdcs.common.streams import Tape
 from rdcs.recovery.joint.estimate import Scaled, scale
 from rdcs.recovery.joint.rows import Rows
 from rdcs.recovery.joint.system import Group, System, window_size
 from rdcs.settings.options import Acquisition
-from rdcs.streams import Tape
 
 _WINDOWS = 11  # the length of a piece
 _SHORT_INTERVAL = 64

@@ -8,7 +8,7 @@ rdcs.compare(audio, result.audio, 44100, measurements).snr_db
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 
 if TYPE_CHECKING:
     from rdcs.api import (

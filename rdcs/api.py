@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.acquisition.demodulator import Demodulators
-from rdcs.errors import RdcsError, UsageError, naming
+from rdcs.common.errors import RdcsError, UsageError, naming
+from rdcs.common.streams import threads
 from rdcs.evaluation import alignment
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.calibrations import load_calibration, save_calibration
@@ -27,7 +28,6 @@ from rdcs.recovery.pipeline import Decoder
 from rdcs.recovery.qcbp.external import UserSolver, checked, within_bounds
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Capture, Recovery
-from rdcs.streams import threads
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline
@@ -96,12 +96,12 @@ def reconstruct(
 def _reconstruction(decoder: Decoder, blocks: Iterable[np.ndarray]) -> Reconstruction:
     coefficients = np.hstack(list(blocks))
     audio = np.hstack(list(decoder.audio([coefficients])))
-    if message := decoder.report.warning():
+    if message := decoder.outcome.warning():
         warn(message, stacklevel=3)
     degree = decoder.settings.degree
     model = decoder.knots(0, coefficients.shape[1] + degree + 1), coefficients.T, degree
     return Reconstruction(
-        np.ascontiguousarray(audio.T), decoder.sample_rate, decoder.report.unconverged, model, decoder.observer.clipped
+        np.ascontiguousarray(audio.T), decoder.sample_rate, decoder.outcome.unconverged, model, decoder.observer.clipped
     )
 
 
@@ -121,8 +121,8 @@ class Problem:
         found = checked(x, (*self.bounds.shape, self.theta.shape[2]), "x has").swapaxes(0, 1)
         decoder, settings = Decoder(self._measurements, self._settings), self._settings
         met = map(within_bounds, self.theta, self.y.swapaxes(0, 1), self.bounds.T, found, self.clipped.swapaxes(0, 1))
-        decoder.report.solver, decoder.observer.clipped = "that gave x", int(np.count_nonzero(self.clipped))
-        decoder.report.add(0, np.stack(list(met)), 0)
+        decoder.outcome.solver, decoder.observer.clipped = "that gave x", int(np.count_nonzero(self.clipped))
+        decoder.outcome.add(0, np.stack(list(met)), 0)
         blocks = [basis(settings.basis, settings.wavelet).synthesize(found)]
         return _reconstruction(decoder, intervals.to_coefficients(blocks, decoder.header, settings))
 

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,28 +11,56 @@ import pytest
 import rdcs
 
 PACKAGE = Path(rdcs.__file__).parent
-OUTER = ("typer", "rich", "soundfile", "rdcs.files", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.report", "rdcs.api")
-FORBIDDEN = {
-    "model": (*OUTER, "rdcs.acquisition", "rdcs.recovery"),
-    "acquisition": (*OUTER, "rdcs.recovery", "rdcs.calibration"),
-    "calibration": (*OUTER, "rdcs.acquisition", "rdcs.recovery"),
-    "recovery": (*OUTER, "rdcs.acquisition", "rdcs.calibration"),
-    "evaluation": OUTER,
-    "settings": (*OUTER, "numpy"),
-    "files": ("typer", "rich", "rdcs.jobs", "rdcs.cli", "rdcs.sweep", "rdcs.acquisition", "rdcs.recovery"),
-    "jobs": ("typer", "rich", "rdcs.cli", "rdcs.sweep", "rdcs.report"),
-    "sweep": ("typer", "rich", "rdcs.cli", "rdcs.report"),
-    "report": ("typer", "rich", "rdcs.cli", "rdcs.sweep", "matplotlib"),
+CORE = {"common", "settings", "model"}
+WORK = CORE | {"acquisition", "recovery", "calibration", "evaluation", "files"}
+MAY_IMPORT = {
+    "common": set(),
+    "settings": {"common"},
+    "model": {"common", "settings"},
+    "acquisition": CORE,
+    "recovery": CORE,
+    "calibration": CORE,
+    "evaluation": CORE,
+    "files": CORE,
+    "running": {"common", "files"},
+    "jobs": WORK | {"running"},
+    "sweep": WORK | {"running", "jobs"},
+    "report": WORK | {"running", "jobs"},
+    "api": WORK | {"jobs"},
+    "cli": WORK | {"running", "jobs", "sweep", "report"},
 }
+ONLY_IN = {"typer": {"cli"}, "rich": {"cli"}, "soundfile": {"files", "report"}}
+NEVER_IN = {"numpy": {"settings"}, "matplotlib": {"report"}}
 
 
-@pytest.mark.parametrize("folder", FORBIDDEN)
-def test_imports_flow_one_way(folder):
-    nodes = [node for path in (PACKAGE / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
-    imported = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    imported |= {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    assert imported
-    assert not [name for name in imported if name.startswith(FORBIDDEN[folder])]
+def imports():
+    """Each module's, wherever in it they stand. The root's two files are only doors to `api` and `cli`."""
+    paths = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items() if not name.startswith("rdcs.__")}
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level and (node.module != "rdcs" or node.names[0].name == "__version__"), name
+                named = (f"{node.module}.{alias.name}" for alias in node.names)
+                found[name] |= {own if own in paths else node.module for own in named}
+    return found
+
+
+def test_imports_flow_one_way():
+    found = imports()
+    assert {name.split(".")[1] for name in found} == set(MAY_IMPORT)
+    for name, imported in found.items():
+        layer = name.split(".")[1]
+        for package, *inner in (own.split(".") for own in imported):
+            assert package != "rdcs" or {*inner[:1]} <= MAY_IMPORT[layer] | {layer}, (name, inner)
+            assert layer in ONLY_IN.get(package, {layer}) - NEVER_IN.get(package, set()), (name, package)
+
+
+def test_no_import_goes_in_a_circle():
+    assert list(TopologicalSorter(imports()).static_order())
 
 
 @pytest.mark.parametrize(

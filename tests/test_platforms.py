@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from rdcs import platforms, quoting
 from rdcs.cli import console
+from rdcs.common import platforms, quoting
+from rdcs.common.streams import threads
 from rdcs.files import atomic
-from rdcs.jobs.workers import Workers
-from rdcs.streams import threads
+from rdcs.running.workers import Workers
 
 
 def pretend(monkeypatch, platform):

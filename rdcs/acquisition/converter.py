@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.model.measurements import Header, Readings
 from rdcs.model.randomness import Purpose, Stream
 

@@ -9,13 +9,13 @@ import numpy as np
 from rdcs.acquisition.converter import convert
 from rdcs.acquisition.flaws import Device
 from rdcs.acquisition.frontend import FrontEnd
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
+from rdcs.common.streams import Tape, Threads
 from rdcs.model.audio import mix_down
 from rdcs.model.chips import Design, draw_arrays, register_arrays
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
 from rdcs.settings.options import Acquisition, Converter
-from rdcs.streams import Tape, Threads
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rdcs.common.quoting import readable
 from rdcs.model.calibration import Calibration
-from rdcs.quoting import readable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from rdcs.calibration.branches import Fitted, fit_branches
 from rdcs.calibration.probe import check_breadth, whole_chips_late
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import Measurements
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.model.measurements import Measurements
 
 _BANDS, _USED_BANDS = 40, 36

@@ -8,9 +8,9 @@ import typer
 from rdcs import __version__
 from rdcs.cli import calibrate, compare, console, hardware, info, measure, reconstruct, report, sweep
 from rdcs.cli.command import add_command, epilog
-from rdcs.errors import PluginError, UsageError
-from rdcs.jobs.workers import failure
-from rdcs.platforms import writing_to_pipe
+from rdcs.common.errors import PluginError, UsageError
+from rdcs.common.platforms import writing_to_pipe
+from rdcs.running.tasks import failure
 
 
 @runtime_checkable

@@ -11,11 +11,11 @@ import typer
 from rdcs.cli import console
 from rdcs.cli.flags import Batching
 from rdcs.cli.runner import announce, check_names, say_written
-from rdcs.errors import RdcsError, UsageError
+from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.quoting import counted
 from rdcs.files.atomic import STANDARD_STREAM, check_output
 from rdcs.jobs.plan import make_folder, name_outputs
-from rdcs.jobs.workers import Record
-from rdcs.quoting import counted
+from rdcs.running.tasks import Record
 
 
 @dataclass

@@ -5,10 +5,10 @@ from typing import Annotated
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task, say_written
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.pictures import check_picture
-from rdcs.jobs.workers import Record
+from rdcs.running.tasks import Record
 
 EXAMPLES = (
     "rdcs calibrate probe.wav probe.npz -o device.npz --plot device.png",

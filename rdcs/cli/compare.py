@@ -8,7 +8,7 @@ from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task
 from rdcs.cli.settings import HARDWARE
 from rdcs.files.pictures import check_picture
-from rdcs.jobs.workers import Record
+from rdcs.running.tasks import Record
 
 EXAMPLES = (
     "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",

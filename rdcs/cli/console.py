@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rdcs.jobs.signals import before_stopping
-from rdcs.platforms import writing_to_pipe
+from rdcs.common.platforms import writing_to_pipe
+from rdcs.running.signals import before_stopping
 
 _ERASE_LINE_AND_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from rdcs.cli import console
-from rdcs.jobs.workers import Workers
-from rdcs.platforms import expand_wildcards
+from rdcs.common.platforms import expand_wildcards
+from rdcs.running.workers import Workers
 from rdcs.settings.schema import parse
 from rdcs.settings.values import whole
 
@@ -71,7 +71,7 @@ class Cores:
     scheduler: Annotated[Text, flag("ADDRESS", "Run on this Dask cluster.", panel=FILES)] = None
 
     def workers(self) -> Workers:
-        from rdcs.streams import available_cores
+        from rdcs.common.streams import available_cores
 
         jobs = available_cores() if self.jobs is None else parse("jobs", whole(1, 1024), self.jobs)
         return Workers(jobs, self.scheduler or None, partial(console.say, aside=True))

@@ -8,8 +8,8 @@ import typer
 from rdcs.cli import console, flags
 from rdcs.cli.measure import clipping
 from rdcs.cli.runner import announce
-from rdcs.jobs.workers import Record, attempt
 from rdcs.model.speakers import Layout
+from rdcs.running.tasks import Record, attempt
 
 EXAMPLES = ("rdcs info song.npz", "rdcs info *.npz --json")
 

@@ -6,7 +6,7 @@ import os
 import sys
 from typing import NoReturn
 
-from rdcs.jobs.signals import stop, stop_on_signals
+from rdcs.running.signals import stop, stop_on_signals
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CLOSED_PIPE = 141  # what a shell reports for SIGPIPE

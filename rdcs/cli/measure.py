@@ -6,8 +6,8 @@ from typing import Annotated
 from rdcs.cli import flags
 from rdcs.cli.batch import Batch
 from rdcs.cli.settings import MeasureFlags
-from rdcs.jobs.workers import Record
-from rdcs.quoting import counted
+from rdcs.common.quoting import counted
+from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition
 

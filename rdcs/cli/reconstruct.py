@@ -8,8 +8,8 @@ from rdcs.cli.batch import Batch
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.measure import clipping
 from rdcs.cli.settings import AUDIO, HARDWARE, RecoveryFlags
-from rdcs.jobs.workers import Record
-from rdcs.quoting import counted
+from rdcs.common.quoting import counted
+from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
 

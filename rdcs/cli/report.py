@@ -7,8 +7,8 @@ from rdcs.cli import flags
 from rdcs.cli.batch import Batch
 from rdcs.cli.flags import STUDIES, flag
 from rdcs.cli.settings import DesignFlags
-from rdcs.errors import UsageError
-from rdcs.jobs.workers import Record
+from rdcs.common.errors import UsageError
+from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Recovery
 

@@ -7,11 +7,11 @@ import typer
 
 from rdcs.cli import console
 from rdcs.cli.flags import Reporting
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM, check_output
 from rdcs.jobs.plan import refuse_collisions
-from rdcs.jobs.progress import Progress
-from rdcs.jobs.workers import Record, attempt
+from rdcs.running.progress import Progress
+from rdcs.running.tasks import Record, attempt
 
 
 def check_names(reads: Sequence[str], writes: Sequence[tuple[str, str]], as_json: bool, text: bool = False) -> None:

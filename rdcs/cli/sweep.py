@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rdcs import __version__, extras
+from rdcs import __version__
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.settings import ExcerptFlags
-from rdcs.errors import RdcsError, UsageError
+from rdcs.common import extras
+from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.quoting import counted
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import make_folder
-from rdcs.quoting import counted
 
 if TYPE_CHECKING:
     from rdcs.sweep.grid import Grid

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
+from rdcs.common.streams import Tape
 from rdcs.model.resample import LowPass, Resampler, Response
-from rdcs.streams import Tape
 
 _FITTED_SAMPLES = 1 << 22  # from the start of each, over all channels: 47 s of stereo at 44.1 kHz
 _REFINED_FRAMES = 1 << 17

@@ -7,12 +7,12 @@ from itertools import count
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rdcs import extras
-from rdcs.errors import RdcsError
+from rdcs.common import extras
+from rdcs.common.errors import RdcsError
+from rdcs.common.streams import Tape
 from rdcs.evaluation.baseline import REACH, Downsampling, cutoff_hz
 from rdcs.evaluation.perceptual import Opinion
 from rdcs.model.measurements import Header
-from rdcs.streams import Tape
 
 MOST_DB = 300.0  # stands for an exact match, since JSON has no infinity
 SEGMENT_LIMITS_DB = (-10.0, 80.0)

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rdcs.common.quoting import readable
 from rdcs.evaluation.scores import Scores, decibels
-from rdcs.quoting import readable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

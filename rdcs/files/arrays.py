@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM, writing
 
 

@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
-from rdcs.cancelling import checkpoint
-from rdcs.errors import RdcsError
-from rdcs.platforms import lock, writing_to_pipe
+from rdcs.common.cancelling import checkpoint
+from rdcs.common.errors import RdcsError
+from rdcs.common.platforms import lock, writing_to_pipe
 
 STANDARD_STREAM = "-"
 

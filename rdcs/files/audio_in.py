@@ -8,8 +8,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rdcs import extras
-from rdcs.errors import RdcsError, naming
+from rdcs.common import extras
+from rdcs.common.errors import RdcsError, naming
+from rdcs.common.quoting import command_line
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.decoders import Decoder, Unreadable
 from rdcs.files.decoders.sndfile import Sndfile
@@ -17,7 +18,6 @@ from rdcs.files.headers import after_tags, mend
 from rdcs.files.inputs import read_at, reading
 from rdcs.model.audio import require_finite
 from rdcs.model.speakers import Arrangement
-from rdcs.quoting import command_line
 
 _FOREIGN = {
     rb"....ftyp": "MP4/M4A (AAC or ALAC)",

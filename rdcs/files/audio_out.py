@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rdcs.errors import RdcsError, UsageError
+from rdcs.common.errors import RdcsError, UsageError
 from rdcs.files.aiff import aiff_header, caf_header
 from rdcs.files.headers.flac import IMPLIED_MASKS, MASK_TAG
 from rdcs.files.headers.ogg import vorbis_speakers

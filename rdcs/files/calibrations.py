@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rdcs.errors import RdcsError, naming
+from rdcs.common.errors import RdcsError, naming
 from rdcs.files.atomic import writing
 from rdcs.files.inputs import reading
 from rdcs.files.npz import NpzWriter

@@ -10,7 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
+from rdcs.common.streams import spans
 from rdcs.files.atomic import writing
 from rdcs.files.inputs import reading
 from rdcs.files.npz import NpzWriter
@@ -20,7 +21,6 @@ from rdcs.model import lfsr
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
-from rdcs.streams import spans
 
 FORMAT_VERSION = 1
 _OFF = {"bits": 0, "prefilter": -1}  # how None is stored; any other setting that is off is left out

@@ -15,7 +15,7 @@ from typing import IO, Any, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.files.inputs import size_of
 
 _MOST_DEFLATION = 1032  # the best that the deflate format can do

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rdcs import extras
-from rdcs.errors import UsageError
+from rdcs.common import extras
+from rdcs.common.errors import UsageError
 from rdcs.files.atomic import writing
 
 if TYPE_CHECKING:

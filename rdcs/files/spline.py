@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from rdcs.common.streams import spans
 from rdcs.files.atomic import writing
 from rdcs.files.npz import NpzWriter
 from rdcs.files.scratch import spool_beside
-from rdcs.streams import spans
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from math import prod
 from typing import Any, BinaryIO
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.files.inputs import read_at
 from rdcs.files.npz import NpzReader, Stored
 from rdcs.settings.schema import parse

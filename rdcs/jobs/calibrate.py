@@ -10,17 +10,17 @@ import numpy as np
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.calibration.findings import draw, findings
 from rdcs.calibration.fit import calibrate
-from rdcs.errors import RdcsError, naming
+from rdcs.common.errors import RdcsError, naming
+from rdcs.common.streams import Tape
 from rdcs.files.audio_in import open_audio
 from rdcs.files.calibrations import save_calibration
 from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.jobs.workers import Record
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import Measurements, check_rates
-from rdcs.streams import Tape
+from rdcs.running.tasks import Record
 
 MOST_SECONDS = 60  # of the probe and of the capture, which are held in memory
 

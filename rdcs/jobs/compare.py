@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rdcs.errors import RdcsError, naming
+from rdcs.common.errors import RdcsError, naming
 from rdcs.evaluation.alignment import align
 from rdcs.evaluation.baseline import caveat
 from rdcs.evaluation.scores import Comparison
@@ -15,10 +15,10 @@ from rdcs.evaluation.spectrograms import Spectrograms
 from rdcs.files.audio_in import AudioReader, open_audio
 from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
-from rdcs.jobs.progress import Progress, watched
-from rdcs.jobs.workers import Record
 from rdcs.model.audio import mix_down
 from rdcs.model.measurements import Header
+from rdcs.running.progress import Progress, watched
+from rdcs.running.tasks import Record
 
 
 def _named(blocks: Iterable[np.ndarray], name: str) -> Iterator[np.ndarray]:

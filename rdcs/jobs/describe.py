@@ -3,9 +3,9 @@
 from dataclasses import asdict
 
 from rdcs.files.measurements import open_measurements
-from rdcs.jobs.workers import Record
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header
+from rdcs.running.tasks import Record
 
 
 def describe(header: Header, design: Design, clipped: int) -> Record:

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rdcs.errors import naming
+from rdcs.common.errors import naming
 from rdcs.files.arrays import write_array
 from rdcs.files.measurements import open_measurements, save_measurements
 from rdcs.files.tables import read_table
 from rdcs.files.tables.pairing import in_sequence, paired, without_index
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.jobs.workers import Record
 from rdcs.model.recorded import assemble, chips_of
+from rdcs.running.tasks import Record
 from rdcs.settings.options import Capture
 
 

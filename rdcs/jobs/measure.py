@@ -4,17 +4,17 @@ from dataclasses import replace
 from math import inf
 
 from rdcs.acquisition.demodulator import Demodulators
+from rdcs.common.streams import threads
 from rdcs.files.audio_in import open_audio
 from rdcs.files.measurements import write_measurements
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.jobs.progress import Progress, watched
-from rdcs.jobs.workers import Record
 from rdcs.model.audio import excerpt
 from rdcs.model.measurements import Header
 from rdcs.model.speakers import Layout
+from rdcs.running.progress import Progress, watched
+from rdcs.running.tasks import Record
 from rdcs.settings.options import Acquisition
-from rdcs.streams import threads
 
 
 def measure_file(source: str, output: str, jobs: int, progress: Progress | None, settings: Acquisition) -> Record:

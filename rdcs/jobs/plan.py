@@ -4,9 +4,9 @@ import os
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
+from rdcs.common.platforms import one_spelling
 from rdcs.files.atomic import STANDARD_STREAM
-from rdcs.platforms import one_spelling
 
 _OTHER_KINDS = (
     *(".wav", ".flac", ".aif", ".aiff", ".w64", ".rf64", ".caf", ".au", ".ogg", ".opus", ".mp3", ".m4a", ".mp4", ".wv"),

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from rdcs.errors import PluginError, RdcsError, UsageError
+from rdcs.common.errors import PluginError, RdcsError, UsageError
 from rdcs.recovery.qcbp.external import UserSolver
 from rdcs.settings.options import BUILT_IN_SOLVERS
 

@@ -3,18 +3,18 @@
 from contextlib import ExitStack
 from math import log10
 
+from rdcs.common.streams import threads
 from rdcs.files.atomic import writing
 from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
 from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugin, user_solver
-from rdcs.jobs.progress import Progress, accumulating
-from rdcs.jobs.workers import Record
 from rdcs.model.calibration import Calibration
 from rdcs.recovery.pipeline import Decoder
+from rdcs.running.progress import Progress, accumulating
+from rdcs.running.tasks import Record
 from rdcs.settings.options import Recovery
-from rdcs.streams import threads
 
 
 def reconstruct_file(
@@ -38,15 +38,15 @@ def reconstruct_file(
         # A derivative is per second, and so far above full scale.
         subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
         writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
-        decoder.report.advance = accumulating(header.intervals * header.channels, progress)
+        decoder.outcome.advance = accumulating(header.intervals * header.channels, progress)
         coefficients = decoder.coefficients(pool)
         file = stack.enter_context(writing(output))
         if spline is not None:
             coefficients = stack.enter_context(saving_spline(spline, coefficients, settings.degree, decoder.knots))
         writer.write(file, decoder.audio(coefficients))
 
-    report = decoder.report
-    warnings = [message for message in (report.warning(), writer.lost_layout) if message]
+    outcome = decoder.outcome
+    warnings = [message for message in (outcome.warning(), writer.lost_layout) if message]
     warnings += misnamed_npz(spline or "")
     if writer.clipped:
         warnings.append(
@@ -63,8 +63,8 @@ def reconstruct_file(
         "seconds": header.seconds,
         "subtype": subtype,
         "intervals": header.intervals,
-        "unconverged": report.unconverged,
-        "mean_iterations": report.iterations / report.problems,
+        "unconverged": outcome.unconverged,
+        "mean_iterations": outcome.iterations / outcome.problems,
         "clipped_readings": measurements.clipped,
         "clipped": writer.clipped,
         "peak": writer.peak,

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 
 
 def require_finite(block: np.ndarray, first: int = 0) -> np.ndarray:

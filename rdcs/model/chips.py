@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
 from rdcs.model import lfsr
 from rdcs.model.randomness import Purpose, Stream
 from rdcs.model.splines import correction_response

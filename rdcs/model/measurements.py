@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.model.audio import excerpt
 from rdcs.model.chips import Design
 from rdcs.model.speakers import SPEAKERS, Layout

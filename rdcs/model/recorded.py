@@ -7,7 +7,7 @@ from math import floor, log10
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings.options import Capture
 

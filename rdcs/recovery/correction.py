@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from rdcs.common.streams import Tape, spans
 from rdcs.model.splines import correction_response, cross_correlation, overhang
-from rdcs.streams import Tape, spans
 
 _MEMORY = 64  # samples after which even the slowest pole, 0.54, has died away to rounding
 _FIR_TAIL = 1e-4  # the FIR form drops the taps below this fraction of the middle one

@@ -5,18 +5,18 @@ from itertools import islice
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
+from rdcs.common.streams import Threads
 from rdcs.model.bases import Basis, basis
 from rdcs.model.measurements import Header
 from rdcs.model.splines import CorrectionMatrix, boundary_weights, join_windows, repeat_edges
 from rdcs.recovery.batches import BatchSolver, for_repeating_chips, for_running_chips
 from rdcs.recovery.correction import correct
 from rdcs.recovery.observed import Observed, Observer
+from rdcs.recovery.outcome import Outcome
 from rdcs.recovery.qcbp.external import UserSolver
 from rdcs.recovery.qcbp.solver import Solution
-from rdcs.recovery.report import Report
 from rdcs.settings.options import Recovery
-from rdcs.streams import Threads
 
 _BATCH = 1 << 19  # coefficients solved together; many, so that the last stubborn intervals cost little
 _PIECE = 1 << 20  # coefficients held together, over all channels
@@ -45,7 +45,7 @@ def theta(bank: np.ndarray, header: Header, settings: Recovery) -> np.ndarray:
 
 
 def solve_intervals(
-    source: Observer, settings: Recovery, threads: Threads, report: Report, user: UserSolver | None
+    source: Observer, settings: Recovery, threads: Threads, outcome: Outcome, user: UserSolver | None
 ) -> Iterator[np.ndarray]:
     """Yield (channels, intervals, L) blocks of Psi x."""
     header, psi = source.header, basis(settings.basis, settings.wavelet)
@@ -69,14 +69,14 @@ def solve_intervals(
         span, (y, bounds, clipped), channel = problem
         signs = source.design.signs(channel, *span)
         solution = solvers[channel](y[:, channel], bounds[:, channel], clipped[:, channel], signs)
-        report.advance(len(y))
+        outcome.advance(len(y))
         return solution._replace(x=psi.synthesize(solution.x))
 
     read = zip(batches, source.read(batches), strict=True)
     solutions = threads.map(solve, ((*batch, channel) for batch in read for channel in range(header.channels)))
     for start, _ in batches:
         x, converged, iterations = map(np.stack, zip(*islice(solutions, header.channels), strict=True))
-        report.add(start, converged, int(iterations.sum()))
+        outcome.add(start, converged, int(iterations.sum()))
         yield x
 
 

@@ -6,16 +6,16 @@ from math import ceil
 
 import numpy as np
 
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
+from rdcs.common.streams import Threads
 from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import check_length, check_rates
 from rdcs.model.splines import overhang
 from rdcs.recovery import intervals, playback
 from rdcs.recovery.observed import Observer, Source
+from rdcs.recovery.outcome import Outcome
 from rdcs.recovery.qcbp.external import UserSolver
-from rdcs.recovery.report import Report
 from rdcs.settings.options import BUILT_IN_SOLVERS, Recovery
-from rdcs.streams import Threads
 
 
 class Decoder:
@@ -36,7 +36,7 @@ class Decoder:
         )
         self.sample_rate = settings.sample_rate or self.header.sample_rate
         self.frames = ceil(Fraction(self.header.frames * self.sample_rate, self.header.sample_rate))
-        self.report = Report(solver=user.name if user else None)
+        self.outcome = Outcome(solver=user.name if user else None)
         check_rates(self.header.rate, self.sample_rate)
         check_length(self.frames, self.header.channels)
 
@@ -46,12 +46,12 @@ class Decoder:
         return (np.arange(start, stop) - overhang(degree) - degree / 2) / self.header.rate
 
     def coefficients(self, threads: Threads) -> Iterator[np.ndarray]:
-        """The spline's coefficients in (channels, time) blocks. `report` fills as they come."""
+        """The spline's coefficients in (channels, time) blocks. `outcome` fills as they come."""
         if self.settings.method == "joint":
             from rdcs.recovery.joint.pieces import joint
 
-            return joint(self.observer, self.settings, threads, self.report)
-        blocks = intervals.solve_intervals(self.observer, self.settings, threads, self.report, self._user)
+            return joint(self.observer, self.settings, threads, self.outcome)
+        blocks = intervals.solve_intervals(self.observer, self.settings, threads, self.outcome, self._user)
         return intervals.to_coefficients(blocks, self.header, self.settings)
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

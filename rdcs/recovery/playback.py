@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from rdcs.common.streams import Tape, spans
 from rdcs.model.resample import LowPass, Resampler, Response
 from rdcs.model.splines import bspline, overhang
-from rdcs.streams import Tape, spans
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
 

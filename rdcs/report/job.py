@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
+from rdcs.common.streams import threads
 from rdcs.evaluation.baseline import cutoff_hz
 from rdcs.files.atomic import writing
 from rdcs.jobs.plugins import Plugin
-from rdcs.jobs.progress import Progress
-from rdcs.jobs.workers import Record
 from rdcs.report.page import render
 from rdcs.report.recipes import Call
 from rdcs.report.versions import make_versions
-from rdcs.streams import threads
+from rdcs.running.progress import Progress
+from rdcs.running.tasks import Record
 
 
 def report_file(

@@ -10,8 +10,8 @@ from pathlib import Path
 from string import Template
 
 from rdcs import __version__
+from rdcs.common.quoting import counted, readable
 from rdcs.evaluation.baseline import caveat, cutoff_hz
-from rdcs.quoting import counted, readable
 from rdcs.report import pictures
 from rdcs.report.sound import flac, playable
 from rdcs.report.versions import Excerpt, Version

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from rdcs.acquisition.demodulator import opening_header
+from rdcs.common.quoting import command_line
 from rdcs.jobs.plugins import Plugin
-from rdcs.quoting import command_line
 from rdcs.settings.config import configure
 from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
 

@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs import extras
 from rdcs.acquisition.demodulator import Demodulators
-from rdcs.errors import UsageError
+from rdcs.common import extras
+from rdcs.common.errors import UsageError
+from rdcs.common.quoting import command_line
+from rdcs.common.streams import Threads
 from rdcs.evaluation.baseline import Downsampling, cutoff_hz
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
 from rdcs.jobs.plugins import Plugin, user_solver
-from rdcs.jobs.progress import Progress, accumulating
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.speakers import Layout
-from rdcs.quoting import command_line
 from rdcs.recovery.pipeline import Decoder
 from rdcs.report.recipes import Call, Recipe, recipes
+from rdcs.running.progress import Progress, accumulating
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition
-from rdcs.streams import Threads
 
 MOST_SECONDS = 120
 
@@ -79,7 +79,7 @@ def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads
     decoder = Decoder(taken, settings, user_solver(recipe.plugin, settings.solver))
     audio = np.hstack(list(decoder.audio(decoder.coefficients(pool))))
     seconds = time.perf_counter() - started
-    if warning := decoder.report.warning():
+    if warning := decoder.outcome.warning():
         clip.warnings.append(f"{recipe.name}: {warning}")
     scores = clip.score(as_written(audio, settings.subtype or default_subtype("WAV", clip.subtype)), taken.header)
     return Version(recipe.name, audio, taken.header, scores, seconds, recipe.commands(clip.source, suffix))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rdcs.errors import UsageError, naming
+from rdcs.common.errors import UsageError, naming
 from rdcs.settings.options import Acquisition, Recovery
 from rdcs.settings.schema import Schema, refuse_unknown
 

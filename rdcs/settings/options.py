@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
 from rdcs.settings import limits
 from rdcs.settings.schema import Schema, setting
 from rdcs.settings.values import (

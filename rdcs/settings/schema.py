@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, ClassVar, Self
 
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
 from rdcs.settings.values import Parser, Unwanted
 
 

@@ -6,8 +6,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from rdcs.errors import UsageError, naming
-from rdcs.quoting import readable
+from rdcs.common.errors import UsageError, naming
+from rdcs.common.quoting import readable
 from rdcs.settings import limits
 from rdcs.settings.config import TABLES, read_toml, table
 from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery

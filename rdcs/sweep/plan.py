@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rdcs.errors import UsageError, naming
+from rdcs.common.errors import UsageError, naming
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.audio_in import open_audio
 from rdcs.jobs.plugins import Plugin, Plugins

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from rdcs import __version__
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
+from rdcs.common.quoting import as_cell, from_cell, readable
 from rdcs.files.atomic import writing
-from rdcs.quoting import as_cell, from_cell, readable
 from rdcs.sweep.grid import SCORES, TIMES
 from rdcs.sweep.plan import Trial
 

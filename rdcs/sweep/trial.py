@@ -9,13 +9,13 @@ import numpy as np
 
 from rdcs.acquisition.demodulator import Demodulators, opening_header
 from rdcs.acquisition.frontend import FrontEnd
-from rdcs.errors import RdcsError, naming
+from rdcs.common.errors import RdcsError, naming
+from rdcs.common.streams import Tape, Threads, threads
 from rdcs.evaluation.scores import Comparison, decibels
 from rdcs.files.atomic import writing
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import AudioWriter
 from rdcs.jobs.plugins import user_solver
-from rdcs.jobs.workers import Record
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.bases import basis
 from rdcs.model.measurements import Header, Measurements
@@ -23,8 +23,8 @@ from rdcs.model.speakers import Layout
 from rdcs.model.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
 from rdcs.recovery.correction import correct
 from rdcs.recovery.pipeline import Decoder
+from rdcs.running.tasks import Record
 from rdcs.settings.options import DEFAULT_RATE
-from rdcs.streams import Tape, Threads, threads
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import Cell, Signal
 from rdcs.sweep.plan import Trial
@@ -46,7 +46,7 @@ def run_trial(trial: Trial, perceptual: bool = False, keep: str | None = None) -
             begun, decoder = time.perf_counter(), Decoder(measurements, cell.recovery, user)
             coefficients = list(decoder.coefficients(pool))
             seconds = round(time.perf_counter() - begun, 4)
-            return decoder, coefficients, {"unconverged": decoder.report.unconverged, "recovery_seconds": seconds}
+            return decoder, coefficients, {"unconverged": decoder.outcome.unconverged, "recovery_seconds": seconds}
 
         if cell.signal is None:
             assert path is not None

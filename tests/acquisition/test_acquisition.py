@@ -3,9 +3,9 @@ import pytest
 
 import rdcs
 from rdcs.acquisition.demodulator import Demodulators
+from rdcs.common.streams import threads
 from rdcs.model.measurements import Readings
 from rdcs.settings.options import Acquisition
-from rdcs.streams import threads
 from tests.support import integrate, music, snr
 
 RATES = [

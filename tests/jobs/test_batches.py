@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from rdcs.files.atomic import writing
-from rdcs.jobs.workers import Workers
+from rdcs.running.workers import Workers
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -13,7 +13,7 @@ import pytest
 import soundfile
 from distributed import Client
 
-from rdcs.jobs import cluster as cluster_module
+from rdcs.running import cluster as cluster_module
 from tests.support import COMMAND, SMALL_SWEEP, music, rows, shell, wait_until
 
 NO_RDCS = "import sys; sys.modules['rdcs'] = None"

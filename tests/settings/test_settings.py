@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rdcs
-from rdcs.errors import UsageError
+from rdcs.common.errors import UsageError
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Recovery
 

@@ -9,7 +9,7 @@ import av
 import av.logging
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.files.decoders import Unreadable, shortfall
 from rdcs.files.headers.apple import stored_speakers
 from rdcs.files.headers.mended import DAMAGED, Mended

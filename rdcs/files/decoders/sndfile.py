@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from rdcs import extras
+from rdcs.common import extras
 from rdcs.files.decoders import Unreadable, shortfall
 from rdcs.files.headers import mp3
 from rdcs.files.headers.mended import DAMAGED, Mended

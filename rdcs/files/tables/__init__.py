@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rdcs.errors import RdcsError, naming
+from rdcs.common.errors import RdcsError, naming
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.inputs import read_at, reading, size_of
 from rdcs.files.tables import variables

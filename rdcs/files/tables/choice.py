@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 
 _ROLES = ("y", "chips")
 _MOST_LISTED = 12

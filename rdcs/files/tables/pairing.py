@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.files.tables.table import Table, is_counter
 from rdcs.settings import limits
 

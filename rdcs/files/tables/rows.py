@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
+from rdcs.common.quoting import counted
 from rdcs.files.tables.cells import Cell, decimal_mark, is_empty, is_missing, number
 from rdcs.files.tables.table import Table, check_values, is_counter
-from rdcs.quoting import counted
 
 _SAMPLE_CELLS = 20_000
 _MOST_PREAMBLE = 10_000  # rows

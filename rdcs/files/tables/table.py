@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.settings import limits
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.files.tables.cells import Cell, is_missing, number
 from rdcs.files.tables.rows import Row, read_rows, spread
 from rdcs.files.tables.table import Table, check_values

@@ -10,8 +10,8 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from rdcs import extras
-from rdcs.errors import RdcsError
+from rdcs.common import extras
+from rdcs.common.errors import RdcsError
 from rdcs.files.inputs import read_at, size_of
 from rdcs.files.npz import NpzReader, read_npy_header
 from rdcs.files.tables.table import check_bytes, check_values

@@ -6,7 +6,7 @@ from contextlib import closing
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
-from rdcs import extras
+from rdcs.common import extras
 from rdcs.files.tables.cells import Cell, number
 from rdcs.files.tables.rows import Row, read_rows, spread
 from rdcs.files.tables.table import Table, check_bytes, check_values

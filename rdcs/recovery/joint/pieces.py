@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.common.streams import Tape, Threads, spans
 from rdcs.recovery.correction import correct
 from rdcs.recovery.joint.bound import honour_bounds
 from rdcs.recovery.joint.constants import fitted
@@ -16,9 +17,8 @@ from rdcs.recovery.joint.rows import Rows
 from rdcs.recovery.joint.sampling import MARGIN
 from rdcs.recovery.joint.system import Group, System, window_size
 from rdcs.recovery.observed import Observer
-from rdcs.recovery.report import Report
+from rdcs.recovery.outcome import Outcome
 from rdcs.settings.options import RECORDED, Recovery
-from rdcs.streams import Tape, Threads, spans
 
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
 _OVERLAP_WINDOWS = 1.5  # on each side, solved and thrown away
@@ -58,7 +58,7 @@ def _groups(source: Observer, degree: int, threads: Threads) -> Iterator[Group]:
             yield Group(paired, header, degree)
 
 
-def _solve(piece: _Piece, solves: list[Solve], report: Report) -> tuple[np.ndarray, np.ndarray, int]:
+def _solve(piece: _Piece, solves: list[Solve], outcome: Outcome) -> tuple[np.ndarray, np.ndarray, int]:
     """A piece's samples, margins included; whether each kept interval met its bound; and the steps taken."""
     group, y, sides, bounds, signs, kept, sounding = piece
     system, scaled = System(group, y.shape[1], sounding, signs), scale(group, y, bounds)
@@ -66,13 +66,13 @@ def _solve(piece: _Piece, solves: list[Solve], report: Report) -> tuple[np.ndarr
     problems = len(y) * (kept.stop - kept.start)
     if scaled.scales.any():
         clipped = Clipped(y / np.maximum(scaled.scales[..., None], 1e-100), sides) if sides.any() else None
-        tick = partial(report.advance, problems / len(solves))
+        tick = partial(outcome.advance, problems / len(solves))
         unit, steps = estimate(system, scaled.y, scaled.noise, solves, fitted(), tick, clipped)
         samples = unit * scaled.scales
         if clipped:
             y = y + sides * np.maximum(sides * (system.readings(samples) - y), 0)
     else:
-        report.advance(problems)
+        outcome.advance(problems)
     heard = system.heard(samples).copy()
     samples -= heard
     met = [
@@ -86,7 +86,7 @@ def _solve(piece: _Piece, solves: list[Solve], report: Report) -> tuple[np.ndarr
     return own, np.stack(met)[:, kept], steps * problems
 
 
-def _samples(source: Observer, settings: Recovery, threads: Threads, report: Report) -> Iterator[np.ndarray]:
+def _samples(source: Observer, settings: Recovery, threads: Threads, outcome: Outcome) -> Iterator[np.ndarray]:
     """The kernel samples of the whole file, from MARGIN before its first interval to MARGIN after its last."""
     header, groups = source.header, list(_groups(source, settings.degree, threads))
     per_window = window_size(header.rate) / header.interval
@@ -118,18 +118,18 @@ def _samples(source: Observer, settings: Recovery, threads: Threads, report: Rep
                 kept, sounding = slice(start - low, stop - low), end - low * header.interval
                 yield _Piece(group, y.copy(), clipped.astype(np.int8), read[own, :, -1], signs, kept, sounding)
 
-    solved = threads.map(lambda piece: _solve(piece, schedule(settings), report), pieces())
+    solved = threads.map(lambda piece: _solve(piece, schedule(settings), outcome), pieces())
     for start, stop in spans(header.intervals, size):
         samples, met, steps = zip(*islice(solved, len(groups)), strict=True)
-        report.add(start, np.vstack(met), sum(steps))
+        outcome.add(start, np.vstack(met), sum(steps))
         # Cut at an interval's edge, each interval keeps the samples that agree with its measurements.
         yield np.vstack(samples)[:, MARGIN if start else 0 : -MARGIN if stop < header.intervals else None]
 
 
-def joint(source: Observer, settings: Recovery, threads: Threads, report: Report) -> Iterator[np.ndarray]:
+def joint(source: Observer, settings: Recovery, threads: Threads, outcome: Outcome) -> Iterator[np.ndarray]:
     """Recover the kernel samples across intervals and channels, then apply the correction filter."""
     header = source.header
-    samples, length = _samples(source, settings, threads, report), header.intervals * header.interval
+    samples, length = _samples(source, settings, threads, outcome), header.intervals * header.interval
     return correct(
         samples, header.channels, length, header.kernel_degree, settings.degree, settings.filter_form, MARGIN
     )

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from rdcs.common.streams import spans
 from rdcs.recovery.joint.constants import BANDS, CORNER
 from rdcs.recovery.joint.products import Mixed
 from rdcs.recovery.joint.smoothing import in_bands
 from rdcs.recovery.qcbp.ball import Factors, factor
-from rdcs.streams import spans
 
 
 def _narrow_mix(spectra: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 
 _NEWTON_STEPS = 40
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 from rdcs.recovery.qcbp.solver import Solution
 
 _SLACK = 1e-4  # of ||y||: a bound missed by less counts as met

@@ -13,11 +13,12 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from rdcs import __version__, extras
-from rdcs.errors import RdcsError, UsageError, naming
-from rdcs.jobs import remote
-from rdcs.jobs.signals import before_stopping
-from rdcs.jobs.workers import Record, Task, lost
+from rdcs import __version__
+from rdcs.common import extras
+from rdcs.common.errors import RdcsError, UsageError, naming
+from rdcs.running import remote
+from rdcs.running.signals import before_stopping
+from rdcs.running.tasks import Record, Task, lost
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60

@@ -5,34 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from rdcs.errors import PluginError, explain
-from rdcs.platforms import most_processes
+from rdcs.common.platforms import most_processes
+from rdcs.running.tasks import Record, Task, attempt, lost
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
-
-Record = dict[str, Any]
-Task = Callable[[], Record]
-
-
-def failure(error: Exception) -> Record:
-    return {"error": explain(error)} | ({"traceback": error.frames} if isinstance(error, PluginError) else {})
-
-
-def attempt(task: Task) -> Record:
-    """The task's record, or one with an "error" in it."""
-    try:
-        return task()
-    except BrokenPipeError:
-        raise
-    except Exception as error:
-        return failure(error)
-
-
-def lost(error: BaseException) -> Record:
-    return {"error": f"the worker was lost ({type(error).__name__}); check its memory and run again"}
 
 
 @dataclass(frozen=True)
@@ -60,11 +39,11 @@ class Workers:
         if self.runs_here(len(tasks)):
             yield from enumerate(map(attempt, tasks))
         elif self.scheduler:
-            from rdcs.jobs.cluster import run_on_cluster
+            from rdcs.running.cluster import run_on_cluster
 
             yield from run_on_cluster(self.scheduler, tasks, reads, writes, self.say)
         else:
-            from rdcs.jobs.executors import local_workers
+            from rdcs.running.executors import local_workers
 
             waiting, count = deque(enumerate(tasks)), self.processes(len(tasks))
             while waiting:  # a pool that has lost a process is of no more use, so there may be several
@@ -76,7 +55,7 @@ def _drain(executor: "Executor", waiting: deque[tuple[int, Task]], window: int) 
     """Keep `window` tasks running until none is waiting or the executor breaks."""
     from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
 
-    from rdcs.jobs.executors import interrupts_held
+    from rdcs.running.executors import interrupts_held
 
     running: dict[Future[Record], int] = {}
     while True:

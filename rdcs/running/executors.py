@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
-from rdcs.jobs.signals import before_stopping, stop, stop_on_signals
+from rdcs.running.signals import before_stopping, stop, stop_on_signals
 
 
 def _start_worker() -> None:

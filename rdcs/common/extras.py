@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from rdcs.errors import RdcsError
+from rdcs.common.errors import RdcsError
 
 _EXTRAS = {
     "av": ("PyAV", "formats"),

@@ -20,7 +20,9 @@ def by_value(function: Callable[..., Any]) -> Callable[..., Any]:
 def fault(version: str, sizes: Mapping[str, int]) -> str | None:
     """Why this worker cannot serve a client of this version, which sees files of these sizes."""
     try:
-        import rdcs.api
+        import numpy  # noqa: F401
+
+        import rdcs
     except Exception as error:
         return f"cannot import rdcs ({error}); install rdcs {version} there, and start the worker again"
     if rdcs.__version__ != version:
@@ -46,8 +48,8 @@ def run(version: str, task: bytes) -> dict[str, Any]:
     worker = get_worker()
     if cause := fault(version, {}):  # it may have joined after the others were checked
         return {"error": f"the worker {worker.address} {cause}"}
-    from rdcs.cancelling import only_while
-    from rdcs.jobs.workers import attempt
+    from rdcs.common.cancelling import only_while
+    from rdcs.running.tasks import attempt
 
     key = worker.get_current_task()
     with only_while(lambda: getattr(worker.state.tasks.get(key), "state", "cancelled") != "cancelled"):

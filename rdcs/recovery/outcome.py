@@ -7,7 +7,7 @@ import numpy as np
 
 
 @dataclass
-class Report:
+class Outcome:
     """A problem is one interval of one channel."""
 
     solver: str | None = None  # the name of the user's own

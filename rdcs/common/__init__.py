@@ -1,0 +1,1 @@
+"""What serves every layer and imports none: errors, extras, quoting, platforms, cancelling and streams."""

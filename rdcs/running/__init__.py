@@ -1,0 +1,1 @@
+"""How tasks are run, whatever they do: processes, Dask, signals and progress."""

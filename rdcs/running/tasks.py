@@ -1,0 +1,27 @@
+"""A task is a picklable call that returns a record. A failure is a record too."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rdcs.common.errors import PluginError, explain
+
+Record = dict[str, Any]
+Task = Callable[[], Record]
+
+
+def failure(error: Exception) -> Record:
+    return {"error": explain(error)} | ({"traceback": error.frames} if isinstance(error, PluginError) else {})
+
+
+def attempt(task: Task) -> Record:
+    """The task's record, or one with an "error" in it."""
+    try:
+        return task()
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        return failure(error)
+
+
+def lost(error: BaseException) -> Record:
+    return {"error": f"the worker was lost ({type(error).__name__}); check its memory and run again"}
