@@ -14,9 +14,9 @@ from benchmarks.common import Clip
 from rdcs.model.bases import basis
 from rdcs.model.chips import walsh_rows
 from rdcs.model.splines import CorrectionMatrix, cross_correlation
-from rdcs.recovery.intervals import sensing_matrix
 from rdcs.recovery.qcbp.admm import Admm
 from rdcs.recovery.qcbp.spg import bpdn, real_operator
+from rdcs.recovery.theta import sensing_matrix
 
 KAPPA = 1e-3
 HAS_SPAMS = find_spec("spams") is not None

@@ -1,28 +1,27 @@
-"""`joint/features.py` and `joint/prior.py` again in PyTorch, so that they can be differentiated."""
+"""`joint/surroundings.py` and `joint/prior.py` again in PyTorch, so that they can be differentiated."""
 
 from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from rdcs.recovery.joint import constants as c
+from rdcs.recovery.joint.features import FEATURES, ROUGH, SMOOTH
 from rdcs.recovery.joint.smoothing import time_weights
+from rdcs.recovery.joint.surroundings import Fit, Maths, Surroundings
 
 Weights = Mapping[str, Tensor]
 WIDTH = 16
 
 
 def starting_weights(seed: int) -> dict[str, Tensor]:
-    """A network that says nothing yet, beside a linear part that gives a bin's own power a third of the say.
-
-    It also starts out wary of frequencies that the rows are blind to.
-    """
+    """A network that says nothing yet, beside a linear part that gives a bin's own power a third of the say."""
     generator = torch.Generator().manual_seed(seed)
-    stages, features, outputs = len(c.STAGES), len(c.FEATURES), len(c.OUTPUTS)
+    stages, features, outputs = len(c.STAGES), len(FEATURES), len(c.OUTPUTS)
     direct = torch.zeros(stages, outputs, features)
-    direct[:, 0, c.FEATURES.index("own")] = c.LEVEL_EXPONENT / 3 / c.FEATURE_SCALE
-    direct[:, 0, c.FEATURES.index("blindness")] = 1
+    direct[:, c.OUTPUTS.index("level"), FEATURES.index("own")] = c.LEVEL_EXPONENT / 3 / c.FEATURE_SCALE
     return {
         "direct": direct,
         "output_bias": torch.zeros(stages, outputs),
@@ -31,7 +30,8 @@ def starting_weights(seed: int) -> dict[str, Tensor]:
         "second": torch.randn(3, WIDTH, WIDTH, generator=generator) * (6 * WIDTH) ** -0.5,
         "second_bias": torch.zeros(stages, WIDTH),
         "last": torch.zeros(outputs, WIDTH),
-        "noise": torch.tensor([0.0, c.LEVEL_EXPONENT]),
+        "noise_log_gain": torch.tensor(0.0),
+        "noise_exponent": torch.tensor(c.LEVEL_EXPONENT),
     }
 
 
@@ -91,19 +91,6 @@ def _polarity(field: Tensor) -> tuple[Tensor, Tensor]:
     return parts, ((parts * parts).sum(0) + 1e-8).sqrt()
 
 
-def _harmony(peaks: Tensor) -> Tensor:
-    bins = peaks.shape[1]
-    lags = torch.fft.rfft(peaks, 2 * (bins - 1))
-    sums = torch.fft.irfft(lags * lags)[:, :bins].relu() + c.RATIO_FLOOR
-    return sums / _in_bands(sums, c.BANDS)
-
-
-def _steadiness(spectra: Tensor) -> Tensor:
-    advance = spectra[:, 1:] * spectra[:, :-1].conj()
-    change = (advance[:, 1:] * advance[:, :-1].conj()).sum(0)
-    return torch.nn.functional.pad(change.real / (change.abs() + c.POWER_FLOOR**2), (0, 0, 1, 1))
-
-
 def _network(features: Tensor, weights: Weights, stage: int) -> Tensor:
     plane, flat = features.shape[1:], features.flatten(1)
     first = torch.addmm(weights["first_bias"][stage, :, None], weights["first"], flat).relu_()
@@ -114,31 +101,31 @@ def _network(features: Tensor, weights: Weights, stage: int) -> Tensor:
     return torch.addmm(outputs, weights["last"], second.relu()).view(-1, *plane)
 
 
-def learn(
-    spectra: Tensor, fit: tuple[Tensor, ...], setting: tuple[Tensor, ...], weights: Weights, stage: int
-) -> Tensor:
-    """`prior.learn`, with the fields of a `Fit` and a `Setting` as tensors."""
-    (channels, frames, bins), (built, demand, certainty, variance), (spectrum, noise) = spectra.shape, fit, setting
-    own, synthesis = _outer(spectra), _outer(built)
+def _detached(value: Any) -> Any:
+    return value.detach().numpy() if isinstance(value, Tensor) else value
+
+
+def learn(spectra: Tensor, fit: Fit, noise: Tensor, steady: Tensor, weights: Weights, stage: int) -> Tensor:
+    """`surroundings` and `prior.learn`. The features are the product's own."""
+    channels, frames, _ = spectra.shape
+    own, synthesis = _outer(spectra), _outer(fit.synthesis)
     power = own + synthesis
     frame = (_beside(power, 2) + c.OWN_BIN_WEIGHT * power) / (c.OWN_BIN_WEIGHT + 2)
     adjacent, band = _beside(frame, 1), _in_bands(power, c.BANDS)
     lasting = torch.from_numpy(time_weights(frames)) @ frame
     near = adjacent + band
-    reference, total = level(near), level(power)
-    log_level, scale = reference.log(), 1 / reference
-
-    powers = [level(own), level(synthesis), _beside(total, 0), *map(level, (frame, adjacent, lasting, band))]
-    ratios = [values * scale for values in (*powers, _in_bands(total, c.BROAD_BANDS), total.mean(1, keepdim=True))]
-    ratios += [_in_bands(demand * scale, c.BANDS), certainty, _in_bands(certainty, c.BANDS)]
-    logs = [(ratio + c.RATIO_FLOOR).log() for ratio in ratios]
-    logs += [variance.log() - c.LEVEL_EXPONENT * log_level, log_level / 2, (noise * scale).log1p()]
-    with torch.no_grad():  # their gradients are rough, and the fit does as well without
-        shapes = [_harmony((ratios[3] / ratios[6]).log1p() ** 2) - 1, _steadiness(spectra), torch.zeros(frames, bins)]
-        if channels > 1:
-            shapes[2] = c.FEATURE_SCALE * ((1 - _polarity(near)[1]).abs() + c.RATIO_FLOOR).log()
-    fixed = spectrum[:, None].expand(-1, frames, -1)
-    features = torch.stack([*(c.FEATURE_SCALE * log for log in logs), *shapes, *fixed])
+    reference = level(near)
+    log_level = reference.log()
+    fields = (own, synthesis, level(power), frame, adjacent, lasting, band, near, 1 / reference, log_level)
+    around = Surroundings(spectra, *fields, noise, fit, Maths(torch.log, _beside, _in_bands))
+    plain = Surroundings(*map(_detached, around))._replace(maths=Maths())
+    features = torch.stack(
+        [
+            *(feature(around) for feature in SMOOTH.values()),
+            *(torch.from_numpy(feature(plain)) for feature in ROUGH.values()),
+            *steady[:, None].expand(-1, frames, -1),
+        ]
+    )
 
     first, *others = _network(features, weights, stage).unbind()
     variance = (first + c.LEVEL_EXPONENT * log_level).clamp(*c.LOG_LIMITS).exp()

@@ -1,4 +1,4 @@
-"""`joint/estimate.py` again in PyTorch. The linear operators are the product's own, with their adjoints."""
+"""`joint/estimate.py` and `joint/posterior.py` again in PyTorch, around the product's own linear operators."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,8 +10,10 @@ from torch import Tensor
 from fitting.model import Weights, learn, level, power_of
 from rdcs.recovery.joint import prior
 from rdcs.recovery.joint.constants import FIRST_STEPS, stage_of
-from rdcs.recovery.joint.estimate import LEAST_STEPS, Solve, background, setting_of
-from rdcs.recovery.joint.system import Frames, System
+from rdcs.recovery.joint.estimate import Solve, background
+from rdcs.recovery.joint.posterior import LEAST_STEPS
+from rdcs.recovery.joint.surroundings import Fit
+from rdcs.recovery.joint.system import Frames, Scaled, System
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -52,7 +54,7 @@ def _dot(one: Tensor, other: Tensor) -> Tensor:
 
 
 def _least_norm_adjoint(system: System, samples: np.ndarray) -> np.ndarray:
-    own = zip(system.group.rows, system.sampling.apply(samples), strict=True)
+    own = zip(system.group.rows, system.kernel.apply(samples), strict=True)
     return np.stack([rows.inverse.apply(channel) for rows, channel in own])
 
 
@@ -65,13 +67,16 @@ class _Posterior:
         self._measure, self._adjoint = _linear(system.measure, system.adjoint), _linear(system.adjoint, system.measure)
         self._least_norm = _linear(system.least_norm, partial(_least_norm_adjoint, system))
         self._variances = _linear(frames.variances, lambda v: frames.to_intervals.T @ v @ group.spectra.mT)
-        self._to_frames = torch.from_numpy(frames.to_frames) * (stft.bins / group.header.interval)
+        self._to_frames = torch.from_numpy(frames.to_frames) * (stft.bins / group.chips)
         self._to_bins = _linear(lambda x: x @ group.mean_spectra, lambda x: x @ group.mean_spectra.T)
-        self._y, self._dual = y, torch.zeros_like(y)
+        self._frames = frames
+        self._exact = bool(group.aliases)
+        self._y = y
+        self._dual = torch.zeros_like(y)
         self._spectra = torch.zeros(len(y), stft.frames, stft.bins, dtype=torch.complex64)
 
-    def solve(self, field: Tensor, ridge: Tensor, target: float, steps: int) -> tuple[Tensor, tuple[Tensor, ...]]:
-        """The mean, and the fields of its `Fit`."""
+    def solve(self, field: Tensor, ridge: Tensor, target: float, steps: int) -> tuple[Tensor, Fit]:
+        """The mean, and its `Fit` as tensors."""
         times, variances = _multiplier(field), self._variances(field[:3])
         variances = torch.cat([variances[: len(ridge)] + ridge, variances[len(ridge) :]])
         precondition = _multiplier(_inverse(variances))
@@ -98,23 +103,25 @@ class _Posterior:
 
         self._dual, self._spectra, variance = sums[1], torch.view_as_complex(sums[2]), level(field)
         demand = power_of(self._spectra * variance).mean(0)
-        precisions = self._to_bins(self._to_frames @ (1 / variances[: len(ridge)].mean(0)))
-        return sums[0] + self._least_norm(residual), (times(self._spectra), demand, precisions * variance, variance)
+        if self._exact:
+            plain = (own.detach().numpy() for own in (variance, variances, ridge))
+            certainty = torch.from_numpy(self._frames.certainty(*plain))
+        else:
+            certainty = self._to_bins(self._to_frames @ (1 / variances[: len(ridge)].mean(0))) * variance
+        return sums[0] + self._least_norm(residual), Fit(times(self._spectra), demand, certainty, variance)
 
 
-def estimates(
-    system: System, y: np.ndarray, noise: np.ndarray, solves: Sequence[Solve], weights: Weights
-) -> list[Tensor]:
+def estimates(system: System, scaled: Scaled, solves: Sequence[Solve], weights: Weights) -> list[Tensor]:
     """What `estimate.estimate` holds after each round."""
-    frames = Frames(system)
-    posterior, variances = _Posterior(system, frames, torch.from_numpy(y)), torch.from_numpy(noise)
-    setting = tuple(map(torch.from_numpy, setting_of(system, frames, noise)))
+    frames, y = Frames(system), scaled.y
+    posterior, variances = _Posterior(system, frames, torch.from_numpy(y)), torch.from_numpy(scaled.noise)
+    noise, steady = torch.from_numpy(frames.by_frame(scaled.noise)), torch.from_numpy(system.group.features)
     field = torch.from_numpy(prior.initial(len(y), frames.stft.frames, frames.stft.bins))
     samples, fit = posterior.solve(field, torch.zeros_like(variances), 0, FIRST_STEPS)
-    ridge, found = weights["noise"][0].exp() * variances ** weights["noise"][1], []
+    ridge, found = weights["noise_log_gain"].exp() * variances ** weights["noise_exponent"], []
     for number, (tol, steps) in enumerate(solves):
         spectra = posterior.analyze(samples)
-        field = learn(spectra, fit, setting, weights, stage_of(number, len(solves)))
+        field = learn(spectra, fit, noise, steady, weights, stage_of(number, len(solves)))
         target = tol * background(spectra.detach().numpy()) * y.size
         samples, fit = posterior.solve(field, ridge, target, steps)
         found.append(samples)

@@ -12,8 +12,12 @@ from rdcs.common.errors import RdcsError
 
 if TYPE_CHECKING:
     from rdcs.api import (
+        Calibration,
+        Measurements,
         Problem,
         Reconstruction,
+        Scores,
+        Sensing,
         assemble,
         calibrate,
         compare,
@@ -22,12 +26,10 @@ if TYPE_CHECKING:
         problem,
         reconstruct,
         save,
+        sensing,
     )
-    from rdcs.evaluation.scores import Scores
-    from rdcs.model.calibration import Calibration
-    from rdcs.model.measurements import Measurements
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Calibration",
     "Measurements",
@@ -35,6 +37,7 @@ __all__ = [
     "RdcsError",
     "Reconstruction",
     "Scores",
+    "Sensing",
     "assemble",
     "calibrate",
     "compare",
@@ -43,6 +46,7 @@ __all__ = [
     "problem",
     "reconstruct",
     "save",
+    "sensing",
 ]
 
 

@@ -13,7 +13,8 @@ import pytest
 import scipy.io
 
 import rdcs
-from rdcs.settings.options import Acquisition, Capture, Recovery
+from rdcs.settings.capture import Capture, Notation
+from rdcs.settings.options import Acquisition, Recovery
 from tests.support import music, rows
 
 ROOT = Path(__file__).parents[1]
@@ -88,7 +89,7 @@ def test_matlab_writer():
     np.testing.assert_array_equal(rdcs.load("out.npz").chips, taken.chips)
 
 
-@pytest.mark.parametrize("name", Acquisition.names() + Capture.names() + Recovery.names())
+@pytest.mark.parametrize("name", Acquisition.names() + Capture.names() + Notation.names() + Recovery.names())
 def test_every_setting_is_documented(name):
     assert f"`--{name.replace('_', '-')}`" in PAGES["commands.md"].read_text(encoding="utf-8")
 

@@ -1,6 +1,7 @@
 """The program that fits the joint method. PyTorch is no dependency, so most of this runs only where it is installed."""
 
 import json
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,10 @@ import pytest
 import soundfile
 
 from fitting.corpus import split
-from fitting.examples import Design, example
-from rdcs.recovery.joint.constants import FEATURES, OUTPUTS, STAGES, fitted
+from fitting.examples import Design, Flaw, example
+from rdcs.recovery.joint.constants import NETWORKS, OUTPUTS, STAGES, fitted
 from rdcs.recovery.joint.estimate import Solve, estimate
+from rdcs.recovery.joint.features import FEATURES
 from tests.support import music, snr
 
 
@@ -22,29 +24,48 @@ def test_no_group_is_on_both_sides():
     assert 3 <= len(other) <= 5
 
 
-def test_every_fitted_constant_has_a_name():
-    assert fitted().direct.shape == (len(STAGES), len(OUTPUTS), len(FEATURES))
+def test_the_constants_are_those_of_todays_features_and_name_their_command():
+    stored = json.loads(files("rdcs.recovery.joint").joinpath("fitted.json").read_text())
+    assert stored["features"] == list(FEATURES)
+    assert stored["command"] in (Path(__file__).parents[1] / "docs" / "fitting.md").read_text(encoding="utf-8")
+    assert {fitted(network).direct.shape for network in NETWORKS} == {(len(STAGES), len(OUTPUTS), len(FEATURES))}
 
 
-@pytest.mark.parametrize(("channels", "chips", "noise"), [(1, "scrambled", 0), (2, "markov", 0.01), (2, "wht", 0)])
-def test_the_twin_agrees_with_the_product(channels, chips, noise):
+@pytest.mark.parametrize(
+    ("channels", "chips", "interval", "flaw"),
+    [
+        (1, "scrambled", 256, Flaw()),
+        (2, "markov", 256, Flaw("noise", 0.01)),
+        (2, "wht", 256, Flaw("jitter", 0.05, stated=False)),
+        (1, "bernoulli", 8, Flaw()),
+    ],
+)
+def test_the_twin_agrees_with_the_product(channels, chips, interval, flaw):
     torch = pytest.importorskip("torch")
     from fitting.rounds import estimates
 
     rng = np.random.default_rng(0)
     audio = music(1, 8000, channels).T + rng.normal(0, 0.01, (channels, 8000))
-    case = example(audio, 8000, Design(chips, 8000, 256, 3000), noise, rng)
-    problem = case.system, case.measured.y, case.measured.noise, [Solve(1, 3)] * 6
-    twin = estimates(*problem, {name: torch.from_numpy(value) for name, value in fitted()._asdict().items()})
-    assert snr(estimate(*problem, fitted())[0], twin[-1]) > 60
+    case = example(audio, 8000, Design(chips, 8000, interval, 3000), flaw, rng)
+    problem, weights = (case.system, case.measured, [Solve(1, 3)] * 6), fitted(case.system.group.network)
+    twin = estimates(*problem, {name: torch.from_numpy(value) for name, value in weights._asdict().items()})
+    assert snr(estimate(*problem, weights)[0], twin[-1]) > 60
 
 
-def test_a_fit_runs_on_a_plain_folder():
+def test_a_fit_that_is_cut_off_goes_on_to_the_same_end(monkeypatch):
     pytest.importorskip("torch")
-    from fitting.__main__ import fit
-    from fitting.model import starting_weights
+    from fitting import descent
 
     for seed in range(5):
         soundfile.write(f"{seed}.wav", music(1, 16000, 1, seed), 16000)
-    fit(Path(), 2, 0.01, 0, starting_weights(0), Path("fitted.json"))
-    assert np.abs(json.loads(Path("fitted.json").read_text())["last"]).max() > 0
+    for name in ("whole", "cut"):
+        Path(name).mkdir()
+    plan, gradient, calls = descent.Plan("short", 2, 0.01, 0), descent._gradient, iter(range(3))
+    monkeypatch.setattr(descent, "_CHECKPOINT_STEPS", 1)
+    whole = descent.fit(Path(), plan, Path("whole"))
+    assert np.abs(whole["last"]).max() > 0
+    monkeypatch.setattr(descent, "_gradient", lambda *given: (next(calls), gradient(*given))[1])
+    with pytest.raises(StopIteration):
+        descent.fit(Path(), plan, Path("cut"))
+    calls = iter(range(2))  # enough for the second step alone
+    assert descent.fit(Path(), plan, Path("cut")) == whole

@@ -19,10 +19,11 @@ class Device:
         self._offsets = self._drawn(Purpose.OFFSET, header.offset) * areas
 
     def _drawn(self, purpose: Purpose, deviation: float | None) -> np.ndarray:
-        """(channels, M), or (channels, 1) where one mixer gives all of a channel's readings."""
+        """(channels, M). A mixer that gives many readings an interval has one value for all."""
         header = self._header
-        streams = (Stream(header.seed, purpose, channel) for channel in range(header.channels))
-        return (deviation or 0) * np.stack([own.normal(1 if header.one_mixer else header.branches) for own in streams])
+        count = (header.mixers or 1) if header.serial else header.branches
+        drawn = np.stack([Stream(header.seed, purpose, channel).normal(count) for channel in range(header.channels)])
+        return (deviation or 0) * np.tile(drawn, header.branches // count)
 
     def decay(self) -> np.ndarray:
         """(H,): what is left at the dump of the integral against each kernel, taken at its centre."""

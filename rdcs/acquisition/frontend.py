@@ -42,6 +42,11 @@ def _point_response(hold: str, kernel: int, width: float) -> Response | None:
     return Response.smooth(_SINC, _SINC.half_width) if hold == "sinc" else None
 
 
+def whole_kernels(frames_per_chip: Fraction, kernel: int, hold: str) -> Resampler:
+    """From frames to the integral against each chip's kernel, none of them cut."""
+    return Resampler(_response(hold, kernel, float(frames_per_chip)), frames_per_chip, frames_per_chip / 2)
+
+
 class FrontEnd:
     """Turns frames into c[k, n]: the integral over interval k of f(t) times the kernels that carry chip n.
 

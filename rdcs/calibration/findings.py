@@ -1,37 +1,76 @@
-"""A calibration in a few numbers, and as a picture."""
+"""A calibration in a designer's words."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from rdcs.common.quoting import readable
 from rdcs.model.calibration import Calibration
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from rdcs.model.front import Front
+from rdcs.model.sensing.waveforms import TERMS
 
 _NO_LEAK = 1e-5
 _POOR_DB = -15
 _MOST_LISTED = 8
+_LOWEST_HEARD_HZ = 20
 
 
-def _relative_offsets(calibration: Calibration) -> np.ndarray:
+def relative_offsets(calibration: Calibration) -> np.ndarray:
     """As `--offset` has them: in units of the input, before the gain."""
     return calibration.offset / np.where(calibration.dead, np.nan, np.abs(calibration.gain))
 
 
+def term(calibration: Calibration, name: str) -> np.ndarray:
+    """That of each branch; NaN for a dead one."""
+    response = np.zeros((*calibration.gain.shape, len(TERMS))) if calibration.response is None else calibration.response
+    return np.where(calibration.dead, np.nan, response[..., list(TERMS).index(name)])
+
+
+def skews_ns(calibration: Calibration) -> np.ndarray:
+    """How late each branch's chips change, a slow switch included."""
+    return -1e9 * term(calibration, "early_edges") / calibration.rate
+
+
+def _corner(front: Front, rate: float) -> float | None:
+    """Where its low-pass has fallen by 3 dB, up to four times the rate."""
+    cycles = np.geomspace(1e-3, 4, 4000)
+    fallen = np.abs(front._replace(coupling=0, second_coupling=0).response(cycles)) < np.sqrt(0.5)
+    return float(cycles[fallen.argmax()] * rate) if fallen.any() else None
+
+
+def _lost(calibration: Calibration) -> list[list[float]]:
+    """The bands that a filter has removed from some channel, in hertz."""
+    cycles = np.r_[0, np.geomspace(1e-6, 0.5, 4000)]
+    lost = np.any([np.zeros(len(cycles), bool), *(front.is_lost(cycles) for front in calibration.fronts)], axis=0)
+    edges = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+    return (cycles[edges - [0, 1]] * calibration.rate).tolist()
+
+
 def findings(calibration: Calibration) -> dict[str, Any]:
-    """Dead branches count in no mean. Branches are named as [channel, branch], from 0."""
-    alive = ~calibration.dead
+    """Dead branches count in no mean. Branches are named as [channel, branch], from 0. None is what does not show."""
+    alive, rate, fronts = ~calibration.dead, calibration.rate, calibration.fronts
     gains, leak = np.abs(calibration.gain[alive]), float(np.median(calibration.leak[alive]))
+    skews, through = skews_ns(calibration)[alive], np.abs(term(calibration, "feed_through")[alive]).max()
+    reset = -float(np.median(term(calibration, "opening")[alive]))
+    worst = np.unravel_index(np.where(alive, calibration.unexplained, -1).argmax(), alive.shape)
     found: dict[str, Any] = {
         "delay_seconds": calibration.delay_seconds,
-        "delay_chips": calibration.delay_seconds * calibration.rate,
+        "delay_chips": calibration.delay_seconds * rate,
+        "drift_ppm": calibration.drift_ppm,
+        "phase": calibration.phase,
+        "coupling_hz": max((max(own.coupling, own.second_coupling) * rate / (2 * np.pi) for own in fronts), default=0)
+        or None,
+        "low_pass_hz": min(filter(None, (_corner(own, rate) for own in fronts)), default=None),
+        "lost_hz": _lost(calibration),
         "gain": float(gains.mean()),
         "gain_error": float(gains.std() / gains.mean()),
-        "offset": float(np.sqrt(np.mean(_relative_offsets(calibration)[alive] ** 2))),
+        "offset": float(np.sqrt(np.mean(relative_offsets(calibration)[alive] ** 2))),
         "leak": 1 / leak if leak > max(_NO_LEAK, 3 * calibration.leak[alive].std() / np.sqrt(alive.sum())) else None,
+        "reset_ns": 1e9 * reset / rate if reset > 0.01 else None,
+        "skew_ns": float(skews[np.abs(skews).argmax()]) if np.abs(skews).max() * rate > 1e6 else None,
+        "feed_through_db": float(20 * np.log10(through)) if through > 1e-4 else None,
         "unexplained_db": float(10 * np.log10(calibration.unexplained[alive].mean() + 1e-30)),
+        "worst_branch": [int(own) for own in worst],
+        "worst_unexplained_db": float(10 * np.log10(calibration.unexplained[worst] + 1e-30)),
         "dead": np.argwhere(calibration.dead).tolist(),
         "inverted": np.argwhere(calibration.inverted).tolist(),
     }
@@ -40,35 +79,9 @@ def findings(calibration: Calibration) -> dict[str, Any]:
         if places := found[fault]:
             listed = ", ".join(f"{branch} of channel {channel}" for channel, branch in places[:_MOST_LISTED])
             warnings.append(f"{fault} branches ({len(places)}, counted from 0): {listed}; {cure}")
+    for low, high in found["lost_hz"]:
+        if high > _LOWEST_HEARD_HZ:
+            warnings.append(f"a filter has removed {low:.0f} to {high:.0f} Hz; recovery leaves that band out")
     if found["unexplained_db"] > _POOR_DB:
-        warnings.append("much of the capture is unexplained; look for noise, clipping, jitter or a clock that drifts")
+        warnings.append("much of the capture is unexplained; look for noise, clipping, jitter or distortion")
     return found | {"warnings": warnings}
-
-
-def draw(calibration: Calibration, title: str) -> "Figure":
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
-    dead, branches = calibration.dead, np.arange(calibration.gain.shape[1])
-    panels = {
-        "Gain": calibration.gain,
-        "Offset\n(of full scale)": _relative_offsets(calibration),
-        "Leak\n(1 / intervals)": np.where(dead, np.nan, calibration.leak),
-        "Unexplained\n(dB)": 10 * np.log10(calibration.unexplained + 1e-20),
-    }
-    figure = Figure(figsize=(9, 8), layout="constrained")
-    figure.suptitle(readable(title))
-    all_axes = figure.subplots(len(panels), sharex=True)
-    for axes, (label, values) in zip(all_axes, panels.items(), strict=True):
-        for channel, own in enumerate(values):
-            axes.plot(branches, own, ".", markersize=4 if len(own) > 32 else 10, label=f"channel {channel}")
-        axes.set(ylabel=label)
-        axes.ticklabel_format(axis="y", useOffset=False)
-        axes.grid(alpha=0.3)
-    for name, marker, found in (("dead", "x", dead), ("inverted", "v", calibration.inverted)):
-        if found.any():
-            all_axes[0].plot(np.nonzero(found)[1], calibration.gain[found], marker, color="tab:red", label=name)
-    all_axes[-1].set(xlabel="Branch")
-    all_axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    return figure

@@ -1,95 +1,141 @@
 """A calibration from a probe and its capture."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import ceil, floor
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from rdcs.calibration.branches import Fitted, fit_branches
-from rdcs.calibration.probe import check_breadth, whole_chips_late
+from rdcs.calibration.branches import Channel
+from rdcs.calibration.locating import holds_probe, likely_phase, locate
+from rdcs.calibration.probe import check_breadth
+from rdcs.calibration.selection import Judged, Selection, on_all
+from rdcs.calibration.signals import Path, Probe
 from rdcs.common.errors import RdcsError
 from rdcs.model.calibration import Calibration
+from rdcs.model.clocks import Clock
+from rdcs.model.front import Front
 from rdcs.model.measurements import Measurements
 
-# From a delay in chips and a stretch of intervals, to the probe's (channels, intervals, N) kernel integrals there.
-Integrals = Callable[[float, int, int], np.ndarray]
-
 FEWEST_INTERVALS = 12
-_SEARCHED_INTERVALS = 48  # the delay is shared by all branches, so a few intervals fix it
 _FEWEST_READINGS = 6  # of a branch, that did not clip
 _MOST_UNEXPLAINED = 0.5
 _EDGE_CHIPS = 4
+_SELECTED_CHIPS = 1 << 17  # the model is chosen on so many, or on
+_SELECTED_INTERVALS = 150  # so many, and then fitted on all
 
 
-def unexplained(error: np.ndarray, energy: np.ndarray, count: np.ndarray) -> np.ndarray:
-    """The share of the variance that is left, allowing for what three fitted values would explain of anything."""
-    return np.minimum(error / np.maximum(count - 3, 1) * (count - 1) / energy, 1)
+class CaptureError(RdcsError):
+    """A refusal for which the probe is not to blame."""
 
 
 def _too_short(what: str, intervals: int, taken: Measurements) -> RdcsError:
     seconds = taken.header.interval / taken.header.rate
     return RdcsError(
         f"{what} too short: {max(intervals, 0)} whole intervals, and the fit needs {FEWEST_INTERVALS}; "
-        f"use {max(4, ceil(50 * seconds))} s or more of white noise"
+        f"use {max(4, ceil(50 * seconds))} s or more of noise"
     )
 
 
-def calibrate(integrals: Integrals, probe_chips: float, taken: Measurements) -> Calibration:
-    """Fit the device that read `taken` from a probe that is so many chips long."""
-    header, design, y = taken.header, taken.design, taken.y.astype(float)
-    interval = header.interval
-    for what, count in (("the probe is", floor(probe_chips / interval)), ("the capture is", len(y) - 1)):
+def _overlap(probe: Probe, taken: Measurements, clock: Clock) -> tuple[int, int]:
+    """The intervals wholly within both: what a device heard before and after the probe is not known."""
+    header = taken.header
+    end = min(
+        clock.delay + probe.chips * (1 + clock.drift) - _EDGE_CHIPS, float(header.frames / header.frames_per_chip) + 1
+    )
+    return max(0, ceil((clock.delay + _EDGE_CHIPS) / header.interval)), min(len(taken.y), floor(end / header.interval))
+
+
+def _opening(probe: Probe, taken: Measurements, channel: int, span: tuple[int, int]) -> Channel:
+    most = max(_SELECTED_INTERVALS, _SELECTED_CHIPS // taken.header.interval)
+    return Channel(probe, taken, channel, span[0], min(span[1], span[0] + most))
+
+
+class _Placed(NamedTuple):
+    """The probe in a capture, by a plain fit of the first channel."""
+
+    left: float  # the share of a typical branch that this leaves
+    phase: int
+    taken: Measurements  # with its chips at that phase
+    clock: Clock
+    plain: Judged | None = None
+
+
+def _placed(probe: Probe, nominal: np.ndarray, taken: Measurements, phase: int) -> _Placed:
+    taken = replace(taken, design=taken.design.shifted(phase))
+    clock = locate(nominal, taken)
+    start, stop = span = _overlap(probe, taken, clock)
+    if stop - start < _FEWEST_READINGS:
+        return _Placed(1, phase, taken, clock)
+    plain = Selection(_opening(probe, taken, 0, span)).plain(clock)
+    return _Placed(float(np.median(plain.unexplained)), phase, taken, clock, plain)
+
+
+def _unexplained(nominal: np.ndarray, taken: Measurements) -> RdcsError:
+    if holds_probe(nominal, taken):
+        return CaptureError(
+            "it holds the probe, but most of it cannot be explained; check its chips and their order, its --rate "
+            "(the clocks may differ by 500 ppm), and the device's noise"
+        )
+    return RdcsError("the probe is not the sound that was captured, or not through these chips; check both files")
+
+
+def calibrate(probes: Sequence[Probe], taken: Measurements, advance: Callable[[float], object]) -> Calibration:
+    """Fit the device that read `taken` from each channel's probe. `advance` is told of each share that is done."""
+    header, interval = taken.header, taken.header.interval
+    for what, count in (("the probe is", floor(probes[0].chips / interval)), ("the capture is", len(taken.y) - 1)):
         if count < FEWEST_INTERVALS:
             raise _too_short(what, count, taken)
-    nominal = integrals(0, 0, ceil(probe_chips / interval)).reshape(header.channels, -1)
-    check_breadth(nominal[:, : floor(probe_chips)], header.rate)
-    coarse = whole_chips_late(nominal, taken)
+    nominal = np.stack([own.exact(Path(Clock(0)), 0, ceil(own.chips / interval))[: floor(own.chips)] for own in probes])
+    check_breadth(nominal, header.rate)
+    if not np.ptp(taken.y, axis=0).any(axis=1).all():
+        raise CaptureError("a channel's readings never change; check that the device was connected")
 
-    # Only intervals wholly within both: what a device heard before and after the probe is not known.
-    start = max(0, ceil((coarse + _EDGE_CHIPS) / interval))
-    stop = min(
-        len(y),
-        floor(min(coarse + probe_chips - _EDGE_CHIPS, float(header.frames / header.frames_per_chip) + 1) / interval),
-    )
-    used = taken.readings.clipped(header.full_scale) == 0
-    banks = [design.bank(channel) for channel in range(header.channels)]
-    leaks = np.zeros((header.channels, 1 if design.running else header.branches))
-
-    def fit(delay: float, stop: int, steps: int) -> Fitted:
-        parts = []
-        for channel, samples in enumerate(integrals(delay, start, stop)):
-            signs, own = design.signs(channel, start, stop), (slice(start, stop), channel)
-            signed = samples if signs is None else samples * signs
-            parts.append(fit_branches(signed, banks[channel], y[own], used[own], header, leaks[channel], steps))
-        return Fitted(*map(np.stack, zip(*parts, strict=True)))
-
-    foreign = RdcsError("the probe is not the sound that was captured, or not through these chips; check both files")
+    placed = _placed(probes[0], nominal[0], taken, 0)
+    if placed.left > 1e-4 and (phase := likely_phase(nominal[0], taken, placed.clock)):
+        shifted = _placed(probes[0], nominal[0], taken, phase)
+        placed = shifted if shifted.left < 0.8 * placed.left else placed
+    start, stop = span = _overlap(probes[0], taken, placed.clock)
+    if placed.plain is None or placed.left > (0.9 if stop - start >= FEWEST_INTERVALS else _MOST_UNEXPLAINED):
+        raise _unexplained(nominal[0], placed.taken)
     if stop - start < FEWEST_INTERVALS:
-        if stop - start < _FEWEST_READINGS or _left(fit(coarse, stop, 1)) > _MOST_UNEXPLAINED:
-            raise foreign
         raise _too_short("the overlap of the probe and the capture is", stop - start, taken)
 
-    # A branch that is only noisy must not decide the delay, so each counts by its share and not by its energy.
-    def misfit(offset: float, centre: float) -> float:
-        found = fit(centre + offset, min(stop, start + max(_SEARCHED_INTERVALS, 4096 // interval)), 2)
-        return float(np.mean(found.error / found.energy))
-
-    delay = min(coarse + np.arange(-1.5, 1.6, 0.5), key=lambda own: misfit(0, own))
-    for reach in (0.5, 0.1):
-        delay += minimize_scalar(misfit, args=(delay,), bounds=(-reach, reach), options={"xatol": reach * 1e-4}).x
-        leaks[:] = (found := fit(delay, stop, 8)).leak
-    if _left(found) > _MOST_UNEXPLAINED:
-        raise foreign
-    if found.readings.min() < _FEWEST_READINGS:
-        raise RdcsError("the probe is too loud: nearly all readings of some branch are clipped; play it more quietly")
-    if design.running:  # a reading is over in a few chips, and no other branch is there to tell a leak from noise
-        leaks[np.abs(leaks) < 3 * found.leak_error] = 0
-    shares = unexplained(found.error, found.energy, found.readings)
-    digest = design.digest(header.kernel_degree)
-    return Calibration(found.gain, found.offset, leaks, shares, float(delay / header.rate), header.rate, digest)
+    fits = []
+    for number, probe in enumerate(probes):
+        whole = Channel(probe, placed.taken, number, *span)
+        if whole.unclipped.sum(axis=1).min() < _FEWEST_READINGS:
+            raise RdcsError(
+                "the probe is too loud: nearly all readings of some branch are clipped; play it more quietly"
+            )
+        selection = Selection(_opening(probe, placed.taken, number, span))
+        best = selection.grown(selection.plain(placed.plain.model.path.clock) if number else placed.plain)
+        if np.median(best.unexplained) > _MOST_UNEXPLAINED:
+            raise _unexplained(nominal[0], placed.taken)
+        fits.append(on_all(whole, best if taken.design.running else selection.with_weights(best, interval)))
+        advance(1 / len(probes))
+    return _calibration(fits, taken, placed.phase)
 
 
-def _left(found: Fitted) -> float:
-    """The unexplained share of a typical branch, in the worst channel."""
-    return float(np.median(unexplained(found.error, found.energy, found.readings), axis=1).max())
+def _calibration(fits: Sequence[Judged], taken: Measurements, phase: int) -> Calibration:
+    header, models = taken.header, [own.model for own in fits]
+    delay, drift = np.mean([own.path.clock for own in models], axis=0)
+    response = np.stack([own.response for own in models])
+    none = np.zeros((header.branches, header.interval))
+    weights = [none if own.weights is None else own.weights for own in fits]
+    fronts = [own.path.front for own in models]
+    return Calibration(
+        gain=np.stack([own.gain for own in models]),
+        offset=np.stack([own.offset for own in models]),
+        leak=np.stack([own.leak for own in models]),
+        unexplained=np.stack([own.unexplained for own in fits]),
+        delay_seconds=float(delay / header.rate),
+        rate=header.rate,
+        chips_digest=taken.design.digest(header.kernel_degree, any_sequence=True),
+        drift_ppm=float(1e6 * drift),
+        phase=phase,
+        response=response if response.any() else None,
+        weights=np.stack(weights) if any(own is not none for own in weights) else None,
+        filters=np.stack([own.values for own in fronts]) if {*fronts} != {Front()} else None,
+    )

@@ -1,44 +1,44 @@
-"""Whether a probe can calibrate anything, and where in a capture it lies."""
+"""A good probe, and whether a given one can calibrate anything."""
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
 
 from rdcs.common.errors import RdcsError
-from rdcs.model.measurements import Measurements
+from rdcs.model.randomness import Purpose, Stream
 
-_BANDS, _USED_BANDS = 40, 36
-_WEAK_SHARE, _WEAK = 0.35, 1e-3  # so many of the bands may be so far below their mean
+_BANDS = 40
+_USED_BANDS = 36
+_WEAK_SHARE = 0.35  # so many of the bands may be
+_WEAK = 1e-3  # so far below their mean
+_BASS_HZ = (20, 200)  # between these the probe rises, towards the low end
+_CREST = 2.0  # at which it is clipped, before its spectrum is set right again
+_FADE_SECONDS = 0.005
+
+
+def white_probe(rate: float, sample_rate: int, frames: int, peak: float, seed: int) -> np.ndarray:
+    """Noise that fills the band up to rate / 2 and no more, with a low crest and enough bass to show AC coupling."""
+    hertz = np.fft.rfftfreq(frames, 1 / sample_rate)
+    top = min(rate / 2, 0.45 * sample_rate)
+    sizes = np.hypot(hertz, _BASS_HZ[1]) / np.hypot(hertz, _BASS_HZ[0]) * np.clip((top - hertz) / (0.02 * top), 0, 1)
+    sizes *= np.minimum(hertz / 2, 1)
+    samples = Stream(seed, Purpose.PROBE).normal(frames)
+    for _ in range(12):
+        samples = np.clip(samples, -_CREST * samples.std(), _CREST * samples.std())
+        samples = scipy.fft.irfft(sizes * np.exp(1j * np.angle(scipy.fft.rfft(samples))), frames)
+    fade = np.minimum(np.minimum(np.arange(frames), np.arange(frames)[::-1]) / (_FADE_SECONDS * sample_rate), 1)
+    return samples * fade * (peak / np.abs(samples).max())
 
 
 def check_breadth(samples: np.ndarray, rate: float) -> None:
     """Refuse (channels, chips) samples of a probe that would leave many branches with little to measure."""
     if not samples.any(axis=1).all():
-        raise RdcsError("the probe is silent, or one of its channels is; use white noise")
+        raise RdcsError("the probe is silent, or one of its channels is; write one with `rdcs probe`")
     tapered = (samples - samples.mean(axis=1, keepdims=True)) * np.hanning(samples.shape[1]) ** 0.25
     for power in np.abs(scipy.fft.rfft(tapered)) ** 2:
         bands = np.array([band.sum() for band in np.array_split(power, _BANDS)[:_USED_BANDS]])
         if not np.quantile(bands, _WEAK_SHARE) > _WEAK * bands.mean():
             share = np.mean(bands > _WEAK * bands.mean())
             raise RdcsError(
-                f"the probe is too narrow: it fills {share:.0%} of the band up to {rate / 2000:g} kHz; use white noise"
+                f"the probe is too narrow: it fills {share:.0%} of the band up to {rate / 2000:g} kHz; "
+                "write one with `rdcs probe`"
             )
-
-
-def whole_chips_late(samples: np.ndarray, taken: Measurements) -> int:
-    """By how many chips the capture lags the (channels, chips) samples of the probe.
-
-    The readings, spread back over their chips, are a noisy copy of what was captured, whatever the gains and leaks.
-    """
-    header, design, y = taken.header, taken.design, taken.y.astype(float)
-    y -= np.median(y, axis=0)
-    y /= np.sqrt(np.mean(y**2, axis=0)) + 1e-100
-    size, match = scipy.fft.next_fast_len(samples.shape[1] + len(y) * header.interval, real=True), 0.0
-    for channel, own in enumerate(samples):
-        spread, signs = y[:, channel] @ design.bank(channel), design.signs(channel, 0, len(y))
-        cross = scipy.fft.rfft((spread if signs is None else spread * signs).ravel(), size)
-        cross *= scipy.fft.rfft(own - own.mean(), size).conj()
-        level = uniform_filter1d(np.abs(cross), 1 + size // 256)  # whitened, the peak is about a chip wide
-        match += scipy.fft.irfft(cross / (level + 1e-3 * level.mean() + 1e-100), size) ** 2
-    lag = int(np.argmax(match))
-    return lag if lag < len(y) * header.interval else lag - size

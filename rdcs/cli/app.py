@@ -26,6 +26,7 @@ app = typer.Typer(
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
     epilog=epilog(
+        "rdcs help measure",
         "rdcs report song.wav",
         "rdcs measure song.wav",
         "rdcs reconstruct song.npz",
@@ -39,6 +40,7 @@ add_command(app, compare.compare, *compare.EXAMPLES)
 add_command(app, info.info, *info.EXAMPLES)
 add_command(app, hardware.chips, *hardware.CHIPS_EXAMPLES)
 add_command(app, hardware.assemble, *hardware.ASSEMBLE_EXAMPLES)
+add_command(app, calibrate.probe, *calibrate.PROBE_EXAMPLES)
 add_command(app, calibrate.calibrate, *calibrate.EXAMPLES)
 add_command(app, sweep.sweep, *sweep.EXAMPLES)
 
@@ -67,6 +69,10 @@ def _narrowed(arguments: list[str]) -> typer.Typer:
 
 def run(arguments: list[str]) -> int:
     """Run one command line, and return its exit code."""
+    while arguments[1:] and arguments[0] in ("-q", "--quiet"):  # it is each command's, but is often written first
+        arguments = [arguments[1], arguments[0], *arguments[2:]] if arguments[1][:1] != "-" else arguments[1:]
+    if arguments[:1] == ["help"]:
+        arguments = [*(own for own in arguments[1:2] if own != "help"), "--help"]
     try:
         with writing_to_pipe():
             code = _narrowed(arguments)(arguments or ["--help"], prog_name="rdcs", standalone_mode=False)

@@ -27,6 +27,8 @@ class Batch:
     ending: str
     extra: Mapping[str, str] = field(default_factory=dict)  # further outputs of a single input, by JSON key
     also_read: Sequence[str] = ()
+    warnings: Sequence[str] = ()  # about the call: said once, and kept in every JSON line
+    hint: str | None = None  # ends the summary
 
     def __post_init__(self) -> None:
         flags = self.flags
@@ -48,6 +50,8 @@ class Batch:
     def run(self, title: str, work: Callable[..., Record], summary: Callable[[Record], str]) -> None:
         """Call `work(source, output, jobs, progress, **extra)` for each input; report in the inputs' order."""
         flags, started = self.flags, time.perf_counter()
+        for warning in self.warnings:
+            console.warn(warning)
         if flags.out_dir is not None:
             make_folder(flags.out_dir)
         records = {index: record for index, output in enumerate(self.outputs) if (record := self._hindrance(output))}
@@ -88,6 +92,8 @@ class Batch:
         if len(statuses) > 1 and flags.talkative:
             done, skipped, failed = map(statuses.count, ("ok", "skipped", "failed"))
             console.say(f"{done} written, {skipped} skipped, {failed} failed in {time.perf_counter() - started:.1f} s")
+        if self.hint and "ok" in statuses and flags.talkative:
+            console.say(self.hint, aside=self._piping)
         if "failed" in statuses:
             raise typer.Exit(1)
 
@@ -105,7 +111,9 @@ class Batch:
 
     def _report(self, index: int, record: Record, summary: Callable[[Record], str]) -> str:
         name, output = self.inputs[index], self.outputs[index]
-        if not announce([name], {"input": name, "output": output, **self.extra, **record}, self.flags.json):
+        if not announce(
+            [name], {"input": name, "output": output, **self.extra, **record}, self.flags.json, self.warnings
+        ):
             return "failed"
         status = record.get("status", "ok")
         detail = "skipped, as it exists" if status == "skipped" else summary(record)

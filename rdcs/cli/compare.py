@@ -24,6 +24,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
     ]
     if record["gain_db"] is not None:
         rows.append(("Delay", f"{1000 * record['delay_seconds']:6.4f} ms"))
+        rows.append(("Drift", f"{record['drift_ppm']:6.2f} ppm"))
         rows.append(("Gain", f"{record['gain_db']:6.2f} dB" + ", inverted" * record["inverted"]))
     if (opinion := record["zimtohrli_mos"]) is not None:
         rows.append(("Zimtohrli MOS", f"{opinion:6.2f} of 5 (a model's estimate, not a listening test)"))
@@ -40,25 +41,34 @@ def compare(
     estimate: Annotated[str, flags.argument("ESTIMATE", "Its reconstruction; - is standard input.")],
     measurements: Annotated[Text, flag("NPZ", "Also score plain downsampling to as many samples a second.")] = None,
     plot: Annotated[Text, flag("FILE", "Draw spectrograms and SNR over time: .png, .pdf or .svg.")] = None,
-    align: Annotated[bool, flags.toggle("--align", "Fit a delay and a gain, and score the overlap.", HARDWARE)] = False,
+    align: Annotated[
+        bool, flags.toggle("--align", "Fit a delay, a drift and a gain; score the overlap.", HARDWARE)
+    ] = False,
     perceptual: flags.Perceptual = False,
+    score: flags.Scoring = None,
+    plugin: flags.Plugins = None,
     *,
     reporting: flags.Reporting,
 ) -> None:
     """Score a reconstruction: SNR, segmental SNR and log-spectral distance."""
     from rdcs.jobs.compare import compare_files
+    from rdcs.jobs.plugins import Plugins
+    from rdcs.jobs.scoring import scorers
 
     if plot is not None:
         check_picture(plot)
+    own = scorers(score, Plugins(plugin or []))
+    if plugin and not own:
+        console.warn("--plugin has no effect without --score; add one, as in --score mine:stoi")
     record = run_task(
         "Comparing",
-        partial(compare_files, reference, estimate, measurements, plot, perceptual, align),
+        partial(compare_files, reference, estimate, measurements, plot, perceptual, align, own),
         reporting,
         reads=[name for name in (estimate, reference, measurements) if name is not None],
         writes={"plot": plot},
         keys={"reference": reference, "estimate": estimate},
     )
     if not reporting.json:
-        console.say_table(_rows(record))
+        console.say_table(_rows(record) + [(key, f"{record[key]:6.4g}") for key in own])
     if plot is not None and reporting.talkative:
         console.say(f"Wrote {plot}")

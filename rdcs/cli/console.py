@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from rdcs.common.activity import listening
 from rdcs.common.platforms import writing_to_pipe
 from rdcs.running.signals import before_stopping
 
@@ -89,8 +90,19 @@ def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[float], None]]:
 
     console = Console(stderr=True, soft_wrap=True, highlight=False)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    bar = Progress(*columns, "left", console=console, transient=True, redirect_stdout=sys.stdout.isatty())
+    bar = Progress(
+        *columns,
+        TextColumn("{task.fields[tail]}"),
+        console=console,
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    task = bar.add_task(_one_line(title), total=1, tail="left")
+    busy = bar.add_task("", total=None, visible=False, tail="")
+
+    def show(what: str | None) -> None:
+        bar.update(busy, description=f"  {what}", visible=what is not None, refresh=what is not None)
+
     # Not bar.stop: a signal may arrive while Rich holds a lock.
-    with before_stopping(lambda: os.write(2, _ERASE_LINE_AND_SHOW_CURSOR)), bar:
-        task = bar.add_task(_one_line(title), total=1)
+    with before_stopping(lambda: os.write(2, _ERASE_LINE_AND_SHOW_CURSOR)), bar, listening(show):
         yield lambda fraction: bar.update(task, completed=fraction)

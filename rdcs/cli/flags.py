@@ -22,8 +22,8 @@ def flag(metavar: str, about: str, *names: str, panel: str = "Settings") -> Any:
     return typer.Option(*names, metavar=metavar, help=about, rich_help_panel=panel, show_default=False)
 
 
-def toggle(name: str, about: str, panel: str = FILES) -> Any:
-    return typer.Option(name, help=about, rich_help_panel=panel, show_default=False)
+def toggle(names: str, about: str, panel: str = FILES) -> Any:
+    return typer.Option(*names.split(), help=about, rich_help_panel=panel, show_default=False)
 
 
 def argument(metavar: str, about: str) -> Any:
@@ -46,7 +46,11 @@ Config = Annotated[
 ]
 Plugins = Annotated[
     list[str] | None,
-    flag("FILE|MODULE", "Import your own solvers, for --solver NAME:FUNCTION.", "--plugin", panel=STUDIES),
+    flag("FILE|MODULE", "Import your own code, for a NAME:FUNCTION of another flag.", "--plugin", panel=STUDIES),
+]
+Scoring = Annotated[
+    list[str] | None,
+    flag("NAME:FUNCTION", "Add a plug-in's score of (reference, estimate, sample_rate).", "--score", panel=STUDIES),
 ]
 Perceptual = Annotated[
     bool, toggle("--perceptual", "Add zimtohrli_mos: a model's estimate of opinion, not a listening test.", "Settings")
@@ -58,7 +62,7 @@ Json = Annotated[bool, toggle("--json", "Print one JSON object a line.")]
 class Reporting:
     force: Annotated[bool, toggle("--force", "Replace outputs that exist.")] = False
     json: Json = False
-    quiet: Annotated[bool, toggle("--quiet", "No progress and no summary.")] = False
+    quiet: Annotated[bool, toggle("--quiet -q", "No progress and no summary.")] = False
 
     @property
     def talkative(self) -> bool:

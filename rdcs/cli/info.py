@@ -20,6 +20,8 @@ def _rows(record: Record) -> list[tuple[str, str]]:
     layout = Layout(record["channel_mask"], record["ambisonic"])
     prefiltered = "" if record["prefilter"] is None else ", prefiltered for degree {prefilter}"
     excerpt = "" if record["start"] is None else ", from {start:g} s"
+    mixers = ", {mixers} mixers" if record["mixers"] else ""
+    phase = ", from chip {phase}" if record["phase"] else ""
     register = ", taps {taps}, state {state}" if record["taps"] else ""
     flaws = [f"{name.replace('_', ' ')} {record[name]:g}" for name in _FLAWS if record[name]]
     flipping = "" if record["flip_rate"] is None else ", {flip_rate:g} flips/s"
@@ -29,7 +31,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         "rate": "{rate} Hz",
         "intervals": "{intervals} of {interval} chips",
         "branches": "{branches}: ratio {ratio:.4g}, {measurements_per_second:g} measurements/s a channel",
-        "chips": "{chips}, seed {seed}" + flipping + register + prefiltered,
+        "chips": "{chips}, seed {seed}" + mixers + phase + flipping + register + prefiltered,
         "kernel": "degree {kernel_degree}",
         "noise": "{noise:g}",
         "bits": "{bits}" if record["bits"] else "not quantized",
@@ -42,6 +44,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
 def info(
     inputs: Annotated[list[str], flags.files("NPZ...", "Measurement files; - is standard input.")],
     json: flags.Json = False,
+    quiet: Annotated[bool, flags.toggle("--quiet -q", "Only check them.")] = False,
 ) -> None:
     """Check measurement files, and show how they were taken."""
     from rdcs.jobs.describe import describe_file
@@ -51,7 +54,7 @@ def info(
         record = attempt(partial(describe_file, name))
         if not announce([name], {"input": name, **record}, json):
             failed = True
-        elif not json:
+        elif not (json or quiet):
             console.say(name)
             console.say_table(_rows(record), indent="  ")
     raise typer.Exit(int(failed))

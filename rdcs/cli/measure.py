@@ -23,6 +23,8 @@ def summary(record: Record) -> str:
         f"{record['seconds']:.2f} s, {counted(record['channels'], 'channel')}, {record['chips']} chips at "
         f"{record['rate']} Hz, ratio {record['ratio']:.3g}, "
         f"{record['measurements_per_second']:g} measurements/s a channel{clipping(record)}"
+        + (f", {record['mixers']} mixers" if record["mixers"] else "")
+        + (f", from chip {record['phase']}" if record["phase"] else "")
     )
 
 
@@ -33,7 +35,10 @@ def measure(
     config: flags.Config = None,
 ) -> None:
     """Simulate a bank of random demodulators: song.wav -> song.npz."""
-    settings, batch = configure(Acquisition, config, vars(given)), Batch(inputs, batching, ".npz")
-    from rdcs.jobs.measure import measure_file
+    settings = configure(Acquisition, config, vars(given))
+    from rdcs.jobs.measure import measure_file, own_chips
 
-    batch.run("Measuring", partial(measure_file, settings=settings), summary)
+    chips, doubts = own_chips(settings)
+    warnings = settings.warnings_about(vars(given)) + doubts
+    batch = Batch(inputs, batching, ".npz", also_read=[*filter(None, [settings.chips_from])], warnings=warnings)
+    batch.run("Measuring", partial(measure_file, settings=settings, chips=chips), summary)

@@ -18,12 +18,15 @@ EXAMPLES = (
     "rdcs reconstruct *.npz --method joint --out-dir audio",
     "rdcs reconstruct song.npz -o - | ffmpeg -i - song.opus",
 )
+_HINT = "This is the paper's method, which plain downsampling usually beats; --method joint is some 3 dB better."
 
 
 def _summary(record: Record) -> str:
+    found = {"estimated_noise": ", noise estimated at {:.2g}", "estimated_snr_db": ", SNR estimated at {:.1f} dB"}
     return (
         f"{record['seconds']:.2f} s, {counted(record['channels'], 'channel')}, {record['sample_rate']} Hz "
         f"{record['subtype']}, {record['method']} method, degree {record['degree']}{clipping(record)}"
+        + "".join(words.format(record[key]) for key, words in found.items() if record[key] is not None)
     )
 
 
@@ -32,6 +35,9 @@ def reconstruct(
     given: RecoveryFlags,
     batching: flags.Batching,
     config: flags.Config = None,
+    check: Annotated[
+        bool, flags.toggle("--check", "Estimate the SNR from the file alone. Takes twice as long.", "Settings")
+    ] = False,
     calibration: Annotated[
         Text, flag("FILE.npz", "Undo the flaws that `rdcs calibrate` found.", panel=HARDWARE)
     ] = None,
@@ -46,6 +52,8 @@ def reconstruct(
         ".reconstructed.wav",
         {} if spline is None else {"spline": spline},
         [calibration] if calibration else [],
+        settings.warnings_about(vars(given)),
+        None if given.method or config else _HINT,
     )
     from rdcs.files.audio_out import output_format
     from rdcs.files.calibrations import load_calibration
@@ -54,7 +62,11 @@ def reconstruct(
 
     output_format(batch.outputs[0], settings.subtype)
     device = None if calibration is None else load_calibration(calibration)
-    serving = Plugins(plugin or []).serving(settings.solver)
+    serving = Plugins(plugin or []).serving(settings)
+    if plugin and not serving:
+        batch.warnings = [*batch.warnings, "--plugin has no effect without a --solver or a --method of its own"]
     batch.run(
-        "Reconstructing", partial(reconstruct_file, settings=settings, plugin=serving, calibration=device), _summary
+        "Reconstructing",
+        partial(reconstruct_file, settings=settings, plugin=serving, calibration=device, check=check),
+        _summary,
     )

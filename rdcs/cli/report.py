@@ -1,6 +1,7 @@
 """rdcs report"""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 from rdcs.cli import flags
@@ -38,28 +39,43 @@ def report(
     ratio: Annotated[Several, flag("M/N,...", "Measurements per chip: one or several. Default: 0.5.")] = None,
     budget: Annotated[Several, flag("HZ,...", "Measurements a second a channel: one or several.")] = None,
     branches: Annotated[Several, flag("M,...", "Demodulators per channel: one or several.", panel=STUDIES)] = None,
+    method: Annotated[Several, flag("NAME,...", "Further versions: filter, or a plug-in's.", panel=STUDIES)] = None,
     solver: Annotated[Several, flag("NAME,...", "Further versions: spgl1, or a plug-in's.", panel=STUDIES)] = None,
     *,
     given: DesignFlags,
     batching: flags.Batching,
     config: flags.Config = None,
+    score: flags.Scoring = None,
     plugin: flags.Plugins = None,
 ) -> None:
     """Write a page on which to hear each method: song.wav -> song.html. It takes the first 10 s unless told."""
     from rdcs.jobs.plugins import Plugins
+    from rdcs.jobs.scoring import scorers
     from rdcs.report.job import report_file
     from rdcs.report.recipes import Call
-    from rdcs.report.versions import MOST_SECONDS
+    from rdcs.report.versions import MOST_SECONDS, Contents
 
     listed = {"ratio": ratio, "budget": budget, "branches": branches}
     sizes = [{name: value} for name, values in listed.items() for value in _each(values)] or [{}]
+    if batching.output and Path(batching.output).suffix.lower() not in ("", ".html", ".htm", ".xhtml"):
+        raise UsageError(f"{batching.output}: a report is a page that plays sound; end the name in .html")
     (duration,) = {configure(Acquisition, config, size | vars(given)).duration for size in sizes}
     if duration and duration > MOST_SECONDS:
         raise UsageError(f"a page holds at most {MOST_SECONDS} s; give a shorter --duration")
     calls = [Call(config, size | vars(given) | ({} if duration else {"duration": _SECONDS})) for size in sizes]
-    names = [Recovery(solver=name).solver for name in _each(solver)] or [configure(Recovery, config, {}).solver]
-    if plugin and names == ["admm"]:
-        raise UsageError("--plugin needs a solver to run; add one, as in --solver mine:omp")
-    batch, plugins = Batch(inputs, batching, ".html"), Plugins(plugin or [])
-    solvers = {name: plugins.serving(name) for name in names if name != "admm"}
-    batch.run("Reporting on", partial(report_file, calls=calls, solvers=solvers), _summary)
+    configured = configure(Recovery, config, {})
+    solvers = [Recovery(solver=name).solver for name in _each(solver)] or [configured.solver]
+    methods = [Recovery(method=name).method for name in _each(method)] or [configured.method]
+    further = [("solver", name) for name in solvers if name != "admm"]
+    further += [("method", name) for name in methods if name not in ("embedded", "joint")]
+    if plugin and not score and not any(":" in name for _, name in further):
+        raise UsageError("--plugin needs something to run; add one, as in --solver mine:omp")
+    unused = configure(Acquisition, config, sizes[0] | vars(given)).warnings_about(vars(given))
+    batch, plugins = Batch(inputs, batching, ".html", warnings=unused), Plugins(plugin or [])
+    for kind, name in further:
+        plugins.function(kind, name)
+    batch.run(
+        "Reporting on",
+        partial(report_file, contents=Contents(calls, further, plugins, scorers(score, plugins))),
+        _summary,
+    )

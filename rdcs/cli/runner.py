@@ -26,10 +26,10 @@ def check_names(reads: Sequence[str], writes: Sequence[tuple[str, str]], as_json
     refuse_collisions(reads, writes)
 
 
-def announce(subjects: Sequence[str], record: Record, as_json: bool) -> bool:
+def announce(subjects: Sequence[str], record: Record, as_json: bool, said: Sequence[str] = ()) -> bool:
     """Print a task's notes, warnings, error and JSON line. Returns whether it succeeded.
 
-    A message that names none of the `subjects` is about the first.
+    A message that names none of the `subjects` is about the first. The warnings in `said` go only into the JSON.
     """
 
     def named(message: str) -> str:
@@ -44,7 +44,7 @@ def announce(subjects: Sequence[str], record: Record, as_json: bool) -> bool:
         record["error"] = named(record["error"])
         console.fail(record["error"], record.get("traceback", ""))
     if as_json:
-        console.say_json(record)
+        console.say_json(record | {"warnings": [*said, *record["warnings"]]})
     return "error" not in record
 
 

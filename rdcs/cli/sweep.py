@@ -1,8 +1,9 @@
 """rdcs sweep"""
 
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -25,17 +26,40 @@ EXAMPLES = ("rdcs sweep table4 -o table4 --trials 1", "rdcs sweep ratios *.flac 
 
 def _shown(name: str, value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.2f}" if name.endswith(("_db", "_mos")) else f"{value:.{3 if name.endswith('seconds') else 4}f}"
+        return (
+            f"{value:.2f}"
+            if name.endswith(("_db", "_mos", "_mos_diff"))
+            else f"{value:.{3 if name.endswith('seconds') else 4}f}"
+        )
     return "-" if value in (None, "") else str(value)
 
 
-def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, reporting: flags.Reporting) -> None:
+def _table(summary: "Sequence[Mapping[str, Any]]", grid: "Grid") -> list[dict[str, str]]:
+    """For a terminal: each difference and its interval in one column, and for a race only what decides it."""
+    from rdcs.sweep.summary import difference_keys
+
+    differences = {keys[0]: keys for score in summary[0] if (keys := difference_keys(score))[0] in summary[0]}
+    hidden = {key for keys in differences.values() for key in keys[1:]} | ({"snr_sd_db"} if differences else set())
+    if {"method", "solver"} & {*grid.axes}:
+        hidden |= {"raw_snr_db", "seconds"} - {*grid.study.y}
+    table = [{name: _shown(name, value) for name, value in cell.items() if name not in hidden} for cell in summary]
+    for cell, row in zip(summary, table, strict=True):
+        for name, (_, _, high) in differences.items():
+            if cell[name] is not None:
+                row[name] = "+" * (cell[name] >= 0) + row[name]
+                row[name] += "" if cell[high] is None else f"±{_shown(name, cell[high] - cell[name])}"
+    return table
+
+
+def _conclude(
+    grid: "Grid", rows: "list[Row]", own_scores: "Collection[str]", folder: Path, reporting: flags.Reporting
+) -> None:
     """Write the summary and the plots, and show the summary."""
     from rdcs.sweep.plots import draw
     from rdcs.sweep.results import as_text, write_csv
     from rdcs.sweep.summary import summarize, values
 
-    summary, written = summarize(rows, grid.axes), [folder / "results.csv", folder / "summary.csv"]
+    summary, written = summarize(rows, grid, own_scores), [folder / "results.csv", folder / "summary.csv"]
     write_csv(written[1], [summary[0], *(map(as_text, cell.values()) for cell in summary)])
     try:
         for score in filter(partial(values, rows), grid.study.y):
@@ -49,8 +73,10 @@ def _conclude(grid: "Grid", rows: "list[Row]", folder: Path, reporting: flags.Re
         for cell in summary:
             console.say_json(cell)
     elif not reporting.quiet:
-        shown = [[_shown(*item) for item in cell.items()] for cell in summary]
-        console.say_wide_table(list(summary[0]), shown, len(grid.axes))
+        shown = _table(summary, grid)
+        console.say_wide_table(list(shown[0]), [list(row.values()) for row in shown], len(grid.axes))
+        if any(cell.get("snr_diff_db") is not None for cell in summary):
+            console.say("A diff is from the first entry, on the same inputs and seeds; ± is 95% sure.")
         if any(cell.acquisition.noise or cell.acquisition.bits for cell in grid.cells if not cell.signal):
             console.say("Plain downsampling is scored with no noise and no quantization.")
         console.say(f"{counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")
@@ -67,6 +93,7 @@ def sweep(
     trials: Annotated[Text, flag("T", "Seeds for each cell and input. Default: the config's.")] = None,
     keep_audio: Annotated[bool, flags.toggle("--keep-audio", "Write each trial's sound into DIR/audio.")] = False,
     perceptual: flags.Perceptual = False,
+    score: flags.Scoring = None,
     plugin: flags.Plugins = None,
     *,
     part: ExcerptFlags,
@@ -75,19 +102,25 @@ def sweep(
 ) -> None:
     """Run a grid of settings × seeds × inputs, such as the paper's experiments. It resumes, unless --force."""
     from rdcs.jobs.plugins import Plugins
-    from rdcs.sweep.grid import Study, read_grid
+    from rdcs.jobs.scoring import scorers
+    from rdcs.sweep.grid import RESERVED, Study, read_grid
     from rdcs.sweep.plan import plan_trials
     from rdcs.sweep.results import Results
     from rdcs.sweep.trial import run_trial
 
-    grid, workers = read_grid(config, **vars(part)), cores.workers()
+    plugins = Plugins(plugin or [])
+    own_scores = scorers(score, plugins, RESERVED)
+    grid, workers = read_grid(config, own_scores, **vars(part)), cores.workers()
     count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
-    planned = plan_trials(grid, audio or [], count, Plugins(plugin or []))
+    plan = plan_trials(grid, audio or [], count, plugins)
+    planned = plan.trials
+    for warning in plan.warnings:
+        console.warn(warning)
     if perceptual := perceptual or "zimtohrli_mos" in grid.study.y:
         extras.require("zimtohrli", "the perceptual score", UsageError)
     folder = Path(output or Path(config).stem)
     make_folder(folder / "audio" if keep_audio else folder)
-    results = Results(folder / "results.csv", planned, afresh=reporting.force)
+    results = Results(folder / "results.csv", plan, grid.axes, own_scores, afresh=reporting.force)
     todo, warn_once, fail_once = results.missing(perceptual, keep_audio), cache(console.warn), cache(console.fail)
     if len(todo) < len(planned) and not reporting.quiet:
         console.say(f"Resuming: {len(planned) - len(todo)} of {len(planned)} trials are done", aside=True)
@@ -97,7 +130,9 @@ def sweep(
     with console.progress_bar(f"Running {counted(len(todo), 'trial')}", reporting.quiet) as progress:
         kept = [f"audio/{own.audio_name(grid.axes)}" if keep_audio and not own.cell.signal else None for own in todo]
         paths = [name and str(folder.absolute() / name) for name in kept]
-        tasks = [partial(run_trial, trial, perceptual, path) for trial, path in zip(todo, paths, strict=True)]
+        tasks = [
+            partial(run_trial, trial, perceptual, own_scores, path) for trial, path in zip(todo, paths, strict=True)
+        ]
         reads = [trial.source.path for trial in todo if trial.source.path]
         for ended, (index, record) in enumerate(workers.run(tasks, reads, [*filter(None, paths)]), start=1):
             progress(ended / len(todo))
@@ -108,6 +143,6 @@ def sweep(
             else:
                 results.add(todo[index], record | {"audio": kept[index]})
     results.tidy()
-    if results.rows:
-        _conclude(grid, results.rows, folder, reporting)
+    if results.distinct:
+        _conclude(grid, results.distinct, own_scores, folder, reporting)
     raise typer.Exit(int(bool(results.missing(perceptual, keep_audio))))

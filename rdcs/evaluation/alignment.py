@@ -1,15 +1,16 @@
-"""The delay and the gain between two recordings, and their overlap once both are undone."""
+"""The delay, the drift and the gain between two recordings, and their overlap once those are undone."""
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain, count, tee
-from math import log10
+from math import ceil, log10
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import Tape
+from rdcs.model.clocks import Clock, drifting, unexplained
 from rdcs.model.resample import LowPass, Resampler, Response
 
 _FITTED_SAMPLES = 1 << 22  # from the start of each, over all channels: 47 s of stereo at 44.1 kHz
@@ -17,35 +18,51 @@ _REFINED_FRAMES = 1 << 17
 _SINC = LowPass(lobes=64, beta=12.0)
 _WHOLE = 1e-4  # of a frame: a delay so near a whole number is that number
 _PIECE = 1 << 17
+_LOWEST_HZ = 60  # an offset and its decay lie below, and take no part in the fit
+_DRIFT_PAYS = 0.95  # the most of the error that it may leave
+
+_Pair = tuple[np.ndarray, np.ndarray]
 
 
 class Aligned(NamedTuple):
     reference: Iterable[np.ndarray]
     estimate: Iterable[np.ndarray]
-    delay: float  # in frames; positive when the estimate is late
+    clock: Clock
     gain: float  # the estimate over the reference; negative if it is inverted
 
     def scores(self, sample_rate: int) -> dict[str, Any]:
         gain_db = 20 * log10(abs(self.gain))
-        return {"delay_seconds": self.delay / sample_rate, "gain_db": gain_db, "inverted": self.gain < 0}
+        timing = {"delay_seconds": self.clock.delay / sample_rate, "drift_ppm": 1e6 * self.clock.drift}
+        return timing | {"gain_db": gain_db, "inverted": self.gain < 0}
 
 
 def _overlap(
-    reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], channels: int, delay: float, margin: int
+    reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], channels: int, clock: Clock, margin: int
 ) -> Iterator[np.ndarray]:
-    """(2, channels, frames) blocks of reference[n] and estimate[n + delay], `margin` short of its ends."""
-    whole = round(delay)
-    resampler = Resampler(Response.exact(_SINC, _SINC.half_width), Fraction(1), Fraction(delay))
+    """(2, channels, frames) blocks of the reference and of the estimate on its time, `margin` short of its ends."""
+    whole, step = round(clock.delay), 1 + clock.drift
+    resampler = Resampler(Response.smooth(_SINC, _SINC.half_width), Fraction(step), Fraction(clock.delay))
     ours, theirs = (Tape(blocks, (channels,)) for blocks in (reference, estimate))
-    for start in count(max(0, margin - whole), _PIECE):
+    for start in count(max(0, ceil((margin - whole) / step)), _PIECE):
         own = ours.read(start, start + _PIECE)
-        if delay == whole:
+        if clock == Clock(whole):
             shifted = theirs.read(start + whole, start + whole + _PIECE + margin)[:, :_PIECE]
         else:
             shifted = resampler.apply(theirs.read(*resampler.span(start, start + _PIECE)), start, start + _PIECE)
-        if (length := min(_PIECE, ours.end - start, theirs.end - margin - whole - start)) <= 0:
+        if (length := min(_PIECE, ours.end - start, ceil((theirs.end - margin - whole) / step) - start)) <= 0:
             return
         yield np.stack([own, shifted])[..., :length]
+
+
+def _without_offset(signal: np.ndarray, sample_rate: int) -> np.ndarray:
+    """Unless next to nothing else is there."""
+    from scipy.signal import butter, sosfiltfilt
+
+    cutoff = min(2 * _LOWEST_HZ / sample_rate, 0.02)
+    passed = sosfiltfilt(
+        butter(2, cutoff, "highpass", output="sos"), signal, padlen=min(signal.shape[1] - 1, round(6 / cutoff))
+    )
+    return passed if np.vdot(passed, passed) > 1e-16 * np.vdot(signal, signal) else signal
 
 
 def _whole_delay(reference: np.ndarray, estimate: np.ndarray) -> int:
@@ -98,20 +115,35 @@ def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndar
     return opening[:, : _FITTED_SAMPLES // len(opening)], chain([opening], rest)
 
 
-def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray]) -> Aligned:
-    """Fit both on the opening of two streams of (channels, frames) blocks, and apply them to all of the overlap."""
+def _clock(ours: np.ndarray, theirs: np.ndarray, passed: _Pair, margin: int) -> tuple[Clock, _Pair]:
+    """The best, and the pair that it fits: `passed`, or the two as they are if that fits better still."""
+    whole = _whole_delay(*passed)
+    pairs = [(ours, theirs), passed]
+    steady = [Clock(whole + _fraction(*pair, whole, margin)) for pair in pairs]
+    errors = [unexplained(*pair, clock) for pair, clock in zip(pairs, steady, strict=True)]
+    best = int(errors[1] < errors[0] / 2)
+    clock = drifting(*passed, [whole]) if errors[best] > 1e-9 else None
+    if clock and unexplained(*passed, clock) < _DRIFT_PAYS * errors[1] - 1e-9:
+        return clock, passed
+    return steady[best], pairs[best]
+
+
+def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], sample_rate: int) -> Aligned:
+    """Fit on the opening of two streams of (channels, frames) blocks, and apply the fit to all of the overlap."""
     (ours, reference), (theirs, estimate) = _opening(reference), _opening(estimate)
     unfit = RdcsError("no delay can be fitted where either recording is silent or very short; leave out --align")
     if not (ours.any() and theirs.any()) or min(ours.shape[1], theirs.shape[1]) < 16:
         raise unfit
-    whole, margin = _whole_delay(ours, theirs), min(int(_SINC.half_width), ours.shape[1] // 16, theirs.shape[1] // 16)
-    delay = whole + _fraction(ours, theirs, whole, margin)
-    margin *= delay != whole  # interpolation needs frames on both sides
+    margin = min(int(_SINC.half_width), ours.shape[1] // 16, theirs.shape[1] // 16)
+    clock, (ours, theirs) = _clock(
+        ours, theirs, (_without_offset(ours, sample_rate), _without_offset(theirs, sample_rate)), margin
+    )
+    margin *= clock != Clock(round(clock.delay))  # interpolation needs frames on both sides
     products = sum(
-        np.einsum("ij,kij->k", pair[0], pair) for pair in _overlap([ours], [theirs], len(ours), delay, margin)
+        np.einsum("ij,kij->k", pair[0], pair) for pair in _overlap([ours], [theirs], len(ours), clock, margin)
     )
     if not np.all(products):
         raise unfit
     gain = float(np.divide(*np.flip(products)))
-    first, second = tee(_overlap(reference, estimate, len(ours), delay, margin))
-    return Aligned((pair[0] for pair in first), (pair[1] / gain for pair in second), delay, gain)
+    first, second = tee(_overlap(reference, estimate, len(ours), clock, margin))
+    return Aligned((pair[0] for pair in first), (pair[1] / gain for pair in second), clock, gain)

@@ -15,7 +15,7 @@ def cutoff_hz(header: Header) -> float:
 
 def caveat(header: Header) -> str | None:
     """How the comparison favours the baseline, if it does."""
-    analogue = any((header.jitter, header.gain_error, header.offset, header.leak, header.full_scale))
+    analogue = header.flawed or header.full_scale
     flaws = [
         name for name, has in {"noise": header.noise, "quantization": header.bits, "flaws": analogue}.items() if has
     ]

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from rdcs.model.resample import to_rate
+
 _RATE = 48000  # the only one that it takes
 _PIECE_SECONDS = 10  # its time and memory grow with the square of the length
+_MOST_FRAMES = 1 << 22  # in a piece, at rates far above those of sound
 _FEWEST_FRAMES = 9600  # on a few hundred it corrupts its memory and ends the process
 
 
@@ -12,13 +15,14 @@ class Opinion:
 
     def __init__(self, sample_rate: int, channels: int) -> None:
         self._sample_rate, self._held = sample_rate, np.empty((2, channels, 0))
+        self._piece = min(_PIECE_SECONDS * sample_rate, _MOST_FRAMES)
         self._scores: list[float] = []
         self._lengths: list[int] = []
 
     def add(self, pair: np.ndarray) -> None:
         """Take the next (2, channels, frames) of the reference and the estimate."""
         self._held = np.concatenate([self._held, pair], axis=2)
-        while self._held.shape[2] >= _PIECE_SECONDS * self._sample_rate:
+        while self._held.shape[2] >= self._piece:
             self._score_next()
 
     def mos(self) -> float:
@@ -28,10 +32,9 @@ class Opinion:
 
     def _score_next(self) -> None:
         import zimtohrli
-        from scipy.signal import resample_poly
 
-        pair, self._held = np.split(self._held, [_PIECE_SECONDS * self._sample_rate], axis=2)
+        pair, self._held = np.split(self._held, [self._piece], axis=2)
         self._lengths.append(pair.shape[2])
-        pair = resample_poly(pair, _RATE, self._sample_rate, axis=2)
+        pair = to_rate(pair, self._sample_rate, _RATE, beta=5)
         pair = np.pad(pair, ((0, 0), (0, 0), (0, max(0, _FEWEST_FRAMES - pair.shape[2]))))
         self._scores.append(float(np.mean([zimtohrli.mos_from_signals(*own) for own in pair.swapaxes(0, 1)])))

@@ -23,7 +23,7 @@ _PIECE = 1 << 17  # frames
 
 @dataclass(frozen=True)
 class Scores:
-    """No gain or delay is fitted, unless the last three are there."""
+    """No gain or delay is fitted, unless `delay_seconds` and those after it are there."""
 
     snr_db: float
     segmental_snr_db: float
@@ -33,6 +33,7 @@ class Scores:
     delay_seconds: float | None = None  # positive when the estimate is late
     gain_db: float | None = None  # the estimate over the reference
     inverted: bool | None = None
+    drift_ppm: float | None = None  # positive when the estimate lasts longer
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -75,7 +76,13 @@ class Comparison:
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
         self._downsampling = None if header is None else Downsampling(cutoff_hz(header) / sample_rate)
         self._signal = self._error = self._above_cutoff = 0.0
-        self._segmental, self._distance = _Mean(), _Mean()
+        self._segmental = _Mean()
+        self._distance = _Mean()
+        self._distance_from_silence = _Mean()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [] if self._signal else ["the reference is silent, so the scores say nothing; check which file is which"]
 
     def run(
         self,
@@ -107,7 +114,7 @@ class Comparison:
         return Scores(
             snr,
             self._segmental.value(float(np.clip(snr, *SEGMENT_LIMITS_DB))),
-            self._distance.value(0.0),
+            self._distance.value(self._distance_from_silence.value(0.0)),
             None if self._downsampling is None else float(decibels(self._signal, self._above_cutoff)),
             self._opinion.mos() if self._opinion else None,
         )
@@ -122,9 +129,11 @@ class Comparison:
     def _add_spectra(self, pair: np.ndarray, watch: Callable[[np.ndarray], None] | None) -> None:
         spectra = _spectra(pair, self._hann)
         powers = _power(spectra)
-        floors = _SPECTRAL_FLOOR * powers[0].max(axis=-1)
+        heard = powers[0].any()
+        floors = _SPECTRAL_FLOOR * powers[0 if heard else 1].max(axis=-1)
         ours, theirs = np.maximum(powers[:, floors > 0], floors[floors > 0, None])
-        self._distance.add(np.sqrt(np.mean((10 * np.log10(ours / theirs)) ** 2, axis=-1)))
+        distances = np.sqrt(np.mean((10 * np.log10(ours / theirs)) ** 2, axis=-1))
+        (self._distance if heard else self._distance_from_silence).add(distances)
         if watch:
             all_three = np.concatenate([powers, _power(spectra[:1] - spectra[1:])])
             watch(all_three.mean(axis=1) / (self._hann.sum() / 2) ** 2)

@@ -1,10 +1,11 @@
 """Reading audio as it comes, in blocks, for as long as there is any."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import pairwise
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from rdcs.common import extras
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.quoting import command_line
 from rdcs.files.atomic import STANDARD_STREAM
-from rdcs.files.decoders import Decoder, Unreadable
+from rdcs.files.decoders import Decoder, Unreadable, left_out
 from rdcs.files.decoders.sndfile import Sndfile
 from rdcs.files.headers import after_tags, mend
-from rdcs.files.inputs import read_at, reading
+from rdcs.files.headers.joins import part_starts
+from rdcs.files.inputs import Stretch, read_at, reading, size_of
 from rdcs.model.audio import require_finite
 from rdcs.model.speakers import Arrangement
 
+_MOST_FAULTS = 5  # that are listed, besides what was left out
 _FOREIGN = {
     rb"....ftyp": "MP4/M4A (AAC or ALAC)",
     rb"\x1aE\xdf\xa3": "Matroska/WebM",
@@ -77,41 +80,78 @@ def _decoder(file: BinaryIO, path: str | Path) -> Decoder:
 
 
 class AudioReader:
-    """An open recording, its channels in WAV's order. `frames` and `warnings` are complete once `blocks` is used up."""
+    """An open recording, its channels in WAV's order. `frames` and `warnings` are complete once `blocks` is used up.
 
-    def __init__(self, decoder: Decoder, path: str | Path) -> None:
-        self._decoder, self._path = decoder, path
-        self.sample_rate, self.channels, self.subtype = decoder.sample_rate, decoder.channels, decoder.subtype
-        self.expected_frames = decoder.expected_frames  # good enough for a progress bar, and for nothing else
+    Of files that were joined, the first gives the form, and every part with its rate and channels is read.
+    """
+
+    def __init__(self, first: Decoder, rest: Sequence[BinaryIO], share: float, path: str | Path) -> None:
+        """`first` reads this `share` of the bytes."""
+        self._first, self._rest, self._path = first, rest, path
+        self.sample_rate, self.channels, self.subtype = first.sample_rate, first.channels, first.subtype
+        # Good enough for a progress bar, and for nothing else.
+        self.expected_frames = first.expected_frames and round(first.expected_frames / share)
         self.frames = 0
         self.warnings: list[str] = []
-        speakers = decoder.speakers
-        if speakers is None or len(speakers.order or range(self.channels)) != self.channels:
-            speakers = Arrangement()
-            if self.channels > 2:
-                self.warnings.append(
-                    "WAV has no names for its speakers, so the output will name none; the order is kept"
-                )
-        self.layout, self._order = speakers.layout.among(self.channels), speakers.order
+        if _speakers(first) is None and self.channels > 2:
+            self.warnings.append("WAV has no names for its speakers, so the output will name none; the order is kept")
+        self.layout = (_speakers(first) or Arrangement()).layout.among(self.channels)
+
+    def _blocks_of(self, decoder: Decoder) -> Generator[np.ndarray, None, list[str]]:
+        """Returns the part's faults."""
+        order, before = (_speakers(decoder) or Arrangement()).order, self.frames
+        for block in decoder.blocks():
+            checked = require_finite(block[list(order)] if order else block, self.frames)
+            self.frames += block.shape[1]
+            yield checked
+        return decoder.faults(self.frames - before)
+
+    def _later_parts(self) -> Generator[np.ndarray, None, list[str]]:
+        faults, foreign_seconds, unread_bytes = [], [], []
+        for number, part in enumerate(self._rest, start=2):
+            try:
+                decoder = _decoder(part, self._path)
+            except RdcsError:
+                unread_bytes.append(size_of(part))
+                continue
+            with closing(decoder):
+                if (decoder.sample_rate, decoder.channels) == (self.sample_rate, self.channels):
+                    faults += [f"in its part {number}, {fault}" for fault in (yield from self._blocks_of(decoder))]
+                else:
+                    foreign_seconds.append(sum(block.shape[1] for block in decoder.blocks()) / decoder.sample_rate)
+        joined = f"it is {len(self._rest) + 1} files end to end, and"
+        if foreign_seconds:
+            faults.append(f"{joined} {left_out(sum(foreign_seconds))}")
+        if unread_bytes:
+            faults.append(
+                f"{joined} {sum(unread_bytes)} bytes of them cannot be decoded and were left out; copy it again"
+            )
+        return faults
 
     def blocks(self) -> Iterator[np.ndarray]:
         """(channels, frames) blocks of finite samples."""
         with naming(self._path):
-            for block in self._decoder.blocks():
-                checked = require_finite(block[list(self._order)] if self._order else block, self.frames)
-                self.frames += block.shape[1]
-                yield checked
-            faults = self._decoder.faults(self.frames)
+            faults = yield from self._blocks_of(self._first)
+            faults = [f"in its part 1, {fault}" for fault in faults] if self._rest else faults
+            faults += yield from self._later_parts()
             if not self.frames:
                 cause = (
                     "it is cut short or damaged before its first frame" if faults else "it has a header but no audio"
                 )
                 raise RdcsError(f"{cause}; check the program that made it")
-            self.warnings += faults
+            self.warnings += faults[:_MOST_FAULTS] + faults[_MOST_FAULTS:][-2:]
+
+
+def _speakers(decoder: Decoder) -> Arrangement | None:
+    speakers = decoder.speakers
+    return speakers if speakers and len(speakers.order or range(decoder.channels)) == decoder.channels else None
 
 
 @contextmanager
 def open_audio(path: str | Path) -> Iterator[AudioReader]:
     """Open a recording, or "-" for standard input."""
-    with reading(path) as file, closing(_decoder(file, path)) as decoder:
-        yield AudioReader(decoder, path)
+    with reading(path) as file:
+        edges = [*part_starts(file), size_of(file)]
+        first, *rest = (cast(BinaryIO, Stretch(file, *part)) for part in pairwise(edges))
+        with closing(_decoder(first, path)) as decoder:
+            yield AudioReader(decoder, rest, edges[1] / edges[-1], path)

@@ -12,17 +12,33 @@ from rdcs.files.inputs import reading
 from rdcs.files.npz import NpzWriter
 from rdcs.files.versioned import Versioned
 from rdcs.model.calibration import Calibration
+from rdcs.model.front import Front
+from rdcs.model.sensing.waveforms import TERMS
 from rdcs.settings import limits
-from rdcs.settings.values import hertz, real, text
+from rdcs.settings.values import Parser, hertz, real, text, whole
 
-CALIBRATION_VERSION = 1
-_RANGES = {"gain": (-1e30, 1e30), "offset": (-1e30, 1e30), "leak": (-10, 1000), "unexplained": (0, 1)}
+CALIBRATION_VERSION = 2
+_RANGES = {"gain": (-1e30, 1e30), "offset": (-1e30, 1e30), "leak": (-10, 1e6), "unexplained": (0, 1)}
 
 
 def save_calibration(path: str | Path, calibration: Calibration) -> None:
     with writing(path) as file, NpzWriter(file) as archive:
         for name, value in {"calibration_version": CALIBRATION_VERSION, **asdict(calibration)}.items():
-            archive.add(name, value)
+            if value is not None:
+                archive.add(name, value)
+
+
+def _optional(stored: Versioned, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    interval = min(max((stored[name].shape or (1,))[-1], 1), limits.MAX_INTERVAL)
+    shapes = {
+        "response": (*shape, len(TERMS)),
+        "weights": (*shape, interval),
+        "filters": (shape[0], len(Front().values)),
+    }
+    values = stored.array(name, shapes[name]).whole().astype(float)
+    if not (np.abs(values) < 1e30).all() or (name == "filters" and (values[:, : len(Front._fields) - 1] < 0).any()):
+        raise stored.inconsistent(f"{name} holds impossible values")
+    return values
 
 
 def load_calibration(path: str | Path) -> Calibration:
@@ -37,5 +53,10 @@ def load_calibration(path: str | Path) -> Calibration:
                 raise stored.inconsistent(f"{name} holds impossible values")
         if not (np.quantile(np.abs(arrays["gain"]), 0.75, axis=1) > 1e-30).all():
             raise RdcsError("a channel has next to no gain in any branch; check the device, and calibrate it again")
-        parsers = {"delay_seconds": real(), "rate": hertz(limits.MAX_RATE), "chips_digest": text}
+        parsers: dict[str, Parser] = {"delay_seconds": real(), "rate": hertz(limits.MAX_RATE), "chips_digest": text}
+        if stored.version > 1:
+            parsers |= {"drift_ppm": real(), "phase": whole(0, 2**32)}
+            arrays |= {
+                name: _optional(stored, name, shape) for name in ("response", "weights", "filters") if name in stored
+            }
         return Calibration(**arrays, **{name: stored.parsed(name, parser) for name, parser in parsers.items()})

@@ -1,7 +1,6 @@
 """Opening an input so that it can be read in any order, whatever it came from."""
 
 import os
-import shutil
 import stat
 import sys
 import tempfile
@@ -14,7 +13,7 @@ from rdcs.common.errors import RdcsError
 from rdcs.files.atomic import STANDARD_STREAM
 
 
-def _open(path: str | Path, stack: ExitStack) -> BinaryIO:
+def _open(path: str | Path, stack: ExitStack, most: int | None) -> BinaryIO:
     if path == STANDARD_STREAM:
         if sys.stdin is None or sys.stdin.isatty():
             raise RdcsError("nothing is piped to standard input; pipe a file in, or name one")
@@ -30,15 +29,35 @@ def _open(path: str | Path, stack: ExitStack) -> BinaryIO:
             raise RdcsError("this is a device; name a file or a pipe")
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     try:
-        shutil.copyfileobj(source, copy)
+        while chunk := source.read(1 << 20):
+            copy.write(chunk)
+            if most is not None and copy.tell() > most:
+                break
         copy.flush()
     except OSError as error:
         raise RdcsError(f"cannot keep the piped input: {error.strerror}; set TMPDIR to a folder with room") from None
     return copy
 
 
+class Stretch:
+    """Some bytes of a file, as a file of their own."""
+
+    def __init__(self, file: BinaryIO, start: int, stop: int) -> None:
+        self._file, self._start, self.size, self._position = file, start, stop - start, 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}[whence]
+        return self._position
+
+    def read(self, count: int) -> bytes:
+        count = min(count, self.size - self._position)
+        data = read_at(self._file, self._start + self._position, count) if count > 0 else b""
+        self._position += len(data)
+        return data
+
+
 def size_of(file: BinaryIO) -> int:
-    return os.fstat(file.fileno()).st_size
+    return file.size if isinstance(file, Stretch) else os.fstat(file.fileno()).st_size
 
 
 def read_at(file: BinaryIO, offset: int, count: int) -> bytes:
@@ -47,11 +66,14 @@ def read_at(file: BinaryIO, offset: int, count: int) -> bytes:
 
 
 @contextmanager
-def reading(path: str | Path) -> Iterator[BinaryIO]:
-    """A seekable file that is not empty. Pipes, and "-" for standard input, are kept in a temporary file."""
+def reading(path: str | Path, most: int | None = None) -> Iterator[BinaryIO]:
+    """A seekable file that is not empty. Pipes, and "-" for standard input, are kept in a temporary file.
+
+    A pipe is left once it has given more than `most` bytes, for the caller to refuse.
+    """
     with ExitStack() as stack:
         try:
-            file = _open(path, stack)
+            file = _open(path, stack, most)
         except OSError as error:
             raise RdcsError(f"cannot open it: {error.strerror}; check the name and its permissions") from None
         if not size_of(file):

@@ -22,7 +22,7 @@ from rdcs.model.chips import Design
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which differs from 1 only in having several mixers, and is written only for those
 _OFF = {"bits": 0, "prefilter": -1}  # how None is stored; any other setting that is off is left out
 _PIECE = 1 << 19  # values
 
@@ -37,7 +37,12 @@ def write_measurements(
             if part.steps is not None:
                 steps.append(part.steps)
         final = header()
-        scalars = {"format_version": FORMAT_VERSION, **asdict(final), "rate": float(final.rate), "ratio": final.ratio}
+        scalars = {
+            "format_version": FORMAT_VERSION if final.mixers else 1,
+            **asdict(final),
+            "rate": float(final.rate),
+            "ratio": final.ratio,
+        }
         with NpzWriter(file) as archive:
             for name, value in (scalars | design.arrays).items():
                 if value is not None or name in _OFF:
@@ -89,7 +94,12 @@ class MeasurementFile:
             name: self._arrays.scalar(name) for name in Header.names() if name in required or name in self._arrays
         }
         values = {name: value for name, value in values.items() if name not in _OFF or value != _OFF[name]}
-        values |= {name: bool(values[name]) for name in ("mono", "ambisonic") if values.get(name) in (0, 1)}
+        values |= {
+            name: bool(values[name])
+            for name in ("mono", "ambisonic", "simulated", "noise_stated")
+            if values.get(name) in (0, 1)
+        }
+        values["mixers"] = None if values.get("mixers") == 1 else values.get("mixers")
         try:
             return Header(**values)
         except RdcsError as error:
@@ -99,12 +109,13 @@ class MeasurementFile:
         channels, branches, interval = self.header.channels, self.header.branches, self.header.interval
         rows, signs = {"rows": (channels, branches)}, {"signs": (channels, interval)}
         packed = {"packed": (channels, branches, -(-interval // 8))}
+        mixers = (channels, self.header.mixers) if self.header.mixers else (channels,)
         shapes: dict[str, dict[str, Any]] = {
             "wht": rows,
             "scrambled": rows | signs,
             "serial": signs,
-            "lfsr": {"taps": (channels, self._length("taps", 32)), "state": (channels,)},
-            "sequence": {"sequence": (channels, self._length("sequence", limits.MAX_CHIPS // channels))},
+            "lfsr": {"taps": (channels, self._length("taps", 32)), "state": mixers},
+            "sequence": {"sequence": (*mixers, self._length("sequence", limits.MAX_CHIPS // prod(mixers)))},
             **dict.fromkeys(("bernoulli", "markov"), packed),
             "custom": {"bank": (channels, branches, interval)},
         }
@@ -120,7 +131,9 @@ class MeasurementFile:
 
     def _register(self, taps: np.ndarray, state: np.ndarray) -> dict[str, np.ndarray]:
         sound = np.isin(taps, range(1, 33)).all() and (taps == taps[0]).all() and len({*taps[0]}) == len(taps[0]) > 1
-        if not (sound and all(float(own).is_integer() and 0 < own <= lfsr.period([int(taps.max())]) for own in state)):
+        if not (
+            sound and all(float(own).is_integer() and 0 < own <= lfsr.period([int(taps.max())]) for own in state.flat)
+        ):
             raise self._arrays.inconsistent("taps or state holds impossible values")
         if not lfsr.is_maximal(taps[0].astype(int).tolist()):
             raise self._arrays.inconsistent("its taps give no maximal-length sequence")

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from rdcs.acquisition.frontend import FrontEnd
-from rdcs.calibration.findings import draw, findings
-from rdcs.calibration.fit import calibrate
+from rdcs.calibration.findings import findings
+from rdcs.calibration.fit import CaptureError, calibrate
+from rdcs.calibration.picture import draw
+from rdcs.calibration.signals import Probe
 from rdcs.common.errors import RdcsError, naming
-from rdcs.common.streams import Tape
+from rdcs.common.streams import Tape, threads
 from rdcs.files.audio_in import open_audio
 from rdcs.files.calibrations import save_calibration
 from rdcs.files.measurements import open_measurements
@@ -19,13 +21,17 @@ from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.calibration import Calibration
+from rdcs.model.clocks import Clock
 from rdcs.model.measurements import Measurements, check_rates
+from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record
 
 MOST_SECONDS = 60  # of the probe and of the capture, which are held in memory
 
 
-def calibrate_arrays(probe: np.ndarray, sample_rate: int, taken: Measurements) -> Calibration:
+def calibrate_arrays(
+    probe: np.ndarray, sample_rate: int, taken: Measurements, progress: Progress | None = None
+) -> Calibration:
     """From a (channels, frames) probe. One of a single channel was fed to all of the device's."""
     header = taken.header
     check_rates(header.rate, sample_rate)
@@ -34,15 +40,17 @@ def calibrate_arrays(probe: np.ndarray, sample_rate: int, taken: Measurements) -
         raise RdcsError(f"the probe has {len(probe)} channels and the capture {header.channels}; give as many, or one")
     step = sample_rate / header.exact_rate
 
-    def integrals(delay: float, start: int, stop: int) -> np.ndarray:
-        front = FrontEnd(step, header.interval, header.kernel_degree, header.hold, delay=Fraction(float(delay)))
-        own = front.integrate(Tape([probe], (len(probe),)).read(*front.span(start, stop)), start, stop)
-        return np.broadcast_to(own, (header.channels, *own.shape[1:]))
+    def integrals(samples: np.ndarray, clock: Clock, start: int, stop: int) -> np.ndarray:
+        own_step = step / (1 + Fraction(clock.drift))
+        front = FrontEnd(own_step, header.interval, header.kernel_degree, header.hold, delay=Fraction(clock.delay))
+        return front.integrate(Tape([samples[None]], (1,)).read(*front.span(start, stop)), start, stop)[0]
 
-    return calibrate(integrals, float(probe.shape[1] / step), taken)
+    probes = [Probe(own, float(step), header, integrals) for own in probe]
+    with threads(1):
+        return calibrate(probes * (header.channels // len(probe)), taken, accumulating(1, progress))
 
 
-def calibrate_files(probe: str, capture: str, output: str, plot: str | None) -> Record:
+def calibrate_files(probe: str, capture: str, output: str, plot: str | None, progress: Progress | None) -> Record:
     if plot is not None:
         require_drawing(plot)
     with naming(capture), open_measurements(capture) as file:
@@ -50,14 +58,17 @@ def calibrate_files(probe: str, capture: str, output: str, plot: str | None) -> 
         most = floor(max(MOST_SECONDS * header.rate / header.interval, 100) * header.interval * header.frames_per_chip)
         header = replace(header, frames=min(header.frames, most))
         taken = Measurements(header, file.design, next(file.read([(0, header.intervals)])))
-    with naming(probe):
+    with naming(probe, unless=[capture]):
         with open_audio(probe) as audio:
             blocks = excerpt(audio.blocks(), audio.sample_rate, None, (header.start or 0) + most / header.sample_rate)
             samples = np.hstack(list(header.matching(blocks, audio.sample_rate, audio.expected_frames)))
-        calibration = calibrate_arrays(samples, audio.sample_rate, taken)
+        try:
+            calibration = calibrate_arrays(samples, audio.sample_rate, taken, progress)
+        except CaptureError as error:
+            raise RdcsError(f"{capture}: {error}") from None
     save_calibration(output, calibration)
     record = findings(calibration)
     warnings = [f"{capture}: {warning}" for warning in record["warnings"]] + audio.warnings + misnamed_npz(output)
     if plot is not None:
-        warnings += save_picture(plot, draw(calibration, f"The branches of {Path(capture).name}"))
+        warnings += save_picture(plot, draw(calibration, f"The device that read {Path(capture).name}"))
     return record | {"warnings": warnings}

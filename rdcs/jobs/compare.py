@@ -15,6 +15,7 @@ from rdcs.evaluation.spectrograms import Spectrograms
 from rdcs.files.audio_in import AudioReader, open_audio
 from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
+from rdcs.jobs.scoring import Scorers, score
 from rdcs.model.audio import mix_down
 from rdcs.model.measurements import Header
 from rdcs.running.progress import Progress, watched
@@ -33,6 +34,7 @@ def compare_files(
     plot: str | None,
     perceptual: bool,
     aligning: bool,
+    own_scores: Scorers,
     progress: Progress | None,
 ) -> Record:
     if plot is not None:
@@ -72,10 +74,15 @@ def compare_files(
             estimated: Iterable[np.ndarray] = watched(theirs.blocks(), theirs.expected_frames, progress)
             fitted: Record = {}
             if aligning:
-                blocks, estimated, *_ = aligned = align(blocks, estimated)
+                blocks, estimated, *_ = aligned = align(blocks, estimated, ours.sample_rate)
                 fitted = aligned.scores(ours.sample_rate)
+            if own_scores:  # which take whole arrays
+                blocks, estimated = [np.hstack(list(blocks))], [np.hstack(list(estimated))]
             scores = comparison.run(blocks, estimated, None if plot is None else pictures.add)
+            if own_scores:
+                fitted |= score(own_scores, next(iter(blocks)), next(iter(estimated)), ours.sample_rate)
 
+    warnings += [f"{reference}: {warning}" for warning in comparison.warnings]
     for path, reader in ((reference, ours), (estimate, theirs)):
         warnings += [f"{path}: {warning}" for warning in reader.warnings]
     if header and not aligning and (header.frames, header.sample_rate) != (theirs.frames, ours.sample_rate):

@@ -1,36 +1,62 @@
 """Chips out to plain array files, and recorded arrays in."""
 
+from collections.abc import Iterator
+from itertools import repeat
+
 import numpy as np
 
 from rdcs.common.errors import naming
-from rdcs.files.arrays import write_array
+from rdcs.files.arrays import WAVEFORMS, array_format, write_array, write_waveforms
 from rdcs.files.measurements import open_measurements, save_measurements
 from rdcs.files.tables import read_table
 from rdcs.files.tables.pairing import in_sequence, paired, without_index
+from rdcs.files.tables.table import Table
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
+from rdcs.model.chips import Design
 from rdcs.model.recorded import assemble, chips_of
 from rdcs.running.tasks import Record
-from rdcs.settings.options import Capture
+from rdcs.settings.capture import Capture, Notation
+
+
+def _waveforms(design: Design, intervals: int) -> Iterator[np.ndarray]:
+    """The chips of every mixer of every channel, an interval at a time."""
+    if not design.running:
+        return repeat(np.vstack(list(design.banks())), intervals)
+    starts = range(0, intervals * design.interval, design.interval)
+    return (np.vstack([design.sequence(c, at, at + design.interval) for c in range(design.channels)]) for at in starts)
 
 
 def export_chips(source: str, output: str) -> Record:
     with open_measurements(source) as file:
-        chips = file.design.banks()
+        design, header = file.design, file.header
+    used = header.intervals * header.interval
+    if array_format(output) == WAVEFORMS:
+        write_waveforms(output, _waveforms(design, header.intervals), header.rate)
+        return {
+            "shape": (design.channels * (design.mixers if design.running else design.branches), used),
+            "dtype": "waveforms",
+        }
+    chips = design.banks(used)
     write_array(output, "chips", chips)
-    return {"shape": chips.shape, "dtype": chips.dtype.name}
+    return {"shape": chips.shape, "dtype": chips.dtype.name, "warnings": design.cut_warnings(chips)}
 
 
-def assemble_file(y: str, chips: str, output: str, capture: Capture) -> Record:
-    chip_table = read_table(chips, "chips")
-    without_index(chip_table)
+def read_chips(name: str) -> Table:
+    table = read_table(name, "chips")
+    without_index(table)
+    return table
+
+
+def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: Notation) -> Record:
+    running, mixers = bool(capture.chips_per_reading), capture.mixers or 1
+    chip_table = read_chips(chips)
     with naming(chips):
-        chip_table.values, about_chips = chips_of(chip_table.values, capture)
-    y_table = read_table(y, "y", one_column=chip_table.values.size == max(chip_table.values.shape, default=1))
+        chip_table.values, about_chips = chips_of(chip_table.values, capture.bipolar, running)
+    y_table = read_table(y, "y", notation, mixers if running else min(np.atleast_2d(chip_table.values).shape[-2:]))
     with naming(y):
-        made, about_readings = assemble(
-            *(in_sequence if capture.chips_per_reading else paired)(y_table, chip_table, chips), capture
-        )
+        pair = in_sequence(y_table, chip_table, y, chips, mixers) if running else paired(y_table, chip_table, y, chips)
+        made, about_readings = assemble(*pair, capture)
     save_measurements(output, made)
     clipped = int(np.count_nonzero(made.readings.clipped(capture.full_scale)))
     found = ((y, y_table, about_readings), (chips, chip_table, about_chips))

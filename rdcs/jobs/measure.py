@@ -3,6 +3,8 @@
 from dataclasses import replace
 from math import inf
 
+import numpy as np
+
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.common.streams import threads
 from rdcs.files.audio_in import open_audio
@@ -17,9 +19,26 @@ from rdcs.running.tasks import Record
 from rdcs.settings.options import Acquisition
 
 
-def measure_file(source: str, output: str, jobs: int, progress: Progress | None, settings: Acquisition) -> Record:
+def own_chips(settings: Acquisition) -> tuple[np.ndarray | None, list[str]]:
+    """The chips that `chips_from` names, if it does, and the doubts about their table."""
+    if settings.chips_from is None:
+        return None, []
+    from rdcs.jobs.hardware import read_chips
+
+    table = read_chips(settings.chips_from)
+    return table.values, [f"{settings.chips_from}: {warning}" for warning in table.warnings]
+
+
+def measure_file(
+    source: str,
+    output: str,
+    jobs: int,
+    progress: Progress | None,
+    settings: Acquisition,
+    chips: np.ndarray | None = None,
+) -> Record:
     with open_audio(source) as audio, threads(jobs) as pool:
-        demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype)
+        demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype, chips)
         layout = Layout() if settings.mono else audio.layout
 
         def header() -> Header:
@@ -34,5 +53,5 @@ def measure_file(source: str, output: str, jobs: int, progress: Progress | None,
         readings = demodulators.run(blocks, pool)
         write_measurements(output, demodulators.design, readings, header)
     return describe(header(), demodulators.design, demodulators.clipped) | {
-        "warnings": audio.warnings + misnamed_npz(output)
+        "warnings": audio.warnings + demodulators.warnings + misnamed_npz(output)
     }

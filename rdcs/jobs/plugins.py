@@ -16,8 +16,8 @@ from types import ModuleType
 from typing import Any
 
 from rdcs.common.errors import PluginError, RdcsError, UsageError
-from rdcs.recovery.qcbp.external import UserSolver
-from rdcs.settings.options import BUILT_IN_SOLVERS
+from rdcs.recovery.qcbp.external import UserFunction
+from rdcs.settings.options import Recovery, is_plugged
 
 
 @contextmanager
@@ -49,26 +49,32 @@ class Plugin:
     source: bytes = b""
     digest: str = ""  # of its code, and of what that imports from beside it
 
-    def solver(self, name: str) -> UserSolver:
-        module, attribute = _imported(self.name, self.path, self.source), name.partition(":")[2]
+
+@dataclass(frozen=True)
+class Plugged:
+    """One function of a plug-in, as NAME:FUNCTION. It is a solver, a method or a score."""
+
+    plugin: Plugin
+    kind: str
+    name: str
+
+    def load(self) -> UserFunction:
+        plugin = self.plugin
+        module, attribute = _imported(plugin.name, plugin.path, plugin.source), self.name.partition(":")[2]
         function: Any = module
         for part in attribute.split("."):
             function = getattr(function, part, None)
         if not callable(function):
             public = [key for key, value in vars(module).items() if getattr(value, "__module__", 0) == module.__name__]
             raise UsageError(
-                f"the plug-in {self.name} has no function {attribute}; it has {', '.join(public) or 'none'}"
+                f"the plug-in {plugin.name} has no function {attribute}; it has {', '.join(public) or 'none'}"
             )
 
-        def guarded(*problem: Any) -> Any:
-            with _users_code(f"the solver {name}"):
-                return function(*problem)
+        def guarded(*arguments: Any) -> Any:
+            with _users_code(f"the {self.kind} {self.name}"):
+                return function(*arguments)
 
-        return UserSolver(name, guarded)
-
-
-def user_solver(plugin: Plugin | None, name: str) -> UserSolver | None:
-    return plugin.solver(name) if plugin else None
+        return UserFunction(self.name, guarded)
 
 
 @cache
@@ -119,15 +125,20 @@ class Plugins:
         if len(self._plugins) < len({*given}):
             raise UsageError("two plug-ins have one name; rename one")
 
-    def serving(self, solver: str) -> Plugin | None:
-        """The one that has this solver, or None for one of ours."""
-        if solver in BUILT_IN_SOLVERS:
+    def function(self, kind: str, name: str) -> Plugged | None:
+        """None for one of ours."""
+        if not is_plugged(name):
             return None
-        name = solver.partition(":")[0]
-        if name not in self._plugins:
+        module = name.partition(":")[0]
+        if module not in self._plugins:
             raise UsageError(
-                f"the solver {solver} is in a plug-in, and only --plugin imports code; "
-                f"if you trust it, add --plugin {name}.py, or --plugin {name} for an installed module"
+                f"the {kind} {name} is in a plug-in, and only --plugin imports code; "
+                f"if you trust it, add --plugin {module}.py, or --plugin {module} for an installed module"
             )
-        self._plugins[name].solver(solver)
-        return self._plugins[name]
+        plugged = Plugged(self._plugins[module], kind, name)
+        plugged.load()
+        return plugged
+
+    def serving(self, settings: Recovery) -> Plugged | None:
+        """The method or the solver of these settings."""
+        return self.function("method", settings.method) or self.function("solver", settings.solver)

@@ -9,8 +9,9 @@ from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
 from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.jobs.plugins import Plugin, user_solver
+from rdcs.jobs.plugins import Plugged
 from rdcs.model.calibration import Calibration
+from rdcs.recovery.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record
@@ -24,29 +25,29 @@ def reconstruct_file(
     progress: Progress | None,
     settings: Recovery,
     spline: str | None = None,
-    plugin: Plugin | None = None,
+    plugin: Plugged | None = None,
     calibration: Calibration | None = None,
+    check: bool = False,
 ) -> Record:
     container = output_format(output, settings.subtype)
     with ExitStack() as stack:
         measurements = stack.enter_context(open_measurements(source))
         pool = stack.enter_context(threads(jobs))
-        decoder, header = (
-            Decoder(measurements, settings, user_solver(plugin, settings.solver), calibration),
-            measurements.header,
-        )
+        decoder = Decoder(measurements, settings, plugin.load() if plugin else None, calibration)
+        header = measurements.header
         # A derivative is per second, and so far above full scale.
         subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
         writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
-        decoder.outcome.advance = accumulating(header.intervals * header.channels, progress)
+        decoder.outcome.advance = accumulating(header.intervals * header.channels * (1 + check), progress)
         coefficients = decoder.coefficients(pool)
         file = stack.enter_context(writing(output))
         if spline is not None:
             coefficients = stack.enter_context(saving_spline(spline, coefficients, settings.degree, decoder.knots))
         writer.write(file, decoder.audio(coefficients))
+        snr_db, doubts = estimate_snr(decoder, pool, decoder.outcome.advance) if check else (None, [])
 
     outcome = decoder.outcome
-    warnings = [message for message in (outcome.warning(), writer.lost_layout) if message]
+    warnings = [*decoder.warnings, *doubts, *filter(None, [writer.lost_layout])]
     warnings += misnamed_npz(spline or "")
     if writer.clipped:
         warnings.append(
@@ -55,7 +56,7 @@ def reconstruct_file(
         )
     return {
         "method": settings.method,
-        "solver": None if settings.method == "joint" else settings.solver,
+        "solver": None if "solver" in settings.unused() else settings.solver,
         "degree": settings.degree,
         "sample_rate": decoder.sample_rate,
         "channels": header.channels,
@@ -68,5 +69,7 @@ def reconstruct_file(
         "clipped_readings": measurements.clipped,
         "clipped": writer.clipped,
         "peak": writer.peak,
+        "estimated_noise": decoder.noise and decoder.noise.overall,
+        "estimated_snr_db": snr_db,
         "warnings": warnings,
     }

@@ -1,4 +1,4 @@
-"""What a probe has shown about a device: each branch's gain, offset and leak."""
+"""What a probe has shown about a device: what lies before its mixers, and what each branch does."""
 
 from dataclasses import dataclass
 
@@ -6,22 +6,18 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.model.chips import Design
+from rdcs.model.front import Front
 from rdcs.model.measurements import Header
+from rdcs.model.sensing.waveforms import TERMS
 
 _DEAD = 0.1  # of the typical gain of a channel's branches
 
 
-def decay(leaks: np.ndarray, header: Header) -> tuple[np.ndarray, np.ndarray]:
-    """For (M,) or (1,) leaks: what is left at the dump of each chip, and the intervals until then. Both (M or 1, N)."""
-    waits = np.maximum(header.dumps[1][:, None] - np.arange(header.interval) - 0.5, 0) / header.interval
-    return np.exp(-leaks[:, None] * waits), waits
-
-
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """A reading is gain × the sum of chips × signal × exp(-leak × intervals until the dump), plus offset × its chips.
+    """The keys of its file, which docs/format.md explains.
 
-    The arrays are (channels, M), or (channels, 1) for chips that run on, which have one branch.
+    Arrays start with (channels, B), where B is M, or for chips that run on the number of mixers.
     """
 
     gain: np.ndarray
@@ -31,6 +27,11 @@ class Calibration:
     delay_seconds: float  # of the probe's capture; positive if it was late. Recovery does not use it.
     rate: float
     chips_digest: str
+    drift_ppm: float = 0.0  # positive if the probe lasted longer in its capture. Recovery does not use it either.
+    phase: int = 0  # chips by which the capture was ahead of those in its file
+    response: np.ndarray | None = None  # (channels, B, terms): how much of each of `TERMS`, over the gain
+    weights: np.ndarray | None = None  # (channels, M, N): what a bank has beyond those
+    filters: np.ndarray | None = None  # (channels, values): each one's `Front`
 
     @property
     def dead(self) -> np.ndarray:
@@ -41,19 +42,25 @@ class Calibration:
     def inverted(self) -> np.ndarray:
         return (self.gain < 0) & ~self.dead
 
-    def weights(self, header: Header, channel: int) -> np.ndarray:
-        """(M, N): what a channel's chips are multiplied by. A dead branch is left out."""
-        return (self.gain * ~self.dead)[channel, :, None] * decay(self.leak[channel], header)[0]
+    @property
+    def has_constant_terms(self) -> bool:
+        constant = [term.signal == "one" for term in TERMS.values()]
+        return self.response is not None and bool(self.response[..., constant].any())
 
-    def constants(self, header: Header) -> np.ndarray:
-        """(channels, M): the readings of silence."""
-        starts, stops = header.dumps
-        return self.offset * (stops - starts)
+    @property
+    def fronts(self) -> list[Front]:
+        """One for each channel, or none."""
+        return [] if self.filters is None else [Front.of(values) for values in self.filters]
 
     def check_serves(self, header: Header, design: Design) -> None:
         advice = "calibrate with a capture that was made as this one was"
         if self.rate != header.rate:
             raise RdcsError(f"its rate is {header.rate} Hz, and the calibration is for {self.rate:g} Hz; {advice}")
-        shape = (header.channels, 1 if design.running else header.branches)
-        if self.gain.shape != shape or self.chips_digest != design.digest(header.kernel_degree):
+        shape = (header.channels, design.mixers if design.running else header.branches)
+        fits = self.gain.shape == shape and (self.weights is None or self.weights.shape[2] == header.interval)
+        unshifted = design.shifted(-(header.phase or 0)) if design.running else design
+        if not fits or self.chips_digest not in (
+            design.digest(header.kernel_degree, True),
+            unshifted.digest(header.kernel_degree),
+        ):
             raise RdcsError(f"the calibration is for other chips, channels or kernels; {advice}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil
 from typing import NamedTuple
+from warnings import warn
 
 import numpy as np
 
@@ -49,10 +50,15 @@ class Header(Converter):
     subtype: str = setting(text, "FLOAT")
     channel_mask: int = setting(whole(0, 2 ** len(SPEAKERS) - 1), 0)
     ambisonic: bool = setting(switch, False)
+    simulated: bool | None = setting(switch, None)  # said only of chips that could have come with a capture
+    noise_stated: bool | None = setting(switch, None)  # said only of a capture whose noise is stated as 0
+    phase: int | None = setting(whole(0, limits.MAX_CHIPS), None)  # by which a capture's chips were shifted
 
     def check(self) -> None:
         super().check()
         self.check_branches(self.branches)
+        if self.mixers and (self.chips not in RUNNING or self.branches % self.mixers):
+            raise RdcsError(f"{self.mixers} mixers need running chips, and as many readings each; correct mixers")
         check_rates(self.rate, self.sample_rate)
         check_length(self.frames, self.channels)
         if self.channels * self.branches * self.interval > limits.MAX_CHIPS:
@@ -70,17 +76,32 @@ class Header(Converter):
         return Layout(self.channel_mask, self.ambisonic)
 
     @property
-    def one_mixer(self) -> bool:
-        """Whether a channel's readings come one after the other from a single branch."""
+    def captured(self) -> bool:
+        """Whether a real device read these, which goes on hearing after `frames`."""
+        return self.chips in RECORDED and not self.simulated
+
+    @property
+    def flawed(self) -> bool:
+        return any((self.jitter, self.gain_error, self.offset, self.leak))
+
+    @property
+    def vouches_for_noise(self) -> bool:
+        """Whether `noise` and `bits` are all that is wrong with the readings."""
+        return bool(self.noise or self.noise_stated) if self.captured else not self.flawed
+
+    @property
+    def serial(self) -> bool:
+        """Whether a channel's readings come one after the other from a single branch, or from a few by turns."""
         return self.chips in ("serial", *RUNNING)
 
     @property
     def dumps(self) -> tuple[np.ndarray, np.ndarray]:
         """The chips of an interval at which each of its M integrations starts and stops."""
-        if not self.one_mixer:
+        if not self.serial:
             return np.zeros(self.branches, int), np.full(self.branches, self.interval)
-        edges = -(-np.arange(self.branches + 1) * self.interval // self.branches)
-        return edges[:-1], edges[1:]
+        each = self.branches // (self.mixers or 1)
+        edges = -(-np.arange(each + 1) * self.interval // each)
+        return np.repeat(edges[:-1], self.mixers or 1), np.repeat(edges[1:], self.mixers or 1)
 
     @property
     def exact_rate(self) -> Fraction:
@@ -158,9 +179,12 @@ class Measurements:
         """(channels, M, N): int8, unless they are prefiltered or were recorded as real numbers.
 
         Products of int8 overflow, so convert first: `bank = chips[0].astype(float)`, then `bank @ bank.T`.
-        Chips that run on across intervals come as one period of their sequence, (channels, period).
+        Chips that run on across intervals come as one period: (channels, period), or (channels, mixers, period).
         """
-        return self.design.banks()
+        banks = self.design.banks(self.header.intervals * self.header.interval)
+        for message in self.design.cut_warnings(banks):
+            warn(message, stacklevel=2)
+        return banks
 
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Readings]:
         """The readings of each of these consecutive stretches of intervals."""

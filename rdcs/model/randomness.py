@@ -19,6 +19,8 @@ class Purpose(IntEnum):
     JITTER = 3
     GAIN = 4
     OFFSET = 5
+    CHECK = 6
+    PROBE = 7
 
 
 class Stream:

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.common.errors import RdcsError
+from rdcs.model.doubts import doubts
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.settings.options import Capture
+from rdcs.model.phase import settle_phase
+from rdcs.settings.capture import Capture
 
 _LARGEST = 1e30
 _LOUDEST_RMS = 2.0  # of full scale; a square wave at full scale has 1
@@ -24,21 +26,21 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
     return array
 
 
-def chips_of(chips: ArrayLike, capture: Capture) -> tuple[np.ndarray, list[str]]:
+def chips_of(chips: ArrayLike, bipolar: bool, running: bool) -> tuple[np.ndarray, list[str]]:
     """The chips as they are stored, and warnings about them."""
     bank, warnings = _numbers("chips", chips), []
-    if not bank.any() and not capture.bipolar:
+    if not bank.any() and not bipolar:
         raise RdcsError("the chips are all zero, so nothing was measured; check the table")
-    if capture.chips_per_reading and not np.isin(bank, (-1, 0, 1) if capture.bipolar else (-1, 1)).all():
+    if running and not np.isin(bank, (-1, 0, 1) if bipolar else (-1, 1)).all():
         raise RdcsError("a running sequence holds only -1 and +1; for bits of 0 and 1 add --bipolar")
     if not np.isin(bank, (-1, 0, 1)).all():
-        if capture.bipolar:
+        if bipolar:
             raise RdcsError("--bipolar is for chips of 0 and 1, and these have other values; leave it out")
         return bank.astype(float), []
     bank = bank.astype(np.int8)
-    if capture.bipolar and bank.min() >= 0:
+    if bipolar and bank.min() >= 0:
         bank = 2 * bank - 1
-    elif capture.bipolar and not bank.all():
+    elif bipolar and not bank.all():
         raise RdcsError("--bipolar is for chips of 0 and 1, and these have -1 as well; leave it out")
     elif bank.min() == 0:
         warnings.append("the chips are all 0 or 1, and were taken as written; if 0 stands for -1, add --bipolar")
@@ -46,18 +48,31 @@ def chips_of(chips: ArrayLike, capture: Capture) -> tuple[np.ndarray, list[str]]
 
 
 def _doubts(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator[str]:
-    if capture.zero is None and codes.size >= 8 and codes.min() >= 0 and codes.max() > 1 and not (codes % 1).any():
+    yield from doubts(made.header, int(np.count_nonzero(made.readings.clipped(capture.full_scale))), False)
+    if not codes.any():
+        yield "the readings are all zero; check the capture, and which columns were read"
+    if (
+        capture.zero is None
+        and not capture.signed_bits
+        and codes.size >= 8
+        and codes.min() >= 0
+        and codes.max() > 1
+        and not (codes % 1).any()
+    ):
         middle = 2 ** round(np.log2(max(codes.mean(), 1)))
         yield (
             "the readings are all whole and none is negative, like a converter's unsigned codes; "
-            f"give the code of silence, as in --zero {middle}, and a --scale"
+            f"give the code of silence, as in --zero {middle}, or --signed-bits for two's complement, and a --scale"
         )
     if capture.full_scale and (peak := np.abs(made.y).max()) > 1.01 * capture.full_scale:
         yield f"readings reach {peak:g}, beyond --full-scale {capture.full_scale:g}, and count as clipped; check it"
     # No signal that gives these readings is quieter than the least-norm one.
     y = made.y[:, 0].astype(float)
     loudest = y[np.argsort(np.vecdot(y, y))[-_INTERVALS_CHECKED:]]
-    rms = np.sqrt(np.mean(np.linalg.lstsq(made.design.bank(0), loudest.T, rcond=1e-4)[0] ** 2, axis=0).max())
+    if made.design.running:
+        rms = np.sqrt(np.mean(loudest**2, axis=1).max()) / (capture.chips_per_reading or 1)
+    else:
+        rms = np.sqrt(np.mean(np.linalg.lstsq(made.design.bank(0), loudest.T, rcond=1e-4)[0] ** 2, axis=0).max())
     if rms > _LOUDEST_RMS:
         yield (
             f"the readings imply sound of at least {20 * log10(rms):+.0f} dBFS, far above full scale, which will clip; "
@@ -65,9 +80,21 @@ def _doubts(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator
         )
 
 
-def _in_intervals(values: np.ndarray, branches: int) -> np.ndarray:
-    """(readings, channels) -> (intervals, channels, M), with silence to fill the last."""
-    return np.pad(values, ((0, -len(values) % branches), (0, 0))).reshape(-1, branches, values.shape[1]).swapaxes(1, 2)
+def _in_intervals(values: np.ndarray, each: int, mixers: int) -> np.ndarray:
+    """(readings, channels × mixers) -> (intervals, channels, `each` × mixers), with silence to fill the last."""
+    padded = np.pad(values, ((0, -len(values) % each), (0, 0))).reshape(-1, each, values.shape[1] // mixers, mixers)
+    return padded.swapaxes(1, 2).reshape(len(padded), -1, each * mixers)
+
+
+def _signed(codes: np.ndarray, bits: int | None) -> np.ndarray:
+    """Codes of two's complement, written with their sign or without, as the numbers that they stand for."""
+    if bits is None:
+        return codes
+    codes, half = codes.astype(float), 2.0 ** (bits - 1)
+    odd = (codes % 1 != 0) | (codes < -half) | (codes >= (half if codes.min() < 0 else 2 * half))
+    if odd.any():
+        raise RdcsError(f"{codes[odd][0]:.12g} is no code of {bits} bits; correct --signed-bits or --radix")
+    return (codes + half) % (2 * half) - half
 
 
 def _values(codes: np.ndarray, capture: Capture) -> np.ndarray:
@@ -83,25 +110,40 @@ def _values(codes: np.ndarray, capture: Capture) -> np.ndarray:
     return values
 
 
+def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.ndarray, np.ndarray] | None:
+    """(readings, channels × mixers) and (channels × mixers, period), if the two fit."""
+    mixers = capture.mixers or 1
+    if codes.ndim == 3 and not codes.shape[2] % mixers:  # (intervals, channels, M), as a measurement file has them
+        codes = codes.reshape(*codes.shape[:2], -1, mixers).swapaxes(1, 2).reshape(-1, codes.shape[1] * mixers)
+    codes, bank = codes.reshape(len(codes), -1), bank.reshape(-1, bank.shape[-1])
+    if codes.shape[1] % mixers or len(bank) not in (mixers, codes.shape[1]):
+        return None
+    return codes, np.tile(bank, (codes.shape[1] // len(bank), 1))
+
+
 def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """Measurements from readings and the `chips_of` a capture, and warnings about the readings."""
-    codes = _numbers("y", y)
+    codes, mixers = _signed(_numbers("y", y), capture.signed_bits), capture.mixers or 1
+    misfit = f"y {np.shape(y)} and chips {bank.shape} do not fit; give"
     if each := capture.chips_per_reading:
-        # One column for each channel; or (intervals, channels, M), as a measurement file has them.
-        codes = codes.swapaxes(1, 2).reshape(-1, codes.shape[1]) if codes.ndim == 3 else codes.reshape(len(codes), -1)
-        fits, branches = (
-            bank.ndim == 1 or bank.shape[:-1] in ((1,), codes.shape[1:]),
-            max(1, round(_RUNNING_INTERVAL / each)),
-        )
-        values, interval, length = _in_intervals(_values(codes, capture), branches), branches * each, len(codes) * each
-        shapes = "(readings, channels) and (channels, period), or one axis each"
+        if (fitted := _running(codes, bank, capture)) is None:
+            raise RdcsError(
+                f"{misfit} a column of readings and a sequence for each channel, or for each of its --mixers"
+            )
+        (codes, bank), readings = fitted, max(1, round(_RUNNING_INTERVAL / each))
+        values = _values(codes, capture)
+        phase, about_phase = settle_phase(values, bank, each, capture.phase)
+        values = _in_intervals(values, readings, mixers)
+        interval, length = readings * each, len(codes) * each
+        bank = bank.reshape(-1, mixers, bank.shape[1]) if mixers > 1 else bank
     else:
         codes = codes[:, None] if codes.ndim == 2 else codes
-        fits = codes.ndim == 3 and bank.ndim in (2, 3) and bank.shape[:-1] in (codes.shape[1:], codes.shape[2:])
-        values, interval, length = _values(codes, capture), bank.shape[-1], len(codes) * bank.shape[-1]
-        shapes = "(intervals, channels, M) and (channels, M, N), or (intervals, M) and (M, N)"
-    if not fits:
-        raise RdcsError(f"y {np.shape(y)} and chips {bank.shape} do not fit; give {shapes}")
+        if codes.ndim != 3 or bank.ndim not in (2, 3) or bank.shape[:-1] not in (codes.shape[1:], codes.shape[2:]):
+            raise RdcsError(f"{misfit} (intervals, channels, M) and (channels, M, N), or (intervals, M) and (M, N)")
+        values = _values(codes, capture)
+        phase, about_phase = int(capture.phase or 0) % bank.shape[-1], []
+        interval, length = bank.shape[-1], len(codes) * bank.shape[-1]
+        bank = np.broadcast_to(bank, (values.shape[1], *bank.shape[-2:]))
     count, channels, branches = values.shape
     header = Header(
         chips="sequence" if each else "custom",
@@ -113,14 +155,16 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
         sample_rate=capture.sample_rate or round(capture.rate),
         frames=1,
         kernel_degree=capture.kernel_degree,
-        noise=capture.noise,
+        noise=capture.noise or 0,
+        noise_stated=capture.noise == 0 or None,
+        mixers=mixers if mixers > 1 else None,
+        phase=phase or None,
     )
     header = replace(header, frames=capture.frames or floor(length * header.frames_per_chip))
     if each and header.intervals < count and (capture.frames is None or header.intervals == count - 1):
         values, count = values[: header.intervals], header.intervals  # these intervals are ours, and not the device's
     if header.intervals != count:
         raise RdcsError(f"{header.frames} frames take {header.intervals} intervals, but y has {count}; correct one")
-    name, axes = ("sequence", 1) if each else ("bank", 2)
-    design = header.design({name: np.broadcast_to(bank, (channels, *bank.shape[-axes:]))})
+    design = header.design({"sequence" if each else "bank": np.roll(bank, -phase, axis=-1)})
     made = Measurements(header, design, Readings(values.astype(np.float32, order="C")))
-    return made, list(_doubts(codes, made, capture))
+    return made, [*_doubts(codes, made, capture), *about_phase]

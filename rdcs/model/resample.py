@@ -15,6 +15,7 @@ from numpy.polynomial import chebyshev, legendre
 from rdcs.model.splines import bspline
 
 _PHASE_NODES = 12  # interpolates a band-limited response between two samples to about 1e-9
+_MOST_PHASES = 50_000  # keeps any rounded ratio within 0.01% up to the highest rate
 _GROUP = 48  # outputs in one matrix product of the periodic path
 _MOST_WEIGHTS = 1 << 21  # held at once, on either path
 
@@ -160,3 +161,12 @@ class Resampler:
             matrix[rows, np.arange(len(leads))[:, None]] = weights[first : first + group]
             groups.append((int(samples[first]), matrix))
         return groups
+
+
+def to_rate(audio: np.ndarray, old: int, new: int, beta: float) -> np.ndarray:
+    """Along the last axis. The filter grows with the terms of the rates' ratio, so an awkward one is rounded."""
+    from scipy.signal import resample_poly
+
+    ratio = Fraction(min(old, new), max(old, new)).limit_denominator(_MOST_PHASES)
+    ratio = ratio if new < old else 1 / ratio
+    return resample_poly(audio, ratio.numerator, ratio.denominator, axis=-1, window=("kaiser", beta))

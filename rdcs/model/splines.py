@@ -53,6 +53,11 @@ def correction_response(kernel: int, generator: int, size: int) -> np.ndarray:
     return 1 / (np.cos(2 * np.pi * np.outer(np.fft.rfftfreq(size), lags)) @ taps)
 
 
+def impulse_response(kernel: int, generator: int, reach: int) -> np.ndarray:
+    """That filter's h[-reach ... reach], for a reach of up to 64."""
+    return np.roll(np.fft.irfft(correction_response(kernel, generator, 512)), reach)[: 2 * reach + 1]
+
+
 @cache
 def _bands(kernel: int, generator: int, interval: int) -> np.ndarray:
     """The diagonals of the correction matrix: entry [h, j] couples kernel h with the generator at lag j."""

@@ -1,21 +1,28 @@
 """The problems of one channel of the paper's methods, handed to a solver in the form that it can take."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from rdcs.common.activity import activity
+from rdcs.model.measurements import Header
+from rdcs.model.sensing.banks import Bank
+from rdcs.model.sensing.device import Device
 from rdcs.recovery.qcbp.admm import Admm
-from rdcs.recovery.qcbp.external import External, UserSolver
+from rdcs.recovery.qcbp.external import External, UserFunction
 from rdcs.recovery.qcbp.solver import Solution, Solves
+from rdcs.recovery.qcbp.whitening import Shared, Whitened
+from rdcs.recovery.theta import fast_theta, theta
 from rdcs.settings.options import Recovery
 
-# From (K, M) readings, (K,) bounds, (K, M) sides at which readings clipped, and (K, N) signs if the chips run on.
-BatchSolver = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray | None], Solution]
+# From (K, M) readings, (K,) bounds, (K, M) sides at which readings clipped, and the stretch of intervals.
+BatchSolver = Callable[[np.ndarray, np.ndarray, np.ndarray, tuple[int, int]], Solution]
 
 _PASSES = 4
 
 
-def _other_solver(matrix: np.ndarray, settings: Recovery, user: UserSolver | None) -> Solves:
+def _other_solver(matrix: np.ndarray, settings: Recovery, user: UserFunction | None) -> Solves:
     if user:
         return External(matrix, user)
     from rdcs.recovery.qcbp.spg import Spgl1
@@ -38,44 +45,59 @@ def _alone(
 
 
 def _one_by_one(
-    matrix_of: Callable[[np.ndarray | None], np.ndarray], settings: Recovery, user: UserSolver | None
-) -> BatchSolver:
-    """Intervals that share their matrix still go together."""
-
-    def make(matrix: np.ndarray) -> Solves:
-        return _other_solver(matrix, settings, user)
-
-    def solve(y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray, signs: np.ndarray | None) -> Solution:
-        apart = (np.count_nonzero(clipped, axis=1) > 0) | (signs is not None)
-        solution = make(matrix_of(None if signs is None else signs[0])).solve(y * ~apart[:, None], bounds)
-        for k in np.flatnonzero(apart):
-            own = _alone(make, matrix_of(None if signs is None else signs[k]), y[k], bounds[k], clipped[k])
-            for whole, part in zip(solution, own, strict=True):
-                whole[k] = part[0]
-        return solution
-
-    return solve
+    make: Callable[[np.ndarray], Solves],
+    matrix_of: Callable[[int], np.ndarray],
+    apart: np.ndarray,
+    problems: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> Solution:
+    """The intervals that need not be solved `apart` share the first one's matrix, and still go together."""
+    y, bounds, clipped = problems
+    solution = make(matrix_of(0)).solve(y * ~apart[:, None], bounds)
+    for k in np.flatnonzero(apart):
+        for whole, part in zip(solution, _alone(make, matrix_of(int(k)), y[k], bounds[k], clipped[k]), strict=True):
+            whole[k] = part[0]
+    return solution
 
 
-def for_repeating_chips(theta: np.ndarray, settings: Recovery, user: UserSolver | None) -> BatchSolver:
+def _for_one_block(bank: Bank, header: Header, settings: Recovery, user: UserFunction | None) -> BatchSolver:
     if user or settings.solver != "admm":
-        return _one_by_one(lambda _: theta, settings, user)
-    admm = Admm(theta, settings.tol, settings.max_iter)
+        matrix, make = theta(bank.matrix, header, settings), partial(_other_solver, settings=settings, user=user)
+        return lambda y, bounds, clipped, _: _one_by_one(
+            make, lambda _: matrix, np.count_nonzero(clipped, axis=1) > 0, (y, bounds, clipped)
+        )
+
+    def whitened(dtype: type[np.floating]) -> Whitened:
+        if fast := fast_theta(bank, header, settings, dtype):
+            return fast
+        with activity(f"factoring {header.branches} rows"):
+            return Shared(theta(bank.matrix, header, settings), dtype)
+
+    admm = Admm(whitened, settings.tol, settings.max_iter)
     return lambda y, bounds, clipped, _: admm.solve(y, bounds, clipped)
 
 
-def for_running_chips(
-    pattern: np.ndarray, shared: np.ndarray, settings: Recovery, user: UserSolver | None
-) -> BatchSolver:
-    """Theta is pattern @ diag(signs) @ shared."""
-    from rdcs.recovery.qcbp.banded import Banded, Runs
+def _for_runs(device: Device, channel: int, settings: Recovery, user: UserFunction | None) -> BatchSolver:
+    """Theta is an interval's runs times a shared matrix."""
+    from scipy.sparse import csr_array
 
-    runs = Runs(pattern, shared)
-    if user or settings.solver != "admm":
-        return _one_by_one(lambda signs: runs.dense(np.asarray(signs)), settings, user)
+    from rdcs.recovery.qcbp.banded import Banded
 
-    def solve(y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray, signs: np.ndarray | None) -> Solution:
-        admm = Admm(lambda dtype: Banded(runs, np.asarray(signs), dtype), settings.tol, settings.max_iter)
-        return admm.solve(y, bounds, clipped)
+    with activity(f"setting up intervals of {device.header.interval} chips"):
+        shared = theta(np.eye(device.header.interval), device.header, settings)
+        gram = shared @ shared.T
+        gram = csr_array(gram * (np.abs(gram) > 1e-11))  # Psi is orthonormal, so this is the banded R R'
+
+    def solve(y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray, span: tuple[int, int]) -> Solution:
+        runs = device.runs(channel, *span)
+        if user or settings.solver != "admm":
+            make, apart = partial(_other_solver, settings=settings, user=user), np.ones(len(y), bool)
+            return _one_by_one(make, lambda k: runs.of(slice(k, k + 1)).matrix @ shared, apart, (y, bounds, clipped))
+        return Admm(partial(Banded, runs, shared, gram), settings.tol, settings.max_iter).solve(y, bounds, clipped)
 
     return solve
+
+
+def batch_solver(device: Device, channel: int, settings: Recovery, user: UserFunction | None) -> BatchSolver:
+    if device.repeats:
+        return _for_one_block(device.shared(channel), device.header, settings, user)
+    return _for_runs(device, channel, settings, user)

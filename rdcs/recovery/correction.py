@@ -5,16 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rdcs.common.streams import Tape, spans
-from rdcs.model.splines import correction_response, cross_correlation, overhang
+from rdcs.model.splines import cross_correlation, impulse_response, overhang
 
 _MEMORY = 64  # samples after which even the slowest pole, 0.54, has died away to rounding
 _FIR_TAIL = 1e-4  # the FIR form drops the taps below this fraction of the middle one
 _PIECE = 1 << 17
-
-
-def impulse_response(kernel: int, generator: int, reach: int) -> np.ndarray:
-    """h[-reach ... reach]."""
-    return np.roll(np.fft.irfft(correction_response(kernel, generator, 8 * _MEMORY)), reach)[: 2 * reach + 1]
 
 
 def fir_taps(kernel: int, generator: int) -> np.ndarray:

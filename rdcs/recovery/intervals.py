@@ -5,16 +5,15 @@ from itertools import islice
 
 import numpy as np
 
-from rdcs.common.errors import RdcsError
 from rdcs.common.streams import Threads
-from rdcs.model.bases import Basis, basis
+from rdcs.model.bases import basis
 from rdcs.model.measurements import Header
-from rdcs.model.splines import CorrectionMatrix, boundary_weights, join_windows, repeat_edges
-from rdcs.recovery.batches import BatchSolver, for_repeating_chips, for_running_chips
+from rdcs.model.splines import boundary_weights, join_windows
+from rdcs.recovery.batches import batch_solver
 from rdcs.recovery.correction import correct
 from rdcs.recovery.observed import Observed, Observer
 from rdcs.recovery.outcome import Outcome
-from rdcs.recovery.qcbp.external import UserSolver
+from rdcs.recovery.qcbp.external import UserFunction
 from rdcs.recovery.qcbp.solver import Solution
 from rdcs.settings.options import Recovery
 
@@ -22,44 +21,17 @@ _BATCH = 1 << 19  # coefficients solved together; many, so that the last stubbor
 _PIECE = 1 << 20  # coefficients held together, over all channels
 
 
-def sensing_matrix(bank: np.ndarray, kernel: int, generator: int, psi: Basis) -> np.ndarray:
-    """Theta = Phi R Psi of equation (22), shaped (M, L). With both degrees 0 it is the Phi Psi of (16)."""
-    correction = CorrectionMatrix(kernel, generator, bank.shape[1])
-    return psi.analyze(correction.adjoint(repeat_edges(bank.astype(float), kernel)))
-
-
-def _generator(header: Header, settings: Recovery) -> int:
-    """The degree of the spline whose coefficients are sparse: the filter method recovers the box kernel's samples."""
-    if settings.method == "filter" and header.kernel_degree:
-        raise RdcsError(
-            f"the filter method serves only the box kernel, and this one has degree {header.kernel_degree}; "
-            "use --method embedded"
-        )
-    return 0 if settings.method == "filter" else settings.degree
-
-
-def theta(bank: np.ndarray, header: Header, settings: Recovery) -> np.ndarray:
-    """The sensing matrix of a bank, for either method."""
-    psi = basis(settings.basis, settings.wavelet)
-    return sensing_matrix(bank, header.kernel_degree, _generator(header, settings), psi)
-
-
 def solve_intervals(
-    source: Observer, settings: Recovery, threads: Threads, outcome: Outcome, user: UserSolver | None
+    source: Observer, settings: Recovery, threads: Threads, outcome: Outcome, user: UserFunction | None
 ) -> Iterator[np.ndarray]:
     """Yield (channels, intervals, L) blocks of Psi x."""
     header, psi = source.header, basis(settings.basis, settings.wavelet)
     if user:  # it may not be safe in threads
         threads = Threads(None, 1)
 
-    def prepare(channel: int) -> BatchSolver:
-        if source.design.running:
-            return for_running_chips(
-                source.bank(channel), theta(np.eye(header.interval), header, settings), settings, user
-            )
-        return for_repeating_chips(theta(source.bank(channel), header, settings), settings, user)
-
-    solvers = list(threads.map(prepare, range(header.channels)))
+    solvers = list(
+        threads.map(lambda channel: batch_solver(source.device, channel, settings, user), range(header.channels))
+    )
     size = min(_BATCH, _PIECE // header.channels) // max(header.interval, 128)
     size = 16 if settings.solver == "spgl1" else max(16, size)  # spgl1 gains nothing from a batch
     # Full batches, so that the peak memory of a long file is that of a short one.
@@ -67,8 +39,7 @@ def solve_intervals(
 
     def solve(problem: tuple[tuple[int, int], Observed, int]) -> Solution:
         span, (y, bounds, clipped), channel = problem
-        signs = source.design.signs(channel, *span)
-        solution = solvers[channel](y[:, channel], bounds[:, channel], clipped[:, channel], signs)
+        solution = solvers[channel](y[:, channel], bounds[:, channel], clipped[:, channel], span)
         outcome.advance(len(y))
         return solution._replace(x=psi.synthesize(solution.x))
 

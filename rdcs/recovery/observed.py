@@ -5,9 +5,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rdcs.model.calibration import Calibration
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header, Readings
+from rdcs.model.sensing.device import Device
 
 
 class Source(Protocol):
@@ -30,36 +30,42 @@ class Observed(NamedTuple):
     clipped: np.ndarray  # like y: +1 where the true value is y or more, -1 where it is y or less, and else 0
 
 
-def _bounds(y: np.ndarray, readings: Readings, header: Header, kappa: float | None) -> np.ndarray:
-    """kappa ||y||, or the error to be expected."""
-    if kappa is not None:
-        return kappa * np.linalg.norm(y, axis=2)
-    energy = header.branches * y.var(axis=2) * header.noise**2 / (1 + header.noise**2)
-    if readings.steps is not None:
-        # A value that rounded to zero may lie far below a step. Counting those could excuse the whole signal.
-        energy += np.count_nonzero(readings.values, axis=2) * readings.steps.astype(float) ** 2 / 12
-    return np.sqrt(energy)
+class Noise(NamedTuple):
+    """A reading's noise has the variance `steady`, or `relative` times that of its interval's readings if larger."""
+
+    steady: np.ndarray  # (channels,)
+    relative: np.ndarray
+    overall: float  # on the scale of --noise
 
 
 class Observer:
-    """`clipped` counts the readings that have passed through it."""
+    """Gives the readings of a device as its operators would."""
 
-    def __init__(self, source: Source, kappa: float | None, calibration: Calibration | None = None) -> None:
-        self._source, self._kappa, self._calibration = source, kappa, calibration
-        self.header, self.design, self.clipped = source.header, source.design, 0
-        if calibration:
-            calibration.check_serves(self.header, self.design)
+    def __init__(self, source: Source, device: Device, bound: float | Noise | None = None) -> None:
+        """`bound` is kappa, or the noise that was found, or None for what the file states."""
+        self._source = source
+        self._bound = bound
+        self.device = device
+        self.header = source.header
 
-    def bank(self, channel: int) -> np.ndarray:
-        """(M, N), as the device applies it. For chips that run on, it is to be multiplied by `design.signs`."""
-        bank = self.design.bank(channel)
-        return bank * self._calibration.weights(self.header, channel) if self._calibration else bank
+    def _bounds(self, y: np.ndarray, readings: Readings) -> np.ndarray:
+        """kappa ||y||, or the error to be expected."""
+        if isinstance(self._bound, float):
+            return self._bound * np.linalg.norm(y, axis=2)
+        header, variance = self.header, y.var(axis=2)
+        energy = header.branches * variance * header.noise**2 / (1 + header.noise**2)
+        if readings.steps is not None:
+            # A value that rounded to zero may lie far below a step. Counting those could excuse the whole signal.
+            energy += np.count_nonzero(readings.values, axis=2) * readings.steps.astype(float) ** 2 / 12
+        if self._bound is not None:
+            found = np.maximum(self._bound.steady, self._bound.relative * variance) * self.device.alive.sum(axis=1)
+            energy = np.maximum(energy, np.minimum(found, np.vecdot(y, y)))
+        return np.sqrt(energy)
 
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Observed]:
-        for readings in self._source.read(spans):
+        wanted, device = list(spans), self.device
+        for span, readings in zip(wanted, self._source.read(wanted), strict=True):
             y, clipped = readings.y, readings.clipped(self.header.full_scale)
-            self.clipped += int(np.count_nonzero(clipped))
-            if self._calibration:
-                alive = ~self._calibration.dead
-                y, clipped = (y - self._calibration.constants(self.header)) * alive, clipped * alive
-            yield Observed(y, _bounds(y.astype(float), readings, self.header, self._kappa), clipped)
+            if device.calibration or not device.alive.all():
+                y, clipped = (y - device.silence(*span)) * device.alive, clipped * device.alive
+            yield Observed(y, self._bounds(y.astype(float), readings), clipped)

@@ -10,7 +10,7 @@ import numpy as np
 class Outcome:
     """A problem is one interval of one channel."""
 
-    solver: str | None = None  # the name of the user's own
+    users: str | None = None  # their own function, as in "the solver mine:omp"
     problems: int = 0
     unconverged: int = 0
     first_unconverged: list[int] = field(default_factory=list)  # intervals; ten at most
@@ -30,6 +30,6 @@ class Outcome:
             return None
         count = f"{self.unconverged} of {self.problems} intervals (over all channels)"
         first = ", ".join(map(str, self.first_unconverged))
-        if self.solver:
-            return f"{count} miss their bound with the solver {self.solver}, first {first}; try a larger --kappa"
+        if self.users:
+            return f"{count} miss their bound with {self.users}, first {first}; try a larger --kappa"
         return f"{count} did not converge, first {first}; raise --max-iter, --tol or --kappa"

@@ -34,6 +34,7 @@ class Player {
 
   play() {
     if (!this.#context) {
+      if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone's ring switch mutes it
       this.#context = new AudioContext({ sampleRate: this.buffers[0].sampleRate });
       this.#gains = this.levels.map((gain) => new GainNode(this.#context, { gain }));
       this.#gains.forEach((node) => node.connect(this.#context.destination));

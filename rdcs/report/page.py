@@ -18,6 +18,7 @@ from rdcs.report.versions import Excerpt, Version
 
 _COLUMNS = {
     "snr_db": "SNR (dB)",
+    "estimated_snr_db": "SNR by --check (dB)",
     "segmental_snr_db": "Segmental SNR (dB)",
     "log_spectral_distance_db": "Log-spectral distance (dB)",
     "zimtohrli_mos": "Zimtohrli MOS",
@@ -66,17 +67,41 @@ def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: fl
 
 
 def _table(clip: Excerpt) -> str:
-    scored = [(version, vars(version.scores)) for version in clip.versions if version.scores]
-    keys = [key for key in _COLUMNS if scored[0][1][key] is not None]
-    heading = ["Version", "Measurements a second", *map(_COLUMNS.__getitem__, keys), "Recovery (s)"]
-    lines = ["<thead><tr>" + "".join(f'<th scope="col">{name}</th>' for name in heading) + "</tr></thead><tbody>"]
+    """Each cell carries its heading, which a phone shows beside it."""
+    scored = [
+        (own, vars(own.scores) | {"estimated_snr_db": own.estimated_snr_db, **own.own_scores})
+        for own in clip.versions
+        if own.scores
+    ]
+    columns = {key: name for key, name in _COLUMNS.items() if any(scores[key] is not None for _, scores in scored)}
+    columns |= {key: _text(key) for key in clip.scorers}
+    heading = ["Measurements a second", *columns.values(), "Recovery (s)"]
+    lines = [
+        "<thead><tr>"
+        + "".join(f'<th scope="col">{name}</th>' for name in ["Version", *heading])
+        + "</tr></thead><tbody>"
+    ]
     for version, scores in scored:
+        values = [
+            ("–" if scores[key] is None else f"{scores[key]:{'.2f' if key in _COLUMNS else '.4g'}}") for key in columns
+        ]
         seconds = "–" if version.seconds is None else f"{version.seconds:.2f}"
-        cells = "".join(
-            f"<td>{cell}</td>" for cell in (_per_second(version), *(f"{scores[key]:.2f}" for key in keys), seconds)
-        )
-        lines.append(f'<tr><th scope="row">{_text(version.name)}</th>{cells}</tr>')
+        cells = zip(heading, (_per_second(version), *values, seconds), strict=True)
+        row = "".join(f'<th class="label" aria-hidden="true">{name}</th><td>{cell}</td>' for name, cell in cells)
+        lines.append(f'<tr><th scope="row">{_text(version.name)}</th>{row}</tr>')
     return "\n".join([*lines, "</tbody>"])
+
+
+def _designs(clip: Excerpt) -> str:
+    """How the paper's measurements differ from the others'."""
+    paper, ours = clip.versions[1].header, clip.header
+    assert paper
+    families = {
+        "wht": "plain Walsh patterns too",
+        "scrambled": "Walsh patterns with scrambled signs, which spread a tone over many sums, so that few are missed",
+    }
+    rate = f", at {ours.rate / 1000:g} kHz and not {paper.rate / 1000:g}" * (ours.rate != paper.rate)
+    return _text(families.get(ours.chips, f"{ours.chips} patterns") + rate)
 
 
 def _commands(clip: Excerpt) -> Iterator[str]:
@@ -90,6 +115,11 @@ def _remarks(clip: Excerpt, changes: list[str]) -> Iterator[str]:
     scores = clip.versions[1].scores
     if scores and scores.zimtohrli_mos is not None:
         yield "Zimtohrli MOS, from 1 to 5, is a model's estimate of listeners' opinion. It is not a listening test."
+    if any(version.estimated_snr_db is not None for version in clip.versions):
+        yield (
+            f"SNR by --check is estimated from the measurements alone, with no original. It counts nothing above "
+            f"{clip.header.rate / 2000:.3g} kHz, and is left out where a design cannot see its error."
+        )
     if flaws := caveat(clip.header):
         yield f"Plain downsampling is ideal here: {flaws}."
     if changes:
@@ -124,6 +154,8 @@ def render(clip: Excerpt) -> str:
         ),
         samples=f"{clip.sample_rate:,}",
         reach=f"{clip.header.rate / 2000:.3g}",
+        ours=_text(clip.versions[2].name),
+        designs=_designs(clip),
         commands="\n".join(_commands(clip)),
         version=__version__,
         style=_asset("page.css"),

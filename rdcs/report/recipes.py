@@ -5,17 +5,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rdcs.acquisition.demodulator import opening_header
 from rdcs.common.quoting import command_line
-from rdcs.jobs.plugins import Plugin
+from rdcs.jobs.plugins import Plugged, Plugins
+from rdcs.model.measurements import Header
 from rdcs.settings.config import configure
-from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
+from rdcs.settings.options import BY_INTERVAL, DEFAULT_RATE, Acquisition, Recovery
 
 # The paper's design replaces these. Everything else, such as noise, bits and the excerpt, holds for every version.
 _DESIGN = (
     "rate",
     "interval",
     "chips",
+    "chips_from",
+    "bipolar",
+    "mixers",
+    "most_branches",
     "flip_rate",
     "kernel_degree",
     "prefilter",
@@ -48,7 +52,7 @@ class Recipe:
     stem: str  # of the files that its commands write
     measure: Call
     reconstruct: Call
-    plugin: Plugin | None = None
+    plugin: Plugged | None = None
 
     @property
     def acquisition(self) -> Acquisition:
@@ -61,7 +65,9 @@ class Recipe:
     def commands(self, source: str, suffix: str) -> list[str]:
         npz, wav = (f"{self.stem}{suffix}.{ending}" for ending in ("npz", "reconstructed.wav"))
         source = f"./{source}" if source.startswith("-") and source != "-" else source
-        plugin = [] if self.plugin is None else ["--plugin", Path(self.plugin.path or self.plugin.name).name]
+        plugin = (
+            [] if self.plugin is None else ["--plugin", Path(self.plugin.plugin.path or self.plugin.plugin.name).name]
+        )
         return [
             command_line(["rdcs", "measure", source, *self.measure.words(), "-o", npz]),
             command_line(["rdcs", "reconstruct", npz, *plugin, *self.reconstruct.words()]),
@@ -69,31 +75,45 @@ class Recipe:
         ]
 
 
-def _paper(ours: Call, sample_rate: int) -> Call:
+def _paper(ours: Call, header: Header) -> Call:
     """The paper's design, with as many measurements a second as ours."""
     settings, usual = configure(Acquisition, ours.config, ours.flags), vars(Acquisition())
-    header = opening_header(settings, sample_rate, 1, "FLOAT")
     per_second = header.ratio * header.rate
-    rate = header.rate if per_second > DEFAULT_RATE else min(DEFAULT_RATE, sample_rate)
+    rate = header.rate if per_second > DEFAULT_RATE else min(DEFAULT_RATE, header.sample_rate)
     size = {"ratio": header.ratio} if rate == header.rate else {"budget": round(per_second, 6)}
     shared = {name: value for name, value in vars(settings).items() if name not in _DESIGN and value != usual[name]}
     return Call("paper", {"rate": None if rate == DEFAULT_RATE else rate, **size, **shared})
 
 
-def recipes(measure: Call, solvers: Mapping[str, Plugin | None], sample_rate: int) -> Sequence[Recipe]:
-    """The versions for one number of measurements. A config's [reconstruct] goes to the method that it names."""
+def recipes(measure: Call, header: Header, further: Sequence[tuple[str, str]], plugins: Plugins) -> Sequence[Recipe]:
+    """The versions for these measurements. Each `further` one is a solver or a method, and its name.
+
+    A config's [reconstruct] goes to the kind of method that it names.
+    """
     named = configure(Recovery, measure.config, {})
 
     def call(method: str, solver: str | None = None) -> Call:
-        config = measure.config if (named.method == "joint") == (method == "joint") else None
-        if config is None or named == Recovery():
-            return Call(None, {"method": "joint" if method == "joint" else None, "solver": solver})
-        return Call(config, {"solver": solver or (None if named.solver == "admm" else "admm")})
+        fits = named != Recovery() and (named.method == method or {named.method, method} <= {*BY_INTERVAL})
+        if not fits:
+            return Call(None, {"method": None if method == "embedded" else method, "solver": solver})
+        solver = solver or (None if named.solver == "admm" else "admm")
+        return Call(measure.config, {"method": None if method == named.method else method, "solver": solver})
 
-    own = enumerate(solvers.items(), start=1)
+    def own(number: int, kind: str, name: str) -> Recipe:
+        how = (
+            call(name) if kind == "method" else call(named.method if named.method in BY_INTERVAL else "embedded", name)
+        )
+        return Recipe(
+            name.capitalize() if name in BY_INTERVAL else name,
+            f"{kind}{number}",
+            measure,
+            how,
+            plugins.function(kind, name),
+        )
+
     return [
-        Recipe("The paper's method", "paper", _paper(measure, sample_rate), Call("paper", {})),
-        Recipe("The default", "default", measure, call("embedded")),
+        Recipe("The paper's method", "paper", _paper(measure, header), Call("paper", {})),
+        Recipe("The default" if measure.config is None else "Embedded", "default", measure, call("embedded")),
         Recipe("Joint", "joint", measure, call("joint")),
-        *(Recipe(name, f"solver{number}", measure, call("embedded", name), plugin) for number, (name, plugin) in own),
+        *(own(number, *entry) for number, entry in enumerate(further, start=1)),
     ]

@@ -9,6 +9,7 @@ import numpy as np
 import soundfile
 
 from rdcs.files.audio_out import as_written
+from rdcs.model.resample import to_rate
 from rdcs.model.speakers import SPEAKERS, Layout
 
 _RATES = (8000, 48000)  # every browser plays those between, and above them a page only grows
@@ -37,9 +38,7 @@ def playable(versions: Sequence[np.ndarray], sample_rate: int, layout: Layout) -
         audio = [_to_stereo(channels, layout) @ own for own in audio]
         changes.append(f"the {channels} channels are mixed to stereo")
     if rate != sample_rate:
-        from scipy.signal import resample_poly
-
-        audio = [resample_poly(own, rate, sample_rate, axis=1, window=("kaiser", 10)) for own in audio]
+        audio = [to_rate(own, sample_rate, rate, beta=10) for own in audio]
         changes.append(f"the rate is changed to {rate / 1000:g} kHz")
     peak = max(max(np.abs(own).max(), np.abs(own - audio[0]).max()) for own in audio)  # the errors are played too
     gain = _HEADROOM / peak if peak > _HEADROOM else 2.0 ** floor(log2(0.5 / peak)) if 0 < peak < _QUIET else 1.0

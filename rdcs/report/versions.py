@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,13 @@ from rdcs.evaluation.baseline import Downsampling, cutoff_hz
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
-from rdcs.jobs.plugins import Plugin, user_solver
+from rdcs.jobs.measure import own_chips
+from rdcs.jobs.plugins import Plugins
+from rdcs.jobs.scoring import Scorers, score
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.speakers import Layout
+from rdcs.recovery.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.report.recipes import Call, Recipe, recipes
 from rdcs.running.progress import Progress, accumulating
@@ -36,6 +39,8 @@ class Version(NamedTuple):
     scores: Scores | None = None
     seconds: float | None = None  # that its recovery took
     commands: Sequence[str] = ()
+    own_scores: Mapping[str, float] = {}
+    estimated_snr_db: float | None = None
 
 
 @dataclass
@@ -48,7 +53,8 @@ class Excerpt:
     layout: Layout
     start: float
     versions: list[Version]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
+    scorers: Scorers
 
     @property
     def original(self) -> np.ndarray:
@@ -59,30 +65,37 @@ class Excerpt:
         """That of the default version in the first set."""
         return [version.header for version in self.versions if version.header][1]
 
-    def score(self, audio: np.ndarray, header: Header) -> Scores:
+    def scored(self, name: str, audio: np.ndarray, header: Header, as_heard: np.ndarray) -> Version:
         comparison = Comparison(self.sample_rate, len(audio), header, extras.installed("zimtohrli"))
-        return comparison.run([self.original], [audio])
+        own = score(self.scorers, self.original, as_heard, self.sample_rate)
+        return Version(name, audio, header, comparison.run([self.original], [as_heard]), own_scores=own)
 
 
-def read_excerpt(source: str, settings: Acquisition) -> Excerpt:
+def read_excerpt(source: str, settings: Acquisition, scorers: Scorers) -> Excerpt:
     with open_audio(source) as reader:
         audio = np.hstack(list(excerpt(reader.blocks(), reader.sample_rate, settings.start, settings.duration)))
     audio, layout = (mix_down(audio), Layout()) if settings.mono else (audio, reader.layout)
     original = [Version("Original", audio)]
-    return Excerpt(source, reader.sample_rate, reader.subtype, layout, settings.start or 0, original, reader.warnings)
+    return Excerpt(
+        source, reader.sample_rate, reader.subtype, layout, settings.start or 0, original, reader.warnings, scorers
+    )
 
 
 def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads, suffix: str) -> Version:
     settings, started = recipe.recovery, time.perf_counter()
     if settings.sample_rate or settings.derivative:
         raise UsageError("a report scores the audio as it came; remove sample_rate and derivative from the config")
-    decoder = Decoder(taken, settings, user_solver(recipe.plugin, settings.solver))
+    decoder = Decoder(taken, settings, recipe.plugin.load() if recipe.plugin else None)
     audio = np.hstack(list(decoder.audio(decoder.coefficients(pool))))
     seconds = time.perf_counter() - started
-    if warning := decoder.outcome.warning():
-        clip.warnings.append(f"{recipe.name}: {warning}")
-    scores = clip.score(as_written(audio, settings.subtype or default_subtype("WAV", clip.subtype)), taken.header)
-    return Version(recipe.name, audio, taken.header, scores, seconds, recipe.commands(clip.source, suffix))
+    clip.warnings += [f"{recipe.name}: {warning}" for warning in decoder.warnings]
+    estimate = estimate_snr(decoder, pool, decoder.outcome.advance)
+    written = as_written(audio, settings.subtype or default_subtype("WAV", clip.subtype))
+    return clip.scored(recipe.name, audio, taken.header, written)._replace(
+        seconds=seconds,
+        commands=recipe.commands(clip.source, suffix),
+        estimated_snr_db=None if estimate.warnings else estimate.snr_db,
+    )
 
 
 def _downsampled(clip: Excerpt, header: Header, suffix: str) -> Version:
@@ -92,23 +105,35 @@ def _downsampled(clip: Excerpt, header: Header, suffix: str) -> Version:
     rates = (round(2 * cutoff_hz(header)), clip.sample_rate)
     twice = ",".join(f"aresample={rate}:filter_size=512:cutoff=1" for rate in rates)
     command = command_line(["ffmpeg", *cut, "-af", twice, f"downsampled{suffix}.wav"])
-    return Version("Plain downsampling", audio, header, clip.score(audio, header), None, [f"{command}  # nearly"])
+    return clip.scored("Plain downsampling", audio, header, audio)._replace(commands=[f"{command}  # nearly"])
 
 
-def make_versions(
-    source: str, calls: Sequence[Call], solvers: Mapping[str, Plugin | None], pool: Threads, progress: Progress | None
-) -> Excerpt:
-    """`calls` are those of `rdcs measure`, which differ only in the number of measurements."""
-    clip = read_excerpt(source, configure(Acquisition, calls[0].config, calls[0].flags))
+class Contents(NamedTuple):
+    calls: Sequence[Call]  # of `rdcs measure`, which differ only in the number of measurements
+    further: Sequence[tuple[str, str]]  # versions: "solver" or "method", and its name
+    plugins: Plugins
+    scorers: Scorers
+
+
+def _measured(clip: Excerpt, settings: Acquisition, pool: Threads) -> Measurements:
+    chips, doubts = own_chips(settings)
+    demodulators = Demodulators(settings, clip.sample_rate, len(clip.original), clip.subtype, chips)
+    taken = demodulators.collect([clip.original], pool)
+    clip.warnings += [warning for warning in doubts + demodulators.warnings if warning not in clip.warnings]
+    return taken
+
+
+def make_versions(source: str, contents: Contents, pool: Threads, progress: Progress | None) -> Excerpt:
+    calls = contents.calls
+    clip = read_excerpt(source, configure(Acquisition, calls[0].config, calls[0].flags), contents.scorers)
     advance = accumulating(len(calls), progress)
     for number, call in enumerate(calls, start=1):
-        suffix, measured = f"-{number}" * (len(calls) > 1), dict[Acquisition, Measurements]()
-        for recipe in (own := recipes(call, solvers, clip.sample_rate)):
-            if (settings := recipe.acquisition) not in measured:
-                demodulators = Demodulators(settings, clip.sample_rate, len(clip.original), clip.subtype)
-                measured[settings] = demodulators.collect([clip.original], pool)
-            clip.versions.append(_recovered(clip, recipe, measured[settings], pool, suffix))
+        suffix = f"-{number}" * (len(calls) > 1)
+        ours = _measured(clip, configure(Acquisition, call.config, call.flags), pool)
+        for recipe in (own := recipes(call, ours.header, contents.further, contents.plugins)):
+            taken = ours if recipe.measure is call else _measured(clip, recipe.acquisition, pool)
+            clip.versions.append(_recovered(clip, recipe, taken, pool, suffix))
             advance(1 / (len(own) + 1))
-        clip.versions.append(_downsampled(clip, measured[settings].header, suffix))
+        clip.versions.append(_downsampled(clip, ours.header, suffix))
         advance(1 / (len(own) + 1))
     return clip

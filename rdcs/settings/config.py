@@ -1,6 +1,7 @@
 """TOML configs: found by name or path, decoded as editors save them, and checked key by key."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -46,28 +47,41 @@ def _wide_encoding(data: bytes) -> str | None:
     return _UNMARKED.get("".join("0" if zero else "x" for zero in zeros))
 
 
-def decode_text(data: bytes, fallback: str | None = None) -> str:
-    """Text as any editor saves it: UTF-8, -16 or -32, with any line ends. Anything else is `fallback`, or refused."""
+def decode_text(data: bytes, fallback: str, errors: str = "replace") -> str:
+    """Text as any editor saves it: UTF-8, -16 or -32, with any marks and line ends. Anything else is `fallback`."""
     try:
-        decoded = data.decode(_wide_encoding(data) or "utf-8-sig")
-    except UnicodeDecodeError as error:
-        if fallback is None:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise UsageError(f"line {line} is not UTF-8 or UTF-16 text; save the file as UTF-8") from None
-        decoded = data.removeprefix(codecs.BOM_UTF8).decode(fallback, "replace")
+        decoded = data.decode(_wide_encoding(data) or "utf-8")
+    except UnicodeDecodeError:
+        decoded = re.sub(b"^(%s)+" % codecs.BOM_UTF8, b"", data).decode(fallback, errors)
+    decoded = decoded[re.match("(\ufeff|ï»¿)*", decoded).end() :]  # type: ignore[union-attr]
     return decoded.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _parsed(data: bytes) -> dict[str, Any]:
+    """A comment may be in any code page. A value may not, since nothing says which."""
+    import tomllib
+
+    lines = decode_text(data, "utf-8", "surrogateescape").split("\n")
+
+    def document(stand_in: str, stop: int) -> dict[str, Any]:
+        own = (re.sub("[\udc80-\udcff]", stand_in if at < stop else "x", line) for at, line in enumerate(lines))
+        return tomllib.loads("\n".join(own))
+
+    parsed = document("x", 0)
+    for at in [at for at, line in enumerate(lines) if re.search("[\udc80-\udcff]", line)][:100]:
+        if repr(document("y", at + 1)) != repr(parsed):
+            raise UsageError(f"line {at + 1} is not UTF-8 or UTF-16 text; save the file as UTF-8")
+    return parsed
 
 
 def read_toml(name: str | Path) -> dict[str, Any]:
     """The contents of the config with this name or path."""
-    import tomllib
-
     try:
         with _locate(name).open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
         if len(data) > _MOST_BYTES:
             raise UsageError("too large to be a config; give a TOML file")
-        return tomllib.loads(decode_text(data))
+        return _parsed(data)
     except OSError as error:
         raise UsageError(f"{error.strerror}; give a config that can be read") from None
     except UsageError:

@@ -13,3 +13,5 @@ MAX_BITS = 24  # what float32 measurements can tell apart
 MAX_TABLE_VALUES = 2**27  # three hours of one channel at 12,000 measurements a second
 MAX_TABLE_BYTES = 1_100_000_000  # unpacked; so many values in double precision
 MAX_WORKBOOK_BYTES = 250_000_000  # unpacked; about five million cells
+MAX_WORKBOOK_CELLS = 2**23
+MAX_MIXERS = 64

@@ -1,6 +1,6 @@
 """Settings as frozen dataclasses that parse and check their own fields."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, ClassVar, Self
 
@@ -8,9 +8,20 @@ from rdcs.common.errors import UsageError
 from rdcs.settings.values import Parser, Unwanted
 
 
-def setting(parser: Parser, default: object = MISSING) -> Any:
-    """Declare a field that `parser` reads. A default of None stands for "work it out" or "off"."""
-    return field(default=default, metadata={"parser": parser})
+@dataclass(frozen=True)
+class AllBut:
+    value: str
+
+    def __contains__(self, value: object) -> bool:
+        return value != self.value
+
+
+def setting(parser: Parser, default: object = MISSING, **only: Container[str]) -> Any:
+    """Declare a field that `parser` reads. A default of None stands for "work it out" or "off".
+
+    It is used `only` where these other settings have one of these values.
+    """
+    return field(default=default, metadata={"parser": parser, "only": only})
 
 
 def parse(name: str, parser: Parser, value: object) -> Any:
@@ -48,6 +59,27 @@ class Schema:
 
     def check(self) -> None:
         """Refuse values that are possible alone but not together."""
+
+    def value(self, name: str) -> object:
+        """That of a setting, unless another stands in its place."""
+        return getattr(self, name)
+
+    def unused(self) -> dict[str, str]:
+        """The settings that the others leave without effect, each with the setting that does so."""
+        return {
+            item.name: other
+            for item in fields(self)
+            for other, values in reversed(item.metadata["only"].items())
+            if self.value(other) not in values
+        }
+
+    def warnings_about(self, given: Mapping[str, object]) -> list[str]:
+        """One for each of these flags that has no effect."""
+        return [
+            f"--{name} has no effect with --{other} ".replace("_", "-") + f"{self.value(other)}; leave out one of them"
+            for name, other in self.unused().items()
+            if given.get(name) is not None
+        ]
 
     @staticmethod
     def _parse(item: Field[Any], value: object) -> Any:

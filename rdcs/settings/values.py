@@ -1,6 +1,7 @@
 """Parsers for single values. Each takes text from a flag or a value from TOML or Python, or says what it wants."""
 
 import math
+import os
 import re
 from collections.abc import Callable
 from numbers import Real
@@ -169,3 +170,9 @@ def text(value: object) -> str:
     if isinstance(value, str) and value.strip() and len(value) <= 200 and not _NOT_IN_A_LINE.search(value):
         return value.strip()
     raise Unwanted("a short line of text")
+
+
+def file_name(value: object) -> str:
+    if isinstance(value, str | os.PathLike) and (name := str(os.fspath(value))).strip() and "\0" not in name:
+        return name
+    raise Unwanted("the name of a file")

@@ -1,6 +1,6 @@
 """A sweep's config, checked and unrolled into cells."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -10,7 +10,7 @@ from rdcs.common.errors import UsageError, naming
 from rdcs.common.quoting import readable
 from rdcs.settings import limits
 from rdcs.settings.config import TABLES, read_toml, table
-from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
+from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery, is_plugged
 from rdcs.settings.schema import Schema, refuse_unknown, setting
 from rdcs.settings.values import choice, switch, text, whole
 
@@ -41,9 +41,6 @@ class Study(Schema):
     y: tuple[str, ...] = setting(_names, ("snr_db",))
     panels: tuple[str, ...] = setting(_names, ())
 
-    def check(self) -> None:
-        refuse_unknown(self.y, SCORES, "score")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Signal(Schema):
@@ -56,6 +53,10 @@ class Signal(Schema):
 
 
 _TABLES: dict[str, type[Schema]] = {"signal": Signal, **TABLES}
+RESERVED = {  # the names of columns
+    *(name for schema in _TABLES.values() for name in schema.names()),
+    *(*SCORES, "input", "trials", "snr_sd_db", "unconverged", "audio", "plugin", "version", "group"),
+}
 
 
 @dataclass(frozen=True)
@@ -82,11 +83,20 @@ class Cell:
     def needs_audio(self) -> bool:
         return self.signal is None or self.signal.origin == "audio"
 
+    @property
+    def unused(self) -> list[str]:
+        return [*self.acquisition.unused(), *self.recovery.unused()]
+
+    @property
+    def essence(self) -> str:
+        """The same for two cells that differ only in settings without effect."""
+        return repr({name: value for name, value in self.columns().items() if name not in self.unused})
+
     def columns(self) -> dict[str, Any]:
-        """Every setting by name, with both ways to say M. Under a budget, M depends on the input."""
+        """Every setting by name, with both ways to say M. M may depend on the input, or on chips of its own."""
         signal = asdict(self.signal) if self.signal else dict.fromkeys(Signal.names())
         size: dict[str, float] = {}
-        if self.acquisition.budget is None:
+        if not (self.acquisition.budget or self.acquisition.chips_from or self.acquisition.most_branches):
             branches = self.acquisition.branches_at(DEFAULT_RATE)
             size = {"branches": branches, "ratio": self.acquisition.ratio or branches / self.acquisition.interval}
         return signal | asdict(self.acquisition) | size | asdict(self.recovery)
@@ -97,6 +107,7 @@ class Grid:
     study: Study
     cells: list[Cell]
     axes: list[str]  # the settings that vary, in the config's order
+    twins: list[Cell]  # each the same as one of the cells, and so not run
 
 
 def _choices(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -109,6 +120,18 @@ def _choices(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         yield {name: None if value == "none" else value for name, value in zip(lists, chosen, strict=True)}
 
 
+def _layered(schema: type[Schema], *layers: Mapping[str, Any]) -> Schema:
+    """In a grid, a plug-in's solver may meet a method that takes none."""
+    given = {name: value for layer in layers for name, value in layer.items() if value is not None}
+    if (
+        schema is Recovery
+        and is_plugged(str(given.get("solver")))
+        and "solver" in Recovery(method=given.get("method", "embedded")).unused()
+    ):
+        layers = (*layers, {"solver": Recovery.solver})
+    return schema.layered(*layers)
+
+
 def _cells(document: Mapping[str, Any], case: Mapping[str, Any]) -> Iterator[Cell]:
     refuse_unknown(case, _TABLES, "table")
 
@@ -118,20 +141,22 @@ def _cells(document: Mapping[str, Any], case: Mapping[str, Any]) -> Iterator[Cel
             return
         shared, own = table(document, name), table(case, name)
         for chosen in _choices({key: value for key, value in shared.items() if key not in own}):
-            yield from (_TABLES[name].layered(chosen, more) for more in _choices(own))
+            yield from (_layered(_TABLES[name], chosen, more) for more in _choices(own))
 
     for signal in settings("signal"):
         for acquisition in settings("measure"):
             yield from (Cell(acquisition, recovery, signal) for recovery in settings("reconstruct"))
 
 
-def read_grid(name: str | Path, **flags: object) -> Grid:
+def read_grid(name: str | Path, own_scores: Collection[str] = (), **flags: object) -> Grid:
     """Read the sweep config with this name or path. `flags` are settings of `measure` that win in every cell."""
     overrides = {key: value for key, value in Acquisition.parse_each(flags).items() if value is not None}
     with naming(name):
         document = read_toml(name)
         refuse_unknown(document, ["sweep", "case", *_TABLES], "table")
         study = Study.layered({"title": readable(Path(name).stem)[:200].strip() or None}, table(document, "sweep"))
+        study = replace(study, y=tuple(dict.fromkeys([*(score.rpartition(":")[2] for score in study.y), *own_scores])))
+        refuse_unknown(study.y, [*SCORES, *own_scores], "score")
         cases = document.get("case") or [{}]
         if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
             raise UsageError("case must be a list of tables; start each with a line [[case]]")
@@ -140,8 +165,10 @@ def read_grid(name: str | Path, **flags: object) -> Grid:
             if count == _MOST_CELLS:
                 raise UsageError(f"the grid has more than {_MOST_CELLS} cells; shorten its lists")
             cells[replace(cell, acquisition=replace(cell.acquisition, **overrides))] = None
+        distinct: dict[str, Cell] = {}
+        twins = [cell for cell in cells if distinct.setdefault(cell.essence, cell) is not cell]
         columns = [cell.columns() for cell in cells]
         written = dict.fromkeys(key for part in (*cases, document) for home in _TABLES for key in table(part, home))
         axes = [key for key in written if key != "seed" and len({row[key] for row in columns}) > 1]
         refuse_unknown([*study.x, *study.panels], ["input", *columns[0]], "axis")
-        return Grid(study, list(cells), axes)
+        return Grid(study, list(distinct.values()), axes, twins)

@@ -4,13 +4,17 @@ import hashlib
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from rdcs.common.errors import UsageError, naming
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.audio_in import open_audio
-from rdcs.jobs.plugins import Plugin, Plugins
+from rdcs.jobs.measure import own_chips
+from rdcs.jobs.plugins import Plugged, Plugins
 from rdcs.settings.config import shipped
 from rdcs.settings.schema import refuse_unknown
 from rdcs.sweep.grid import Cell, Grid
@@ -28,7 +32,8 @@ class Trial:
     cell: Cell  # with the trial's own seed
     source: Input
     group: str  # the same for every seed of one cell on one input, and for nothing else
-    plugin: Plugin | None = None
+    plugin: Plugged | None = None
+    chips: np.ndarray | None = field(default=None, compare=False)  # those of `chips_from`
 
     @property
     def key(self) -> tuple[str, str]:
@@ -62,23 +67,40 @@ def _inputs(grid: Grid, audio: Sequence[str]) -> list[Input]:
     return [_checked(name, str(samples[name])) for name in dict.fromkeys(grid.study.samples or samples)]
 
 
-def plan_trials(grid: Grid, audio: Sequence[str], count: int, plugins: Plugins) -> list[Trial]:
-    """Every trial, seed by seed, so that a sweep cut short has covered the grid evenly."""
-    serving = {solver: plugins.serving(solver) for solver in dict.fromkeys(cell.recovery.solver for cell in grid.cells)}
-    inputs, trials = _inputs(grid, audio), {}
+class Plan(NamedTuple):
+    trials: list[Trial]  # seed by seed, so that a sweep cut short has covered the grid evenly
+    twin_groups: set[str]  # which earlier releases ran too
+    warnings: list[str]
+
+
+def _group(cell: Cell, source: Input, digests: dict[str, str]) -> str:
+    # Settings at None are left out, so that a release with a new optional setting resumes an old sweep.
+    settings = sorted((name, value) for name, value in cell.columns().items() if value is not None and name != "seed")
+    identity = ([*settings, *digests.items()], os.path.basename(source.name), source.digest)
+    return hashlib.sha256(ascii(identity).encode()).hexdigest()[:16]
+
+
+def plan_trials(grid: Grid, audio: Sequence[str], count: int, plugins: Plugins) -> Plan:
+    serving = {recovery: plugins.serving(recovery) for recovery in dict.fromkeys(cell.recovery for cell in grid.cells)}
+    tables = {
+        name: own_chips(own)
+        for name, own in {own.acquisition.chips_from: own.acquisition for own in grid.cells}.items()
+    }
+    inputs = _inputs(grid, audio)
+
+    def first_trials(cell: Cell) -> list[Trial]:
+        plugin, chips = serving.get(cell.recovery), tables[cell.acquisition.chips_from][0]
+        digests = {"plugin": plugin.plugin.digest} if plugin else {}
+        if chips is not None:
+            digests["table"] = hashlib.sha256(repr(chips.shape).encode() + chips.astype("<f8").tobytes()).hexdigest()
+        sources = inputs if cell.needs_audio else [Input("random")]
+        return [Trial(cell, source, _group(cell, source, digests), plugin, chips) for source in sources]
+
+    firsts, trials = [trial for cell in grid.cells for trial in first_trials(cell)], {}
     for offset in range(count):
-        for cell in grid.cells:
-            seeded = replace(cell, acquisition=replace(cell.acquisition, seed=cell.acquisition.seed + offset))
-            # Settings at None are left out, so that a release with a new optional setting resumes an old sweep.
-            settings = sorted((name, value) for name, value in cell.columns().items() if value is not None)
-            if plugin := serving[cell.recovery.solver]:
-                settings.append(("plugin", plugin.digest))
-            for source in inputs if cell.needs_audio else [Input("random")]:
-                identity = (
-                    [item for item in settings if item[0] != "seed"],
-                    os.path.basename(source.name),
-                    source.digest,
-                )
-                trial = Trial(seeded, source, hashlib.sha256(ascii(identity).encode()).hexdigest()[:16], plugin)
-                trials[trial.key] = trial
-    return list(trials.values())
+        for first in firsts:
+            seeded = replace(first.cell.acquisition, seed=first.cell.acquisition.seed + offset)
+            trial = replace(first, cell=replace(first.cell, acquisition=seeded))
+            trials[trial.key] = trial
+    twin_groups = {trial.group for cell in grid.twins for trial in first_trials(cell)} - {own.group for own in firsts}
+    return Plan(list(trials.values()), twin_groups, [doubt for _, doubts in tables.values() for doubt in doubts])

@@ -17,12 +17,18 @@ _OFF = ("", "0")
 _MARKERS = "osD^v<>Ph"
 
 
-def _label(names: Sequence[str], key: Sequence[str]) -> str:
-    return ", ".join(f"{name.replace('_', ' ')} {value or 'none'}" for name, value in zip(names, key, strict=True))
+def _label(grid: Grid, names: Sequence[str], key: Sequence[str]) -> str:
+    idle = {"chips_from", *(name for cell in grid.cells for name in cell.unused)}
+    shown = ((name, value) for name, value in zip(names, key, strict=True) if value or name not in idle)
+    return ", ".join(f"{name.replace('_', ' ')} {value or 'none'}" for name, value in shown)
 
 
 def _points(rows: Sequence[Row], x: str, score: str, numeric: bool) -> tuple[list[Any], list[float]]:
-    means = {key[0]: fmean(found) for key, part in grouped(rows, [x]).items() if (found := values(part, score))}
+    means = {
+        key[0]: fmean(found)
+        for key, part in grouped(rows, [x]).items()
+        if (key[0] or not numeric) and (found := values(part, score))
+    }
     order = sorted(means, key=float) if numeric else list(means)
     return [float(key) if numeric else key or "none" for key in order], [means[key] for key in order]
 
@@ -41,7 +47,9 @@ def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tupl
         own = [row for row in rows if all(row[other] in _OFF for other in xs if other != x)]
         if len(xs) > 1:  # such values span decades, so they are spaced evenly, as the config lists them
             own = [row | {x: "off" if row[x] in _OFF else row[x]} for row in own]
-        yield from ((x, _label(grid.study.panels, key), part) for key, part in grouped(own, grid.study.panels).items())
+        yield from (
+            (x, _label(grid, grid.study.panels, key), part) for key, part in grouped(own, grid.study.panels).items()
+        )
 
 
 def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
@@ -62,10 +70,15 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
     handles = {}
     all_axes = figure.subplots(depth, columns, sharey=True, squeeze=False).ravel()
     for axes, (x, title, members) in zip(all_axes, panels, strict=False):
-        numeric = len(xs) == 1 and all(_is_number(row[x]) for row in members)
+        idle = any(x in cell.unused for cell in grid.cells) and any(row[x] for row in members)
+        numeric = len(xs) == 1 and all(_is_number(row[x]) for row in members if row[x] or not idle)
         for key, line in grouped(members, lines).items():
             style = {"color": f"C{styles[key] % 10}", "marker": _MARKERS[styles[key] % len(_MARKERS)]}
-            (handles[_label(lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
+            if idle and not any(row[x] for row in line):  # x has no effect on it
+                if found := values(line, score):
+                    handles[_label(grid, lines, key)] = axes.axhline(fmean(found), color=style["color"], linestyle=":")
+                continue
+            (handles[_label(grid, lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
         if score == "snr_db" and x in (*Acquisition.exclusive, "rate") and values(members, "downsample_snr_db"):
             plain = _points(members, x, "downsample_snr_db", numeric)
             (handles["plain downsampling"],) = axes.plot(*plain, color="black", linestyle="--")
@@ -74,7 +87,7 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
         axes.set(title=title, xlabel=x.replace("_", " "))
         axes.grid(alpha=0.3)
     for axes in all_axes[::columns]:
-        axes.set_ylabel(SCORES[score])
+        axes.set_ylabel(SCORES.get(score, score))
         if score in TIMES:
             axes.set_yscale("log")
             axes.yaxis.set(

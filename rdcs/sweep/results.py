@@ -10,8 +10,9 @@ from rdcs import __version__
 from rdcs.common.errors import RdcsError
 from rdcs.common.quoting import as_cell, from_cell, readable
 from rdcs.files.atomic import writing
+from rdcs.jobs.scoring import Scorers
 from rdcs.sweep.grid import SCORES, TIMES
-from rdcs.sweep.plan import Trial
+from rdcs.sweep.plan import Plan, Trial
 
 Row = dict[str, str]
 
@@ -36,17 +37,23 @@ def write_csv(path: Path, rows: Iterable[Iterable[str]]) -> None:
 class Results:
     """The rows of one sweep. Opening it keeps the finished trials that are in the file, unless `afresh`."""
 
-    def __init__(self, path: Path, trials: Sequence[Trial], afresh: bool) -> None:
-        self._path, self._trials = path, trials
-        scores = [score for score in SCORES if score not in TIMES]
+    def __init__(self, path: Path, plan: Plan, axes: Sequence[str], own_scores: Scorers, afresh: bool) -> None:
+        self._path = path
+        self._trials = plan.trials
+        self._twin_groups = plan.twin_groups
+        # An axis is left empty where it has no effect.
+        self._blanks = {trial.group: {name: "" for name in trial.cell.unused if name in axes} for trial in plan.trials}
+        self._score_digests = {f"{key}_plugin": own.plugin.digest for key, own in own_scores.items()}
         self._columns = [
             "input",
-            *trials[0].cell.columns(),
-            *scores,
+            *plan.trials[0].cell.columns(),
+            *(score for score in SCORES if score not in TIMES),
+            *own_scores,
             "unconverged",
             *TIMES,
             "audio",
             "plugin",
+            *self._score_digests,
             "version",
             "group",
         ]
@@ -63,19 +70,21 @@ class Results:
             rows = list(reader)
         except csv.Error:
             raise refusal from None
-        digests = {trial.cell.recovery.solver: trial.plugin.digest for trial in self._trials if trial.plugin}
+        digests = {trial.plugin.name: trial.plugin.plugin.digest for trial in self._trials if trial.plugin}
         for row in rows:
-            if row.get("solver") in digests and from_cell(row.get("plugin") or "") != digests[row["solver"]]:
-                raise RdcsError(
-                    f"{self._path}: the plug-in of {row['solver']} has changed since these results; "
-                    "choose another -o, or start afresh with --force"
-                )
-        groups = {trial.group for trial in self._trials}
+            for name in digests.keys() & {row.get("solver"), row.get("method")}:
+                if from_cell(row.get("plugin") or "") != digests[name]:
+                    raise RdcsError(
+                        f"{self._path}: the plug-in of {name} has changed since these results; "
+                        "choose another -o, or start afresh with --force"
+                    )
+        groups = self._blanks.keys() | self._twin_groups
         if (text and "group" not in (reader.fieldnames or ())) or any(row["group"] not in groups for row in rows):
             raise refusal
-        # A column that an earlier release lacked is a setting that was off.
+        # A column that an earlier release lacked is a setting that was off. A score that is not asked for now is kept.
+        self._columns[-2:-2] = [name for name in reader.fieldnames or () if name not in self._columns]
         kept = ({name: readable(from_cell(row.get(name) or "")) for name in self._columns} for row in rows)
-        return {(row["group"], row["seed"]): row for row in kept}
+        return {(row["group"], row["seed"]): row | self._blanks.get(row["group"], {}) for row in kept}
 
     @property
     def rows(self) -> list[Row]:
@@ -83,21 +92,28 @@ class Results:
         order = {trial.key: position for position, trial in enumerate(self._trials)}
         return [self._rows[key] for key in sorted(self._rows, key=lambda key: order.get(key, len(order)))]
 
+    @property
+    def distinct(self) -> list[Row]:
+        """Without any that an earlier release ran twice."""
+        return [row for row in self.rows if row["group"] not in self._twin_groups]
+
     def missing(self, perceptual: bool, audio: bool) -> list[Trial]:
-        """Those not done, or done without a perceptual score or a sound file that is wanted now."""
+        """Those not done, or done without a score or a sound file that is wanted now."""
 
         def done(trial: Trial) -> bool:
             row = self._rows.get(trial.key)
             if row is None or trial.cell.signal:
                 return row is not None
             kept = (self._path.parent / row["audio"]).is_file()
-            return (kept or not audio) and bool(row["zimtohrli_mos"] or not perceptual)
+            scored = self._score_digests.items() <= row.items()
+            return scored and (kept or not audio) and bool(row["zimtohrli_mos"] or not perceptual)
 
         return [trial for trial in self._trials if not done(trial)]
 
     def add(self, trial: Trial, scores: Mapping[str, Any]) -> None:
         values = {"input": trial.source.name, **trial.cell.columns(), **scores}
-        values |= {"plugin": trial.plugin and trial.plugin.digest, "version": __version__, "group": trial.group}
+        values |= {"plugin": trial.plugin and trial.plugin.plugin.digest, "version": __version__, "group": trial.group}
+        values |= self._score_digests | self._blanks[trial.group]
         earlier = self._rows.get(trial.key, {})
         row = self._rows[trial.key] = {
             name: as_text(values.get(name)) or earlier.get(name, "") for name in self._columns

@@ -15,7 +15,7 @@ from rdcs.evaluation.scores import Comparison, decibels
 from rdcs.files.atomic import writing
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import AudioWriter
-from rdcs.jobs.plugins import user_solver
+from rdcs.jobs.scoring import Scorers, score
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.bases import basis
 from rdcs.model.measurements import Header, Measurements
@@ -35,11 +35,11 @@ _Recovered = tuple[Decoder, list[np.ndarray], Record]  # the coefficients, and h
 _Recover = Callable[[Measurements], _Recovered]
 
 
-def run_trial(trial: Trial, perceptual: bool = False, keep: str | None = None) -> Record:
+def run_trial(trial: Trial, perceptual: bool, own_scores: Scorers, keep: str | None) -> Record:
     """The scores of one trial. Its sound is written to `keep`."""
     cell, path = trial.cell, trial.source.path
     with naming(path or "random"), threads(1) as pool:
-        user = user_solver(trial.plugin, cell.recovery.solver)
+        user = trial.plugin.load() if trial.plugin else None
         started = time.perf_counter()
 
         def recover(measurements: Measurements) -> _Recovered:
@@ -50,24 +50,27 @@ def run_trial(trial: Trial, perceptual: bool = False, keep: str | None = None) -
 
         if cell.signal is None:
             assert path is not None
-            scores = _audio_trial(cell, path, pool, recover, perceptual, keep)
+            scores = _audio_trial(trial, path, pool, recover, perceptual, own_scores, keep)
         else:
-            scores = _sparse_trial(cell, cell.signal, path, recover)
+            scores = _sparse_trial(trial, cell.signal, path, recover)
     return scores | {"seconds": round(time.perf_counter() - started, 3)}
 
 
-def _audio_trial(cell: Cell, path: str, pool: Threads, recover: _Recover, perceptual: bool, keep: str | None) -> Record:
-    settings = cell.acquisition
+def _audio_trial(
+    trial: Trial, path: str, pool: Threads, recover: _Recover, perceptual: bool, own_scores: Scorers, keep: str | None
+) -> Record:
+    settings = trial.cell.acquisition
     with open_audio(path) as audio:
         blocks = list(excerpt(audio.blocks(), audio.sample_rate, settings.start, settings.duration))
-    measurements = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype).collect(blocks, pool)
+    demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype, trial.chips)
+    measurements = demodulators.collect(blocks, pool)
     header = measurements.header
     if header.mono:
         blocks = list(map(mix_down, blocks))
 
     decoder, coefficients, record = recover(measurements)
     estimate = list(decoder.audio(coefficients))
-    raw_audio = Decoder(measurements, replace(cell.recovery, raw=True, solver="admm")).audio(coefficients)
+    raw_audio = Decoder(measurements, replace(decoder.settings, raw=True), decoder.user).audio(coefficients)
     scores = Comparison(header.sample_rate, header.channels, header, perceptual).run(blocks, estimate)
     raw = Comparison(header.sample_rate, header.channels).run(blocks, raw_audio)
     if keep:  # as floats, so that the file has the score of its row
@@ -81,8 +84,14 @@ def _audio_trial(cell: Cell, path: str, pool: Threads, recover: _Recover, percep
         "raw_snr_db": raw.snr_db,
         "downsample_snr_db": scores.downsample_snr_db,
         "zimtohrli_mos": scores.zimtohrli_mos,
-        **({"ratio": header.ratio, "branches": header.branches} if settings.budget else {}),
-        "warnings": [f"{path}: {warning}" for warning in audio.warnings],
+        **(score(own_scores, np.hstack(blocks), np.hstack(estimate), header.sample_rate) if own_scores else {}),
+        **(
+            {"ratio": header.ratio, "branches": header.branches}
+            if trial.cell.columns()["branches"] is None or trial.chips is not None
+            else {}
+        ),
+        **({} if header.interval == settings.interval else {"interval": header.interval}),
+        "warnings": [f"{path}: {warning}" for warning in audio.warnings + demodulators.warnings],
     }
 
 
@@ -122,11 +131,16 @@ def _energies(d: np.ndarray, header: Header, degree: int) -> np.ndarray:
     return np.maximum(np.vecdot(windows, CorrectionMatrix(degree, degree, header.interval).apply(windows)), 0)
 
 
-def _sparse_trial(cell: Cell, signal: Signal, path: str | None, recover: _Recover) -> Record:
+def _sparse_trial(trial: Trial, signal: Signal, path: str | None, recover: _Recover) -> Record:
+    cell = trial.cell
     interval, degree = cell.acquisition.interval, cell.recovery.degree
     d = _sparse_spline(cell, signal, path)
     rate = ceil(cell.acquisition.rate_for(DEFAULT_RATE))  # it matters only to a budget and a flip rate
-    demodulators = Demodulators(replace(cell.acquisition, rate=rate), rate, 1, "FLOAT")
+    demodulators = Demodulators(replace(cell.acquisition, rate=rate), rate, 1, "FLOAT", trial.chips)
+    if demodulators.header.interval != interval:
+        raise RdcsError(
+            f"the chips have an interval of {demodulators.header.interval}; give the [signal] that interval too"
+        )
     header = replace(demodulators.header, frames=len(d) - 2 * overhang(degree))
     # The signal is a spline, so (20) is its exact integral.
     integrals = CorrectionMatrix(header.kernel_degree, degree, interval).apply(interval_windows(d, interval, degree))

@@ -126,7 +126,7 @@ def test_a_calibration_for_another_device_or_a_damaged_one_is_refused(cli):
     stored, page = dict(np.load("device.npz")), (Path(__file__).parents[2] / "docs" / "format.md").read_text()
     assert all(f"`{key}`" in page for key in stored)
     for change, words in [
-        ({"calibration_version": 2}, "newer"),
+        ({"calibration_version": 3}, "newer"),
         ({"gain": stored["gain"] * np.nan}, "impossible"),
         ({"leak": stored["leak"][:, 1:]}, "leak"),
         ({"rate": np.array([{}])}, "pickled"),

@@ -2,7 +2,6 @@ import sys
 
 import numpy as np
 import pytest
-import zimtohrli
 from scipy.signal import resample_poly
 
 import rdcs
@@ -68,6 +67,7 @@ def test_the_baseline_is_said_to_have_no_noise(cli, song):
 
 
 def test_the_opinion_score_is_zimtohrlis_for_each_channel_at_48_khz():
+    zimtohrli = pytest.importorskip("zimtohrli")
     reference = music(1, 24000)
     estimate = reference + NOISE[:24000] * [0.001, 0.03]
     pairs = zip(*(resample_poly(own, 2, 1).T for own in (reference, estimate)), strict=True)
@@ -77,6 +77,7 @@ def test_the_opinion_score_is_zimtohrlis_for_each_channel_at_48_khz():
 
 
 def test_the_opinion_score_says_what_it_is_and_what_it_needs(cli, song, monkeypatch):
+    pytest.importorskip("zimtohrli")
     assert "not a listening test" in cli("compare", "song.wav", "song.wav", "--perceptual").out
     monkeypatch.setitem(sys.modules, "zimtohrli", None)
     assert cli("compare", "song.wav", "song.wav", "--perceptual").refused(1, "rdcs[perceptual]")

@@ -5,14 +5,13 @@ import soundfile
 
 import rdcs
 from rdcs.jobs.reconstruct import reconstruct_file
-from rdcs.model.splines import CorrectionMatrix, cross_correlation, interval_windows, overhang, wrap_edges
+from rdcs.recovery import narrow
 from rdcs.recovery.joint import covariance
-from rdcs.recovery.joint.products import Mixed
-from rdcs.recovery.joint.rows import Rows, row_spectra
-from rdcs.recovery.joint.sampling import MARGIN, Sampling
+from rdcs.recovery.joint.sight import Aliases, row_spectra
 from rdcs.recovery.joint.smoothing import beside, in_bands
 from rdcs.recovery.joint.stft import Stft, window
 from rdcs.recovery.joint.system import Group, System
+from rdcs.recovery.products import Mixed
 from rdcs.settings.config import shipped
 from rdcs.settings.options import Recovery
 from tests.support import adjoint, integrate, music, snr
@@ -40,29 +39,25 @@ def test_the_stft_is_a_tight_frame(length):
 @pytest.mark.parametrize("kernel", range(4))
 @pytest.mark.parametrize("interval", [4, 32])
 def test_dot_tests(kernel, interval):
-    taken = rdcs.measure(np.ones((9, 2)), 8000, interval=interval, kernel_degree=kernel)
-    system = System(Group([Rows.of(bank) for bank in taken.chips], taken.header, 3), 5, 4.3 * interval)
-    shape = (2, system.sampling.length)
-    assert adjoint(system.sampling.apply, system.sampling.adjoint, shape)
-    assert adjoint(system.measure, system.adjoint, shape, 1e-6)
+    piece = rdcs.sensing(rdcs.measure(np.ones((int(4.3 * interval), 2)), 8000, interval=interval, kernel_degree=kernel))
+    system = System(Group(piece.device, [narrow.of_channel(piece.device, channel) for channel in (0, 1)]), piece)
+    assert adjoint(system.measure, system.adjoint, (2, piece.n), 1e-6)
 
 
-@pytest.mark.parametrize("kernel", range(4))
-@pytest.mark.parametrize("generator", range(4))
-def test_sampling_cuts_kernels_as_the_correction_matrix_does(kernel, generator):
-    sampling = Sampling(kernel, generator, 16, 3)
-    d = np.random.default_rng(1).normal(size=sampling.length)
-    inside = d[MARGIN - overhang(generator) : overhang(generator) - MARGIN]
-    expected = wrap_edges(CorrectionMatrix(kernel, generator, 16).apply(interval_windows(inside, 16, generator)), 16)
-    samples = np.convolve(d, cross_correlation(kernel, generator), "same")
-    np.testing.assert_allclose(sampling.apply(samples[None])[0], expected, atol=1e-5)
+def test_the_certainty_of_aliases_is_that_of_the_whole_gaussian_problem():
+    rng, size = np.random.default_rng(0), 64
+    bank, variance = rng.choice([-1.0, 1.0], (4, 8)), rng.lognormal(0, 2, size // 2 + 1)
+    tones = np.kron(np.eye(size // 8), bank) @ np.fft.ifft(np.eye(size), norm="ortho")
+    prior = np.r_[variance, variance[-2:0:-1]]
+    explained = tones.conj().T @ np.linalg.solve(tones * prior @ tones.conj().T + 0.1 * np.eye(32), tones)
+    found = Aliases(bank, size).certainty(variance[None], np.full(4, 0.1))[0]
+    np.testing.assert_allclose(found, (explained.diagonal().real * prior)[: len(variance)], atol=1e-4)
 
 
 @pytest.mark.parametrize("size", [16, 256])
 def test_row_spectra_are_the_mean_power_in_the_frames(size):
-    bank = np.random.default_rng(2).choice([-1, 1], (5, 64))
-    rows = Rows.of(bank)
-    shifted = np.array([np.pad(rows.mixing[0] @ bank, (shift, size - shift)) for shift in range(size // 2)])
+    rows = np.random.default_rng(2).normal(size=(5, 64))
+    shifted = np.array([np.pad(rows[0], (shift, size - shift)) for shift in range(size // 2)])
     power = (np.abs(Stft(size, 64 + size).analyze(shifted)) ** 2).sum(axis=1).mean(axis=0)
     power[1:-1] *= 2
     np.testing.assert_allclose(row_spectra([rows], window(size))[0, :, 0], power, rtol=1e-3, atol=1e-7)
@@ -146,6 +141,29 @@ def awkward_signals():
 def test_it_never_diverges(name, measure):
     joint, embedded = scores(awkward_signals()[name], **measure)
     assert joint > min(embedded, 40) - 1.5
+
+
+@pytest.mark.parametrize("chips", ["scrambled", "wht", "bernoulli", "markov", "serial", "lfsr"])
+@pytest.mark.parametrize("interval", [8, 16, 1024])
+@pytest.mark.parametrize("sound", ["tones", "guitar"])
+def test_it_never_collapses(chips, interval, sound):
+    t = np.arange(16000)[:, None] / 44100
+    audio = 0.4 * np.sin(2 * np.pi * 440 * t) + 0.3 * np.sin(2 * np.pi * 3100 * t)
+    if sound == "guitar":
+        audio = soundfile.read(shipped("samples") / "guitar.flac", frames=len(t))[0][:, :1]
+    joint, embedded = scores(audio, chips=chips, interval=interval)
+    assert joint > min(45, embedded - 1)
+
+
+@pytest.mark.parametrize(
+    ("interval", "chips", "first_release"),
+    [(16, "wht", 62.1), (8, "scrambled", 46.6), (8, "bernoulli", 61), (8, "serial", 53.8), (32, "wht", 53.7)],
+)
+def test_two_tones_come_back_from_short_intervals(interval, chips, first_release):
+    t = np.arange(44100)[:, None] / 44100
+    audio = 0.4 * np.sin(2 * np.pi * 440 * t) + 0.3 * np.sin(2 * np.pi * 3100 * t)
+    taken = rdcs.measure(audio, 44100, chips=chips, interval=interval)
+    assert snr(audio, rdcs.reconstruct(taken, method="joint").audio) > min(45, first_release - 3)
 
 
 def test_a_silent_channel_stays_silent():

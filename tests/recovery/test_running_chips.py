@@ -7,12 +7,13 @@ import pytest
 import scipy.signal
 import soundfile
 from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
 import rdcs
 from rdcs.model import lfsr
 from rdcs.model.bases import basis
-from rdcs.recovery.intervals import sensing_matrix
-from rdcs.recovery.qcbp.banded import Banded, Runs
+from rdcs.recovery.qcbp.banded import Banded
+from rdcs.recovery.theta import sensing_matrix
 from rdcs.settings.config import shipped
 from tests.support import adjoint, music, quadrature, snr
 
@@ -63,8 +64,9 @@ def test_readings_are_integrals_over_a_sequence_that_runs_on():
 def test_the_banded_factors_whiten_each_matrix(degree, branches):
     rng = np.random.default_rng(0)
     pattern = np.abs(rdcs.measure([0.0], 8000, chips="serial", interval=24, branches=branches).chips[0])
-    signs = rng.choice([-1, 1], (3, 24))
-    whitened = Banded(Runs(pattern, sensing_matrix(np.eye(24), 0, degree, basis("dct"))), signs, np.float64)
+    taken = rdcs.measure(np.ones(72), 8000, chips="lfsr", interval=24, branches=branches)
+    signs, shared = taken.chips[0, :72].reshape(3, 24), sensing_matrix(np.eye(24), 0, degree, basis("dct"))
+    whitened = Banded(rdcs.sensing(taken).blocks[0], shared, csr_array((shared @ shared.T).round(13)), np.float64)
 
     def backward(offset):
         whitened.adjoint(offset, out := np.empty((3, whitened.columns)))

@@ -82,7 +82,7 @@ def test_the_paper_config():
         (b"measure = 3", "must be a table"),
         (b"[sweep]", "rdcs sweep"),
         (b"[measure]\nratio = 1/2", "line 2"),
-        (b"\n# caf\xe9", "line 2 is not UTF-8"),
+        (b"[reconstruct] # caf\xe9\nwavelet = 'caf\xe9'", "line 2 is not UTF-8"),
     ],
 )
 def test_bad_configs_name_the_file_and_the_cause(content, words):
@@ -130,3 +130,9 @@ def test_a_flag_replaces_the_budget_of_a_config(cli, song):
     assert cli(*call, "--ratio", 0.5).records[0]["branches"] == 64
     assert cli(*call, "--ratio", 0.5, "--budget", "6k").refused(2, "only one")
     assert cli(*call, "--budget", 9).refused(1, "song.wav", "no branch")
+
+
+@pytest.mark.parametrize("opening", [b"# caf\xe9 \x81\n", b"\xef\xbb\xbf" * 2, b"\xef\xbb\xbf# \xb5s\n"])
+def test_comments_in_a_code_page_and_doubled_marks(opening):
+    Path("mine.toml").write_bytes(opening + b"[measure]\nratio = 0.25")
+    assert configure(Acquisition, "mine.toml", {}).ratio == 0.25

@@ -35,3 +35,7 @@ def shortfall(frames: int, promised: int) -> str:
         f"the header promises {promised} frames, but the file is cut short or damaged and gave {frames}; "
         "those were read"
     )
+
+
+def left_out(seconds: float) -> str:
+    return f"{seconds:.3g} s at another rate or with other channels were left out; convert it with ffmpeg to have them"

@@ -10,7 +10,8 @@ import av.logging
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.files.decoders import Unreadable, shortfall
+from rdcs.files.decoders import Unreadable, left_out, shortfall
+from rdcs.files.decoders.gaps import Gaps
 from rdcs.files.headers.apple import stored_speakers
 from rdcs.files.headers.mended import DAMAGED, Mended
 from rdcs.files.overlay import Overlay
@@ -24,10 +25,12 @@ _OTHERS = (
     *("wav", "w64", "aiff", "caf", "au", "voc", "amr", "iff", "mpc8"),
 )
 _ONLY_THIS_FILE = {"format_whitelist": ",".join(_COUNTED + _BARE + _OTHERS), "protocol_whitelist": "none"}
+# Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise. Since, it cannot be told.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 
 _BLOCK = 1 << 17  # samples
 _PROOF = 8  # frames of one form that must open a bare stream, before the guess is believed
-_SLACK_SECONDS = 0.1  # of timestamps and lengths, for a codec's delay and a container's rounding
+_SLACK_SECONDS = 0.1  # of lengths, for a codec's delay and a container's rounding
 
 
 def _subtype(codec: av.AudioCodecContext, sample_format: str) -> str:
@@ -64,9 +67,10 @@ class PyAv:
         self._view = Overlay(file)  # it has no name, so only the contents decide what the file is
         self._warning, self._damaged = mended.warning, False
         self._notes: list[str] = []
+        self._foreign_seconds = 0.0
         try:
             with self._errors() as opening_errors:
-                self._container = av.open(self._view, "r", container_options=_ONLY_THIS_FILE, metadata_errors="ignore")
+                self._container = av.open(self._view, "r", container_options=_ONLY_THIS_FILE, **_ANY_TAGS)
         except av.FFmpegError:
             self._view.check()
             raise Unreadable from None
@@ -100,6 +104,7 @@ class PyAv:
         first, self._all_frames = opening[0], chain(opening, frames)
         self.sample_rate, self.channels = first.sample_rate, first.layout.nb_channels
         self.subtype = _subtype(track.codec_context, first.format.name)
+        self._gaps = Gaps(self.sample_rate, float(track.time_base or 0))
         self.speakers = self._speakers(first.layout)
         seconds = track.duration * track.time_base if track.duration and track.time_base else None
         self._promised = round(seconds * self.sample_rate) if seconds and self._kind in _COUNTED else 0
@@ -146,26 +151,22 @@ class PyAv:
         """The names under which the container and the sound's codec log. Errors of a video are not ours."""
         return self._container.format.name, self._track.codec_context.name
 
-    def _pieces(self) -> Iterator[np.ndarray]:
-        done, due = 0, None
+    def _pieces(self) -> Iterator[tuple[float | None, np.ndarray]]:
+        """With their time stamps, as they would be without the stretches of another form."""
+        done = 0
         for frame in self._all_frames:
             if (frame.sample_rate, frame.layout.nb_channels) != (self.sample_rate, self.channels):
-                self._notes.append(
-                    f"its rate or channels change after {done} frames, and only those were read; convert it with ffmpeg"
-                )
-                return
-            if frame.time is not None:
-                self._damaged |= due is not None and frame.time > due + _SLACK_SECONDS
-                due = frame.time + frame.samples / self.sample_rate
+                self._foreign_seconds += frame.samples / frame.sample_rate
+                continue
             samples = _samples(frame)
             if self._kind == "mov" and self._track.codec_context.codec.lossy and done < self._promised:
                 samples = samples[:, : self._promised - done]  # the rest of this frame is the encoder's padding
             done += frame.samples
-            yield samples
+            yield None if frame.time is None or self._kind in _BARE else frame.time - self._foreign_seconds, samples
 
     def blocks(self) -> Iterator[np.ndarray]:
         held, size = [], 0
-        for piece in self._pieces():
+        for piece in self._gaps.fill(self._pieces()):
             held.append(piece)
             size += piece.size
             if size >= _BLOCK:
@@ -175,9 +176,14 @@ class PyAv:
             yield np.hstack(held)
 
     def faults(self, frames: int) -> list[str]:
+        notes = self._notes + self._gaps.warnings()
+        if self._foreign_seconds:
+            return [*notes, f"its form changes on the way, and {left_out(self._foreign_seconds)}"]
         if frames + _SLACK_SECONDS * self.sample_rate * (self._kind == "mov") < self._promised:
-            return [*self._notes, shortfall(frames, self._promised)]
-        return self._notes + ([self._warning or DAMAGED] if self._warning or self._damaged else [])
+            return [*notes, shortfall(frames, self._promised)]
+        if self._gaps.filled and (self._damaged or self._warning == DAMAGED):
+            return [*notes, "a part of it is damaged or missing; what could be decoded was read"]
+        return notes + ([self._warning or DAMAGED] if self._warning or self._damaged else [])
 
     def close(self) -> None:
         self._container.close()

@@ -1,8 +1,9 @@
-"""Ogg: libsndfile passes over damaged pages, stops after one stream, and keeps Vorbis's order, all without a word."""
+"""Ogg: libsndfile passes over damaged pages and keeps Vorbis's order, both without a word."""
 
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import BinaryIO, NamedTuple
 
 from rdcs.files.headers.mended import DAMAGED, Mended, ends_at
@@ -49,11 +50,14 @@ def _pages(file: BinaryIO, position: int) -> Iterator[_Page]:
         yield _Page(flags, stream, number, body, position)
 
 
+def opening_bytes(file: BinaryIO, start: int) -> int:
+    """Those of the first pages of the streams that play together."""
+    return max((page.end - start for page in takewhile(lambda own: own.flags & _FIRST, _pages(file, start))), default=0)
+
+
 def _fault(file: BinaryIO, first: _Page) -> str | None:
     end, last = first.end, first
     for page in _pages(file, end):
-        if page.flags & _FIRST and last.number:
-            return "it holds several Ogg streams and only the first was read; join them with ffmpeg"
         if page.stream == first.stream:
             # A broadcast joined in mid-stream numbers its first sound from where the listener came in.
             if page.number != last.number + 1 and (last.number > 1 or page.flags & _LAST or page.number < 16):

@@ -3,7 +3,7 @@
 import os
 import warnings
 import zipfile
-from collections.abc import Mapping
+from dataclasses import replace
 from math import prod
 from typing import BinaryIO
 
@@ -13,10 +13,15 @@ from rdcs.common.errors import RdcsError, naming
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.inputs import read_at, reading, size_of
 from rdcs.files.tables import variables
-from rdcs.files.tables.choice import choose
+from rdcs.files.tables.choice import choose, parted
+from rdcs.files.tables.inference import infer
+from rdcs.files.tables.layout import Request, Sheet, pick_columns
+from rdcs.files.tables.reader import read
 from rdcs.files.tables.table import Table, check_bytes, check_values
-from rdcs.files.tables.text import read_text
-from rdcs.files.tables.workbook import read_workbook
+from rdcs.files.tables.text import Text
+from rdcs.files.tables.workbook import in_workbook, is_workbook
+from rdcs.settings import limits
+from rdcs.settings.capture import Notation
 
 _HDF5 = b"\x89HDF"
 _OTHER_KINDS = {
@@ -27,10 +32,10 @@ _OTHER_KINDS = {
 
 
 def split_name(name: str) -> tuple[str, str | None]:
-    """FILE:NAME as its two parts. A file whose own name has the colon wins."""
-    file, colon, picked = name.rpartition(":")
-    if colon and not os.path.lexists(name) and (file == STANDARD_STREAM or os.path.lexists(file)):
-        return file, picked or None
+    """FILE:REST as its two parts. Of the files that it could name, the one with the longest name wins."""
+    for cut in reversed([at for at, character in enumerate(f"{name}:") if character == ":"]):
+        if name[:cut] == STANDARD_STREAM or os.path.lexists(name[:cut]):
+            return name[:cut], name[cut + 1 :] or None
     return name, None
 
 
@@ -45,42 +50,74 @@ def _checked(array: np.ndarray) -> np.ndarray:
     return array
 
 
-def _read(file: BinaryIO, path: str, picked: str | None, role: str, one_column: bool) -> Table:
+def _from_sheet(sheet: Sheet, request: Request) -> Table:
+    layout, doubts = infer(sheet, request)
+    table = read(sheet, layout, request)
+    table.warnings += doubts
+    return table
+
+
+def _from_array(array: np.ndarray, request: Request) -> Table:
+    table = Table(array, exact=bool(request.columns))
+    if request.columns:
+        array = array.reshape(-1, 1) if array.ndim < 2 else array
+        table.values = array[..., pick_columns(request.columns, [], array.shape[-1])]
+    if unused := [f"--{name.replace('_', '-')}" for name, value in vars(request.stated).items() if value is not None]:
+        table.warnings.append(f"it holds an array and no text, so {' and '.join(unused)} had no effect")
+    return table
+
+
+def _from_workbook(file: BinaryIO, role: str, request: Request) -> Table:
+    with in_workbook(file, request.stated.skip_lines or 0, request.stated.last_line) as sheets:
+        found = {name: about for name, sheet in sheets.items() if (about := sheet.description()) is not None}
+        picked, columns = parted(found, request.columns)
+        if picked and not columns and len(found) == 1 and picked.lower() not in map(str.lower, sheets):
+            picked, columns = None, picked  # headings, where there is no sheet to choose
+        name = choose(found, picked, role, "sheet", request.name)
+        table = _from_sheet(sheets[name], replace(request, name=f"{request.name}:{name}", columns=columns))
+        table.notes[:0] = [f"read the sheet {name}"] * (len(sheets) > 1)
+        return table
+
+
+def _read(file: BinaryIO, role: str, request: Request) -> Table:
+    """So far the request's `columns` are all that followed the file's name."""
     check_bytes(size_of(file))
     opening = read_at(file, 0, 516)
-    version_4 = path.lower().endswith(".mat") and b"\0" in opening[:4]  # which has no mark
-
-    def chosen(found: Mapping[str, str], kind: str = "sheet") -> str:
-        return choose(found, picked, role, kind, path)
-
+    version_4 = request.name.lower().endswith(".mat") and b"\0" in opening[:4]  # which has no mark
     if opening.startswith(b"PK"):
-        if "[Content_Types].xml" in zipfile.ZipFile(file).namelist():
-            return read_workbook(file, chosen)
+        if is_workbook(zipfile.ZipFile(file)):
+            return _from_workbook(file, role, request)
         container = variables.in_npz
     elif _HDF5 in (opening[:4], opening[512:]):
         container = variables.in_hdf5
     elif opening[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
         container = variables.in_mat
-    elif picked:
-        raise RdcsError(f"it holds one table, with no name; leave out :{picked}")
     elif opening.startswith(b"\x93NUMPY"):
-        return Table(variables.read_npy(file))
+        return _from_array(variables.read_npy(file), request)
     elif kind := next((kind for mark, kind in _OTHER_KINDS.items() if opening.startswith(mark)), None):
         raise RdcsError(f"this is {kind}")
     else:
-        return read_text(read_at(file, 0, size_of(file)), one_column)
-    with container(file) as found:
-        name = chosen({name: str(own.shape) * (prod(own.shape) > 1) for name, own in found.items()}, "variable")
-        check_values(found[name].shape)
-        return Table(found[name].load(), notes=[f"read the variable {name}"] * (name not in (role, picked)))
+        stated = request.stated
+        return _from_sheet(Text(read_at(file, 0, size_of(file)), stated.skip_lines or 0, stated.last_line), request)
+    with container(file) as arrays:
+        found = {name: str(own.shape) * (prod(own.shape) > 1) for name, own in arrays.items()}
+        picked, columns = parted(found, request.columns)
+        name = choose(found, picked, role, "variable", request.name)
+        check_values(arrays[name].shape)
+        table = _from_array(arrays[name].load(), replace(request, columns=columns))
+        table.notes += [f"read the variable {name}"] * (name not in (role, picked))
+        return table
 
 
-def read_table(name: str, role: str, one_column: bool = False) -> Table:
-    """The finite real numbers in FILE or FILE:NAME. Among several arrays, one that is named `role` is meant."""
-    path, picked = split_name(name)
-    with naming(name), reading(path) as file, warnings.catch_warnings(action="ignore"):
+def read_table(name: str, role: str, notation: Notation | None = None, width: int | None = None) -> Table:
+    """The finite real numbers in FILE[:NAME][:COLUMNS]. Among several arrays, one that is named `role` is meant.
+
+    `notation` is what flags have said of it, if they can, and `width` the number of columns that would fit.
+    """
+    path, rest = split_name(name)
+    with naming(name), reading(path, limits.MAX_TABLE_BYTES) as file, warnings.catch_warnings(action="ignore"):
         try:
-            table = _read(file, path, picked, role, one_column)
+            table = _read(file, role, Request(path, rest, notation, width))
         except (RdcsError, MemoryError):
             raise
         except Exception as error:  # each library has errors of its own, and none lists them

@@ -2,9 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
 
 Cell = str | float
+
+UNSAVED = "#UNSAVED!"  # stands for a workbook's formula that has no saved value
+NUMBER, MISSING, TEXT, EMPTY = range(4)
 
 _TRUTH = {"true": 1.0, "wahr": 1.0, "vrai": 1.0, "false": 0.0, "falsch": 0.0, "faux": 0.0}
 _MISSING = re.compile(
@@ -25,8 +30,18 @@ def _bare(cell: str) -> str:
     return cell.strip().removeprefix("=").strip("\"'“”\ufeff\u200b").strip()
 
 
-def number(cell: Cell, mark: str) -> float | None:
+def _in_radix(cell: Cell, radix: int) -> float | None:
+    text = _bare(cell).lower() if isinstance(cell, str) else f"{cell:.15g}"
+    prefix, suffix = {2: ("0b|%|\\d*'b", "b"), 8: ("0o|\\d*'o", "o"), 16: ("0x|[$#]|&h|\\d*'h", "h")}[radix]
+    found = re.fullmatch(rf"(-?)(?:{prefix})?([{'0123456789abcdef'[:radix]}]{{1,52}}){suffix}?", text)
+    return float(int(found[1] + found[2], radix)) if found else None
+
+
+@lru_cache(1 << 14)
+def number(cell: Cell, mark: str, radix: int = 10) -> float | None:
     """The cell's finite value, if it has one when `mark` is the decimal mark."""
+    if radix != 10:
+        return _in_radix(cell, radix)
     if not isinstance(cell, str):
         return cell if math.isfinite(cell) else None
     text = _bare(cell).lower()
@@ -51,19 +66,30 @@ def is_missing(cell: Cell) -> bool:
     return bool(_MISSING.fullmatch(_bare(cell))) if isinstance(cell, str) else not math.isfinite(cell)
 
 
-def decimal_mark(cells: Iterable[Cell], european: bool) -> tuple[str, str | None]:
-    """The mark under which most cells are numbers, and a warning if 1,234 or 1.234 could be read either way."""
-    read = [(cell, number(cell, "."), number(cell, ",")) for cell in cells if isinstance(cell, str)]
-    lead = sum((dot is not None) - (comma is not None) for _, dot, comma in read)
-    unsure = next((cell.strip() for cell, dot, comma in read if dot != comma), None)
-    if lead or unsure is None:
-        return "," if lead < 0 else ".", None
-    # Beside whole numbers below 1000, it more likely sets off thousands.
-    beside_small = any(dot == comma and dot is not None and 10 <= abs(dot) < 1000 for _, dot, comma in read)
-    if "." in unsure and not (european and beside_small):
-        return ".", None
-    mark = "," if ("," in unsure) != beside_small else "."
-    return (
-        mark,
-        f"{unsure} could be read in two ways, and was read as {number(unsure, mark):g}; if not, save it as .npy",
-    )
+def plain_numbers(cells: list[Cell], mark: str) -> list[float] | None:
+    """A short cut through `number` for a row of nothing but plain decimal numbers; None for any other."""
+    try:
+        if isinstance(cells[0], str):
+            text = "\0".join(cells)  # type: ignore[arg-type]
+            if "_" in text or not text.isascii() or (mark == "," and "." in text):
+                return None
+            values = list(map(float, text.replace(mark, ".").split("\0") if mark == "," else cells))
+        else:
+            values = [cell + 0.0 for cell in cells]  # type: ignore[operator]
+    except (ValueError, TypeError, IndexError):
+        return None
+    return values if math.isfinite(sum(values)) else None
+
+
+@lru_cache(1 << 14)
+def _kind(cell: Cell, mark: str, radix: int) -> int:
+    if number(cell, mark, radix) is not None:
+        return NUMBER
+    return EMPTY if is_empty(cell) else MISSING if is_missing(cell) else TEXT
+
+
+def kinds(cells: list[Cell], mark: str, radix: int) -> np.ndarray:
+    """NUMBER, MISSING, TEXT or EMPTY for each cell."""
+    if radix == 10 and plain_numbers(cells, mark):
+        return np.full(len(cells), NUMBER, np.int8)
+    return np.array([_kind(cell, mark, radix) for cell in cells], np.int8)

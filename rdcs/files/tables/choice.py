@@ -9,6 +9,16 @@ _ROLES = ("y", "chips")
 _MOST_LISTED = 12
 
 
+def parted(found: Mapping[str, str], picked: str | None) -> tuple[str | None, str | None]:
+    """NAME, NAME:COLUMNS or COLUMNS as the name and the columns."""
+    if picked is None or picked in found:
+        return picked, None
+    name, colon, columns = picked.partition(":")
+    if colon and "[" not in name:
+        return name or None, columns or None
+    return (None, picked) if re.fullmatch(r"[\d, -]+", picked) else (picked, None)
+
+
 def choose(found: Mapping[str, str], picked: str | None, role: str, kind: str, file: str) -> str:
     """The one that the user `picked`, or that is named for its `role`, or the only one.
 
@@ -19,7 +29,7 @@ def choose(found: Mapping[str, str], picked: str | None, role: str, kind: str, f
     last_names = {name: re.split(r"[./]", name)[-1].lower() for name in found}
     fitting = [name for name in found if (picked or role).lower() in (name.lower(), last_names[name])]
     if picked and not fitting:  # a struct, which holds the array
-        fitting = [name for name in found if name.startswith(f"{picked}.") and found[name]]
+        fitting = [name for name in found if name.startswith((f"{picked}.", f"{picked}(")) and found[name]]
     elif not fitting:
         fitting = [name for name in found if found[name] and last_names[name] not in _ROLES] or [*found][
             : len(found) == 1

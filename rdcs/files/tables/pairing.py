@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.common.errors import RdcsError
+from rdcs.files.tables.layout import numbered
 from rdcs.files.tables.table import Table, is_counter
 from rdcs.settings import limits
 
@@ -20,12 +21,12 @@ def without_index(chips: Table) -> None:
     """Set aside a first column that counts the rows, where the chips themselves are only -1, 0 and 1."""
     values = chips.values
     counts = values.ndim == 2 and values.shape[1] > 1 and is_counter(values[:, 0]) and values[-1, 0] > 1
-    if counts and np.isin(values[:, 1:], (-1, 0, 1)).all():
+    if counts and not chips.exact and np.isin(values[:, 1:], (-1, 0, 1)).all():
         chips.values = values[:, 1:]
         chips.skipped.append("the first column, which counts the rows")
 
 
-def _readings(y: np.ndarray) -> Iterator[_View]:
+def _readings(y: np.ndarray, exact: bool) -> Iterator[_View]:
     """Each way to see (intervals, ...) in it."""
     if y.ndim < 2:
         yield from (_View(y.reshape(-1, 1)), _View(y.reshape(1, -1), ("as one interval",)))
@@ -33,7 +34,7 @@ def _readings(y: np.ndarray) -> Iterator[_View]:
         for turned, how, first in ((y, (), "column"), (y.T, ("with a row for each branch",), "row")):
             yield _View(turned, how)
             for count in range(1, min(3, turned.shape[1])):
-                if not is_counter(turned[:, count - 1]):
+                if exact or not is_counter(turned[:, count - 1]):
                     break
                 which = f"first {first}" if count == 1 else f"first two {first}s"
                 yield _View(turned[:, count:], (*how, f"without the {which}, taken for an index or a time"))
@@ -55,18 +56,28 @@ def _fits(y: _View, chips: np.ndarray) -> Iterator[tuple[_View, np.ndarray]]:
         yield _View(values.reshape(-1, *shape), (f"as {shape[0]} channels",)), chips.reshape(*shape, -1)
 
 
-def paired(y: Table, chips: Table, chips_name: str) -> tuple[np.ndarray, np.ndarray]:
+def _by_columns(y: Table, name: str, some: slice) -> str:
+    if y.exact:
+        return "check the columns that are named"
+    columns = np.arange(y.values.shape[-1] if y.values.ndim else 1) if y.columns is None else y.columns
+    return f"name the columns, as in {name}:{numbered(columns[some])}"
+
+
+def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.ndarray, np.ndarray]:
     """Readings and chips in the shapes that `assemble` takes. Says in `y` and `chips` what it took."""
     bank = np.atleast_2d(chips.values)
-    fits = [fit for view in _readings(y.values) for fit in _fits(view, bank) if fit[1].shape[-2] <= bank.shape[-1]]
+    fits = [
+        fit for view in _readings(y.values, y.exact) for fit in _fits(view, bank) if fit[1].shape[-2] <= bank.shape[-1]
+    ]
     if not fits and bank.shape[-2] > bank.shape[-1]:  # there are never more branches than chips
-        fits = [fit for view in _readings(y.values) for fit in _fits(view, bank.swapaxes(-1, -2))]
+        fits = [fit for view in _readings(y.values, y.exact) for fit in _fits(view, bank.swapaxes(-1, -2))]
         chips.notes.append("read with a column for each branch")
     if not fits or bank.ndim > 3:
         aside = "".join(f" ({remark})" for remark in y.remarks)
         raise RdcsError(
-            f"its shape {y.values.shape}{aside} does not fit {bank.shape} of {chips_name}; "
-            "give a column of readings for each row of chips: (intervals, M) and (M, N), or both with channels"
+            f"its shape {y.values.shape} does not fit {bank.shape} of {chips_name}{aside}; "
+            "give a column of readings for each row of chips: (intervals, M) and (M, N), or both with channels, "
+            f"or {_by_columns(y, y_name, slice(-bank.shape[-2], None))}"
             + ("; for one long sequence add --chips-per-reading" if 1 in bank.shape[-2:] else "")
         )
     ways = [" and ".join(view.changes) or "as it stands, with a row for each interval" for view, _ in fits]
@@ -74,34 +85,44 @@ def paired(y: Table, chips: Table, chips_name: str) -> tuple[np.ndarray, np.ndar
     if len(fits) > 1 and changes:
         raise RdcsError(
             f"its shape {y.values.shape} fits {chips_name} in two ways, {ways[0]} or {ways[1]}; "
-            "save it with a row for each interval, and a heading for any index"
+            f"save it with a row for each interval, and {_by_columns(y, y_name, slice(-bank.shape[-2], None))}"
         )
-    if len(fits) > 1 and values.ndim == 2 and values.size > 1:
-        y.warnings.append(f"its shape {values.shape} fits in two ways; it was read {ways[0]}, not {ways[1]}")
-    elif values.ndim == 2 and len(values) > 3 and is_counter(values[:, 0]):
-        y.warnings.append(
-            "its first column rises evenly, as an index does, but was read as a branch; check for a lost one"
-        )
+    settle = f"if that is right, {_by_columns(y, y_name, slice(None))}"
+    if len(fits) > 1 and values.ndim == 2 and values.size > 1 and not y.exact:
+        y.warnings.append(f"its shape {values.shape} fits in two ways, and was read {ways[0]}, not {ways[1]}; {settle}")
+    elif values.ndim == 2 and len(values) > 3 and is_counter(values[:, 0]) and not y.exact:
+        y.warnings.append(f"its first column rises evenly, as an index does, but was read as a branch; {settle}")
     y.notes += [f"read {ways[0]}"] * bool(changes)
     return values, bank
 
 
-def in_sequence(y: Table, chips: Table, chips_name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The same for one mixer: (readings, channels) and (channels, period). In both, time is the longer axis."""
+def in_sequence(y: Table, chips: Table, y_name: str, chips_name: str, mixers: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same for chips that run on: (readings, columns) and (columns, period). In both, time is the longer axis."""
     values, sequence = np.atleast_2d(y.values), np.atleast_2d(chips.values)
+    sequence = sequence.reshape(-1, sequence.shape[-1])
     sequence = sequence.T if len(sequence) > sequence.shape[-1] else sequence
-    if values.ndim == 2 and len(values) < values.shape[1]:
+    if values.ndim == 2 and len(values) < values.shape[1] and not (y.exact and len(values) > 1):
         values = values.T
         y.notes += ["read with a row for each channel"] * (values.shape[1] > 1)
-    while values.ndim == 2 and values.shape[1] > 1 and is_counter(values[:, 0]):
+    while values.ndim == 2 and values.shape[1] > 1 and not y.exact and is_counter(values[:, 0]):
         values = values[:, 1:]
         y.skipped.append("a column that rises evenly, taken for an index or a time")
-    channels = values.shape[1]
-    if sequence.ndim > 2 or values.ndim > 3 or len(sequence) not in (1, channels) or channels > limits.MAX_CHANNELS:
+    columns = values.shape[1] * (mixers if values.ndim == 3 else 1)
+    advice = _by_columns(y, y_name, slice(-mixers, None))
+    if (
+        values.ndim > 3
+        or columns % mixers
+        or len(sequence) not in (mixers, columns)
+        or columns > mixers * limits.MAX_CHANNELS
+    ):
         raise RdcsError(
             f"its shape {y.values.shape} does not fit the sequence {chips.values.shape} of {chips_name}; "
-            "give a column of readings for each channel, and one sequence or one for each"
+            f"give a column of readings and a sequence for each channel or each of --mixers, or {advice}"
         )
-    if values.ndim == 2 and channels > len(sequence):
-        y.warnings.append(f"its {channels} columns were read as channels; readings of one channel go in one column")
+    if values.ndim == 2 and columns > len(sequence) and not y.exact:
+        y.warnings.append(
+            f"its {columns} columns were read as {columns // mixers} channels; for fewer, or to confirm it, {advice}"
+        )
+    elif columns > 2 and mixers == 1:
+        y.notes.append(f"read as {columns} channels, which --mixers {columns} would make one")
     return values, sequence

@@ -15,10 +15,13 @@ class Table:
     skipped: list[str] = field(default_factory=list)  # such as "5 lines", "the column TIME"
     notes: list[str] = field(default_factory=list)  # choices that are certain
     warnings: list[str] = field(default_factory=list)  # guesses
+    exact: bool = False  # whether the user named its columns, so that none may be set aside
+    columns: np.ndarray | None = None  # where those of `values` stand in a text or a sheet, from 0
 
     @property
     def remarks(self) -> list[str]:
-        return self.notes + ([f"skipped {' and '.join(self.skipped)}"] if self.skipped else [])
+        parts = self.notes + ([f"skipped {' and '.join(self.skipped)}"] if self.skipped else [])
+        return ["; ".join(parts)] if parts else []
 
 
 def too_large(limit: str) -> RdcsError:
@@ -42,5 +45,9 @@ def is_counter(values: np.ndarray) -> bool:
     steps = np.diff(values.astype(float))
     if len(steps) < 2:
         return list(values) in ([0, 1], [1, 2])
-    # A long column may have been rounded, or stamped by a clock that wavers.
+    if len(steps) >= 8 and steps.min() >= 0 and np.count_nonzero(steps) > 2:  # rounded more coarsely than its step
+        line = np.linspace(values[0], values[-1], len(values))
+        if np.abs(values - line).max() <= 1.01 * steps[steps > 0].min():
+            return True
+    # A long column may have been stamped by a clock that wavers.
     return bool(steps.min() > 0 and np.ptp(steps) <= (0.02 if len(steps) < 5 else 0.6) * steps.mean())

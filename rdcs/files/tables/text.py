@@ -1,22 +1,33 @@
-"""Tables in text: the encoding, the separator, and the cells of each line."""
+"""Tables in text: the encoding, and the cells of each line under a given separator."""
 
 import csv
 import re
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator
 
 from rdcs.common.errors import RdcsError
 from rdcs.files.tables.cells import Cell, is_missing, number
-from rdcs.files.tables.rows import Row, read_rows, spread
-from rdcs.files.tables.table import Table, check_values
+from rdcs.files.tables.layout import Row
+from rdcs.files.tables.table import check_values
 from rdcs.settings.config import decode_text
 
-_SEPARATORS = (",", ";", "\t", "|", " ")  # the first wins a tie; a space stands for any run of blanks
-_SAMPLE_LINES, _SAMPLE_CHARACTERS, _SAMPLE_WIDTH = 60, 1 << 22, 400
+_SAMPLE_LINES = 200  # from each end
+_SAMPLE_CHARACTERS = 1 << 17  # after which no further line is taken, once there are a few
+_FEWEST_LINES = 4
+_COUNTED_AT_ONCE = 1 << 20
 _COMMENT = re.compile(r"[\s\"]*(#|%|//)")
+_CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d(?:[.:]\d+)?"
+# What a terminal or a logger puts before each line is a column of its own, whatever separates the others.
+_STAMP = re.compile(rf"\s*(\[[-\d:.,T/ ]*[:.]\d+\]|{_CLOCK}(?= *(?:[-=]?>|: | - | [-+\d])))(?: *[-=]?>|:| - )? *")
 
 
-def _split(line: str, separator: str) -> list[Cell]:
+def split(line: str, separator: str) -> list[Cell]:
+    if (":" in line or "[" in line) and (stamp := _STAMP.match(line)):
+        rest = line[stamp.end() :]
+        return [stamp[0].strip(), *split(rest[1:] if rest[:1] in separator else rest, separator)]
+    if len(separator) > 1:
+        others = re.escape(separator.replace(" ", ""))
+        line = re.sub(rf"\s*[{others}]\s*|\s+" if " " in separator else f"[{others}]", "\x1f", line.strip(" "))
+        separator = "\x1f"
     if '"' in line:
         try:
             return [*next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True), [])]
@@ -36,54 +47,62 @@ def _is_comment(line: str, cells: list[Cell]) -> bool:
     return bool(spaced) or not others or any(number(cell, ".") is None is number(cell, ",") for cell in others)
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (found[0].rstrip("\n") for found in re.finditer(r".*\n|.+", text))
-
-
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    for count, line in enumerate(_lines(text), start=1):
-        cells = _split(line, separator)
+def rows_of(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Row]:
+    for count, line in lines:
+        cells = split(line, separator)
         if "#" in line or "%" in line or "//" in line:
             if _is_comment(line, cells):
                 yield Row(count, None)
                 continue
-            cells = _split(re.sub(r"(?<=\d)\s*# .*|(?<=\d) +#[a-z].*", "", line), separator)
+            cells = split(re.sub(r"(?<=\d)\s*# .*|(?<=\d) +#[a-z].*", "", line), separator)
         yield Row(count, cells)
 
 
-def _sample(text: str) -> str:
-    """Some whole lines from each end."""
-    lines = list(islice(_lines(text), _SAMPLE_LINES + 1))
-    if len(lines) > _SAMPLE_LINES:
-        rest = text[max(sum(map(len, lines)) + len(lines), len(text) - _SAMPLE_CHARACTERS) :]
-        lines += rest.rstrip().rsplit("\n", _SAMPLE_LINES)[1:]
-    return "\n".join(lines)
+def _some(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    size = 0
+    for count, line in enumerate(lines, start=1):
+        yield line
+        size += len(line[1])
+        if count == _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and count >= _FEWEST_LINES):
+            return
 
 
-def _separator(sample: str, one_column: bool) -> str:
-    """The one that leaves the fewest characters outside numbers."""
-    lines = [line[:_SAMPLE_WIDTH] for line in sample.split("\n") if not _COMMENT.match(line)]
+class Text:
+    """A `Sheet`. `ends` are some numbered lines from each end of the stretch that the user has left open."""
 
-    def stray(separator: str) -> tuple[int, int]:
-        rows = [_split(line, separator) for line in lines]
-        if separator == " " and any("\t" in line for line in lines) and " " not in sample.replace("\t", ""):
-            return len(sample), 0  # tabs alone: an empty cell must not close up
-        counts = [
-            sum(len(re.findall(r"\d", str(cell))) for row in rows for cell in row if number(cell, mark) is None)
-            for mark in ".,"
-        ]
-        return min(counts), sum(map(len, rows)) * one_column
+    unit = "line"
 
-    return min(_SEPARATORS, key=stray)
+    def __init__(self, data: bytes, skipped: int = 0, last: int | None = None) -> None:
+        self._text = text = decode_text(data, fallback="cp1252").rstrip("\0\x1a")
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise RdcsError(f"line {line} is not text; give a .csv, .tsv, .txt, .dat, .xlsx, .npy, .npz or .mat file")
+        check_values((text.count("\n"),))
+        top = (line for line in self._lines() if skipped < line[0] <= (last or line[0]))
+        bottom = (line for line in self._lines_backwards() if skipped < line[0] <= (last or line[0]))
+        self.ends = sorted({*_some(top), *_some(bottom)})
 
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        return enumerate((found[0].rstrip("\n") for found in re.finditer(r".*\n|.+", self._text)), start=1)
 
-def read_text(data: bytes, one_column: bool) -> Table:
-    """`one_column` says that 1,5 is more likely one number than two."""
-    text = decode_text(data, fallback="cp1252").rstrip("\0\x1a")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise RdcsError(f"line {line} is not text; give a .csv, .tsv, .txt, .dat, .xlsx, .npy, .npz or .mat file")
-    sample = _sample(text)
-    separator = _separator(sample, one_column)
-    check_values((text.count("\n") + (text.count(separator) if separator != " " else 0),))
-    return read_rows(_rows(text, separator), spread(list(_rows(sample, separator))), "line", separator == ";")
+    def _lines_backwards(self) -> Iterator[tuple[int, str]]:
+        stop = len(self._text.rstrip())
+        for count in range(self._text.count("\n", 0, stop) + 1, 0, -1):
+            start, end = self._text.rfind("\n", 0, stop) + 1, self._text.find("\n", stop)
+            yield count, self._text[start : None if end < 0 else end]
+            stop = start - 1
+
+    def check_size(self, separator: str) -> None:
+        """Refuse too many cells before any is kept."""
+        text, cells = self._text, 0
+        if " " in separator:
+            blanks = bytes.maketrans(b"\t\n" + bytes(range(33, 256)), b"  " + b"x" * 223)
+            parts = (text[at : at + _COUNTED_AT_ONCE + 1] for at in range(0, len(text), _COUNTED_AT_ONCE))
+            cells = sum(part.encode("ascii", "replace").translate(blanks).count(b"x ") for part in parts)
+        check_values((max(cells, text.count("\n") + sum(map(text.count, separator.replace(" ", "")))),))
+
+    def rows(self, separator: str | None) -> Iterator[Row]:
+        return rows_of(self._lines(), separator or ",")
+
+    def sample(self, separator: str | None) -> list[Row]:
+        return list(rows_of(self.ends, separator or ","))

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import count
 from math import prod
 from typing import Any, BinaryIO, NamedTuple
 
@@ -19,7 +20,10 @@ from rdcs.files.tables.table import check_bytes, check_values
 _NUMERIC = "fiubc"
 _MATLAB_NUMERIC = ("double", "single", "int", "uint", "logical")
 _COMPRESSED = 15  # the type of such an element in a .mat file
-_MOST_DEPTH, _MOST_MEMBERS = 8, 1000
+_MOST_DEPTH = 8
+_MOST_MEMBERS = 1000
+_MOST_VISITS = 100_000  # cells may refer to each other in circles
+_INFLATED_AT_ONCE = 1 << 14  # bytes, which give at most 17 MB
 
 
 class Variable(NamedTuple):
@@ -47,22 +51,33 @@ def in_npz(file: BinaryIO) -> Iterator[dict[str, Variable]]:
     yield {own.name: Variable(own.shape, own.whole) for own in arrays if own.dtype.kind in _NUMERIC}
 
 
-def _unpacked_bytes(file: BinaryIO) -> int:
-    """The size of a version 5 to 7 file's variables. Each states its own in its first bytes."""
+def _check_unpacked(file: BinaryIO) -> None:
+    """Each variable of a version 5 to 7 file states its size in its first bytes, and is held to that."""
     order = {b"IM": "<", b"MI": ">"}.get(read_at(file, 126, 2))
     position, total = 128, 0
     while order and len(tag := read_at(file, position, 8)) == 8:
         kind, size = struct.unpack(f"{order}II", tag)
         inner = zlib.decompressobj().decompress(file.read(1024), 8) if kind == _COMPRESSED else tag
-        total += struct.unpack(f"{order}4xI", inner)[0]
+        stated = struct.unpack(f"{order}4xI", inner)[0]
+        check_bytes(total := total + stated)
+        if kind == _COMPRESSED:
+            inflater, left = zlib.decompressobj(), stated + 16
+            for start in range(0, size, _INFLATED_AT_ONCE):
+                left -= len(
+                    inflater.decompress(read_at(file, position + 8 + start, min(_INFLATED_AT_ONCE, size - start)))
+                )
+                if left < 0:
+                    raise RdcsError("a variable is larger than it says, so the file is damaged; save it again")
         position += 8 + size
-    return total
 
 
 def _members(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Variable]]:
     """The arrays in a value, through structs and cells."""
+    if type(value).__name__ in ("MatlabFunction", "MatlabOpaque"):
+        return
     if hasattr(value, "toarray"):
-        value.check_format()
+        if hasattr(value, "check_format"):  # version 4 gives coordinates, which were checked as they were read
+            value.check_format()
         yield name, Variable(value.shape, value.toarray)
     elif isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC:
         yield name, Variable(value.shape, partial(np.asarray, value))
@@ -75,11 +90,13 @@ def _members(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Varia
 
 @contextmanager
 def in_mat(file: BinaryIO) -> Iterator[dict[str, Variable]]:
-    from scipy.io import loadmat
+    from scipy.io import loadmat, whosmat
 
-    check_bytes(_unpacked_bytes(file))
+    _check_unpacked(file)
     file.seek(0)
-    found = loadmat(file).items()
+    wanted = [name for name, _, kind in whosmat(file) if kind not in ("function", "opaque")]
+    file.seek(0)
+    found = loadmat(file, variable_names=wanted).items()
     yield dict(member for name, value in found if not name.startswith("__") for member in _members(name, value))
 
 
@@ -103,6 +120,7 @@ def _stored(group: Any, name: str, transposed: bool = False) -> np.ndarray:
         raise RdcsError(f"{name} is kept in another file, which is never opened; save the array itself")
     for shape in (group[name].shape, group[name].chunks or ()):
         check_values(shape)
+        check_bytes(prod(shape) * group[name].dtype.itemsize)
     array = group[name][()]
     return array.T if transposed else array
 
@@ -113,19 +131,35 @@ def in_hdf5(file: BinaryIO) -> Iterator[dict[str, Variable]]:
     extras.require("h5py", "reading a .mat file of version 7.3")
     import h5py
 
-    matlab, found = read_at(file, 0, 6) == b"MATLAB", {}
+    matlab = read_at(file, 0, 6) == b"MATLAB"
+    found: dict[str, Variable] = {}
+    visits = count()
 
-    def visit(path: str, item: Any) -> None:
-        name = path.replace("/", ".")
-        if path.startswith("#") or "MATLAB_sparse" in item.parent.attrs or "MATLAB_empty" in item.attrs:
+    def visit(name: str, item: Any, depth: int) -> None:
+        kind = item.attrs.get("MATLAB_class", b"double")
+        kind = kind if isinstance(kind, str) else kind.decode()
+        if (
+            "MATLAB_empty" in item.attrs
+            or kind == "function_handle"
+            or depth > _MOST_DEPTH
+            or next(visits) > _MOST_VISITS
+        ):
             return
         if "MATLAB_sparse" in item.attrs:
             found[name] = _sparse(item)
-        elif isinstance(item, h5py.Dataset) and item.dtype.kind in _NUMERIC and item.shape is not None:
-            kind = item.attrs.get("MATLAB_class", b"double")
-            if (kind if isinstance(kind, str) else kind.decode()).startswith(_MATLAB_NUMERIC):
-                found[name] = Variable(item.shape[:: -1 if matlab else 1], partial(_stored, root, path, matlab))
+        elif isinstance(item, h5py.Group):
+            for key in item:  # no link is followed, so none to another file
+                if not key.startswith("#") and isinstance(item.get(key, getlink=True), h5py.HardLink):
+                    visit(f"{name}.{key}".lstrip("."), item[key], depth + 1)
+        elif not isinstance(item, h5py.Dataset) or item.shape is None:
+            return
+        elif h5py.check_ref_dtype(item.dtype) is h5py.Reference and item.size <= _MOST_MEMBERS:  # a cell
+            for index, reference in enumerate(np.ravel(_stored(root, item.name)), start=1):
+                if reference:
+                    visit(f"{name}({index})" if item.size > 1 else name, root[reference], depth + 1)
+        elif item.dtype.kind in _NUMERIC and kind.startswith(_MATLAB_NUMERIC):
+            found[name] = Variable(item.shape[:: -1 if matlab else 1], partial(_stored, root, item.name, matlab))
 
     with h5py.File(file, "r") as root:
-        root.visititems(visit)  # follows no link, so none to another file
+        visit("", root, 0)
         yield found

@@ -2,39 +2,38 @@
 
 import numpy as np
 
+from rdcs.model.sensing.kernel import Kernel
 from rdcs.recovery.joint.conjugate import conjugate_gradients
-from rdcs.recovery.joint.sampling import Sampling
-from rdcs.recovery.qcbp.ball import Factors, excess
+from rdcs.recovery.joint.rows import Rows
+from rdcs.recovery.joint.system import System
 
-_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
 _STEPS = 200
+_ACCURACY = 1e-6  # of the change
 
 
-def honour_bounds(
-    samples: np.ndarray, sampling: Sampling, factors: Factors, y: np.ndarray, bounds: np.ndarray
-) -> np.ndarray:
-    """Move one channel's (1, length) samples, in place, until each interval's residual is within its bound.
+def _through_kernel(change: np.ndarray, kernel: Kernel, rows: Rows) -> np.ndarray:
+    """The least change of the samples that looks to the rows as this one of each interval's own.
 
-    Returns for each interval whether it now is.
+    Kernels that are wider than the box couple the intervals through their edges.
     """
-    left, singular, right = factors
-    norms = np.linalg.norm(y, axis=1)
-    sampling.inside(samples)[0, norms == 0] = 0  # silence stays silent, also beside sound
-
-    def seen(signal: np.ndarray) -> np.ndarray:
-        return sampling.apply(signal)[0] @ right.T
 
     def apply(dual: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        moved = sampling.adjoint((dual @ right)[None])
-        image = seen(moved)
-        return image, [moved, image]
+        moved = kernel.adjoint(dual)
+        return rows.seen(kernel.apply(moved)), [moved]
 
-    radii = np.maximum(bounds * (1 - 1e-6), 1e-9 * norms.max() + 1e-100)
-    offset = seen(samples) - y @ left / singular
-    wanted = -excess(offset, singular**2, radii, np.zeros(len(y)), 1e-4)
-    # One step is exact for the box kernel. Wider kernels couple the intervals through their edges.
-    slack = _SLACK * np.maximum(norms, 1e-4 * norms.max())
-    target = (0.1 * slack.min() / singular[-1]) ** 2
-    conjugate_gradients(apply, np.copy, [samples, offset], wanted, target, _STEPS)
-    unseen = np.linalg.norm(y - y @ left @ left.T, axis=1) if len(singular) < y.shape[1] else 0
-    return np.hypot(np.linalg.norm(offset * singular, axis=1), unseen) <= bounds + slack
+    total = np.zeros(kernel.length)
+    conjugate_gradients(apply, np.copy, [total], change, _ACCURACY**2 * float(np.vdot(change, change)), _STEPS)
+    return total
+
+
+def honour_bounds(samples: np.ndarray, system: System) -> None:
+    """Move the (channels, length) samples, in place, until each interval's residual is within its bound."""
+    piece, kernel = system.piece, system.kernel
+    norms = np.linalg.norm(piece.y, axis=2).T
+    kernel.inside(samples)[norms == 0] = 0  # silence stays silent, also beside sound
+    radii = np.maximum(piece.bounds.T * (1 - 1e-6), 1e-9 * norms.max(axis=1, keepdims=True) + 1e-100)
+    for own, rows, residuals, radius in zip(
+        samples, system.rows, piece.residuals(samples.T).swapaxes(0, 1), radii, strict=True
+    ):
+        change = rows.nearer(residuals, radius)
+        own += _through_kernel(change, kernel, rows) if piece.device.header.kernel_degree else kernel.adjoint(change)

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.sparse import block_diag
 
+from rdcs.model.sensing.runs import lower_bands
 from rdcs.recovery.joint.constants import ENVELOPE_FLOOR, ENVELOPE_ORDER, ENVELOPE_SLACK
 from rdcs.recovery.joint.covariance import inverse, multiplier
+from rdcs.recovery.joint.rows import RunRows
 from rdcs.recovery.joint.system import System
 
 Operator = Callable[[np.ndarray], np.ndarray]
@@ -72,24 +75,18 @@ def by_envelope(system: System, spectra: np.ndarray, ridge: np.ndarray, unknown:
     Under an all-pole envelope S⁻¹ is banded, and so is A'A, since a row is one run of chips. So Woodbury's identity
     (A S A' + e)⁻¹ = (1 - A (e S⁻¹ + A'A)⁻¹ A') / e takes one banded factorization.
     """
-    header, signs = system.group.header, system.sampling.signs
-    starts, stops = header.dumps
-    owners, known = np.repeat(np.arange(header.branches), stops - starts), ~unknown
-    weights = np.stack([rows.matrix.adjoint(np.ones((1, len(rows)), np.float32)) for rows in system.group.rows])
-    weights = weights.astype(float) * signs * known[..., owners]
-    longest = int((stops - starts).max())
-    width = max(min(ENVELOPE_ORDER, header.interval // 2) + 1, longest)
-    bands, variance = _inverse_covariances(spectra, header.interval, width)
+    interval, rows = system.piece.device.header.interval, [own for own in system.rows if isinstance(own, RunRows)]
+    known = ~unknown & np.stack([own.used for own in rows])
+    matrix = block_diag([own.runs.scaled(kept).matrix for own, kept in zip(rows, known, strict=True)], "csr")
+    gram = lower_bands(matrix.T @ matrix, min(ENVELOPE_ORDER, interval // 2) + 1)
+    bands, variance = _inverse_covariances(spectra, interval, gram.shape[1])
     slack = ENVELOPE_SLACK * variance + ridge.mean(axis=2)
     bands *= (slack / variance)[..., None, None]
-    for lag in range(longest):
-        rest = header.interval - lag
-        bands[..., :rest, lag] += weights[..., lag:] * weights[..., :rest] * (owners[lag:] == owners[:rest])
-    factor = cholesky_banded(bands.reshape(-1, width).T, overwrite_ab=True, lower=True, check_finite=False)
+    gram += bands.reshape(gram.shape)
+    factor = cholesky_banded(gram.T, overwrite_ab=True, lower=True, check_finite=False)
 
     def precondition(residual: np.ndarray) -> np.ndarray:
-        spread = cho_solve_banded((factor, True), (residual[..., owners] * weights).ravel(), check_finite=False)
-        explained = np.add.reduceat(spread.reshape(weights.shape) * weights, starts, axis=2)
-        return ((residual - explained) / slack[..., None]).astype(np.float32)
+        spread = cho_solve_banded((factor, True), matrix.T @ residual.ravel(), check_finite=False)
+        return ((residual - (matrix @ spread).reshape(residual.shape)) / slack[..., None]).astype(np.float32)
 
     return Conditioner(precondition, lambda residual: residual * known)

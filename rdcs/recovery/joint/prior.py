@@ -4,19 +4,21 @@ import numpy as np
 
 from rdcs.recovery.joint import constants as c
 from rdcs.recovery.joint.covariance import shape_of
-from rdcs.recovery.joint.features import Fit, Setting, describe
+from rdcs.recovery.joint.features import changing_features
 from rdcs.recovery.joint.smoothing import beside
+from rdcs.recovery.joint.surroundings import Surroundings
+from rdcs.recovery.narrow import CORNER
 
 
 def initial(channels: int, frames: int, bins: int) -> np.ndarray:
     """Before anything is learned: independent channels whose power falls by 6 dB an octave."""
     field = np.zeros((channels**2, frames, bins), np.float32)
-    field[:channels] = (np.linspace(0, 1, bins) / c.CORNER + 1) ** -2
+    field[:channels] = (np.linspace(0, 1, bins) / CORNER + 1) ** -2
     return field
 
 
 def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage: int) -> np.ndarray:
-    """The features of `describe` and of a `Setting` -> (outputs, frames, bins).
+    """The changing and the steady features -> (outputs, frames, bins).
 
     Two rectified layers and a linear bypass go frame by frame, so that the hidden layers never leave the cache.
     """
@@ -47,13 +49,12 @@ def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage:
     return outputs
 
 
-def learn(spectra: np.ndarray, fit: Fit, setting: Setting, weights: c.Fitted, stage: int) -> np.ndarray:
-    """The next covariance field, from the (channels, frames, bins) spectra of the estimate."""
-    features, around = describe(spectra, fit, setting)
-    outputs = _network(features, setting.spectrum, weights, stage)
-    outputs[0] += c.LEVEL_EXPONENT * around.log_level
+def learn(around: Surroundings, steady: np.ndarray, weights: c.Fitted, stage: int) -> np.ndarray:
+    """The next covariance field. It uses up the surroundings."""
+    outputs = _network(changing_features(around), steady, weights, stage)
+    outputs[c.OUTPUTS.index("level")] += c.LEVEL_EXPONENT * around.log_level
     variance, *shares, odds = np.exp(np.clip(outputs, *c.LOG_LIMITS, out=outputs), out=outputs)
-    if len(spectra) == 1:
+    if len(around.spectra) == 1:
         return variance[None]
     field = around.adjacent
     for share, other in zip(shares, (around.frame, around.lasting, around.band), strict=True):

@@ -21,7 +21,8 @@ DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
 _RELAXATION = 1.6
 _MEMORY = 0.72  # of the running mean of x
-_FIRST_CHECK, _CHECK_EVERY = 8, 2
+_FIRST_CHECK = 8
+_CHECK_EVERY = 2
 
 
 def _threshold_factor(iteration: int) -> float:
@@ -40,15 +41,16 @@ def _typical_size(x: np.ndarray) -> np.ndarray:
     return np.exp(np.log(size).mean(axis=1, keepdims=True))
 
 
-def _floor(x: np.ndarray, dual: np.ndarray, threshold: float) -> np.ndarray:
+def _floor(x: np.ndarray, dual: np.ndarray, threshold: float, costs: np.ndarray | None) -> np.ndarray:
     """Estimate, from below, the least l1 norm. `dual` is overwritten.
 
     The optimum x* has ||x*||_1 >= <dual, x> - sum((|dual| - 1)+ |x*|). For the unknown |x*|
     this takes |x| plus the step that the next iteration would make, threshold × (|dual| - 1)+.
+    Where the terms of the norm have `costs`, those stand for the 1.
     """
     paid = np.vecdot(dual, x)
     over = np.abs(dual, out=dual)
-    over -= 1
+    over -= 1 if costs is None else costs
     np.maximum(over, 0, out=over)
     return paid - np.vecdot(over, np.abs(x)) - threshold * np.vecdot(over, over)
 
@@ -99,6 +101,7 @@ class Admm:
                 np.maximum(radii, rounding / 8).astype(self._dtype) if (radii > 0).any() else None,
                 _Slack(matrix, clipped[live]) if clipped is not None and clipped.any() else None,
             )
+            x = x if matrix.weights is None else x / matrix.weights
             return Solution(x / matrix.scale, converged & (unreachable <= bounds**2 + 1e-10), iterations)
 
         return at_unit_norm(solve_unit, y, bounds, self._matrix.columns)
@@ -108,6 +111,7 @@ class Admm:
     ) -> Solution:
         """Solve in whitened coordinates; `radii` is None where every constraint is an equality."""
         count, gains = len(centres), matrix.gains
+        costs = None if matrix.weights is None else 1 / matrix.weights
         result = Solution(np.empty((count, matrix.columns), self._dtype), np.zeros(count, bool), np.zeros(count, int))
         matrix.adjoint(centres, z := np.empty_like(result.x))
         typical = _typical_size(z)
@@ -143,8 +147,11 @@ class Admm:
 
             leaving = None
             if check:
-                floor = _floor(x, np.multiply(pull, -1 / threshold, out=work), threshold)
-                done = np.einsum("ij->i", np.abs(total, out=work)) / weight - floor <= self._tol * floor
+                floor = _floor(x, np.multiply(pull, -1 / threshold, out=work), threshold, costs)
+                sizes = np.abs(total, out=work)
+                done = (
+                    np.einsum("ij->i", sizes) if costs is None else sizes @ costs
+                ) / weight - floor <= self._tol * floor
                 done &= settled
                 leaving = done | last
                 rows = active[leaving]
@@ -159,7 +166,8 @@ class Admm:
             multipliers *= shrink
             pull *= shrink
             np.subtract(x, pull, out=work)
-            np.clip(work, -threshold, threshold, out=work)
+            limit = threshold if costs is None else threshold * costs
+            np.clip(work, -limit, limit, out=work)
             work *= -_RELAXATION
             pull *= 1 - _RELAXATION
             np.add(x, pull, out=z)

@@ -12,16 +12,26 @@ _NEWTON_STEPS = 40
 class Factors(NamedTuple):
     """A = left @ diag(singular) @ right, without the directions that A does not see."""
 
-    left: np.ndarray
+    left: np.ndarray | None  # None for the identity
     singular: np.ndarray
     right: np.ndarray
+
+    def rotated(self, y: np.ndarray) -> np.ndarray:
+        """y @ left."""
+        return y if self.left is None else y @ self.left
+
+    def from_readings(self, mixes: np.ndarray) -> np.ndarray:
+        """Mixes of the rows of `right`, as mixes of those of A."""
+        return mixes / self.singular if self.left is None else mixes / self.singular @ self.left.T
 
 
 def factor(matrix: np.ndarray) -> Factors:
     """The thin SVD, by way of the small Gram matrix, which is several times faster."""
-    gram = matrix @ matrix.T
-    if gram[0, 0] > 0 and np.array_equal(gram, gram[0, 0] * np.eye(len(gram))):  # as for Walsh functions
-        return Factors(np.eye(len(gram)), np.sqrt(np.diag(gram)), matrix / np.sqrt(gram[0, 0]))
+    exact = matrix.astype(np.float32 if matrix.dtype == np.int8 else float, copy=False)  # as sums of ±1 are in either
+    gram = (exact @ exact.T).astype(float, copy=False)
+    diagonal = gram.diagonal()
+    if diagonal.min() == diagonal.max() > 0 and np.count_nonzero(gram) == len(gram):  # as for Walsh functions
+        return Factors(None, np.sqrt(diagonal), matrix / np.sqrt(gram[0, 0]))
     squares, left = np.linalg.eigh(gram)
     if not squares[-1] > 0:
         raise RdcsError("a channel's chips are all zero, so nothing was measured; check the chips")

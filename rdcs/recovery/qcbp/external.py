@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 from rdcs.common.errors import RdcsError
 from rdcs.recovery.qcbp.solver import Solution
 
-_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
+BOUND_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
 
 
-class UserSolver(NamedTuple):
-    """`function` takes theta (M, L), y (K, M) and bounds (K,) to x (K, L)."""
+class UserFunction(NamedTuple):
+    """As a solver, it takes theta (M, L), y (K, M) and bounds (K,) to x (K, L)."""
 
     name: str
-    function: Callable[[np.ndarray, np.ndarray, np.ndarray], ArrayLike]
+    function: Callable[..., ArrayLike]
 
 
-def checked(x: object, shape: tuple[int, ...], subject: str) -> np.ndarray:
+def checked(
+    x: object, shape: tuple[int, ...], subject: str, axes: str = "a row of coefficients for each interval"
+) -> np.ndarray:
     """`x` as finite real numbers of this shape. `subject` starts the refusal, as in "the solver f returned"."""
     try:
         array = np.asarray(x.toarray() if hasattr(x, "toarray") else x)
@@ -29,7 +31,7 @@ def checked(x: object, shape: tuple[int, ...], subject: str) -> np.ndarray:
         what = "complex numbers" if array.dtype.kind == "c" else type(x).__name__
         raise RdcsError(f"{subject} {what}; it must be real numbers of shape {shape}")
     if array.shape != shape:
-        raise RdcsError(f"{subject} shape {array.shape}; it must be {shape}, a row of coefficients for each interval")
+        raise RdcsError(f"{subject} shape {array.shape}; it must be {shape}, {axes}")
     if not (np.abs(array) < 1e100).all():
         raise RdcsError(f"{subject} NaN or infinite values; look for a division by zero, or a step that is too long")
     return array.astype(float)
@@ -40,13 +42,15 @@ def within_bounds(
 ) -> np.ndarray:
     """A clipped reading may be exceeded at no cost."""
     residual = x @ matrix.T - y
-    return np.linalg.norm(residual * (clipped * residual <= 0), axis=1) <= bounds + _SLACK * np.linalg.norm(y, axis=1)
+    return np.linalg.norm(residual * (clipped * residual <= 0), axis=1) <= bounds + BOUND_SLACK * np.linalg.norm(
+        y, axis=1
+    )
 
 
 class External:
     """Gives the function copies, in double precision and as they are scaled. Silent intervals are left out."""
 
-    def __init__(self, matrix: np.ndarray, solver: UserSolver) -> None:
+    def __init__(self, matrix: np.ndarray, solver: UserFunction) -> None:
         self._matrix, self._solver = matrix, solver
 
     def solve(self, y: np.ndarray, bounds: np.ndarray) -> Solution:

@@ -4,6 +4,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from rdcs.model.sensing.operators import Operator
 from rdcs.recovery.qcbp.ball import factor
 
 
@@ -13,6 +14,7 @@ class Whitened(Protocol):
     scale: float
     columns: int
     gains: np.ndarray  # the squared residual is at most sum(gains × whitened residual²)
+    weights: np.ndarray | None  # if the columns were divided by these, the l1 norm weighs its terms by their inverses
 
     def whiten(self, y: np.ndarray) -> np.ndarray:
         """W y."""
@@ -42,8 +44,11 @@ class Whitened(Protocol):
 class Shared:
     """One dense matrix for all problems, through its singular values."""
 
+    weights: np.ndarray | None = None
+
     def __init__(self, matrix: np.ndarray, dtype: type[np.floating]) -> None:
-        self._left, singular, right = factor(matrix)
+        left, singular, right = factor(matrix)
+        self._left = np.eye(len(singular)) if left is None else left
         self.scale, self.columns = float(singular[-1]), matrix.shape[1]
         self._singular = singular / self.scale
         self.gains = (self._singular**2).astype(dtype)
@@ -69,6 +74,41 @@ class Shared:
         """By Gershgorin's bound on each problem's own part of W'W."""
         scaled = self._left / self._singular
         return free / np.maximum(free @ np.abs(scaled @ scaled.T), 1e-30)
+
+    def of(self, problems: np.ndarray) -> Self:
+        return self
+
+
+class Orthonormal:
+    """A = scale × Q × diag(weights), where Q is a fast transform whose rows are orthonormal, or zero if not `alive`."""
+
+    def __init__(
+        self, fast: Operator, scale: float, weights: np.ndarray, alive: np.ndarray, dtype: type[np.floating]
+    ) -> None:
+        self._fast = fast
+        self._alive = alive
+        self.scale = scale
+        self.columns = len(weights)
+        self.weights: np.ndarray | None = weights.astype(dtype)
+        self.gains = np.ones(len(alive), dtype)
+
+    def whiten(self, y: np.ndarray) -> np.ndarray:
+        return y * self._alive
+
+    def whiten_adjoint(self, offset: np.ndarray) -> np.ndarray:
+        return offset * self._alive
+
+    def unreachable(self, y: np.ndarray) -> np.ndarray | float:
+        return 0
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._fast.apply(x)
+
+    def adjoint(self, offset: np.ndarray, out: np.ndarray) -> None:
+        out[...] = self._fast.adjoint(offset)
+
+    def steps(self, free: np.ndarray) -> np.ndarray:
+        return free.astype(float)
 
     def of(self, problems: np.ndarray) -> Self:
         return self

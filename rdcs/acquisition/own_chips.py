@@ -1,0 +1,53 @@
+"""Chips of the user's own: a matrix for every interval, or a sequence for each mixer."""
+
+import numpy as np
+
+from rdcs.common.errors import RdcsError
+from rdcs.model.chips import Design
+from rdcs.model.measurements import Header
+from rdcs.model.recorded import chips_of
+from rdcs.settings.options import Acquisition
+
+
+def is_running(chips: np.ndarray, settings: Acquisition) -> bool:
+    """One row is a sequence, unless a single branch is asked for."""
+    return bool(settings.mixers) or (chips.shape[-2] == 1 and settings.branches != 1)
+
+
+def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[np.ndarray, list[str]]:
+    """As (channels, rows, chips), and warnings about them. The chips lie along the longer axis."""
+    table = np.atleast_2d(table)
+    rows = settings.mixers or settings.branches
+    if table.ndim == 2 and rows and channels > 1 and len(table) == rows * channels:  # as `rdcs chips` writes them
+        table = table.reshape(channels, rows, -1)
+    warnings = []
+    if table.shape[-2] > table.shape[-1]:
+        table = table.swapaxes(-1, -2)
+        warnings += ["its chips were read with a column for each branch"] * (
+            table.shape[-2] > 1 and not settings.mixers
+        )
+    if table.shape[:-2] not in ((), (1,), (channels,)) or table.shape[-2] != (settings.mixers or table.shape[-2]):
+        raise RdcsError(
+            f"chips of shape {table.shape} do not fit {channels} channels; give (M, N) or (channels, M, N), "
+            "or a sequence for each of --mixers"
+        )
+    running = is_running(table, settings)
+    chips, about_values = chips_of(table, bool(settings.bipolar), running)
+    branches, interval = chips.shape[-2:]
+    if not running:
+        stated = settings.branches or (settings.ratio and round(settings.ratio * interval)) or branches
+        if stated != branches or settings.budget or settings.interval not in (interval, Acquisition.interval):
+            warnings.append(f"its chips are {branches} × {interval}, so the flags for their size have no effect")
+        stacked = branches == interval or len(np.unique(chips, axis=-2)) < branches
+        if chips.ndim == 2 and channels > 1 and not rows and not branches % channels and stacked:
+            warnings.append(
+                f"all channels share its {branches} rows of chips; if each has its own, add --branches "
+                f"{branches // channels}, or --mixers 1 for sequences"
+            )
+    return np.broadcast_to(chips, (channels, branches, interval)), warnings + about_values
+
+
+def design(chips: np.ndarray, header: Header) -> Design:
+    if header.chips == "custom":
+        return header.design({"bank": chips})
+    return header.design({"sequence": chips if header.mixers else chips[:, 0]})

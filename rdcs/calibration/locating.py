@@ -1,0 +1,108 @@
+"""Where in a capture its probe lies, and on which chip the capture starts. Signals have a value a chip."""
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import uniform_filter1d
+
+from rdcs.model.clocks import Clock, drifting, unexplained
+from rdcs.model.measurements import Measurements
+from rdcs.model.sensing.device import Device
+
+_MOST_PERIOD = 1 << 24
+_STRETCH = 1 << 12  # chips over which a drift does not hide a match
+_CLEAR = 8  # deviations of chance
+
+
+def _centred(taken: Measurements) -> np.ndarray:
+    y = taken.y[:, 0].astype(float)
+    y -= np.median(y, axis=0)
+    return y / (np.sqrt(np.mean(y**2, axis=0)) + 1e-100)
+
+
+def spread(taken: Measurements) -> np.ndarray:
+    """The first channel's readings, spread back over their chips: a noisy copy of what was captured."""
+    return Device(taken.header, taken.design).blocks(0, 0, len(taken.y)).adjoint(_centred(taken)).ravel()
+
+
+def _whitened(signal: np.ndarray) -> np.ndarray:
+    """So that a match is about a chip wide."""
+    spectrum = scipy.fft.rfft(signal - signal.mean())
+    level = uniform_filter1d(np.abs(spectrum), 1 + len(signal) // 256)
+    return scipy.fft.irfft(spectrum / (level + 0.03 * level.mean() + 1e-100), len(signal))
+
+
+def _match(probe: np.ndarray, heard: np.ndarray) -> tuple[int, float]:
+    """The best lag, and by how many deviations it stands out."""
+    size = scipy.fft.next_fast_len(len(probe) + len(heard), real=True)
+    match = np.abs(scipy.fft.irfft(scipy.fft.rfft(heard, size) * scipy.fft.rfft(probe, size).conj(), size))
+    lag = int(match.argmax())
+    chance = np.sqrt(np.mean(probe**2) * np.mean(heard**2) * min(len(probe), len(heard)))
+    return lag if lag < len(heard) else lag - size, float(match[lag] / (chance + 1e-300))
+
+
+def _clock(probe: np.ndarray, heard: np.ndarray) -> Clock:
+    lag, _ = _match(probe, heard)
+    if len(heard) < len(probe):  # the stretches to look for are taken from the shorter
+        found = drifting(heard[None], probe[None], [-lag])
+        found = found and Clock(-found.delay / (1 + found.drift), 1 / (1 + found.drift) - 1)
+    else:
+        found = drifting(probe[None], heard[None], [lag])
+    return min(filter(None, [Clock(lag), found]), key=lambda own: unexplained(probe[None], heard[None], own))
+
+
+def locate(probe: np.ndarray, taken: Measurements) -> Clock:
+    return _clock(_whitened(probe), _whitened(spread(taken)))
+
+
+def _loudness(probe: np.ndarray, taken: Measurements) -> tuple[np.ndarray, np.ndarray]:
+    """The probe's power over each reading's chips, and the readings' own. The two agree whatever the chips were."""
+    starts, stops = taken.header.dumps
+    mixers = taken.design.mixers if taken.header.serial else taken.header.branches
+    squares = np.mean(_centred(taken).reshape(len(taken.y), -1, mixers) ** 2, axis=2)
+    heard = np.repeat(squares, (stops - starts)[::mixers], axis=1).ravel()
+    return probe**2 - np.mean(probe**2), heard - heard.mean()
+
+
+def holds_probe(probe: np.ndarray, taken: Measurements) -> bool:
+    """Whether there is any clear trace of it in the capture, even through other chips or at a slightly other rate."""
+    length = int(taken.header.dumps[1][0])
+    pairs = [(_whitened(probe), _whitened(spread(taken)), 1), (*_loudness(probe, taken), length)]
+    for ours, theirs, shared in pairs:  # so many chips share one reading, which widens the range of chance
+        parts = [theirs, *(theirs[len(theirs) * quarter // 4 :][:_STRETCH] for quarter in (1, 2, 3))]
+        if any(_match(_whitened(ours), part)[1] > _CLEAR for part in parts if shared < len(part) / 50):
+            return True
+    return False
+
+
+def _on_board(probe: np.ndarray, clock: Clock, chips: np.ndarray) -> np.ndarray:
+    return np.interp((chips - clock.delay) / (1 + clock.drift), np.arange(len(probe)), probe, 0, 0)
+
+
+def _running_phase(probe: np.ndarray, taken: Measurements) -> int:
+    """Once the loudness has placed the probe, a reading times the probe at one of its chips has that chip's sign."""
+    design, (starts, stops) = taken.design, taken.header.dumps
+    ours, theirs = _loudness(probe, taken)
+    clock = _clock(uniform_filter1d(ours, int(stops[0])), theirs)
+    readings = np.repeat(_centred(taken)[:, :: design.mixers], (stops - starts)[:: design.mixers], axis=1).ravel()
+    chips, best = np.arange(len(readings)), (0.0, 0)
+    sequence = np.fft.rfft(design.sequence(0, 0, design.period)[0])
+    for shift in np.arange(-2, 2.5, 1 if design.period > 1 << 20 else 0.5):
+        folded = np.bincount(chips % design.period, readings * _on_board(probe, clock, chips + shift), design.period)
+        match = np.abs(np.fft.irfft(np.fft.rfft(folded).conj() * sequence, design.period))
+        best = max(best, (float(match.max()), int(match.argmax())))
+    return best[1]
+
+
+def _bank_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
+    """If a bank's chips do not start at its dump, only one stretch of N chips around each interval matches."""
+    interval, heard = taken.header.interval, spread(taken).reshape(len(taken.y), -1)
+    places = interval * np.arange(len(heard))[:, None] + np.arange(-interval, 2 * interval)
+    sums = np.r_[0, np.cumsum(np.sum(np.tile(heard, 3) * _on_board(probe, clock, places), axis=0))]
+    return int(np.abs(sums[interval:] - sums[:-interval]).argmax()) % interval
+
+
+def likely_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
+    """A guess, for a fit to try. 0 where none can be made."""
+    if taken.design.running:
+        return _running_phase(probe, taken) if taken.design.period <= _MOST_PERIOD else 0
+    return 0 if taken.header.serial else _bank_phase(probe, taken, clock)

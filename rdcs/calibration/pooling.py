@@ -1,0 +1,57 @@
+"""Least squares for many branches at once, with no more freedom than the readings support.
+
+Each branch's parameter is a common value plus a deviation of its own. Both have Gaussian priors around 0, whose
+variances are learned from the readings by MacKay's rule. So what does not show stays 0, and what all branches share
+is fitted on all their readings.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_ROUNDS = 12
+_POOLED_READINGS = 5  # as many as the typical branch's noise counts for in each one's own
+_SIGNIFICANT = 3.5  # standard errors; a common value with fewer is taken as 0
+
+
+class Linear(NamedTuple):
+    """target ≈ columns @ parameters for each branch. The first `own` columns may differ among the branches."""
+
+    gram: np.ndarray  # (branches, columns + 1, columns + 1), with the target last
+    readings: np.ndarray  # (branches,)
+    own: int
+    free: np.ndarray  # (columns,): where the common value has no prior
+
+
+def solve(problem: Linear) -> tuple[np.ndarray, np.ndarray]:
+    """The (branches, own) parameters, and the common ones that follow them."""
+    gram, readings, own, free = problem
+    branches, size = len(gram), len(free)
+    sizes = np.sqrt(np.einsum("bii->i", gram) / max(readings.sum(), 1))
+    sizes[sizes == 0] = 1
+    gram = gram / sizes / sizes[:, None]  # now a parameter of 1 would explain all of a typical target
+    noise = np.full(branches, 1e-3)
+    spreads, common_spreads = np.full(own, float(branches > 1)), np.ones(size)
+    for number in range(_ROUNDS):
+        weighted, roots = gram / noise[:, None, None], np.sqrt(spreads)
+        inner = np.linalg.inv(weighted[:, :own, :own] * np.outer(roots, roots) + np.eye(own))
+        absorbed = (inner * np.outer(roots, roots)) @ weighted[:, :own]  # the deviations that each column would cause
+        reduced = np.sum(weighted - weighted[:, :, :own] @ absorbed, axis=0)
+        common_roots = np.where(free, 1e3, np.sqrt(common_spreads))
+        outer = np.linalg.inv(reduced[:size, :size] * np.outer(common_roots, common_roots) + np.eye(size))
+        common = common_roots * (outer @ (common_roots * reduced[:size, -1]))
+        deviations = absorbed @ np.r_[-common, 1]
+
+        whole = np.tile(np.r_[common, -1], (branches, 1))
+        whole[:, :own] += deviations
+        determined = 1 - np.einsum("bii->bi", inner)
+        errors = np.maximum(np.einsum("bi,bij,bj->b", whole, gram, whole), 0)
+        spare = np.maximum(readings - determined.sum(axis=1), 1)
+        noise = (errors + _POOLED_READINGS * np.median(errors / spare)) / (spare + _POOLED_READINGS) + 1e-10
+        spreads = np.sum(deviations**2, axis=0) / np.maximum(determined.sum(axis=0), 1e-9)
+        shares = np.maximum(1 - outer.diagonal(), 1e-9)
+        common_spreads = common**2 / shares
+        if number >= _ROUNDS // 2:
+            common_spreads[common**2 < _SIGNIFICANT**2 * common_roots**2 * outer.diagonal() * shares] = 0
+    values = whole[:, :size] * sizes[-1] / sizes[:size]
+    return values[:, :own], values[0, own:]

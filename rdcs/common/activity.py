@@ -1,0 +1,33 @@
+"""Work that cannot say how far it has got, such as a factorization, can still say what it is."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_going_on: list[str] = []  # on any thread
+_listeners: list[Callable[[str | None], object]] = []
+
+
+def _tell() -> None:
+    for listener in _listeners:
+        listener(next(iter(_going_on), None))
+
+
+@contextmanager
+def activity(what: str) -> Iterator[None]:
+    _going_on.append(what)
+    _tell()
+    try:
+        yield
+    finally:
+        _going_on.remove(what)
+        _tell()
+
+
+@contextmanager
+def listening(listener: Callable[[str | None], object]) -> Iterator[None]:
+    """It is told what is going on whenever that changes, and None when nothing is."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)

@@ -1,0 +1,127 @@
+"""The separator, the decimal mark and the radix of a table, from some of its lines."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from rdcs.files.tables.cells import Cell, is_empty, number
+from rdcs.files.tables.layout import Request
+from rdcs.files.tables.text import rows_of
+
+_SEPARATORS = (",", ";", "\t", "|", " ")  # the first wins a tie
+_MOST_CHARACTERS, _MOST_LINES = 400, 60  # of a line, and from each end
+
+
+class _Trial(NamedTuple):
+    """The sample under one separator and mark."""
+
+    separator: str
+    values: list[list[float]]
+    stray: int  # digits that are left outside numbers
+    oddities: int  # signs that the cuts fall in the wrong places
+
+    @property
+    def width(self) -> int:
+        return Counter(map(len, self.values)).most_common(1)[0][0] if self.values else 0
+
+
+def _tried(lines: Sequence[tuple[int, str]], separator: str, mark: str, radix: int) -> _Trial:
+    rows = [row.cells for row in rows_of(lines, separator) if row.cells]
+    read = [[number(cell, mark, radix) for cell in cells] for cells in rows]
+    unread = (cell for pair in zip(rows, read, strict=True) for cell, own in zip(*pair, strict=True) if own is None)
+    stray = sum(len(re.findall(r"\d", str(cell))) for cell in unread)
+    numeric = [cells for cells, own in zip(rows, read, strict=True) if None not in own]
+    oddities = len({len(cells) for cells in numeric[-_MOST_LINES // 2 :]}) > 1
+    cut_fractions = any(re.match(r"0\d", str(cell)) for cells in numeric for cell in cells[1:]) and radix == 10
+    above = (own for own in pairwise(zip(rows, read, strict=True)) if {*own[0][1]} == {None} and None not in own[1][1])
+    misfit_heading = any(
+        sum(not is_empty(name) for name in names) != len(cells) or re.search(r"\S,\S", str(names[0]))
+        for (names, _), (cells, _) in above
+    )
+    values = [found for own in read if (found := [value for value in own if value is not None])]
+    return _Trial(separator, values, stray, 2 * oddities + cut_fractions + 2 * misfit_heading)
+
+
+def _shortened(line: str) -> str:
+    return line if len(line) <= _MOST_CHARACTERS else re.sub(r"[;,\t| ]+[^;\t| ,]*$", "", line[:_MOST_CHARACTERS])
+
+
+def separator_of(ends: Sequence[tuple[int, str]], request: Request) -> tuple[str, list[str]]:
+    """The one that leaves the fewest digits outside numbers, and a doubt if another does as well."""
+    stated = request.stated
+    if stated.separator:
+        return stated.separator, []
+    lines = [(at, _shortened(line)) for at, line in sorted({*ends[:_MOST_LINES], *ends[-_MOST_LINES:]})]
+    text = "\n".join(line for _, line in lines)
+    absent = [own for own in _SEPARATORS if own not in text and (own != " " or "\t" not in text)]
+    separators = [own for own in _SEPARATORS if own not in absent[1:]]  # any that is absent gives one column
+    trials = [
+        _tried(lines, separator, mark, stated.radix or 10)
+        for separator in separators
+        for mark in stated.decimal or ".,"
+        if separator != mark or '"' in text
+    ]
+    least = min(trial.stray for trial in trials)
+    trials = [trial for trial in trials if trial.stray == least]
+    if "\t" in text and any(trial.separator == "\t" for trial in trials):  # an empty cell must not close up
+        trials = [trial for trial in trials if trial.separator != " "]
+    fitting = [trial for trial in trials if trial.width == request.width != 1] or trials
+    fewest = min(trial.oddities for trial in fitting)
+    trials = [trial for trial in fitting if trial.oddities == fewest]
+    if request.width == 1 and not _is_timed(trials[0].values):
+        trials.sort(key=lambda trial: trial.width)
+    best = trials[0]
+    rival = next((trial for trial in trials if trial.width != best.width), None)
+    if rival is None or not best.values or (request.notation is None and best.separator == ","):
+        return best.separator, []
+    shown = " and ".join(f"{value:.10g}" for value in best.values[-1][:3])
+    advice = request.by_flag("--separator , or --decimal ,")
+    return best.separator, [
+        f"a comma in it may part two numbers or not, and its last row was read as {shown}; {advice}"
+    ]
+
+
+def _is_timed(values: Sequence[Sequence[float]]) -> bool:
+    return len(values) > 5 and all(one[0] < other[0] for one, other in pairwise(values))
+
+
+def decimal_mark(cells: Iterable[Cell], european: bool, request: Request) -> tuple[str, list[str]]:
+    """The mark under which most cells are numbers, and a doubt if 1,234 or 1.234 could be read either way."""
+    if request.stated.decimal or (request.stated.radix or 10) != 10:
+        return request.stated.decimal or ".", []
+    read = [(cell, number(cell, "."), number(cell, ",")) for cell in cells if isinstance(cell, str)]
+    lead = sum((dot is not None) - (comma is not None) for _, dot, comma in read)
+    unsure = next((cell.strip() for cell, dot, comma in read if dot != comma), None)
+    if lead or unsure is None:
+        return "," if lead < 0 else ".", []
+    # Beside whole numbers below 1000, it more likely sets off thousands.
+    beside_small = any(dot == comma and dot is not None and 10 <= abs(dot) < 1000 for _, dot, comma in read)
+    if "." in unsure and not (european and beside_small):
+        return ".", []
+    mark = "," if ("," in unsure) != beside_small else "."
+    advice = request.by_flag("--decimal . or --decimal ,")
+    return mark, [f"{unsure} could be read in two ways, and was read as {number(unsure, mark):g}; {advice}"]
+
+
+def is_hexadecimal(cells: Sequence[Cell]) -> bool:
+    """Whether a column's cells are codes in which letters occur, rather than labels such as a1, a2 and a3."""
+    written = [str(cell).strip() for cell in cells]
+    if any(number(cell, ".", 16) is None for cell in written) or all(number(cell, ".") is not None for cell in written):
+        return False
+    return len({re.sub(r"\d+", "0", cell) for cell in written}) > 1 and any(map(str.isdigit, "".join(written)))
+
+
+def radix_doubts(cells: Sequence[Cell], heading: Sequence[Cell], request: Request) -> Iterator[str]:
+    """Whole numbers that read as decimal, but are written as codes in another radix often are."""
+    written = [cell.strip() for cell in cells if isinstance(cell, str)]
+    if (
+        request.notation
+        and not request.notation.radix
+        and all(re.fullmatch(r"\d+([deDE]\d+)?", own) for own in written)
+    ):
+        odd = [own for own in written if re.match(r"0\d|\d+[deDE]", own)]
+        odd += [str(name) for name in heading if re.search(r"\b(hex|hexadecimal|bin|binary)\b", str(name), re.I)]
+        if odd and written:
+            yield f"its codes were read as decimal, despite {odd[0].strip()!r:.20}; state --radix 10, 16 or 2"

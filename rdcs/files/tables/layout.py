@@ -1,0 +1,121 @@
+"""How a table is written: what `inference` works out, what a user may state, and what `reader` obeys."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rdcs.common.errors import RdcsError
+from rdcs.files.tables.cells import Cell
+from rdcs.settings.capture import Notation
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "blanks"}
+
+
+class Row(NamedTuple):
+    number: int  # as an editor or a spreadsheet counts
+    cells: list[Cell] | None  # None for a comment
+
+
+class Sheet(Protocol):
+    """Rows of cells. `unit` is what the user calls one: line or row."""
+
+    unit: str
+
+    def rows(self, separator: str | None) -> Iterator[Row]: ...
+
+    def sample(self, separator: str | None) -> list[Row]:
+        """Some rows from each end, in order."""
+        ...
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user has said about one table, and what its partner shows."""
+
+    name: str  # FILE or FILE:SHEET, to which columns can be added
+    columns: str | None = None
+    notation: Notation | None = None  # None for chips, which the flags do not describe
+    width: int | None = None  # the number of columns that would fit
+
+    @property
+    def stated(self) -> Notation:
+        return self.notation or Notation()
+
+    def by_flag(self, flags: str) -> str:
+        """The way to state these, as advice."""
+        return f"state {flags}" if self.notation else "save the table as plain CSV or .npy"
+
+    def by_columns(self, columns: Sequence[int] | np.ndarray) -> str:
+        return f"name the columns, as in {self.name}:{numbered(columns)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Columns count from 0 here, and from 1 for the user."""
+
+    separator: str | None  # any of these characters, a blank standing for any run of blanks; None in a workbook
+    decimal: str
+    radix: int
+    first: int  # the line or row
+    last: int
+    columns: np.ndarray  # those that are read, in that order
+    width: int  # no number may stand beyond it
+    bare: Sequence[int] = ()  # nor in these columns
+    clocks: Sequence[int] = ()  # indices and times, which are read only to check the order of the rows
+    heading: Sequence[Row] = ()  # names first; where logs were joined these rows come again
+
+    def name(self, column: int) -> str:
+        names = (self.heading[0].cells or []) if self.heading else []
+        return str(names[column]).strip(" \"'")[:40] if column < len(names) else ""
+
+    def described(self, unit: str) -> str:
+        parts = [f"{unit}s {self.first}-{self.last}", f"column{'s' * (len(self.columns) > 1)} {numbered(self.columns)}"]
+        if self.separator and self.width > 1:
+            parts.append("separated by " + " or ".join(_SEPARATORS.get(own, repr(own)) for own in self.separator))
+        if self.radix != 10:
+            parts.append(f"radix {self.radix}")
+        elif self.separator:
+            parts.append("decimal " + ("point" if self.decimal == "." else "comma"))
+        return ", ".join(parts)
+
+
+def numbered(columns: Sequence[int] | np.ndarray) -> str:
+    """As a user writes them: 2,4-6."""
+    runs = np.split(np.add(columns, 1), np.flatnonzero(np.diff(columns) != 1) + 1)
+    written = ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:16] if len(run))
+    return written + ",..." * (len(runs) > 16)
+
+
+def pick_columns(wanted: str, headings: Sequence[Sequence[Cell]], width: int) -> np.ndarray:
+    """The columns that a user's list names: headings, numbers from 1, and ranges of either."""
+    names = [[str(cell).strip(" \"'") for cell in row] for row in headings]
+
+    def place(word: str) -> int | None:
+        if word.strip().isdecimal():
+            return int(word) - 1 if 0 < int(word) <= width else None
+        for spelling in (str, str.casefold):
+            for row in names:
+                found = [at for at, name in enumerate(row) if name and spelling(name) == spelling(word.strip())]
+                if len(found) > 1:
+                    raise RdcsError(f"the columns {numbered(found)} are all headed {word}; give the number of one")
+                if found:
+                    return found[0]
+        return None
+
+    def places(item: str) -> Sequence[int]:
+        if (single := place(item)) is not None:
+            return [single]
+        for cut in (at for at, character in enumerate(item) if character == "-"):
+            low, high = place(item[:cut]), place(item[cut + 1 :] or str(width))
+            if low is not None and high is not None:
+                return range(low, high + 1) if low <= high else range(low, high - 1, -1)
+        known = ", ".join(filter(None, names[0][:12])) if names else ""
+        raise RdcsError(f"it has no column {item}; give numbers from 1 to {width}" + f", or {known}" * bool(known))
+
+    items = [wanted] if place(wanted) is not None else wanted.split(",")
+    columns = np.concatenate([places(item) for item in items]).astype(int)
+    if len(np.unique(columns)) < len(columns):
+        raise RdcsError(f"{wanted} names a column twice; name each once")
+    return columns

@@ -1,0 +1,114 @@
+"""From a sheet and its layout to numbers. Nothing is guessed here, and no row of data is passed over."""
+
+from array import array
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from rdcs.common.errors import RdcsError
+from rdcs.common.quoting import counted
+from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, number, plain_numbers
+from rdcs.files.tables.layout import Layout, Request, Row, Sheet
+from rdcs.files.tables.table import Table, check_values
+
+_SHOWN_VALUES, _SHOWN_COLUMNS = 4, 5
+
+
+def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request) -> RdcsError:
+    cells = row.cells or []
+    cell = cells[column] if column < len(cells) else ""
+    where = f"{unit} {row.number}, column {column + 1}"
+    if cell == UNSAVED:
+        from openpyxl.utils import get_column_letter
+
+        where += f" ({get_column_letter(column + 1)}{row.number})"
+        return RdcsError(f"{where} is a formula with no saved value; open the workbook in a spreadsheet, and save it")
+    ways = [request.by_columns(layout.columns)] * (not request.columns and layout.width > 1)
+    if request.notation:
+        ways.append("state the rows of data with --skip-lines and --last-line")
+    if column not in layout.columns and column not in layout.clocks:
+        fault = f"has a value, where most {unit}s have none"
+    elif is_empty(cell):
+        fault = "has no value"
+    else:
+        fault = f"is {str(cell).strip()!r:.40}, not a number"
+        if request.notation and layout.radix == 10 and number(cell, ".", 16) is not None:
+            bits = 4 * len(str(cell).strip())
+            ways = [f"add --radix 16, with --signed-bits {bits} if it is two's complement"]
+            ways[0] += f", and {request.by_columns([column])}" * (not request.columns and len(layout.columns) > 1)
+        elif request.notation and any(map(str.isdigit, str(cell))):
+            ways.append("the notation with --separator, --decimal or --radix")
+    return RdcsError(f"{where} {fault}; {', or '.join(['correct it', *ways]) if ways else 'correct it, or cut it off'}")
+
+
+def _jumps(times: np.ndarray) -> np.ndarray:
+    """The steps that go back, or too far for rounding."""
+    steps = np.diff(times)
+    if not (steps > 0).any():
+        return np.flatnonzero(steps)
+    usual = max(np.quantile(steps, 0.9, method="lower"), steps[steps > 0].min())
+    return np.flatnonzero((steps < 0) | (steps > 1.75 * usual))
+
+
+def _left_out(layout: Layout, example: list[Cell]) -> Iterator[str]:
+    kept = np.zeros(max(len(example), layout.width), bool)
+    kept[layout.columns] = True
+    for column in np.flatnonzero(~kept).tolist():
+        if layout.name(column) or (column < len(example) and not is_empty(example[column])):
+            yield layout.name(column) or str(column + 1)
+
+
+def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
+    unit, mark, radix = sheet.unit, layout.decimal, layout.radix
+    count, clock = len(layout.columns), [*layout.clocks[:1]]
+    in_order = np.array_equal(layout.columns, np.arange(layout.columns[0], layout.columns[0] + count))
+    run = slice(layout.columns[0], layout.columns[0] + count)
+    values, times, numbers = array("d"), array("d"), array("q")
+    headings, filled, example = [row.cells for row in layout.heading], 0, None
+
+    for row in sheet.rows(layout.separator):
+        cells = row.cells
+        if not layout.first <= row.number <= layout.last:
+            filled += row.number < layout.first or not all(map(is_empty, ["#"] if cells is None else cells))
+            continue
+        if cells is None or cells in headings or (not cells and unit == "line" and layout.width > 1):
+            filled += 1
+            continue
+        own = cells[run] if in_order else [cells[at] for at in layout.columns if at < len(cells)]
+        found = plain_numbers(own, mark) if radix == 10 and len(own) == count else None
+        if found is None:
+            tried = [number(cells[at], mark, radix) if at < len(cells) else None for at in layout.columns]
+            if None in tried:
+                raise _refusal(row, layout.columns[tried.index(None)], layout, unit, request)
+            found = [value for value in tried if value is not None]
+        if layout.bare or len(cells) > layout.width:
+            for column in (*layout.bare, *range(layout.width, len(cells))):
+                if column < len(cells) and number(cells[column], mark, radix) is not None:
+                    raise _refusal(row, column, layout, unit, request)
+        for column in clock:
+            cell = cells[column] if column < len(cells) else ""
+            if (time := number(cell, mark)) is None and (time := number(cell, mark, radix)) is None:
+                raise _refusal(row, column, layout, unit, request)
+            times.append(time)
+            numbers.append(row.number)
+        example = example or cells
+        values.extend(found)
+        check_values((len(values),))
+
+    table = Table(np.frombuffer(values).reshape(-1, count), exact=bool(request.columns))
+    table.columns = layout.columns
+    table.skipped = [counted(filled, unit)] * bool(filled)
+    if aside := list(islice(_left_out(layout, example or []), _SHOWN_COLUMNS + 1)):
+        more = ", ..." * (len(aside) > _SHOWN_COLUMNS)
+        table.skipped.append(f"the column{'s' * (len(aside) > 1)} {', '.join(aside[:_SHOWN_COLUMNS])}{more}")
+    plain = not table.skipped and radix == 10 and mark == "." and layout.separator == ","
+    if request.notation or not plain:
+        opening = ", ".join(f"{value:.10g}" for value in values[:_SHOWN_VALUES])
+        table.notes.append(f"read {layout.described(unit)}: {opening}{', ...' * (len(values) > _SHOWN_VALUES)}")
+    if clock and radix == 10 and (odd := _jumps(np.frombuffer(times))).size:
+        table.warnings.append(
+            f"the column {layout.name(clock[0]) or clock[0] + 1} jumps at {unit} {numbers[odd[0] + 1]}, so rows may be "
+            f"missing or out of order there; restore them, or {request.by_columns(layout.columns)}"
+        )
+    return table

@@ -1,0 +1,96 @@
+"""How one recording's time runs against another's: frame n of ours is frame delay + n (1 + drift) of theirs."""
+
+from collections.abc import Iterable
+from functools import cache
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.model.resample import LowPass, Response
+
+MOST_DRIFT = 600e-6  # a little beyond the 500 ppm that is promised
+_BLOCK = 1024  # frames; over so few, no drift shows
+_ANCHOR = 4 * _BLOCK
+_MOST_BLOCKS = 24
+_SINC = LowPass(lobes=24, beta=7.0)
+_NUDGE = 0.01  # of a frame, for a derivative
+
+
+class Clock(NamedTuple):
+    delay: float
+    drift: float = 0.0
+
+
+@cache
+def _response() -> Response:
+    return Response.smooth(_SINC, _SINC.half_width)
+
+
+def _at(signal: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    reach = _response().reach
+    frames, phases = np.divmod(np.clip(positions, reach, signal.shape[1] - reach - 2), 1)
+    return _response().at(signal, frames.astype(np.intp) - reach, phases)
+
+
+def _frames(ours: np.ndarray, theirs: np.ndarray, clock: Clock, low: float, high: float) -> np.ndarray:
+    """Blocks of ours, spread between these two, that theirs has too."""
+    margin = 2 * _SINC.half_width + MOST_DRIFT * _BLOCK
+    low = max(low, 0, (margin - clock.delay) / (1 + clock.drift))
+    high = min(high, ours.shape[1], (theirs.shape[1] - margin - clock.delay) / (1 + clock.drift))
+    if high - low <= _MOST_BLOCKS * _BLOCK:
+        return np.arange(ceil(low), int(high))
+    return (np.linspace(ceil(low), int(high) - _BLOCK, _MOST_BLOCKS).astype(int)[:, None] + np.arange(_BLOCK)).ravel()
+
+
+def unexplained(ours: np.ndarray, theirs: np.ndarray, clock: Clock) -> float:
+    """The share of their energy that no multiple of ours accounts for, for two (channels, frames) signals."""
+    frames = _frames(ours, theirs, clock, 0, np.inf)
+    if 4 * len(frames) < min(ours.shape[1], theirs.shape[1], _MOST_BLOCKS * _BLOCK):
+        return 1.0
+    own, other = ours[:, frames], _at(theirs, clock.delay + frames * (1 + clock.drift))
+    return 1 - float(np.vdot(own, other) ** 2 / (np.vdot(own, own) * np.vdot(other, other) + 1e-300))
+
+
+def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> Clock:
+    """From the lag at one place, by Gauss-Newton over a stretch that doubles. Each keeps the next within a frame."""
+    drift, reach = 0.0, _BLOCK
+    while True:
+        for _ in range(3):
+            frames = _frames(ours, theirs, Clock(lag - drift * centre, drift), centre - reach, centre + reach)
+            if len(frames) < 16:
+                break
+            places = (frames - centre) / reach
+            early, late = (_at(theirs, frames + lag + drift * (frames - centre) + own) for own in (-_NUDGE, _NUDGE))
+            value, slope, own = (early + late) / 2, (late - early) / (2 * _NUDGE), ours[:, frames]
+            terms = np.stack([value, slope, slope * places]).reshape(3, -1)
+            gain, shift, tilt = np.linalg.lstsq(terms @ terms.T, terms @ own.ravel(), rcond=1e-12)[0]
+            if gain:
+                lag += float(np.clip(shift / gain, -0.5, 0.5))
+                drift = float(np.clip(drift + np.clip(tilt / gain, -0.5, 0.5) / reach, -MOST_DRIFT, MOST_DRIFT))
+        if reach > ours.shape[1]:
+            return Clock(lag - drift * centre, drift)
+        reach *= 2
+
+
+def drifting(ours: np.ndarray, theirs: np.ndarray, lags: Iterable[int] = ()) -> Clock | None:
+    """The best clock that is found from the loudest stretches of ours: from anywhere, and from near these `lags`."""
+    from scipy.signal import fftconvolve
+
+    size = min(_ANCHOR, ours.shape[1] // 2, theirs.shape[1] // 2)
+    if size < 8 * _SINC.half_width:
+        return None
+    energies = np.sum(ours[:, : ours.shape[1] // size * size].reshape(len(ours), -1, size) ** 2, axis=(0, 2))
+    sums = np.r_[0, np.cumsum(np.sum(theirs**2, axis=0))]
+    levels = np.sqrt(np.maximum(sums[size:] - sums[:-size], 0) + 1e-3 * size * sums[-1] / len(sums) + 1e-300)
+    found: list[Clock] = []
+    for third in filter(len, np.array_split(np.arange(len(energies)), 3)):  # theirs may lack any one of them
+        start, reach = size * int(third[energies[third].argmax()]), ceil(MOST_DRIFT * ours.shape[1]) + 2
+        stretch = ours[:, start : start + size][:, ::-1]
+        match = np.abs(fftconvolve(theirs, stretch, "valid", axes=1).sum(axis=0)) / levels
+        ranges = [(0, len(match)), *((max(0, start + lag - reach), max(0, start + lag + reach)) for lag in lags)]
+        for lag in {low + int(match[low:high].argmax()) - start for low, high in ranges if len(match[low:high])}:
+            centre = start + size // 2
+            if all(abs(own.delay + own.drift * centre - lag) > 1 for own in found):
+                found.append(_followed(ours, theirs, centre, lag))
+    return min(found, key=lambda own: unexplained(ours, theirs, own), default=None)

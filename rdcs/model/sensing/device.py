@@ -1,0 +1,109 @@
+"""A design and a calibration as operators. This is the one place that asks which family the chips are of."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from rdcs.model.calibration import Calibration
+from rdcs.model.chips import Design
+from rdcs.model.measurements import Header
+from rdcs.model.sensing.banks import Bank, Dense, Walsh
+from rdcs.model.sensing.kernel import Kernel
+from rdcs.model.sensing.runs import Runs
+from rdcs.model.sensing.waveforms import REACH, TERMS, Waveforms, nominal, taps
+from rdcs.settings.options import MULTILEVEL
+
+
+def _reflected(places: np.ndarray, interval: int) -> np.ndarray:
+    """A weight just beyond an interval goes to its mirror image, so that each interval stays a block of its own."""
+    places = places % (2 * interval)
+    return np.minimum(places, 2 * interval - 1 - places)
+
+
+class Device:
+    """`alive` marks the (channels, M) readings that count: not those of a dead branch, and not those `held` back."""
+
+    def __init__(
+        self, header: Header, design: Design, calibration: Calibration | None = None, held: np.ndarray | None = None
+    ) -> None:
+        if calibration:
+            calibration.check_serves(header, design)
+            design = design.shifted(0 if design.running else calibration.phase)
+        self.header = header
+        self._design = design
+        self.calibration = calibration
+        self.repeats = not design.running  # whether all intervals share a block
+        self.alive = np.ones((header.channels, header.branches), bool) if held is None else ~held
+        if calibration:
+            self.alive &= ~self._by_reading(calibration.dead)
+        self.shared = cache(self._shared)
+
+    def kernel(self, generator: int, count: int) -> Kernel:
+        return Kernel(self.header.kernel_degree, generator, self.header.interval, count)
+
+    def blocks(self, channel: int, start: int, stop: int) -> Bank | Runs:
+        """Those of these intervals."""
+        return self.shared(channel) if self.repeats else self.runs(channel, start, stop)
+
+    def _shared(self, channel: int) -> Bank:
+        """The block of every interval, where the chips repeat."""
+        design, alive = self._design, self.alive[channel]
+        if self.calibration:
+            block = self.runs(channel, 0, 1).dense(0)
+            return Dense(
+                block if self.calibration.weights is None else block + self.calibration.weights[channel], alive
+            )
+        if design.family in MULTILEVEL and design.prefilter is None:
+            signs = (
+                design.arrays["signs"][channel] if design.family == "scrambled" else np.ones(design.interval, np.int8)
+            )
+            return Walsh(design.arrays["rows"][channel], signs, alive)
+        return Dense(design.bank(channel), alive)
+
+    def _by_reading(self, values: np.ndarray) -> np.ndarray:
+        """(channels, branches, ...) -> (channels, M, ...): a mixer on running chips gives many readings an interval."""
+        return values[:, np.arange(self.header.branches) % values.shape[1]]
+
+    def _terms(self, channel: int, waveforms: Waveforms, constant: bool) -> Iterator[tuple[str, np.ndarray]]:
+        """The signal and the pattern of each calibrated term that is `constant`, or of each that is not."""
+        calibration = self.calibration
+        assert calibration
+        left = np.exp(-self._by_reading(calibration.leak)[channel, :, None] * waveforms.waits)
+        left *= self._by_reading(calibration.gain)[channel, :, None]
+        if not constant:
+            yield "integral", nominal(waveforms) * left
+        if calibration.response is not None:
+            for term, shares in zip(TERMS.values(), self._by_reading(calibration.response)[channel].T, strict=True):
+                if shares.any() and (term.signal == "one") == constant:
+                    yield term.signal, term.pattern(waveforms) * (left * shares[:, None])
+
+    def runs(self, channel: int, start: int, stop: int) -> Runs:
+        """Any blocks can be given so. It pays where readings are short, and their Gram matrix is then banded."""
+        waveforms = Waveforms(self.header, self._design, channel, start, stop)
+        patterns = {"integral": nominal(waveforms)}
+        if self.calibration:
+            patterns = {}
+            for signal, pattern in self._terms(channel, waveforms, constant=False):
+                patterns[signal] = patterns.get(signal, 0) + pattern
+        weights, reach = patterns["integral"][..., :-1], REACH * (len(patterns) > 1)
+        if reach:
+            size = patterns["integral"].shape[2]
+            weights = np.zeros((*weights.shape[:2], size + 2 * reach - 1))
+            for signal, pattern in patterns.items():
+                for lag in np.flatnonzero(taps(signal)):
+                    weights[..., lag : lag + size] += taps(signal)[lag] * pattern
+        places = _reflected(waveforms.starts[:, None] - reach + np.arange(weights.shape[2]), self.header.interval)
+        return Runs(weights * self.alive[channel, :, None], places, self.header.interval)
+
+    def silence(self, start: int, stop: int) -> np.ndarray:
+        """(intervals, channels, M): what it reads in these intervals when there is no sound."""
+        header, calibration = self.header, self.calibration
+        y = np.zeros((stop - start, header.channels, header.branches))
+        if calibration:
+            y += self._by_reading(calibration.offset) * np.subtract(*header.dumps[::-1])
+            for channel in range(header.channels * calibration.has_constant_terms):
+                waveforms = Waveforms(header, self._design, channel, start, stop)
+                for _, pattern in self._terms(channel, waveforms, constant=True):
+                    y[:, channel] += pattern.sum(axis=-1)
+        return y

@@ -1,0 +1,149 @@
+"""A recovery's SNR from the measurement file alone: `--check`.
+
+A few rows are held back, and the sound is recovered from the rest. Its error along those rows is a sample of its
+error along all the like rows that the device never had.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.common.streams import Tape, Threads, spans
+from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.sensing.banks import Bank
+from rdcs.model.sensing.device import Device
+from rdcs.model.sensing.kernel import MARGIN
+from rdcs.model.sensing.runs import Runs
+from rdcs.model.splines import cross_correlation, overhang
+from rdcs.recovery.observed import Observer
+from rdcs.recovery.pipeline import Decoder
+from rdcs.recovery.qcbp.ball import factor
+from rdcs.recovery.sensing import Sensing
+
+_ONE_IN = 24
+_IN_ONE_LEVEL = 0.8  # of a row's energy, for it to be of that level
+_PIECE = 1 << 17  # chips
+_BANDS = 16
+_LEAST_LIKENESS = 0.85  # between the spectra of what is held back and of what is not measured
+
+
+class Estimate(NamedTuple):
+    snr_db: float | None
+    warnings: list[str]
+
+
+def _levels(matrix: np.ndarray) -> np.ndarray | None:
+    """If each row lies in one scale of a Haar cascade, as multilevel rows do: the size of each one's scale."""
+    size = matrix.shape[1]
+    if size & (size - 1):
+        return None
+    sums, energies = matrix.astype(np.float32), []
+    while sums.shape[1] > 1:
+        energies.append(np.sum((sums[:, ::2] - sums[:, 1::2]) ** 2, axis=1) / 2)
+        sums = (sums[:, ::2] + sums[:, 1::2]) / np.float32(np.sqrt(2))
+    shares = np.array([sums[:, 0] ** 2, *reversed(energies)])
+    return 2 ** shares.argmax(axis=0) // 2 if (shares.max(axis=0) >= _IN_ONE_LEVEL * shares.sum(axis=0)).all() else None
+
+
+def _stand_for(device: Device, channel: int) -> np.ndarray:
+    """(M,): for how many unmeasured rows each reading stands, which is 0 for those that are not held back."""
+    header, alive = device.header, device.alive[channel]
+    levels = _levels(device.shared(channel).matrix) if device.repeats else None
+    levels = np.full(header.branches, header.interval) if levels is None else levels
+    weights, stream = np.zeros(header.branches), Stream(0, Purpose.CHECK)
+    for size in np.unique(levels[alive]):
+        rows = np.flatnonzero(alive & (levels == size))
+        if len(rows) < size and (count := round(len(rows) / _ONE_IN) or int(len(rows) > 3)):
+            chosen = ((np.arange(count) + stream.uniform(count)) * len(rows) / count).astype(int)
+            weights[rows[chosen]] = (size - len(rows)) / count
+    return weights
+
+
+def _least_norm(block: Bank | Runs) -> Callable[[np.ndarray], np.ndarray]:
+    """From (intervals, M) readings to the smallest (intervals, N) samples that give them."""
+    if isinstance(block, Runs):
+        used = block.independent()
+        runs = block.scaled(used)
+        solve = runs.inverse_gram()
+        return lambda y: runs.adjoint(solve(y * used))
+    alive = block.matrix.any(axis=1)
+    factors = factor(block.matrix[alive])
+    return lambda y: factors.rotated(y[:, alive]) / factors.singular @ factors.right
+
+
+def _estimates(decoder: Decoder, truth: Observer, threads: Threads) -> Iterator[tuple[Sensing, np.ndarray]]:
+    """All the readings of each stretch, and the (n, channels) samples that the decoder found there."""
+    header, degree = decoder.header, decoder.settings.degree
+    taps = cross_correlation(header.kernel_degree, degree)
+    tape = Tape(decoder.as_mixed(threads), (header.channels,), -overhang(degree))
+    whole = max(1, header.intervals - 1)  # the last is partly silence, or padding
+    stretches, reach = list(spans(whole, max(1, _PIECE // header.interval))), MARGIN + len(taps) // 2
+    for (start, stop), observed in zip(stretches, truth.read(stretches), strict=True):
+        coefficients = tape.read(start * header.interval - reach, stop * header.interval + reach)
+        samples = np.stack([np.convolve(own, taps, "valid") for own in coefficients], axis=1)
+        yield Sensing(*observed, truth.device, degree, start, tuple(range(header.channels))), samples
+
+
+class _Sums:
+    """Energies over the file, in bands, as the output has them."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        header = decoder.header
+        self._gains = np.sinc(np.fft.rfftfreq(header.interval)) ** (-2.0 * (header.kernel_degree + 1))
+        self._starts = [start for start, _ in spans(len(self._gains), -(-len(self._gains) // _BANDS))]
+        self.of: dict[str, np.ndarray] = {}
+
+    def add(self, name: str, samples: np.ndarray) -> None:
+        powers = np.sum(np.abs(np.fft.rfft(samples)) ** 2, axis=0) * self._gains
+        self.of[name] = self.of.get(name, 0) + np.add.reduceat(powers, self._starts)
+
+
+def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], object]) -> Estimate:
+    """That of what this decoder gives, within the measured band. It takes one more recovery, which tells `advance`."""
+    header, device = decoder.header, decoder.device
+    weights = np.stack([_stand_for(device, channel) for channel in range(header.channels)])
+    if header.branches < _ONE_IN or not weights.any(axis=1).all():
+        cause = "so few rows that none can be spared" if header.branches < header.interval else "no unmeasured rows"
+        needs = f"--check needs {_ONE_IN} or more, at a ratio below 1"
+        return Estimate(None, [f"this design cannot see its error, as it has {cause}; {needs}"])
+    noise = None if header.vouches_for_noise else decoder.found_noise(threads)
+    without = Decoder(decoder.source, decoder.settings, decoder.user, device.calibration, weights > 0)
+    without.noise = decoder.noise
+    without.outcome.advance = advance
+    sums, stream = _Sums(decoder), Stream(0, Purpose.CHECK, 1)
+    solvers: dict[int, list[Callable[[np.ndarray], np.ndarray]]] = {}
+    for piece, samples in _estimates(without, Observer(decoder.source, device, noise), threads):
+        residuals, span = piece.residuals(samples), (piece.first, piece.first + len(piece.y))
+        for channel, block in enumerate(piece.blocks):
+            if channel not in solvers or not device.repeats:
+                solvers[channel] = [_least_norm(own) for own in (block, without.device.blocks(channel, *span))]
+            every, kept = solvers[channel]
+            like_noise = (
+                stream.normal(len(piece.y), header.branches) * piece.bounds[:, channel, None] / np.sqrt(header.branches)
+            )
+            own = weights[channel]
+            spread = np.sqrt(np.where(own > 0, own, own.max() if np.ptp(own[own > 0]) == 0 else 0))
+            for name, values in (("residual", residuals[:, channel]), ("noise", like_noise)):
+                sums.add(f"held {name}", every(values * spread) - kept(values * spread))
+                sums.add(f"kept {name}", kept(values))
+            sums.add("sound", piece.kernel.inside(samples[:, channel]))
+            white = stream.normal(len(piece.y), header.interval)
+            sums.add("unmeasured", white - every(seen := block.apply(white)))
+            sums.add("held", every(seen * spread) - kept(seen * spread))
+    return _concluded(sums.of, header.ratio)
+
+
+def _concluded(sums: dict[str, np.ndarray], ratio: float) -> Estimate:
+    total = {name: float(bands.sum()) for name, bands in sums.items()}
+    unmeasured = max(total["held residual"] - total["held noise"], 0.1 * total["held residual"])
+    # Of the noise, what a recovery does not leave in its residual it has taken for sound.
+    measured = float(np.maximum(sums["kept noise"] - sums["kept residual"], 0).sum())
+    error = unmeasured + min(measured, total["held residual"] * ratio / (1 - ratio))
+    if not error > 0:
+        return Estimate(None, ["there is no sound whose error could be estimated; check the recording"])
+    likeness = np.sqrt(sums["held"] * sums["unmeasured"]).sum() / np.sqrt(total["held"] * total["unmeasured"])
+    blind = (
+        "this design cannot see all its error, as its rows lie lower than what they miss; the true SNR is likely higher"
+    )
+    return Estimate(float(10 * np.log10(1 + total["sound"] / error)), [blind] * bool(likeness < _LEAST_LIKENESS))

@@ -1,0 +1,25 @@
+"""Undoing the filter before the mixers, on a stream of spline coefficients."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
+
+import numpy as np
+
+from rdcs.common.streams import Tape
+from rdcs.model.front import Front
+
+_REACH = 1 << 15  # chips on each side
+_SIZE = 1 << 18
+
+
+def equalize(coefficients: Iterable[np.ndarray], fronts: Sequence[Front]) -> Iterator[np.ndarray]:
+    """(channels, time) blocks, and a filter for each channel."""
+    lags = np.fft.fftfreq(_SIZE, 1 / _SIZE)
+    window = np.cos(np.pi / 2 * np.clip(2 * np.abs(lags) / _REACH - 1, 0, 1)) ** 2
+    responses = np.fft.rfft(np.fft.irfft([front.inverse(np.fft.rfftfreq(_SIZE)) for front in fronts]) * window)
+    tape = Tape(coefficients, (len(fronts),))
+    for start in count(0, _SIZE - 2 * _REACH):
+        block = tape.read(start - _REACH, start + _SIZE - _REACH)
+        if start >= tape.end:
+            return
+        yield np.fft.irfft(np.fft.rfft(block) * responses)[:, _REACH:-_REACH][:, : tape.end - start]
