@@ -8,11 +8,13 @@ import sys
 import termios
 import time
 from contextlib import suppress
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
+PERCEPTUAL = ["--perceptual"] * bool(find_spec("zimtohrli"))  # which has wheels for x86 only
 COMMAND = [sys.executable, "-m", "rdcs"]
 SMALL_SWEEP = """
 [sweep]

@@ -1,54 +1,22 @@
-"""One channel's readings as a function of its parameters, and a Gauss-Newton step on those."""
+"""One channel's readings as a function of a model's parameters."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from rdcs.calibration import pooling
+from rdcs.calibration.model import Model, Size, Tangent
 from rdcs.calibration.signals import Path, Probe
-from rdcs.model.clocks import MOST_DRIFT, Clock
+from rdcs.model.clocks import Clock
 from rdcs.model.front import RIPPLE_LAGS, Front
 from rdcs.model.measurements import Measurements
 from rdcs.model.sensing.waveforms import TERMS, Waveforms, nominal
 
-_MOST_LEAK = 200.0
-_LONGEST_LEAK_STEP = 1.5
 _NUDGE = 1e-4  # of a parameter, for its derivative
+# A bank's chips stand the same at every dump, so there the other terms and the offset give all that these would.
+_NOT_IN_A_BANK = ("opening_unmixed", "closing_unmixed", *(name for name in TERMS if TERMS[name].signal == "one"))
 
-
-class Size(NamedTuple):
-    """What a model has besides a clock, and each branch's gain, offset and leak."""
-
-    terms: bool = False
-    couplings: int = 0
-    low_pass: bool = False
-    ripple: bool = False
-
-
-@dataclass(frozen=True)
-class Model:
-    size: Size
-    path: Path
-    gain: np.ndarray  # (branches,)
-    offset: np.ndarray
-    leak: np.ndarray
-    response: np.ndarray  # (branches, terms)
-
-    def halfway_to(self, other: "Model") -> "Model":
-        clock = Clock(*map(float, np.add(self.path.clock, other.path.clock) / 2))
-        path = Path(clock, Front.of((self.path.front.values + other.path.front.values) / 2))
-        arrays = {
-            name: (getattr(self, name) + getattr(other, name)) / 2 for name in ("gain", "offset", "leak", "response")
-        }
-        return Model(self.size, path, **arrays)
-
-
-class Step(NamedTuple):
-    model: Model  # the next
-    left: float  # the share of a typical branch that the model before it left,
-    promised: float  # and that it would leave if all were linear
+Signals = Mapping[str, np.ndarray]  # or the patterns by which readings weigh them
 
 
 class Channel:
@@ -84,73 +52,83 @@ class Channel:
             np.einsum("...j,...j", pattern, windows[interval * np.arange(count)[:, None] + self._waveforms.starts])
         )
 
-    def integrals(self, model: Model, rough: bool = False) -> np.ndarray:
-        if not rough:
-            return self._probe.exact(model.path, *self._span)
-        clock, front = model.path
-        return self._probe.roughly(front.response(self._probe.cycles) * self._probe.kernel, clock, self._edges + 0.5)
+    def integrals(self, model: Model) -> np.ndarray:
+        return self._probe.exact(model.path, *self._span)
 
-    def _path_changes(self, model: Model) -> Iterator[tuple[float, np.ndarray]]:
-        """The value of each parameter of the path, and the derivative of the integrals by it."""
-        probe, (clock, front), size = self._probe, model.path, model.size
-        response = front.response(probe.cycles) * probe.kernel
-        later = probe.roughly(-2j * np.pi * probe.cycles * response, clock, self._edges + 0.5)
-        yield 0, later
-        yield clock.drift, later * (self._edges - self._middle)
-        for name in _front_parameters(size):
-            value = getattr(front, name)
-            nudged = front._replace(**{name: value * (1 + _NUDGE)}).response(probe.cycles) * probe.kernel
-            yield value, probe.roughly((nudged - response) / (value * _NUDGE), clock, self._edges + 0.5)
-        if size.ripple:
-            smooth = front._replace(ripple=Front().ripple).response(probe.cycles) * probe.kernel * (probe.cycles <= 0.5)
-            signal = probe.roughly(
-                smooth, clock, np.arange(self._edges[0] - RIPPLE_LAGS[-1], self._edges[-1] - RIPPLE_LAGS[0] + 1) + 0.5
-            )
-            for tap, lag in zip(front.ripple, RIPPLE_LAGS, strict=True):
-                yield tap, signal[RIPPLE_LAGS[-1] - lag :][: len(self._edges)]
-
-    def _parts(self, model: Model, rough: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[np.ndarray]]:
-        """The chips as the leak leaves them, the integrals, the readings at unit gain, and those of each term."""
-        w, (clock, front) = self._waveforms, model.path
-        left = np.exp(-np.resize(model.leak, self._header.branches)[:, None] * w.waits)
-        chips, signals, terms = nominal(w) * left, {"integral": self.integrals(model, rough)}, []
-        unit = self._sums(chips, signals["integral"])
+    def _signals(self, response: np.ndarray, model: Model, edges: np.ndarray) -> dict[str, np.ndarray]:
+        """Roughly, those that the model weighs, when the probe has come through this response."""
+        probe, clock = self._probe, model.path.clock
+        signals = {"integral": probe.roughly(response * probe.kernel, clock, edges + 0.5)}
         if model.size.terms:
-            response = front.response(self._probe.cycles)
-            signals["value"] = self._probe.roughly(response, clock, self._edges)
-            signals["slope"] = self._probe.roughly(2j * np.pi * self._probe.cycles * response, clock, self._edges)
-            signals["one"] = np.full(len(self._edges), float(not self._repeats))  # in a bank, it is all one offset
-            terms = [self._sums(term.pattern(w) * left, signals[term.signal]) for term in TERMS.values()]
-            unit = unit + np.einsum("bt,tbn->bn", model.response, terms)
-        return chips, signals["integral"], unit, terms
+            signals["value"] = probe.roughly(response, clock, edges)
+            signals["slope"] = probe.roughly(2j * np.pi * probe.cycles * response, clock, edges)
+        return signals
+
+    def _path_changes(self, model: Model) -> Iterator[Signals]:
+        """The derivatives of those signals by each of the model's `path_values`."""
+        cycles, front, edges = self._probe.cycles, model.path.front, self._edges
+        response = front.response(cycles)
+        yield (later := self._signals(-2j * np.pi * cycles * response, model, edges))
+        yield {name: signal * (edges - self._middle) for name, signal in later.items()}
+        for name in model.size.coefficients:
+            value = getattr(front, name)
+            nudged = front._replace(**{name: value * (1 + _NUDGE)}).response(cycles)
+            yield self._signals((nudged - response) / (value * _NUDGE), model, edges)
+        if model.size.ripple:
+            smooth = front._replace(ripple=Front().ripple).response(cycles) * (cycles <= 0.5)
+            wider = self._signals(smooth, model, np.arange(edges[0] - RIPPLE_LAGS[-1], edges[-1] - RIPPLE_LAGS[0] + 1))
+            for lag in RIPPLE_LAGS:
+                yield {name: signal[RIPPLE_LAGS[-1] - lag :][: len(edges)] for name, signal in wider.items()}
+
+    def _heard(self, model: Model, rough: bool) -> Signals:
+        response = model.path.front.response(self._probe.cycles)
+        signals = self._signals(response, model, self._edges) if rough or model.size.terms else {}
+        return signals | {"one": np.ones(len(self._edges))} | ({} if rough else {"integral": self.integrals(model)})
+
+    def _terms(self, model: Model) -> list[tuple[str, np.ndarray]]:
+        """The signal and the pattern of the chips themselves and then of each term, as the leak leaves them."""
+        w = self._waveforms
+        left = np.exp(-np.resize(model.leak, self._header.branches)[:, None] * w.waits)
+        terms = [
+            (term.signal, term.pattern(w) * left * (not self._repeats or name not in _NOT_IN_A_BANK))
+            for name, term in (TERMS.items() if model.size.terms else ())
+        ]
+        return [("integral", nominal(w) * left), *terms]
+
+    def _patterns(self, model: Model, terms: list[tuple[str, np.ndarray]]) -> Signals:
+        """All of them together, with the gain."""
+        patterns: dict[str, np.ndarray] = {}
+        for (signal, pattern), shares in zip(terms, [1, *model.response.T], strict=False):
+            if np.any(shares):
+                weights = np.resize(model.gain * shares, self._header.branches)[:, None]
+                patterns[signal] = patterns.get(signal, 0) + pattern * weights
+        return patterns
+
+    def _read(self, patterns: Signals, signals: Signals) -> np.ndarray:
+        return np.sum([self._sums(patterns[name], signals[name]) for name in patterns if name in signals], axis=0)
 
     def residuals(self, model: Model) -> np.ndarray:
-        unit = self._parts(model, rough=False)[2]
-        return (self.y - model.gain[:, None] * unit - model.offset[:, None] * self._lengths) * self.unclipped
+        read = self._read(self._patterns(model, self._terms(model)), self._heard(model, rough=False))
+        return (self.y - read - model.offset[:, None] * self._lengths) * self.unclipped
 
-    def step(self, model: Model, used: np.ndarray, rough: bool = False) -> Step:
+    def tangent(self, model: Model, used: np.ndarray, rough: bool = False) -> Tangent:
         """On the readings that are `used`."""
-        chips, integrals, unit, terms = self._parts(model, rough)
-        gain = model.gain[:, None]
-        own = [(model.gain, unit), (model.offset, self._lengths)]
-        own.append((model.leak, gain * self._sums(-self._waveforms.waits * chips, integrals)))
-        own += [(shares, gain * term) for shares, term in zip(model.response.T, terms, strict=False)]
-        common = [(value, gain * self._sums(chips, change)) for value, change in self._path_changes(model)]
-        target = self.y + sum(np.reshape(value, (-1, 1)) * column for value, column in [*own[2:], *common])
-        columns = np.stack([*(column for _, column in own), *(column for _, column in common), target], axis=1)
-        columns *= (used & self.unclipped)[:, None]
-        names = ["gain", "offset", "leak", *list(TERMS)[: len(terms)], "delay", "drift", *_front_parameters(model.size)]
-        names += ["ripple"] * (len(own) + len(common) - len(names))
+        heard, terms, waits = self._heard(model, rough), self._terms(model), self._waveforms.waits
+        patterns = self._patterns(model, terms)
+        chips, *others = (self._sums(pattern, heard[signal]) for signal, pattern in terms)
+        by_leak = self._read({name: -waits * pattern for name, pattern in patterns.items()}, heard)
+        own = [chips, self._lengths, by_leak, *(model.gain[:, None] * other for other in others)]
+        by_path = [self._read(patterns, change) for change in self._path_changes(model)]
+        target = self.y + model.leak[:, None] * by_leak + np.tensordot(model.path_values, by_path, 1)
+        counted = used & self.unclipped
+        columns = np.stack([*own, *by_path, target], axis=1)
+        columns *= counted[:, None]
+        names = ["gain", *[""] * (len(own) - 1), "delay", "drift", *model.size.coefficients]
+        names += [""] * (len(own) + len(by_path) - len(names))
         free = np.isin(names, ("gain", "delay", "first", "second"))
-        counts = (used & self.unclipped).sum(axis=1)
-        by_branch, shared = pooling.solve(pooling.Linear(columns @ columns.mT, counts, len(own), free))
-        fitted = np.c_[by_branch, np.tile(shared, (self.branches, 1)), -np.ones(self.branches)]
-        before = (self.y - gain * unit - model.offset[:, None] * self._lengths) * (used & self.unclipped)
-        left, promised = (
-            float(np.exp(np.mean(np.log(np.sum(errors**2, axis=1) / self.energies(used) + 1e-12))))
-            for errors in (before, np.einsum("bc,bcn->bn", fitted, columns))
-        )
-        return Step(self._moved(model, by_branch, shared), left, promised)
+        problem = pooling.Linear(columns @ columns.mT, counted.sum(axis=1), len(own), free)
+        readings = self._header.interval / self._waveforms.lengths.max()
+        return Tangent(model, problem, self.energies(used), self._middle, readings)
 
     def energies(self, used: np.ndarray) -> np.ndarray:
         """Of each branch's `used` readings about their mean."""
@@ -158,32 +136,3 @@ class Channel:
         mean = np.sum(self.y * used, axis=1) / np.maximum(used.sum(axis=1), 1)
         energies = np.sum((self.y - mean[:, None]) ** 2 * used, axis=1)
         return energies + 1e-9 * energies.mean() + 1e-100  # a branch that is stuck has none
-
-    def _moved(self, model: Model, by_branch: np.ndarray, shared: np.ndarray) -> Model:
-        """As far towards the linear fit as that can be trusted."""
-        (clock, front), header = model.path, self._header
-        later, drift, *rest = shared
-        drift = np.clip(drift, -MOST_DRIFT, MOST_DRIFT)
-        delay = clock.delay + np.clip(later, -1, 1) - (drift - clock.drift) * (self._middle - clock.delay)
-        values = dict(zip(_front_parameters(model.size), rest, strict=False))
-        values = {
-            name: float(np.clip(value, getattr(front, name) / 4, 4 * getattr(front, name)))
-            for name, value in values.items()
-        }
-        ripple = tuple(map(float, rest[len(values) :])) or front.ripple
-        readings = header.interval / self._waveforms.lengths.max()
-        leak = model.leak + np.clip(
-            by_branch[:, 2] - model.leak, -_LONGEST_LEAK_STEP * readings, _LONGEST_LEAK_STEP * readings
-        )
-        return replace(
-            model,
-            path=Path(Clock(float(delay), float(drift)), front._replace(**values, ripple=ripple)),
-            gain=by_branch[:, 0],
-            offset=by_branch[:, 1],
-            leak=np.clip(leak, -1, max(_MOST_LEAK, 4 * readings)),
-            response=by_branch[:, 3:] if model.size.terms else model.response,
-        )
-
-
-def _front_parameters(size: Size) -> list[str]:
-    return ["coupling", "second_coupling"][: size.couplings] + ["first", "second"] * size.low_pass

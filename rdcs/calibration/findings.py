@@ -32,8 +32,9 @@ def skews_ns(calibration: Calibration) -> np.ndarray:
 
 def _corner(front: Front, rate: float) -> float | None:
     """Where its low-pass has fallen by 3 dB, up to four times the rate."""
-    cycles = np.geomspace(1e-3, 4, 4000)
-    fallen = np.abs(front._replace(coupling=0, second_coupling=0).response(cycles)) < np.sqrt(0.5)
+    cycles = np.geomspace(1e-5, 4, 8000)
+    sizes = np.abs(front._replace(coupling=0, second_coupling=0).response(cycles))
+    fallen = sizes < np.sqrt(0.5) * sizes[0]
     return float(cycles[fallen.argmax()] * rate) if fallen.any() else None
 
 

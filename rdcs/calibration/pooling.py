@@ -5,6 +5,7 @@ variances are learned from the readings by MacKay's rule. So what does not show 
 is fitted on all their readings.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -22,9 +23,22 @@ class Linear(NamedTuple):
     own: int
     free: np.ndarray  # (columns,): where the common value has no prior
 
+    def holding(self, values: Mapping[int, np.ndarray | float]) -> "Linear":
+        """With the parameters of these columns fixed. They then come out as 0."""
+        mix = np.tile(np.eye(len(self.free) + 1), (len(self.gram), 1, 1))
+        for column, value in values.items():
+            mix[:, column, column] = 0
+            mix[:, -1, column] = np.negative(value)
+        return self._replace(gram=mix @ self.gram @ mix.mT)
 
-def solve(problem: Linear) -> tuple[np.ndarray, np.ndarray]:
-    """The (branches, own) parameters, and the common ones that follow them."""
+    def errors(self, parameters: np.ndarray) -> np.ndarray:
+        """The energy that these (branches, columns) leave in each branch."""
+        whole = np.c_[parameters, -np.ones(len(parameters))]
+        return np.maximum(np.einsum("bi,bij,bj->b", whole, self.gram, whole), 0)
+
+
+def solve(problem: Linear) -> np.ndarray:
+    """The (branches, columns) parameters."""
     gram, readings, own, free = problem
     branches, size = len(gram), len(free)
     sizes = np.sqrt(np.einsum("bii->i", gram) / max(readings.sum(), 1))
@@ -53,5 +67,4 @@ def solve(problem: Linear) -> tuple[np.ndarray, np.ndarray]:
         common_spreads = common**2 / shares
         if number >= _ROUNDS // 2:
             common_spreads[common**2 < _SIGNIFICANT**2 * common_roots**2 * outer.diagonal() * shares] = 0
-    values = whole[:, :size] * sizes[-1] / sizes[:size]
-    return values[:, :own], values[0, own:]
+    return whole[:, :size] * sizes[-1] / sizes[:size]

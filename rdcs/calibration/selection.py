@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.calibration.branches import Channel, Model
+from rdcs.calibration.branches import Channel
+from rdcs.calibration.model import Model
 from rdcs.calibration.signals import Path
 from rdcs.model.clocks import Clock
 
 _BLOCKS = 20  # of which every fifth is held back
 _MOST_STEPS = 14
 _SETTLED = 0.99  # of the share that the step before left
+_LAST_REACH = 0.1  # of the step from the part of the probe to all of it
 _PAYS = 0.97  # the most of the error that a larger model may leave
+_RIPPLE_PAYS = 0.6  # it has many parameters, and no meaning for a designer
 _EXACT = 1e-6  # a share below which nothing more is sought
 _COUPLING = 0.003  # to start from, in radians a chip
 _CORNERS = (0.06, 0.12, 0.2, 0.3, 0.45, 0.7)  # of a low-pass to start from, in cycles a chip
@@ -23,22 +26,25 @@ class Judged(NamedTuple):
     unexplained: np.ndarray  # the share of each branch's variance, in the readings that were held back
     weights: np.ndarray | None = None  # (M, N), beyond the model
 
-    def beats(self, other: "Judged") -> bool:
-        return bool(np.log(self.unexplained).mean() < np.log(other.unexplained).mean() + np.log(_PAYS))
+    def beats(self, other: "Judged", share: float = _PAYS) -> bool:
+        return bool(np.log(self.unexplained).mean() < np.log(other.unexplained).mean() + np.log(share))
 
 
-def _settled(channel: Channel, model: Model, used: np.ndarray) -> Model:
-    """A step that made things worse is halved."""
-    best, least = model, np.inf
-    for _ in range(_MOST_STEPS):
-        step = channel.step(model, used)
-        if step.left > least / _SETTLED:
-            model = best.halfway_to(model)
-        elif step.promised > _SETTLED * step.left or step.left > _SETTLED * least:
-            return step.model
-        else:
-            best, least, model = model, step.left, step.model
-    return best
+def _settled(channel: Channel, model: Model, used: np.ndarray, most_steps: int = _MOST_STEPS) -> Model:
+    """Gauss-Newton in a trust region, which shrinks after a step that made things worse."""
+    tangent, reach = channel.tangent(model, used), 1.0
+    best = tangent.step(0)
+    for _ in range(most_steps):
+        if (promised := tangent.step(reach)).left > _SETTLED * best.left:
+            break
+        there = channel.tangent(promised.model, used)
+        if (found := there.step(0)).left >= best.left:
+            reach /= 3
+            continue
+        tangent, best, before = there, found, best
+        if best.left > _SETTLED * before.left:
+            break
+    return best.model
 
 
 def _without(model: Model, part: str) -> Model:
@@ -90,14 +96,15 @@ class Selection:
 
     def plain(self, clock: Clock) -> Judged:
         """Gains, offsets and leaks alone."""
-        model = self._channel.step(self._channel.plain(clock), ~self._held, rough=True).model
-        return self.judged(replace(self._channel.plain(clock), gain=model.gain))
+        bare = self._channel.plain(clock)
+        return self.judged(self._channel.tangent(bare, ~self._held, rough=True).step(0).model)
 
     def _fuller(self, model: Model) -> Model:
         """With everything that a bench usually has. A low-pass needs a good start, or it would pass for a delay."""
         bare = _with_coupling(model)
         starts = [_with_low_pass(bare, corner) for corner in _CORNERS]
-        best = min(starts, key=lambda own: self._channel.step(own, ~self._held, rough=True).promised)
+        best = min(starts, key=lambda own: self._channel.tangent(own, ~self._held, rough=True).step(1).left)
+        best = _settled(self._channel, best, ~self._held, 2)
         return replace(best, size=best.size._replace(terms=True))
 
     def grown(self, best: Judged) -> Judged:
@@ -110,7 +117,7 @@ class Selection:
         if full.model.size.couplings and (larger := self.judged(_with_coupling(full.model))).beats(full):
             full = larger
         rippled = self.judged(replace(full.model, size=full.model.size._replace(ripple=True)))
-        return rippled if rippled.beats(full) else full
+        return rippled if rippled.beats(full, _RIPPLE_PAYS) else full
 
     def with_weights(self, best: Judged, interval: int) -> Judged:
         """For a bank: a free weight for every chip, where the probe is long enough to give them."""
@@ -135,7 +142,6 @@ def on_all(channel: Channel, best: Judged) -> Judged:
     """The chosen model, fitted on every reading."""
     if best.weights is not None:  # which belong to the model as it stands
         return best
-    model = best.model
-    for _ in range(2):
-        model = channel.step(model, np.ones(channel.y.shape, bool)).model
-    return best._replace(model=model)
+    every = np.ones(channel.y.shape, bool)
+    moved = channel.tangent(best.model, every).step(_LAST_REACH).model
+    return best._replace(model=_settled(channel, moved, every, 2))

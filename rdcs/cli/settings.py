@@ -20,52 +20,34 @@ class ExcerptFlags:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class DesignFlags(ExcerptFlags):
-    rate: Annotated[Text, flag("HZ", "Innovation rate: 22.05k, or source. Default: 24k, or the file's if lower.")] = (
-        None
-    )
+    rate: Annotated[Text, flag("HZ", "Innovation rate, or source. Default: 24k, or the file's if lower.")] = None
     chips: Annotated[Text, flag("FAMILY", "scrambled (default), markov, wht, bernoulli, serial or lfsr.")] = None
     mono: Annotated[Switch, toggle("--mono/--no-mono", "Mix the channels first.", "Settings")] = None
     interval: Annotated[Text, flag("N", "Chips in one integration. Default: 1024.", panel=STUDIES)] = None
-    chips_from: Annotated[Text, flag("TABLE", "Your own chips or matrix, as `assemble` reads them.", panel=STUDIES)] = (
-        None
-    )
+    chips_from: Annotated[Text, flag("TABLE", "Your own chips or matrix, as for `assemble`.", panel=STUDIES)] = None
     bipolar: Annotated[Switch, toggle("--bipolar/--no-bipolar", "Read their 0 and 1 as -1 and +1.", STUDIES)] = None
     most_branches: Annotated[Text, flag("M", "Shorten the interval to keep to so many.", panel=STUDIES)] = None
-    flip_rate: Annotated[Text, flag("HZ", "Sign changes a second of markov chips. Default: 1200.", panel=STUDIES)] = (
-        None
-    )
+    flip_rate: Annotated[Text, flag("HZ", "Of markov chips' signs. Default: 1200.", panel=STUDIES)] = None
     kernel_degree: Annotated[Text, flag("0..3", "Of the sampling kernel. Default: 0, the box.", panel=STUDIES)] = None
     prefilter: Annotated[Text, flag("0..3", "Prefilter the chips for this generator degree.", panel=STUDIES)] = None
     seed: Annotated[Text, flag("INT", "Of the chips and the noise. Default: 0.", panel=STUDIES)] = None
     hold: Annotated[Text, flag("sinc|zoh", "The signal between samples. Default: sinc.", panel=STUDIES)] = None
     noise: Annotated[Text, flag("FRACTION", "White noise, over the measurements' deviation.", panel=HARDWARE)] = None
     bits: Annotated[Text, flag("2..24", "Quantize as a converter of so many bits would.", panel=HARDWARE)] = None
-    jitter: Annotated[Text, flag("FRACTION", "Deviation of each chip edge's time, of a chip: 5%.", panel=HARDWARE)] = (
-        None
-    )
+    jitter: Annotated[Text, flag("FRACTION", "Deviation of the chips' edges, of a chip: 5%.", panel=HARDWARE)] = None
     gain_error: Annotated[Text, flag("FRACTION", "Deviation of the branches' gains: 5%.", panel=HARDWARE)] = None
-    offset: Annotated[Text, flag("FRACTION", "Deviation of the branches' offsets, of full scale.", panel=HARDWARE)] = (
-        None
-    )
+    offset: Annotated[Text, flag("FRACTION", "Deviation of their offsets, of full scale.", panel=HARDWARE)] = None
     leak: Annotated[Text, flag("INTERVALS", "The integrators' time constant.", panel=HARDWARE)] = None
-    full_scale: Annotated[Text, flag("X", "A fixed range for the converter: readings clip there.", panel=HARDWARE)] = (
-        None
-    )
+    full_scale: Annotated[Text, flag("X", "The converter's range: readings clip there.", panel=HARDWARE)] = None
     mixers: Annotated[Text, flag("INT", "With lfsr chips: so many, each on its own sequence.", panel=HARDWARE)] = None
-    taps: Annotated[Text, flag("A,B,...", "Of the shift register of lfsr chips. Default: 15,14.", panel=HARDWARE)] = (
-        None
-    )
-    state: Annotated[Text, flag("INT", "Its first state, such as 0x7fff. Default: from the seed.", panel=HARDWARE)] = (
-        None
-    )
+    taps: Annotated[Text, flag("A,B,...", "Of the lfsr chips' register. Default: 15,14.", panel=HARDWARE)] = None
+    state: Annotated[Text, flag("INT", "Its first state: 0x7fff. Default: from the seed.", panel=HARDWARE)] = None
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class SizeFlags:
     ratio: Annotated[Text, flag("M/N", "Measurements per chip: 0.5, 1/2, 50%. Default: 0.5.")] = None
-    budget: Annotated[Text, flag("HZ", "At most so many measurements a second a channel: 12k. Replaces --ratio.")] = (
-        None
-    )
+    budget: Annotated[Text, flag("HZ", "Most measurements a second a channel: 12k. Replaces --ratio.")] = None
     branches: Annotated[Text, flag("M", "Demodulators per channel, in place of --ratio.", panel=STUDIES)] = None
 
 
@@ -80,14 +62,10 @@ class RecoveryFlags:
         Text, flag("NAME", "The paper's embedded (default) or filter; joint, for the best SNR; or NAME:FUNCTION.")
     ] = None
     degree: Annotated[Text, flag("0..3", "Degree of the generator. Default: 3.", panel=STUDIES)] = None
-    basis: Annotated[Text, flag("NAME", "dct (default), dft, wavelet or identity. Not for joint.", panel=STUDIES)] = (
-        None
-    )
+    basis: Annotated[Text, flag("NAME", "dct (default), dft, wavelet or identity.", panel=STUDIES)] = None
     wavelet: Annotated[Text, flag("NAME", "The wavelet of --basis wavelet. Default: sym8.", panel=STUDIES)] = None
     filter_form: Annotated[Text, flag("iir|fir", "Form of the correction filter. Default: iir.", panel=STUDIES)] = None
-    solver: Annotated[Text, flag("NAME", "admm (default), spgl1, or NAME:FUNCTION. Not for joint.", panel=STUDIES)] = (
-        None
-    )
+    solver: Annotated[Text, flag("NAME", "admm (default), spgl1, or NAME:FUNCTION.", panel=STUDIES)] = None
     kappa: Annotated[
         Text,
         flag(

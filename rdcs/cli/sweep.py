@@ -76,7 +76,7 @@ def _conclude(
         shown = _table(summary, grid)
         console.say_wide_table(list(shown[0]), [list(row.values()) for row in shown], len(grid.axes))
         if any(cell.get("snr_diff_db") is not None for cell in summary):
-            console.say("A diff is from the first entry, on the same inputs and seeds; ± is 95% sure.")
+            console.say("diff: from the first entry, paired; ±: 95% sure")
         if any(cell.acquisition.noise or cell.acquisition.bits for cell in grid.cells if not cell.signal):
             console.say("Plain downsampling is scored with no noise and no quantization.")
         console.say(f"{counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 RIPPLE_LAGS = np.arange(-4, 13)  # chips
-_FLOOR = 0.05  # where the filter passes less than about this, its inverse gives up rather than raise the noise
+_FLOOR = 0.1  # where the filter passes less than about this, its inverse gives up rather than raise the noise
 
 
 class Front(NamedTuple):

@@ -84,10 +84,11 @@ class Header(Converter):
     def flawed(self) -> bool:
         return any((self.jitter, self.gain_error, self.offset, self.leak))
 
-    @property
-    def vouches_for_noise(self) -> bool:
-        """Whether `noise` and `bits` are all that is wrong with the readings."""
-        return bool(self.noise or self.noise_stated) if self.captured else not self.flawed
+    def vouches_for_noise(self, calibrated: bool) -> bool:
+        """Whether `noise` and `bits` are all that is wrong with the readings. No calibration undoes jitter."""
+        if self.captured:
+            return bool(self.noise or self.noise_stated)
+        return not (self.jitter if calibrated else self.flawed)
 
     @property
     def serial(self) -> bool:

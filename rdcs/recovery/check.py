@@ -107,7 +107,7 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], 
         cause = "so few rows that none can be spared" if header.branches < header.interval else "no unmeasured rows"
         needs = f"--check needs {_ONE_IN} or more, at a ratio below 1"
         return Estimate(None, [f"this design cannot see its error, as it has {cause}; {needs}"])
-    noise = None if header.vouches_for_noise else decoder.found_noise(threads)
+    noise = None if decoder.noise_is_known else decoder.found_noise(threads)
     without = Decoder(decoder.source, decoder.settings, decoder.user, device.calibration, weights > 0)
     without.noise = decoder.noise
     without.outcome.advance = advance

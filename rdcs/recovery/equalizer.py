@@ -12,6 +12,12 @@ _REACH = 1 << 15  # chips on each side
 _SIZE = 1 << 18
 
 
+def _continued(known: np.ndarray, before: int, after: int) -> np.ndarray:
+    """The running sum is mirrored. It is a coupling capacitor's charge, which after zeros would stay and ring."""
+    sums = np.cumsum(np.pad(known, ((0, 0), (1, 0))), axis=1)
+    return np.diff(np.pad(sums, ((0, 0), (before, after)), "reflect"))
+
+
 def equalize(coefficients: Iterable[np.ndarray], fronts: Sequence[Front]) -> Iterator[np.ndarray]:
     """(channels, time) blocks, and a filter for each channel."""
     lags = np.fft.fftfreq(_SIZE, 1 / _SIZE)
@@ -22,4 +28,6 @@ def equalize(coefficients: Iterable[np.ndarray], fronts: Sequence[Front]) -> Ite
         block = tape.read(start - _REACH, start + _SIZE - _REACH)
         if start >= tape.end:
             return
+        before, after = max(_REACH - start, 0), max(start + _SIZE - _REACH - tape.end, 0)
+        block = _continued(block[:, before : _SIZE - after], before, after)
         yield np.fft.irfft(np.fft.rfft(block) * responses)[:, _REACH:-_REACH][:, : tape.end - start]

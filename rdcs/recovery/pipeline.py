@@ -50,6 +50,7 @@ class Decoder:
         self.sample_rate = settings.sample_rate or self.header.sample_rate
         self.frames = ceil(Fraction(self.header.frames * self.sample_rate, self.header.sample_rate))
         self.outcome = Outcome(users=user and f"the {kind} {user.name}")
+        self.noise_is_known = self.header.vouches_for_noise(calibration is not None)
         self.noise: Noise | None = None  # as it was found, if it was sought
         self._narrow: list[Narrow] = []
         check_rates(self.header.rate, self.sample_rate)
@@ -80,7 +81,7 @@ class Decoder:
         kappa = self.settings.kappa
         if isinstance(kappa, float):
             return Observer(self.source, self.device, kappa)
-        sought = kappa == AUTO or (self.settings.method == "joint" and not self.header.vouches_for_noise)
+        sought = kappa == AUTO or (self.settings.method == "joint" and not self.noise_is_known)
         return Observer(self.source, self.device, self.found_noise(threads) if sought else None)
 
     def knots(self, start: int, stop: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import soundfile
 
 import rdcs
 from rdcs.settings.options import Acquisition
-from tests.support import rows, snr
+from tests.support import PERCEPTUAL, rows, snr
 
 
 @pytest.mark.parametrize(
@@ -52,9 +52,9 @@ def test_a_sweep_takes_an_excerpt_and_keeps_its_sound(cli, song):
     Path("study.toml").write_text("[measure]\ninterval = 64\nratio = [0.25, 0.5]")
     call = ["sweep", "study.toml", "song.wav", "--start", 0.1, "--duration", 0.3, "--jobs", 1, "--json"]
     assert cli(*call).records[0]["seconds"] == float(rows()[0]["seconds"]) > float(rows()[0]["recovery_seconds"])
-    assert cli(*call, "--keep-audio", "--perceptual").code == 0
+    assert cli(*call, "--keep-audio", *PERCEPTUAL).code == 0
     assert len(rows()) == len(list(Path("study/audio").iterdir())) == 2
     for row in rows():
         kept = soundfile.read(f"study/{row['audio']}")[0]
         assert snr(song[4410:17640], kept) == pytest.approx(float(row["snr_db"]), abs=1e-4)
-        assert 1 < float(row["zimtohrli_mos"]) < 5
+        assert not PERCEPTUAL or 1 < float(row["zimtohrli_mos"]) < 5

@@ -34,3 +34,21 @@ def test_a_quiet_excerpt_in_noise_is_found_in_a_longer_reference(cli):
     assert record["snr_db"] == pytest.approx(20, abs=0.3)
     soundfile.write("b.wav", 0 * part, 8000)
     assert cli("compare", "a.wav", "b.wav", "--align").refused(1, "silent")
+
+
+def test_an_offset_that_decays_does_not_mislead_it():
+    t = np.arange(48000) / 16000
+    sound = 0.1 * music(3, 16000, 1)[:, 0] * np.sin(2 * np.pi * 1.7 * t) ** 2 + 0.01 * np.exp(-(((t - 0.8) / 0.2) ** 2))
+    estimate = 0.1 * np.r_[np.zeros(800), sound[:-800]] + 0.3 * np.exp(-t / 0.3)
+    scores = rdcs.compare(sound, estimate, 16000, align=True)
+    assert (scores.delay_seconds, scores.gain_db) == pytest.approx((0.05, -20), rel=0.01)
+
+
+@pytest.mark.parametrize("ppm", [-500, -3, 0, 50, 500])
+def test_a_drift_is_found_and_undone(ppm):
+    rng, n = np.random.default_rng(0), np.arange(120_000)
+    angles, phases = rng.uniform(0.02, 1.5, 40), rng.uniform(0, 7, 40)
+    ours, theirs = (np.sin(np.outer(at, angles) + phases).sum(axis=1) for at in (n, (n - 321.5) / (1 + ppm / 1e6)))
+    scores = rdcs.compare(ours, theirs, 24000, align=True)
+    assert (scores.drift_ppm, scores.delay_seconds * 24000) == pytest.approx((ppm, 321.5), abs=0.01)
+    assert scores.snr_db > 55

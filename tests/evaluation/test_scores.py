@@ -38,8 +38,10 @@ def test_downsampling_is_an_ideal_low_pass(ratio):
 
 def test_exact_matches_and_silence_have_finite_scores():
     assert rdcs.compare(NOISE[:9], NOISE[:9], 8000) == rdcs.Scores(300, 80, 0)
-    assert rdcs.compare(np.zeros(9), np.zeros(9), 8000) == rdcs.Scores(300, 80, 0)
-    assert rdcs.compare(np.zeros(9), np.ones(9), 8000) == rdcs.Scores(-300, -10, 0)
+    with pytest.warns(UserWarning, match="the reference is silent"):
+        same, other = (rdcs.compare(np.zeros(9), estimate, 8000) for estimate in (np.zeros(9), np.ones(9)))
+    assert same == rdcs.Scores(300, 80, 0)
+    assert (other.snr_db, other.segmental_snr_db) == (-300, -10) and 40 < other.log_spectral_distance_db < 80
 
 
 def test_a_long_picture_merges_columns_and_keeps_its_time_axis():

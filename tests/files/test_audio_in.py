@@ -190,7 +190,36 @@ def test_joined_files_are_read_whole_or_reported():
     mp3 = encoded("MP3", "MPEG_LAYER_III", audio=CLEAN)
     assert len(read(mp3 + mp3)[0]) >= 44100
     assert "cut short" in read(mp3[:-40])[1][0]
-    assert "several Ogg streams" in read(encoded("OGG", "VORBIS") + encoded("OGG", "VORBIS"))[1][0]
+
+
+@pytest.mark.parametrize(
+    "form", ["WAV", "RF64", "W64", "AIFF", "CAF", "AU", "FLAC", ("OGG", "VORBIS"), ("WAV", "PCM_24", "BIG")], ids=str
+)
+def test_every_part_of_files_put_end_to_end_is_read(form):
+    form = (form,) if isinstance(form, str) else form
+    parts = [encoded(*form, audio=own) for own in np.split(CODES, [5001, 9000])]
+    audio, warnings = read(b"".join(parts))
+    np.testing.assert_array_equal(audio, np.vstack([read(part)[0] for part in parts]))
+    assert (len(audio), warnings) == (len(CODES), [])
+
+
+@pytest.mark.parametrize("name", ["piped by ffmpeg", "piped by sox"])
+def test_so_is_every_part_that_did_not_know_its_length(name):
+    audio, warnings = read(SOUND[name] * 3)
+    np.testing.assert_array_equal(audio, np.vstack([CLEAN] * 3))
+    assert not warnings
+
+
+def test_a_part_of_another_form_is_left_out_and_measured():
+    audio, (warning,) = read(encoded() + encoded(audio=CODES[:4000], rate=8000) + encoded())
+    np.testing.assert_array_equal(audio, np.vstack([CLEAN] * 2))
+    assert "0.5 s at another rate" in warning
+
+
+def test_samples_that_spell_a_header_are_sound():
+    inner = encoded(audio=CODES[:100])
+    samples = np.frombuffer(bytes(400) + inner + bytes(400), "<i2").reshape(-1, 2)
+    np.testing.assert_array_equal(read(encoded(audio=samples))[0], samples / 32768)
 
 
 def test_a_piped_wav_over_4_gb_is_read_as_rf64():

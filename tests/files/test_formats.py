@@ -109,6 +109,35 @@ def test_a_cut_or_a_hole_is_said(making):
         assert "damaged" in read("bad")[1].warnings[0]
 
 
+@pytest.mark.parametrize(
+    "making", ["-c:a alac a.m4a", "a.m4a", "-movflags frag_keyframe+empty_moov a.mp4", "-c:a flac a.mka", "a.webm"]
+)
+def test_every_part_of_files_put_end_to_end_is_read(song, making):
+    ffmpeg(f"-i song.wav {making}")
+    Path("joined").write_bytes(Path(name := making.split()[-1]).read_bytes() * 3)
+    audio, reader = read("joined")
+    np.testing.assert_array_equal(audio, np.vstack([read(name)[0]] * 3))
+    assert not reader.warnings
+
+
+@pytest.mark.parametrize(("making", "least_db"), [("-c:a pcm_s16le a.mka", 200), ("-c:a libopus a.webm", 8)])
+def test_gaps_in_the_time_stamps_are_filled_and_said(making, least_db):
+    song = np.rint(music(2, 48000) * 32768) / 32768
+    soundfile.write("song.wav", song, 48000)
+    ffmpeg(f"-i song.wav -af asetnsamples=960,aselect=not(between(n\\,25\\,28)+between(n\\,60\\,63)) {making}")
+    audio, reader = read(making.split()[-1])
+    assert abs(len(audio) - len(song)) <= 48 * (least_db < 100)
+    assert "2 gaps, 0.16 s in all" in reader.warnings[0]
+    assert not audio[25200:27200].any()
+    assert snr(song[65000:90000], audio[65000:90000]) > least_db
+
+
+def test_tags_that_are_not_utf_8_do_no_harm(song):
+    ffmpeg("-i song.wav -metadata title=abcdef -c:a alac a.m4a")
+    Path("a.m4a").write_bytes(Path("a.m4a").read_bytes().replace(b"abcdef", b"\xe9t\xe9\xff\xfe!"))
+    np.testing.assert_array_equal(read("a.m4a")[0], song)
+
+
 def test_tracks_that_are_missing_or_left_out_are_said(cli, song):
     ffmpeg(f"{VIDEO} silent.mp4")
     assert cli("measure", "silent.mp4").refused(1, "no sound track")

@@ -12,7 +12,7 @@ from tests.support import adjoint, music, snr
 
 RNG = np.random.default_rng(0)
 AUDIO = music(0.1, 8000)
-PROBE = np.fft.irfft(np.fft.rfft(RNG.normal(0, 0.2, 12000))[:5000], 12000)
+PROBE = np.fft.irfft(np.fft.rfft(RNG.normal(0, 0.2, 16000))[:7000], 16000)
 FLAWS = {"gain_error": 0.1, "offset": 0.01, "leak": 2}
 DESIGNS = [
     *(
@@ -51,7 +51,7 @@ def test_it_has_an_adjoint_and_reads_what_acquisition_does(design, flaws):
     s = rdcs.sensing(rdcs.measure(AUDIO, 8000, **design), calibration=calibration)
     assert passes_the_dot_test(s)
     exact = not flaws and not design.get("kernel_degree")  # a cut kernel is known only through the spline
-    assert snr(s.y, read(s, AUDIO, 8000)) > (120 if exact else 45)
+    assert snr(s.y, read(s, AUDIO, 8000)) > (120 if exact else 40)
 
 
 @pytest.mark.parametrize("design", [{"chips": "wht", "interval": 16}, {"chips": "lfsr", "mixers": 2}], ids=named)

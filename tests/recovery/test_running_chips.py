@@ -15,6 +15,7 @@ from rdcs.model.bases import basis
 from rdcs.recovery.qcbp.banded import Banded
 from rdcs.recovery.theta import sensing_matrix
 from rdcs.settings.config import shipped
+from tests import bench
 from tests.support import adjoint, music, quadrature, snr
 
 
@@ -129,3 +130,51 @@ def test_a_sequence_of_bits_and_readings_with_decimal_commas(cli):
     taken = rdcs.load("a.npz")
     assert (taken.y.ravel()[:6].tolist(), taken.header.frames) == ([1.5, -0.25, 2.5, 0.5, 1, 0], 15)
     assert taken.chips.tolist() == [[1, -1, -1, 1, 1, 1, -1]]
+
+
+def test_several_mixers_each_integrate_their_own_sequence():
+    taken = rdcs.measure(
+        np.sin(0.3 * np.arange(900)), 8000, chips="lfsr", taps="9,5", mixers=3, interval=48, branches=18
+    )
+    t, weights = quadrature(96, 816, 1)
+    products = taken.chips[0][:, t.astype(int) % 511] * np.sin(0.3 * t) * weights
+    assert snr(products.reshape(3, 90, -1).sum(axis=2).T, taken.y[2:17].reshape(90, 3)) > 100
+    assert len(np.unique(taken.chips[0], axis=0)) == 3
+
+
+@pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
+def test_four_mixers_do_about_as_well_as_one(method):
+    audio = soundfile.read(shipped("samples") / "guitar.flac", frames=40_000)[0]
+    four, one = (
+        snr(audio, rdcs.reconstruct(rdcs.measure(audio, 44100, chips="lfsr", mixers=mixers), method=method).audio)
+        for mixers in (4, 1)
+    )
+    assert four > one - 1.5
+
+
+def test_several_mixers_go_out_and_come_back_as_columns(cli, song):
+    cli("measure", "song.wav", "--mono", "--chips", "lfsr", "--taps", "9,5", "--mixers", 4)
+    cli("chips", "song.npz", "-o", "sequences.csv")
+    taken = rdcs.load("song.npz")
+    np.savetxt("y.csv", taken.y.reshape(-1, 4), delimiter=",")
+    call = ["assemble", "y.csv", "sequences.csv", "--chips-per-reading", 8, "--rate", "24k", "--sample-rate", 44100]
+    assert cli(*call, "--mixers", 4, "-o", "b.npz").err.count("warning") == 0
+    assert snr(*(rdcs.reconstruct(own).audio[:18000] for own in (taken, rdcs.load("b.npz")))) > 100
+    assert [np.load(name)["format_version"] for name in ("song.npz", "b.npz")] == [2, 2]
+
+
+@pytest.mark.parametrize(("mixers", "phase"), [(1, 5), (1, 30001), (4, 777)])
+def test_the_first_chip_is_stated_or_found_and_never_quietly_wrong(mixers, phase):
+    device, audio = bench.Device(chips="lfsr", mixers=mixers), music(1, channels=1)[:, 0]
+    with pytest.warns(UserWarning, match=f"start on chip {phase}, not 0"):
+        device.capture(audio, 44100, phase=phase)
+    for stated in (phase, "auto"):
+        taken = device.capture(audio, 44100, stated, phase=phase)
+        assert taken.header.phase == phase
+    assert snr(audio[:40000, None], rdcs.reconstruct(taken).audio[:40000]) > 20
+
+
+def test_no_phase_is_made_up():
+    y, sequence = np.random.default_rng(0).normal(size=20000), 2 * scipy.signal.max_len_seq(12)[0] - 1
+    with pytest.raises(rdcs.RdcsError, match="--phase N"):
+        rdcs.assemble(y / 10, sequence, 24000, chips_per_reading=2, phase="auto")

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from matplotlib.image import imread
 
-from tests.support import music, snr
+from tests.support import PERCEPTUAL, music, snr
 
 
 def embedded(kind, page="song.html"):
@@ -38,7 +38,7 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
             continue
         measure, reconstruct, compare = (shlex.split(line)[1:] for line in version["commands"])
         assert cli(*measure).code == cli(*reconstruct).code == 0
-        (scores,) = cli(*compare, "--json", "--perceptual").records
+        (scores,) = cli(*compare, "--json", *PERCEPTUAL).records
         for key in ("snr_db", "segmental_snr_db", "log_spectral_distance_db", "zimtohrli_mos"):
             assert version[key] == pytest.approx(scores[key])
         np.testing.assert_array_equal(sound, soundfile.read(compare[2])[0])

@@ -176,14 +176,16 @@ class PyAv:
             yield np.hstack(held)
 
     def faults(self, frames: int) -> list[str]:
-        notes = self._notes + self._gaps.warnings()
+        return [*self._notes, *filter(None, [self._loss(frames)]), *self._gaps.warnings()]
+
+    def _loss(self, frames: int) -> str | None:
         if self._foreign_seconds:
-            return [*notes, f"its form changes on the way, and {left_out(self._foreign_seconds)}"]
+            return f"its form changes on the way, and {left_out(self._foreign_seconds)}"
         if frames + _SLACK_SECONDS * self.sample_rate * (self._kind == "mov") < self._promised:
-            return [*notes, shortfall(frames, self._promised)]
+            return shortfall(frames, self._promised)
         if self._gaps.filled and (self._damaged or self._warning == DAMAGED):
-            return [*notes, "a part of it is damaged or missing; what could be decoded was read"]
-        return notes + ([self._warning or DAMAGED] if self._warning or self._damaged else [])
+            return "a part of it is damaged or missing; what could be decoded was read"
+        return self._warning or (DAMAGED if self._damaged else None)
 
     def close(self) -> None:
         self._container.close()

@@ -45,7 +45,7 @@ class Request:
 
     def by_flag(self, flags: str) -> str:
         """The way to state these, as advice."""
-        return f"state {flags}" if self.notation else "save the table as plain CSV or .npy"
+        return f"state {flags}" if self.notation else "save it as numbers separated by commas, or as .npy"
 
     def by_columns(self, columns: Sequence[int] | np.ndarray) -> str:
         return f"name the columns, as in {self.name}:{numbered(columns)}"

@@ -23,7 +23,8 @@ _STAMP = re.compile(rf"\s*(\[[-\d:.,T/ ]*[:.]\d+\]|{_CLOCK}(?= *(?:[-=]?>|: | - 
 def split(line: str, separator: str) -> list[Cell]:
     if (":" in line or "[" in line) and (stamp := _STAMP.match(line)):
         rest = line[stamp.end() :]
-        return [stamp[0].strip(), *split(rest[1:] if rest[:1] in separator else rest, separator)]
+        parted = stamp[0].lstrip() == stamp[1] and rest[:1] in separator  # or else an arrow or a blank parts them
+        return [stamp[0].strip(), *split(rest[parted:], separator)]
     if len(separator) > 1:
         others = re.escape(separator.replace(" ", ""))
         line = re.sub(rf"\s*[{others}]\s*|\s+" if " " in separator else f"[{others}]", "\x1f", line.strip(" "))

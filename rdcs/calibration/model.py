@@ -1,0 +1,116 @@
+"""What is fitted to one channel, and a step towards a better fit."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.calibration import pooling
+from rdcs.calibration.signals import Path
+from rdcs.model.clocks import MOST_DRIFT, Clock
+
+_MOST_LEAK = 200.0
+_GAIN, _OFFSET, _LEAK, _FIRST_TERM = range(4)  # columns; those of the path come after the terms
+_LONGEST_LEAK_STEP = 1.5  # in readings
+_LONGEST_DELAY_STEP = 0.5  # in chips
+_LONGEST_RIPPLE_STEP = 0.3
+_LARGEST_FACTOR = 3.0  # by which a step changes a filter's coefficient
+
+
+class Size(NamedTuple):
+    """What a model has besides a clock, and each branch's gain, offset and leak."""
+
+    terms: bool = False
+    couplings: int = 0
+    low_pass: bool = False
+    ripple: bool = False
+
+    @property
+    def coefficients(self) -> list[str]:
+        """Those of its `Front`, but for the ripple."""
+        return ["coupling", "second_coupling"][: self.couplings] + ["first", "second"] * self.low_pass
+
+
+@dataclass(frozen=True)
+class Model:
+    size: Size
+    path: Path
+    gain: np.ndarray  # (branches,)
+    offset: np.ndarray
+    leak: np.ndarray
+    response: np.ndarray  # (branches, terms)
+
+    @property
+    def path_values(self) -> list[float]:
+        """A further delay, the drift, and what is fitted of the filter."""
+        clock, front = self.path
+        ripple = front.ripple if self.size.ripple else ()
+        return [0.0, clock.drift, *(getattr(front, name) for name in self.size.coefficients), *ripple]
+
+
+class Step(NamedTuple):
+    model: Model
+    left: float  # the share of a typical branch that it leaves, were all linear
+
+
+class Tangent(NamedTuple):
+    """The readings as a linear function of the parameters near a model. It is exact but for the leaks and the path."""
+
+    model: Model
+    problem: pooling.Linear
+    energies: np.ndarray  # of each branch's readings
+    middle: float  # the chip about which a drift turns
+    readings: float  # in an interval, one after the other
+
+    def _ranges(self, reach: float) -> dict[int, tuple[np.ndarray | float, np.ndarray | float]]:
+        """How far each parameter in which it is not exact is trusted to go."""
+        model, count = self.model, len(self.model.size.coefficients)
+        _, drift, *values = model.path_values
+        most_leak, leak_step = max(_MOST_LEAK, 4 * self.readings), reach * _LONGEST_LEAK_STEP * self.readings
+        path = [
+            (-reach * _LONGEST_DELAY_STEP, reach * _LONGEST_DELAY_STEP),
+            (drift + reach * (-MOST_DRIFT - drift), drift + reach * (MOST_DRIFT - drift)),
+            *((value / _LARGEST_FACTOR**reach, value * _LARGEST_FACTOR**reach) for value in values[:count]),
+            *((tap - reach * _LONGEST_RIPPLE_STEP, tap + reach * _LONGEST_RIPPLE_STEP) for tap in values[count:]),
+        ]
+        leaks = np.maximum(model.leak - leak_step, -1), np.minimum(model.leak + leak_step, most_leak)
+        return {_LEAK: leaks, **dict(enumerate(path, self.problem.own))}
+
+    def step(self, reach: float) -> Step:
+        """A parameter that would leave its range is held at the end, and the others make up for it.
+
+        With a `reach` of 0 the step is exact.
+        """
+        ranges = self._ranges(reach)
+        held = {} if reach else {column: low for column, (low, _) in ranges.items()}
+        while True:
+            values = pooling.solve(self.problem.holding(held))
+            beyond = {
+                column: inside
+                for column, ends in ranges.items()
+                if column not in held and ((inside := np.clip(values[:, column], *ends)) != values[:, column]).any()
+            }
+            if not beyond:
+                break
+            held |= beyond
+        for column, value in held.items():
+            values[:, column] = value
+        shares = self.problem.errors(values) / self.energies
+        return Step(self._moved(values), float(np.exp(np.mean(np.log(shares + 1e-12)))))
+
+    def _moved(self, values: np.ndarray) -> Model:
+        model, own = self.model, self.problem.own
+        (clock, front), names = model.path, model.size.coefficients
+        later, drift, *rest = map(float, values[0, own:])
+        delay = clock.delay + later - (drift - clock.drift) * (self.middle - clock.delay)
+        front = front._replace(**dict(zip(names, rest, strict=False)), ripple=tuple(rest[len(names) :]) or front.ripple)
+        gain = values[:, _GAIN]
+        response = values[:, _FIRST_TERM:own] * (model.gain / np.where(gain, gain, 1))[:, None]
+        return replace(
+            model,
+            path=Path(Clock(delay, drift), front),
+            gain=gain,
+            offset=values[:, _OFFSET],
+            leak=values[:, _LEAK],
+            response=response if model.size.terms else model.response,
+        )

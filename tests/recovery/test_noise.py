@@ -1,0 +1,58 @@
+"""What the readings alone say of their noise, and of a recovery's error."""
+
+import numpy as np
+import pytest
+import soundfile
+
+import rdcs
+from rdcs.settings.config import shipped
+from tests.support import snr
+
+AUDIO = soundfile.read(shipped("samples") / "ensemble.flac", frames=66150)[0].mean(axis=1, keepdims=True)
+
+
+def anonymous(taken, **settings):
+    """As a capture, which says nothing of its noise."""
+    running = {"chips_per_reading": 2} if taken.design.running else {}
+    return rdcs.assemble(taken.y, taken.chips, 24000, sample_rate=44100, frames=len(AUDIO), **running, **settings)
+
+
+@pytest.mark.parametrize(("chips", "noise"), [("scrambled", 0.1), ("markov", 0.01), ("wht", 0.3), ("lfsr", 0.2)])
+def test_the_noise_is_found_and_serves_nearly_as_well_as_the_truth(chips, noise):
+    taken = rdcs.measure(AUDIO, 44100, chips=chips, noise=noise, interval=512)
+    found, told = (rdcs.reconstruct(own, method="joint") for own in (anonymous(taken), taken))
+    assert found.estimated_noise == pytest.approx(noise, rel=0.3) and told.estimated_noise is None
+    assert snr(AUDIO, found.audio) > snr(AUDIO, told.audio) - 0.5
+
+
+def test_it_is_sought_only_where_it_is_asked_for_or_the_file_cannot_vouch():
+    def sought(taken, method="joint", **settings):
+        return rdcs.reconstruct(taken, method=method, tol=1, **settings).estimated_noise is not None
+
+    clean, flawed = (rdcs.measure(AUDIO, 44100, interval=64, duration=0.1, **own) for own in ({}, {"jitter": 0.1}))
+    captured = [rdcs.assemble(clean.y, clean.chips, 24000, **own) for own in ({}, {"noise": 0}, {"noise": 0.1})]
+    assert [sought(own) for own in (clean, flawed, *captured)] == [False, True, True, False, False]
+    assert not sought(flawed, kappa=0.1) and not sought(flawed, "embedded")
+    assert all(sought(clean, method, kappa="auto") for method in ("embedded", "filter", "joint"))
+
+
+def test_seeking_it_in_a_clean_file_costs_little():
+    taken = rdcs.measure(AUDIO, 44100)
+    found, told = (snr(AUDIO, rdcs.reconstruct(taken, method="joint", kappa=own).audio) for own in ("auto", None))
+    assert found > told - 0.7
+
+
+@pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
+@pytest.mark.parametrize("design", [{}, {"ratio": 0.25}, {"noise": 0.1}], ids=str)
+def test_a_recovery_knows_its_error_and_still_uses_every_reading(method, design):
+    taken = rdcs.measure(AUDIO, 44100, **design)
+    checked = rdcs.reconstruct(taken, method=method, check=True)
+    assert checked.estimated_snr_db == pytest.approx(snr(AUDIO, checked.audio), abs=3)
+    np.testing.assert_array_equal(checked.audio, rdcs.reconstruct(taken, method=method).audio)
+
+
+@pytest.mark.parametrize("design", ["--interval 16", "--interval 64 --ratio 1"])
+def test_a_design_that_cannot_see_its_error_says_so(cli, song, design):
+    cli("measure", "song.wav", "--duration", 0.1, *design.split())
+    (record,) = cli("reconstruct", "song.npz", "--check", "--json").records
+    assert record["estimated_snr_db"] is None and "cannot see its error" in record["warnings"][0]
