@@ -15,15 +15,20 @@ if TYPE_CHECKING:
 
 
 def _draw_filter(axes: "Axes", calibration: Calibration) -> None:
-    hertz, found = np.geomspace(min(1, calibration.rate / 2000), calibration.rate / 2, 600), findings(calibration)
+    found, rate = findings(calibration), calibration.rate
+    hertz = np.geomspace(min(1, rate / 2000), max(rate / 2, 1.2 * (found["low_pass_hz"] or 0)), 600)
     for front in calibration.fronts or [Front()]:
         axes.semilogx(hertz, 20 * np.log10(np.abs(front.response(hertz / calibration.rate)) + 1e-6))
     for name, key in (("AC coupling", "coupling_hz"), ("low-pass", "low_pass_hz")):
-        if found[key] and found[key] <= hertz[-1]:
+        if found[key]:
             axes.axvline(found[key], color="grey", linestyle=":")
             side = "left" if key == "coupling_hz" else "right"
             axes.text(
-                found[key], 0.08, f" {name}, {found[key]:,.4g} Hz ", ha=side, transform=axes.get_xaxis_transform()
+                found[key],
+                0.08,
+                f" {name}, {found[key]:,.{int(found[key] < 100)}f} Hz ",
+                ha=side,
+                transform=axes.get_xaxis_transform(),
             )
     for number, band in enumerate(own for own in found["lost_hz"] if own[1] > hertz[0]):
         axes.axvspan(max(band[0], hertz[0]), band[1], color="tab:red", alpha=0.15, label=None if number else "lost")

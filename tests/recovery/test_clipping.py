@@ -60,3 +60,15 @@ def test_assemble_knows_both_ends_of_a_converters_codes():
     codes, chips = np.array([[0, 1, 254, 255], [128, 130, 90, 7]]), np.random.default_rng(0).choice([-1, 1], (4, 16))
     taken = rdcs.assemble(codes, chips, 8000, zero=128, scale=1 / 64, full_scale=2)
     assert rdcs.problem(taken).clipped[:, 0].tolist() == [[-1, 0, 0, 1], [0, 0, 0, 0]]
+
+
+@pytest.mark.parametrize("chips", ["scrambled", "markov", "bernoulli", "lfsr"])
+@pytest.mark.parametrize("share", [0.2, 0.45])
+@pytest.mark.filterwarnings("ignore:.*did not converge")  # the embedded method's, here and there
+def test_under_heavy_clipping_joint_is_not_behind(chips, share):
+    design = {"chips": chips, "interval": 128}
+    level = np.quantile(np.abs(rdcs.measure(AUDIO, 44100, **design).y), 1 - share)
+    taken = rdcs.measure(AUDIO, 44100, full_scale=float(level), **design)
+    joint = rdcs.reconstruct(taken, method="joint")
+    assert snr(AUDIO, joint.audio) > max(0, snr(AUDIO, rdcs.reconstruct(taken).audio) - 0.5)
+    assert not joint.unconverged

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg import block_diag as block_diagonal
+from scipy.linalg import cho_factor, cho_solve, cho_solve_banded, cholesky_banded
 from scipy.sparse import block_diag
 
 from rdcs.model.sensing.runs import lower_bands
@@ -30,20 +31,26 @@ def by_variances(system: System, variances: np.ndarray, unknown: np.ndarray) -> 
     A reading enters every row. With B the ways in which the unknown ones do and P the preconditioner, a residual loses
     B'(B P B')⁻¹ B P of itself. Then no step of the dual draws on those readings.
     """
-    precisions, parts = inverse(variances), []
-    for k in np.flatnonzero(unknown.any(axis=(0, 2))):
-        channels, branches = np.nonzero(unknown[:, k])
-        ways = np.zeros((len(unknown), len(branches), variances.shape[2]))
-        for channel, rows in enumerate(system.group.rows):
-            ways[channel, channels == channel] = rows.mixing.T[branches[channels == channel]]
-        weighted, flat = np.hstack([*multiplier(precisions[:, k, None])(ways)]), np.hstack(list(ways))
-        gram = weighted @ flat.T
+    precisions, rows = inverse(variances), system.group.rows
+    clipped, factors = np.flatnonzero(unknown.any(axis=(0, 2))), []
+    for k in clipped:
+        ways = [own.mixing.T[marked] for own, marked in zip(rows, unknown[:, k], strict=True)]
+        roots = [own * np.sqrt(precisions[channel, k], dtype=float) for channel, own in enumerate(ways)]
+        gram = block_diagonal(*(own @ own.T for own in roots))
+        if len(ways) == 2:
+            gram[len(ways[0]) :, : len(ways[0])] = (ways[1] * precisions[2, k]) @ ways[0].T
         gram[np.diag_indices_from(gram)] *= 1 + 1e-9
-        parts.append((k, flat.astype(np.float32), np.linalg.solve(gram, weighted).astype(np.float32)))
+        factors.append(cho_factor(gram, lower=True, overwrite_a=True, check_finite=False))
 
     def excuse(residual: np.ndarray) -> np.ndarray:
-        for k, ways, shares in parts:
-            residual[:, k] -= (shares @ residual[:, k].ravel() @ ways).reshape(len(residual), -1)
+        if not factors:
+            return residual
+        weighted = multiplier(precisions[:, clipped])(residual[:, clipped].astype(float))
+        pulls = np.stack([own.mix_adjoint(part) for own, part in zip(rows, weighted, strict=True)], axis=1)
+        changes = np.zeros_like(pulls)
+        for change, pull, factor, marked in zip(changes, pulls, factors, unknown.swapaxes(0, 1)[clipped], strict=True):
+            change[marked] = cho_solve(factor, pull[marked], check_finite=False)
+        residual[:, clipped] -= [own.mix(part) for own, part in zip(rows, changes.swapaxes(0, 1), strict=True)]
         return residual
 
     return Conditioner(multiplier(precisions), excuse)

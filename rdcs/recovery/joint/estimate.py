@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.recovery.joint import prior
+from rdcs.recovery.joint.clipping import Clipping
 from rdcs.recovery.joint.constants import FIRST_STEPS, Fitted, stage_of
-from rdcs.recovery.joint.posterior import Problem
+from rdcs.recovery.joint.posterior import Posterior, Problem
 from rdcs.recovery.joint.surroundings import surroundings
 from rdcs.recovery.joint.system import Frames, Scaled, System
 from rdcs.settings.options import Recovery
@@ -17,6 +18,7 @@ DEFAULT_TOL = 1.0
 DEFAULT_MAX_ITER = 12
 _LOOSER = 2  # for each round that is still to come
 _RUNAWAY = 100
+_LAST_REVISIONS = 3  # of clipped readings, under the last model
 
 
 class Solve(NamedTuple):
@@ -48,27 +50,33 @@ def estimate(
     after_round: Callable[[], object] | None = None,
 ) -> tuple[np.ndarray, int]:
     """The (channels, length) samples behind these measurements, and the conjugate-gradient steps that it took."""
-    frames, piece, (y, noise, scales) = Frames(system), system.piece, scaled
-    problem, stft, frame_noise = Problem(system, frames, y), frames.stft, frames.by_frame(noise)
-    sides = piece.clipped.swapaxes(0, 1)
-    unknown = sides != 0
+    y, noise, _ = scaled
+    frames = Frames(system)
+    stft, frame_noise = frames.stft, frames.by_frame(noise)
+    readings = Clipping(system, scaled)
     field = prior.initial(len(y), stft.frames, stft.bins)
-    found = problem.solve(field, np.zeros_like(noise), unknown, None, 0, FIRST_STEPS)
-    ceiling = _RUNAWAY * float(np.vdot(found.samples, found.samples)) / piece.device.header.ratio
+    found = Problem(system, frames, y).solve(field, np.zeros_like(noise), readings.unknown, None, 0, FIRST_STEPS)
+    ceiling = _RUNAWAY * float(np.vdot(found.samples, found.samples)) / system.piece.device.header.ratio
     ridge = np.exp(weights.noise_log_gain) * noise**weights.noise_exponent
+
+    def solved(target: float, steps: int) -> Posterior:
+        return Problem(system, frames, readings.y).solve(field, ridge, readings.unknown, found, target, steps)
+
     for number, (tol, steps) in enumerate(solves):
-        if unknown.any() and 2 * number >= len(
-            solves
-        ):  # a reading that the estimate falls short of is a value after all
-            unknown &= piece.residuals(system.heard(found.samples * scales).T).swapaxes(0, 1) == 0
+        readings.revise(found, release=True)
         spectra = stft.analyze(found.samples)
         around = surroundings(spectra, found.fit(frames), frame_noise)
         field = prior.learn(around, system.group.features, weights, stage_of(number, len(solves)))
         del around
-        better = problem.solve(field, ridge, unknown, found, tol * background(spectra) * y.size, steps)
+        target = tol * background(spectra) * y.size
+        better = solved(target, steps)
         if not np.vdot(better.samples, better.samples) <= ceiling:  # no signal that gave these measurements is so loud
-            break
+            return found.samples, found.steps
         found = better
         if after_round:
             after_round()
+    for _ in range(_LAST_REVISIONS):
+        if not readings.revise(found, release=False):
+            break
+        found = solved(target, steps)
     return found.samples, found.steps
