@@ -6,9 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import RDCS, cost, parser, print_table, write_long
-
-_FROM_CHECKOUT = "import sys; sys.path.insert(0, sys.argv.pop(1)); from rdcs.cli.main import main; main()"
+from benchmarks.common import RDCS, cost, of_checkout, parser, print_table, write_long
 
 
 def main() -> None:
@@ -24,7 +22,7 @@ def main() -> None:
         def seconds(*call: object, repeats: int = 1) -> float:
             return cost([*RDCS, *call], repeats).seconds
 
-        other = [sys.executable, "-c", _FROM_CHECKOUT, given.against]
+        other = of_checkout(given.against)
 
         def row(name: str, file: Path, repeats: int) -> list[object]:
             """Taken in turns, so that a busy spell of the machine does not fall on one of them."""

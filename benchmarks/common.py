@@ -25,6 +25,10 @@ class Clip(NamedTuple):
     audio: np.ndarray  # (frames, channels)
     sample_rate: int
 
+    def opening(self, seconds: float) -> "Clip":
+        """In mono."""
+        return self._replace(audio=self.audio[: round(seconds * self.sample_rate)].mean(axis=1, keepdims=True))
+
 
 def parser(about: str | None) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=about)
@@ -48,6 +52,16 @@ def write_long(clips: Sequence[Clip], seconds: float, path: Path) -> None:
             if (left := round(seconds * LONG_RATE) - file.frames) <= 0:
                 return
             file.write(0.8 * part[:left])
+
+
+def snr_db(reference: np.ndarray, estimate: np.ndarray) -> float:
+    return float(10 * np.log10(np.sum(reference**2) / np.sum((reference - estimate) ** 2)))
+
+
+def of_checkout(checkout: Path) -> list[str]:
+    """The command that runs another release."""
+    program = "import sys; sys.path.insert(0, sys.argv.pop(1)); from rdcs.cli.main import main; main()"
+    return [sys.executable, "-c", program, str(checkout)]
 
 
 def timed(function: Callable[[], T]) -> tuple[float, T]:

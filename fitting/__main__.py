@@ -15,7 +15,7 @@ from rdcs.recovery.joint.features import FEATURES
 def main(words: list[str] | None = None) -> None:
     arguments = argparse.ArgumentParser("python -m fitting", description=__doc__)
     arguments.add_argument("folder", metavar="FOLDER", type=Path, help="of audio, and perhaps a credits.csv")
-    arguments.add_argument("--steps", type=int, nargs=2, default=[5500, 2500], metavar=constants.NETWORKS)
+    arguments.add_argument("--steps", type=int, nargs=2, default=[4500, 2500], metavar=constants.NETWORKS)
     arguments.add_argument("--learning-rate", type=float, default=0.008)
     arguments.add_argument("--seed", type=int, default=0)
     arguments.add_argument(

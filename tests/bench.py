@@ -6,7 +6,7 @@ import scipy.signal
 import rdcs
 
 STEPS = 16
-FLAWS = {
+FLAWS: dict[str, dict[str, float]] = {
     "no flaw": {},
     "a clock 50 ppm off": {"drift": 50e-6},
     "AC coupling at 20 Hz": {"coupling": 20},

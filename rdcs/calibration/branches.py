@@ -29,6 +29,7 @@ class Channel:
         self._waveforms = Waveforms(header, taken.design, channel, start, stop)
         self.branches = taken.design.mixers if taken.design.running else header.branches
         self._repeats = not taken.design.running
+        self.has_edges = not header.kernel_degree  # the terms are those of chips that switch
         self.y = self.by_branch(taken.y[start:stop, channel].astype(float))
         self.unclipped = self.by_branch(taken.readings.clipped(header.full_scale)[start:stop, channel] == 0)
         self._lengths = self.by_branch(np.tile(self._waveforms.lengths, (stop - start, 1)))
@@ -77,8 +78,8 @@ class Channel:
         if model.size.ripple:
             smooth = front._replace(ripple=Front().ripple).response(cycles) * (cycles <= 0.5)
             wider = self._signals(smooth, model, np.arange(edges[0] - RIPPLE_LAGS[-1], edges[-1] - RIPPLE_LAGS[0] + 1))
-            for lag in RIPPLE_LAGS:
-                yield {name: signal[RIPPLE_LAGS[-1] - lag :][: len(edges)] for name, signal in wider.items()}
+            for lag in RIPPLE_LAGS:  # that of 0 would be the gain again
+                yield {name: own[RIPPLE_LAGS[-1] - lag :][: len(edges)] * bool(lag) for name, own in wider.items()}
 
     def _heard(self, model: Model, rough: bool) -> Signals:
         response = model.path.front.response(self._probe.cycles)

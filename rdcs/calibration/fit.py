@@ -78,7 +78,7 @@ def _unexplained(nominal: np.ndarray, taken: Measurements) -> RdcsError:
             "it holds the probe, but most of it cannot be explained; check its chips and their order, its --rate "
             "(the clocks may differ by 500 ppm), and the device's noise"
         )
-    return RdcsError("the probe is not the sound that was captured, or not through these chips; check both files")
+    return RdcsError("the probe is not the sound that was captured, or its chips or rate are others; check both files")
 
 
 def calibrate(probes: Sequence[Probe], taken: Measurements, advance: Callable[[float], object]) -> Calibration:

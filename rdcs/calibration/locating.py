@@ -10,6 +10,8 @@ from rdcs.model.sensing.device import Device
 
 _MOST_PERIOD = 1 << 24
 _STRETCH = 1 << 12  # chips over which a drift does not hide a match
+_SHORT = 1 << 10  # chips over which the next of these factors does not
+_RATE_SLIPS = np.geomspace(0.9, 1.1, 201)
 _CLEAR = 8  # deviations of chance
 
 
@@ -64,14 +66,17 @@ def _loudness(probe: np.ndarray, taken: Measurements) -> tuple[np.ndarray, np.nd
 
 
 def holds_probe(probe: np.ndarray, taken: Measurements) -> bool:
-    """Whether there is any clear trace of it in the capture, even through other chips or at a slightly other rate."""
+    """Whether the capture has any clear trace of it, even through other chips or at a rate up to a tenth off."""
     length = int(taken.header.dumps[1][0])
     pairs = [(_whitened(probe), _whitened(spread(taken)), 1), (*_loudness(probe, taken), length)]
     for ours, theirs, shared in pairs:  # so many chips share one reading, which widens the range of chance
         parts = [theirs, *(theirs[len(theirs) * quarter // 4 :][:_STRETCH] for quarter in (1, 2, 3))]
         if any(_match(_whitened(ours), part)[1] > _CLEAR for part in parts if shared < len(part) / 50):
             return True
-    return False
+    ours, heard = pairs[0][0][: 32 * _STRETCH], pairs[0][1]
+    short = heard[min(len(heard), len(ours)) // 2 :][:_SHORT]
+    slipped = (np.interp(np.arange(0, len(short), step), range(len(short)), short) for step in _RATE_SLIPS)
+    return any(_match(ours, part)[1] > _CLEAR for part in slipped)
 
 
 def _on_board(probe: np.ndarray, clock: Clock, chips: np.ndarray) -> np.ndarray:

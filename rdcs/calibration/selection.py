@@ -105,14 +105,14 @@ class Selection:
         starts = [_with_low_pass(bare, corner) for corner in _CORNERS]
         best = min(starts, key=lambda own: self._channel.tangent(own, ~self._held, rough=True).step(1).left)
         best = _settled(self._channel, best, ~self._held, 2)
-        return replace(best, size=best.size._replace(terms=True))
+        return replace(best, size=best.size._replace(terms=self._channel.has_edges))
 
     def grown(self, best: Judged) -> Judged:
         """The parts come all at once, since each hides behind the others; then those that do not pay go again."""
         if best.unexplained.mean() < _EXACT or not (full := self.judged(self._fuller(best.model))).beats(best):
             return best
         for part in ("low_pass", "couplings", "terms"):
-            if not full.beats(smaller := self.judged(_without(full.model, part))):
+            if getattr(full.model.size, part) and not full.beats(smaller := self.judged(_without(full.model, part))):
                 full = smaller
         if full.model.size.couplings and (larger := self.judged(_with_coupling(full.model))).beats(full):
             full = larger

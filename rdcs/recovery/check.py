@@ -16,7 +16,7 @@ from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.sensing.runs import Runs
 from rdcs.model.splines import cross_correlation, overhang
-from rdcs.recovery.observed import Observer
+from rdcs.recovery.observed import Observed, Observer
 from rdcs.recovery.pipeline import Decoder
 from rdcs.recovery.qcbp.ball import factor
 from rdcs.recovery.sensing import Sensing
@@ -25,7 +25,11 @@ _ONE_IN = 24
 _IN_ONE_LEVEL = 0.8  # of a row's energy, for it to be of that level
 _PIECE = 1 << 17  # chips
 _BANDS = 16
-_LEAST_LIKENESS = 0.85  # between the spectra of what is held back and of what is not measured
+_DITHER = 0.25  # of the noise
+_DITHER_PERIOD = 262_147  # readings; a prime
+_MOST_MEASURED = 2  # the error along a row that was used, over that along one that was held back
+_MOST_APART_DB = 1.7
+_LEAST_OVERLAP = 0.9
 
 
 class Estimate(NamedTuple):
@@ -94,9 +98,36 @@ class _Sums:
         self._starts = [start for start, _ in spans(len(self._gains), -(-len(self._gains) // _BANDS))]
         self.of: dict[str, np.ndarray] = {}
 
-    def add(self, name: str, samples: np.ndarray) -> None:
-        powers = np.sum(np.abs(np.fft.rfft(samples)) ** 2, axis=0) * self._gains
+    def add(self, name: str, samples: np.ndarray, others: np.ndarray | None = None) -> None:
+        """Their energy, or their product with `others`."""
+        spectra = np.fft.rfft(samples)
+        products = spectra.conj() * (spectra if others is None else np.fft.rfft(others))
+        powers = products.real.sum(axis=0) * self._gains
         self.of[name] = self.of.get(name, 0) + np.add.reduceat(powers, self._starts)
+
+
+class _Dither:
+    """Known noise, in the second recovery. How far that follows it shows how far it follows the true noise (Stein)."""
+
+    def __init__(self) -> None:
+        self._values = Stream(0, Purpose.CHECK, 2).normal(_DITHER_PERIOD)
+
+    def of(self, first: int, truth: Observed) -> np.ndarray:
+        """As strong as the noise of these readings."""
+        places = first * truth.y[0].size + np.arange(truth.y.size).reshape(truth.y.shape)
+        deviations = truth.bounds[..., None] / np.sqrt(truth.y.shape[2])
+        return self._values[places % _DITHER_PERIOD] * deviations * (truth.clipped == 0)
+
+
+def _second_decoder(first: Decoder, held: np.ndarray, truth: Observer, dither: _Dither) -> Decoder:
+    def shaken(stretches: list[tuple[int, int]]) -> Iterator[np.ndarray]:
+        for (start, _), observed in zip(stretches, truth.read(stretches), strict=True):
+            yield _DITHER * dither.of(start, observed)
+
+    second = Decoder(first.source, first.settings, first.user, first.device.calibration, held)
+    second.noise = first.noise
+    second.added = shaken
+    return second
 
 
 def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], object]) -> Estimate:
@@ -107,43 +138,47 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], 
         cause = "so few rows that none can be spared" if header.branches < header.interval else "no unmeasured rows"
         needs = f"--check needs {_ONE_IN} or more, at a ratio below 1"
         return Estimate(None, [f"this design cannot see its error, as it has {cause}; {needs}"])
-    noise = None if decoder.noise_is_known else decoder.found_noise(threads)
-    without = Decoder(decoder.source, decoder.settings, decoder.user, device.calibration, weights > 0)
-    without.noise = decoder.noise
-    without.outcome.advance = advance
+    truth = Observer(decoder.source, device, None if decoder.noise_is_known else decoder.found_noise(threads))
+    dither = _Dither()
+    second = _second_decoder(decoder, weights > 0, truth, dither)
+    second.outcome.advance = advance
     sums, stream = _Sums(decoder), Stream(0, Purpose.CHECK, 1)
     solvers: dict[int, list[Callable[[np.ndarray], np.ndarray]]] = {}
-    for piece, samples in _estimates(without, Observer(decoder.source, device, noise), threads):
+    for piece, samples in _estimates(second, truth, threads):
         residuals, span = piece.residuals(samples), (piece.first, piece.first + len(piece.y))
+        noise = dither.of(piece.first, Observed(piece.y, piece.bounds, piece.clipped))
         for channel, block in enumerate(piece.blocks):
             if channel not in solvers or not device.repeats:
-                solvers[channel] = [_least_norm(own) for own in (block, without.device.blocks(channel, *span))]
+                solvers[channel] = [_least_norm(own) for own in (block, second.device.blocks(channel, *span))]
             every, kept = solvers[channel]
-            like_noise = (
-                stream.normal(len(piece.y), header.branches) * piece.bounds[:, channel, None] / np.sqrt(header.branches)
-            )
-            own = weights[channel]
-            spread = np.sqrt(np.where(own > 0, own, own.max() if np.ptp(own[own > 0]) == 0 else 0))
-            for name, values in (("residual", residuals[:, channel]), ("noise", like_noise)):
-                sums.add(f"held {name}", every(values * spread) - kept(values * spread))
-                sums.add(f"kept {name}", kept(values))
-            sums.add("sound", piece.kernel.inside(samples[:, channel]))
+            spread = np.sqrt(weights[channel])
             white = stream.normal(len(piece.y), header.interval)
-            sums.add("unmeasured", white - every(seen := block.apply(white)))
-            sums.add("held", every(seen * spread) - kept(seen * spread))
+            seen = block.apply(white)
+            for name, values in (("residual", residuals[:, channel]), ("noise", noise[:, channel]), ("white", seen)):
+                sums.add(f"held {name}", every(values * spread) - kept(values * spread))
+            missed, shaken = kept(residuals[:, channel]), kept(noise[:, channel])
+            sums.add("kept residual", missed)
+            sums.add("kept noise", shaken)
+            sums.add("followed", -missed / _DITHER, shaken)
+            sums.add("sound", piece.kernel.inside(samples[:, channel]))
+            sums.add("unmeasured white", white - every(seen))
     return _concluded(sums.of, header.ratio)
 
 
 def _concluded(sums: dict[str, np.ndarray], ratio: float) -> Estimate:
     total = {name: float(bands.sum()) for name, bands in sums.items()}
     unmeasured = max(total["held residual"] - total["held noise"], 0.1 * total["held residual"])
-    # Of the noise, what a recovery does not leave in its residual it has taken for sound.
-    measured = float(np.maximum(sums["kept noise"] - sums["kept residual"], 0).sum())
-    error = unmeasured + min(measured, total["held residual"] * ratio / (1 - ratio))
+    measured = total["kept residual"] - total["kept noise"] + 2 * total["followed"]
+    error = unmeasured + np.clip(measured, 0, _MOST_MEASURED * total["held residual"] * ratio / (1 - ratio))
     if not error > 0:
         return Estimate(None, ["there is no sound whose error could be estimated; check the recording"])
-    likeness = np.sqrt(sums["held"] * sums["unmeasured"]).sum() / np.sqrt(total["held"] * total["unmeasured"])
-    blind = (
-        "this design cannot see all its error, as its rows lie lower than what they miss; the true SNR is likely higher"
-    )
-    return Estimate(float(10 * np.log10(1 + total["sound"] / error)), [blind] * bool(likeness < _LEAST_LIKENESS))
+    blind = "this design cannot see its error well, as its rows are unlike those that it lacks; take that SNR as rough"
+    alike = _alike(*(sums[name] / total[name] for name in ("held white", "unmeasured white")))
+    return Estimate(float(10 * np.log10(1 + total["sound"] / error)), [blind] * (not alike))
+
+
+def _alike(held: np.ndarray, unmeasured: np.ndarray) -> bool:
+    """Whether rows with these two spectra, each of unit sum, would meet the same error."""
+    falling = (np.arange(len(held)) + 1.0) ** -2  # as sound does
+    apart_db = abs(10 * np.log10((held @ falling) / (unmeasured @ falling)))
+    return bool(apart_db < _MOST_APART_DB and np.sqrt(held * unmeasured).sum() > _LEAST_OVERLAP)

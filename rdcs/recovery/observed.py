@@ -1,6 +1,6 @@
 """What a decoder knows: the measurement file, and a calibration if it is given one."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,6 +8,9 @@ import numpy as np
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header, Readings
 from rdcs.model.sensing.device import Device
+
+# From stretches of intervals, to what is added to the readings of each.
+Added = Callable[[list[tuple[int, int]]], Iterator[np.ndarray]]
 
 
 class Source(Protocol):
@@ -41,8 +44,11 @@ class Noise(NamedTuple):
 class Observer:
     """Gives the readings of a device as its operators would."""
 
-    def __init__(self, source: Source, device: Device, bound: float | Noise | None = None) -> None:
+    def __init__(
+        self, source: Source, device: Device, bound: float | Noise | None = None, added: Added | None = None
+    ) -> None:
         """`bound` is kappa, or the noise that was found, or None for what the file states."""
+        self._added = added
         self._source = source
         self._bound = bound
         self.device = device
@@ -64,8 +70,9 @@ class Observer:
 
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Observed]:
         wanted, device = list(spans), self.device
+        added = self._added and self._added(wanted)
         for span, readings in zip(wanted, self._source.read(wanted), strict=True):
-            y, clipped = readings.y, readings.clipped(self.header.full_scale)
+            y, clipped = readings.y + next(added) if added else readings.y, readings.clipped(self.header.full_scale)
             if device.calibration or not device.alive.all():
                 y, clipped = (y - device.silence(*span)) * device.alive, clipped * device.alive
             yield Observed(y, self._bounds(y.astype(float), readings), clipped)

@@ -16,7 +16,7 @@ from rdcs.model.sensing.device import Device
 from rdcs.model.splines import overhang
 from rdcs.recovery import intervals, pieces, playback
 from rdcs.recovery.equalizer import equalize
-from rdcs.recovery.observed import Noise, Observer, Source
+from rdcs.recovery.observed import Added, Noise, Observer, Source
 from rdcs.recovery.outcome import Outcome
 from rdcs.recovery.qcbp.external import UserFunction
 from rdcs.settings.options import AUTO, BY_INTERVAL, Recovery, is_plugged
@@ -52,6 +52,7 @@ class Decoder:
         self.outcome = Outcome(users=user and f"the {kind} {user.name}")
         self.noise_is_known = self.header.vouches_for_noise(calibration is not None)
         self.noise: Noise | None = None  # as it was found, if it was sought
+        self.added: Added | None = None
         self._narrow: list[Narrow] = []
         check_rates(self.header.rate, self.sample_rate)
         check_length(self.frames, self.header.channels)
@@ -80,9 +81,9 @@ class Decoder:
         """With the bounds that the settings ask for."""
         kappa = self.settings.kappa
         if isinstance(kappa, float):
-            return Observer(self.source, self.device, kappa)
+            return Observer(self.source, self.device, kappa, self.added)
         sought = kappa == AUTO or (self.settings.method == "joint" and not self.noise_is_known)
-        return Observer(self.source, self.device, self.found_noise(threads) if sought else None)
+        return Observer(self.source, self.device, self.found_noise(threads) if sought else None, self.added)
 
     def knots(self, start: int, stop: int) -> np.ndarray:
         """Some of the spline's knots, in seconds. It has degree + 1 more of them than coefficients."""

@@ -58,12 +58,13 @@ def test_it_has_an_adjoint_and_reads_what_acquisition_does(design, flaws):
 def test_so_does_the_whole_response_of_a_bench(design):
     flaws = {name: value for name, value in bench.FLAWS["all of these"].items() if name != "drift"} | {"low_pass": 3000}
     device = bench.Device(8000, **design)
+    sound = music(0.3, 8000, 1)[:, 0]
     s = rdcs.sensing(
-        device.capture(AUDIO[:, 0], 8000, **flaws),
+        device.capture(sound, 8000, **flaws),
         calibration=rdcs.calibrate(PROBE, 8000, device.capture(PROBE, 8000, **flaws)),
     )
     assert passes_the_dot_test(s)
-    assert snr(s.y[:-1], read(s, AUDIO[:, 0], 8000)[:-1]) > 20
+    assert snr(s.y[:-1], read(s, sound, 8000)[:-1]) > 20
 
 
 @pytest.mark.parametrize("kernel", range(4))

@@ -44,6 +44,7 @@ def test_seeking_it_in_a_clean_file_costs_little():
 
 @pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
 @pytest.mark.parametrize("design", [{}, {"ratio": 0.25}, {"noise": 0.1}], ids=str)
+@pytest.mark.filterwarnings("error")
 def test_a_recovery_knows_its_error_and_still_uses_every_reading(method, design):
     taken = rdcs.measure(AUDIO, 44100, **design)
     checked = rdcs.reconstruct(taken, method=method, check=True)
@@ -56,3 +57,9 @@ def test_a_design_that_cannot_see_its_error_says_so(cli, song, design):
     cli("measure", "song.wav", "--duration", 0.1, *design.split())
     (record,) = cli("reconstruct", "song.npz", "--check", "--json").records
     assert record["estimated_snr_db"] is None and "cannot see its error" in record["warnings"][0]
+
+
+@pytest.mark.parametrize("chips", ["markov", "wht"])
+def test_an_estimate_from_rows_that_are_unlike_the_missing_ones_is_doubted(chips):
+    with pytest.warns(UserWarning, match="cannot see its error well"):
+        assert rdcs.reconstruct(rdcs.measure(AUDIO, 44100, chips=chips, ratio=0.25), check=True).estimated_snr_db

@@ -1,0 +1,50 @@
+"""How far `--check` is from the true SNR within the measured band, for each design."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+import rdcs
+from benchmarks.common import Clip, parser, print_table, snr_db
+from rdcs.evaluation.baseline import Downsampling
+
+DESIGNS: dict[str, dict[str, Any]] = {
+    "scrambled": {},
+    "scrambled, noise 0.1": {"noise": 0.1},
+    "scrambled, interval 128": {"interval": 128},
+    **{chips: {"chips": chips} for chips in ("wht", "bernoulli", "markov", "serial", "lfsr")},
+}
+
+
+def _miss(clip: Clip, method: str, **design: Any) -> tuple[float, bool]:
+    """The estimate less the truth, and whether rdcs doubted its estimate."""
+    taken = rdcs.measure(clip.audio, clip.sample_rate, **design)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        result = rdcs.reconstruct(taken, method=method, check=True)
+    in_band = Downsampling(taken.header.rate / 2 / clip.sample_rate).whole(clip.audio.T).T
+    estimate = np.nan if result.estimated_snr_db is None else result.estimated_snr_db
+    return estimate - snr_db(in_band, result.audio), any("cannot see" in str(own.message) for own in said)
+
+
+def _rows(clips: Sequence[Clip], designs: Sequence[str], methods: Sequence[str]) -> Iterator[list[object]]:
+    for name, method in product(designs, methods):
+        cases = [_miss(clip, method, ratio=ratio, **DESIGNS[name]) for clip in clips for ratio in (0.5, 0.25)]
+        misses, doubted = np.array(cases).T
+        sizes = np.abs(misses)
+        yield [name, method, sizes.mean(), sizes.max(), f"{misses.mean():+.2f}", f"{doubted.sum():.0f} of {len(cases)}"]
+
+
+def main() -> None:
+    arguments = parser(__doc__)
+    arguments.add_argument("--designs", choices=DESIGNS, nargs="+", default=list(DESIGNS))
+    arguments.add_argument("--methods", nargs="+", default=["embedded", "joint"])
+    given = arguments.parse_args()
+    heading = ["design", "method", "mean miss (dB)", "worst", "bias", "doubted"]
+    print_table(heading, _rows([clip.opening(2) for clip in given.clips], given.designs, given.methods))
+
+
+if __name__ == "__main__":
+    main()
