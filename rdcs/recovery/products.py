@@ -25,7 +25,8 @@ class Mixed:
         )
         fine, self._runs = varying[width], interval // width
         self._fine = bank[fine].astype(np.float32)
-        self._matrix = np.hstack([mixing[:, ~fine] @ bank[~fine, ::width], mixing[:, fine]], dtype=np.float32)
+        coarse = mixing.compress(~fine, axis=1) @ bank[~fine, ::width].astype(float)
+        self._matrix = np.hstack([coarse, mixing[:, fine]], dtype=np.float32)
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         """(intervals, N) -> (intervals, rows)."""

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from rdcs.model.sensing.banks import Dense
+from rdcs.model.sensing.operators import Chain
 from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.narrow import Narrow
 from rdcs.recovery.products import Mixed
@@ -14,7 +16,7 @@ class MixedRows:
     def __init__(self, narrow: Narrow) -> None:
         self.mixing = narrow.mixing
         self.noise_gains = narrow.noise_gains
-        self.inverse = Mixed(narrow.unmixing, narrow.matrix)
+        self.inverse = Chain(Dense(narrow.matrix), Dense(narrow.unmixing))  # used once a solve, so not multiplied out
         self._matrix = Mixed(narrow.mixing, narrow.matrix)
         self._factors = narrow.factors
 
