@@ -15,7 +15,8 @@ def main() -> None:
     arguments.add_argument("--against", type=Path, help="a checkout of another release, to time on one core too")
     given = arguments.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        long, short = Path(scratch, "long.wav"), Path(scratch, "short.wav")
+        long = Path(scratch, "long.wav")
+        short = Path(scratch, "short.wav")
         write_long(given.clips, given.seconds, long)
         write_long(given.clips, 1, short)
 

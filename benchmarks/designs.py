@@ -10,7 +10,8 @@ from scipy.signal import resample_poly
 
 from benchmarks.common import LONG_RATE, RDCS, Clip, cost, of_checkout, parser, print_table, snr_db, write_long
 
-WIDEBAND, JOINT = "--config wideband", "--method joint"
+WIDEBAND = "--config wideband"
+JOINT = "--method joint"
 CASES = [  # the sound, how it is measured, and how it is recovered
     ("24 s of stereo", "", JOINT),
     ("24 s of stereo", "", f"{JOINT} --kappa auto"),
@@ -36,7 +37,8 @@ def _write_sounds(clips: Sequence[Clip], folder: Path) -> None:
 
 def _tried(rdcs: Sequence[object], sound: Path, measure: str, recover: str) -> tuple[float, float, float]:
     """Seconds, megabytes and SNR."""
-    taken, output = sound.with_suffix(".npz"), sound.with_name("out.wav")
+    taken = sound.with_suffix(".npz")
+    output = sound.with_name("out.wav")
     run([*map(str, [*rdcs, "measure", sound, *measure.split(), "--force", "--quiet"])], check=True)
     spent = cost([*rdcs, "reconstruct", taken, *recover.split(), "-o", output, "--jobs", 1, "--force", "--quiet"])
     return *spent, snr_db(soundfile.read(sound)[0], soundfile.read(output)[0])

@@ -22,7 +22,8 @@ _KAPPAS = (0, 0.005, 0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2)
 
 def _rows(clips: Sequence[Clip]) -> Iterator[list[object]]:
     for name, flaw in FLAWS.items():
-        scores, noises = [], []
+        scores = []
+        noises = []
         for _, audio, rate in clips:
             taken = rdcs.measure(audio, rate, **flaw)
             bare = rdcs.assemble(taken.y, taken.chips, taken.header.rate, sample_rate=rate, frames=len(audio))

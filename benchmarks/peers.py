@@ -35,7 +35,8 @@ class Problems(NamedTuple):
 
 def make_problems(clips: Sequence[Clip], ratio: float, each: int) -> Problems:
     """`each` intervals, evenly spaced, from every clip."""
-    samples, owners = [], []
+    samples = []
+    owners = []
     for index, clip in enumerate(clips):
         full = rdcs.measure(clip.audio[:, 0], clip.sample_rate, ratio=1)
         own = full.y[:, 0].astype(float) @ full.chips[0] / full.header.interval
@@ -55,7 +56,8 @@ def make_problems(clips: Sequence[Clip], ratio: float, each: int) -> Problems:
 
 def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
     """The same matrix as a DCT, a convolution, a Haar cascade and a Walsh-Hadamard transform in each level."""
-    size, taps = len(signs), cross_correlation(0, 3)
+    size = len(signs)
+    taps = cross_correlation(0, 3)
     widths = [2**level for level in range(size.bit_length() - 1)]
     small = {width: hadamard(width, float) for width in widths if width <= 32}
 
@@ -69,7 +71,8 @@ def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
         places[width : 2 * width] = width + np.argmax(left_halves @ hadamard(width), axis=1)
 
     def forward(x: np.ndarray) -> np.ndarray:
-        sums, out = np.convolve(scipy.fft.idct(x, norm="ortho"), taps, "valid"), np.empty(size)
+        sums = np.convolve(scipy.fft.idct(x, norm="ortho"), taps, "valid")
+        out = np.empty(size)
         for width in reversed(widths):
             out[width : 2 * width] = transform((sums[::2] - sums[1::2]) * signs[width : 2 * width])
             sums = sums[::2] + sums[1::2]

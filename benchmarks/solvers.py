@@ -47,7 +47,8 @@ def _compare(problems: Problems) -> dict[str, Result]:
 def _matrix_product_share(problems: Problems) -> str:
     square = np.ones((2048, 2048), np.float32)
     peak = 2 * 2048**3 / min(timed(lambda: square @ square)[0] for _ in range(5))
-    solver, bounds = Admm(problems.matrix), np.full(len(problems.y), KAPPA)
+    solver = Admm(problems.matrix)
+    bounds = np.full(len(problems.y), KAPPA)
     runs = [timed(lambda: solver.solve(problems.y, bounds)) for _ in range(5)]
     iterations = runs[0][1].iterations
     reached = 4 * problems.matrix.size * iterations.sum() / min(seconds for seconds, _ in runs)
@@ -81,7 +82,8 @@ def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--intervals", type=int, default=256, help="in all, shared among the clips")
     arguments.add_argument("--plot", type=Path)
-    given, by_ratio = arguments.parse_args(), {}
+    given = arguments.parse_args()
+    by_ratio = {}
     for ratio in (0.5, 0.25):
         problems = make_problems(given.clips, ratio, max(1, given.intervals // len(given.clips)))
         results = by_ratio[ratio] = _compare(problems)

@@ -51,7 +51,8 @@ def split(folder: Path) -> tuple[dict[str, list[Recording]], dict[str, list[Reco
 
 def synthetic(rng: np.random.Generator, frames: int, rate: int) -> np.ndarray:
     """Partials over little or no noise, at times with clicks or an offset: purer sound than most folders hold."""
-    t, count = np.arange(frames) / rate, int(rng.choice([1, 2, 3, 10, 30]))
+    t = np.arange(frames) / rate
+    count = int(rng.choice([1, 2, 3, 10, 30]))
     pitches = np.exp(rng.uniform(np.log(0.002), np.log(0.35), count)) * rate
     if rng.random() < 0.5:
         pitches = rng.uniform(0.003, 0.35 / count) * rate * np.arange(1, count + 1)

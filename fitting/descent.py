@@ -58,7 +58,9 @@ def _drawn(corpus: Corpus, network: str, rng: np.random.Generator) -> Example:
 
 def _validate(corpus: Corpus, network: str, weights: Weights) -> str:
     """From the product's own code. The twin must agree with it."""
-    rng, scores, gaps = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    scores = []
+    gaps = []
     fitted = constants.Fitted(**{name: value.numpy() for name, value in weights.items()})
     for number in range(_VALIDATED):
         case = _drawn(corpus, network, rng)
@@ -93,7 +95,8 @@ def fit(folder: Path, plan: Plan, checkpoints: Path) -> dict[str, list[float]]:
     if done:
         optimizer.load_state_dict(state["optimizer"])
     for step in range(done + 1, plan.steps + 1):
-        rng, schedules = np.random.default_rng([plan.seed, step]), _SCHEDULES[plan.network]
+        rng = np.random.default_rng([plan.seed, step])
+        schedules = _SCHEDULES[plan.network]
         optimizer.param_groups[0]["lr"] = plan.rate * min(step / 20, 1, 1.5 * (1.02 - step / plan.steps))
         total = torch.zeros(sum(value.numel() for value in weights.values()))
         for _ in range(_BATCH):

@@ -136,7 +136,8 @@ def varied(audio: np.ndarray, rate: int, network: str, rng: np.random.Generator)
     design = list(designs)[rng.choice(len(designs), p=shares / shares.sum())]
     hard = design.chips in ("bernoulli", "serial") or design.interval == 64
     if rng.random() < max(_SYNTHETIC_SHARES[network], 0.25 * hard):
-        audio, rate = synthetic(rng, 48000, 32000), 32000
+        audio = synthetic(rng, 48000, 32000)
+        rate = 32000
     speeds = (0.875, 1, 1, 1.125, 1.375) if rate >= 24000 else (1, 1, 1.125)
     if rate < 24000 == design.rate:  # as the default rate does
         design = design._replace(rate=rate, budget=design.budget * rate // design.rate)

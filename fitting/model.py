@@ -19,7 +19,9 @@ WIDTH = 16
 def starting_weights(seed: int) -> dict[str, Tensor]:
     """A network that says nothing yet, beside a linear part that gives a bin's own power a third of the say."""
     generator = torch.Generator().manual_seed(seed)
-    stages, features, outputs = len(c.STAGES), len(FEATURES), len(c.OUTPUTS)
+    stages = len(c.STAGES)
+    features = len(FEATURES)
+    outputs = len(c.OUTPUTS)
     direct = torch.zeros(stages, outputs, features)
     direct[:, c.OUTPUTS.index("level"), FEATURES.index("own")] = c.LEVEL_EXPONENT / 3 / c.FEATURE_SCALE
     return {
@@ -59,7 +61,8 @@ class _Beside(torch.autograd.Function):
     def forward(context: torch.autograd.function.FunctionCtx, field: Tensor, axis: int) -> Tensor:
         context.axis = axis
         total = torch.empty(field.shape)
-        source, target = field.movedim(axis, 0), total.movedim(axis, 0)
+        source = field.movedim(axis, 0)
+        target = total.movedim(axis, 0)
         torch.add(source[:-2], source[2:], out=target[1:-1])
         target[0], target[-1] = source[0] + source[1], source[-2] + source[-1]
         return total
@@ -92,7 +95,8 @@ def _polarity(field: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _network(features: Tensor, weights: Weights, stage: int) -> Tensor:
-    plane, flat = features.shape[1:], features.flatten(1)
+    plane = features.shape[1:]
+    flat = features.flatten(1)
     first = torch.addmm(weights["first_bias"][stage, :, None], weights["first"], flat).relu_()
     second = torch.addmm(weights["second_bias"][stage, :, None], weights["second"][0], first)
     for axis in (1, 2):
@@ -108,10 +112,12 @@ def _detached(value: Any) -> Any:
 def learn(spectra: Tensor, fit: Fit, noise: Tensor, steady: Tensor, weights: Weights, stage: int) -> Tensor:
     """`surroundings` and `prior.learn`. The features are the product's own."""
     channels, frames, _ = spectra.shape
-    own, synthesis = _outer(spectra), _outer(fit.synthesis)
+    own = _outer(spectra)
+    synthesis = _outer(fit.synthesis)
     power = own + synthesis
     frame = (_beside(power, 2) + c.OWN_BIN_WEIGHT * power) / (c.OWN_BIN_WEIGHT + 2)
-    adjacent, band = _beside(frame, 1), _in_bands(power, c.BANDS)
+    adjacent = _beside(frame, 1)
+    band = _in_bands(power, c.BANDS)
     lasting = torch.from_numpy(time_weights(frames)) @ frame
     near = adjacent + band
     reference = level(near)

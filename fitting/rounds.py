@@ -37,7 +37,8 @@ def _multiplier(field: Tensor) -> Callable[[Tensor], Tensor]:
     if len(field) == 1:
         return lambda vectors: field * vectors
     cross = field[2] if len(field) == 3 else torch.complex(field[2], field[3])
-    diagonal, off_diagonal = field[:2].to(cross.dtype), torch.stack([cross, cross.conj()])
+    diagonal = field[:2].to(cross.dtype)
+    off_diagonal = torch.stack([cross, cross.conj()])
     return lambda vectors: torch.addcmul(diagonal * vectors, off_diagonal, vectors.flip(0))
 
 
@@ -60,11 +61,13 @@ def _least_norm_adjoint(system: System, samples: np.ndarray) -> np.ndarray:
 
 class _Posterior:
     def __init__(self, system: System, frames: Frames, y: Tensor) -> None:
-        stft, group = frames.stft, system.group
+        stft = frames.stft
+        group = system.group
         twice = np.r_[1, np.full(stft.bins - 2, 2), 1].astype(np.float32)  # a bin stands for its negative too
         self.analyze = _linear(stft.analyze, lambda spectra: stft.synthesize(spectra * (1 / twice)))
         self._synthesize = _linear(stft.synthesize, lambda samples: stft.analyze(samples) * twice)
-        self._measure, self._adjoint = _linear(system.measure, system.adjoint), _linear(system.adjoint, system.measure)
+        self._measure = _linear(system.measure, system.adjoint)
+        self._adjoint = _linear(system.adjoint, system.measure)
         self._least_norm = _linear(system.least_norm, partial(_least_norm_adjoint, system))
         self._variances = _linear(frames.variances, lambda v: frames.to_intervals.T @ v @ group.spectra.mT)
         self._to_frames = torch.from_numpy(frames.to_frames) * (stft.bins / group.chips)
@@ -77,7 +80,8 @@ class _Posterior:
 
     def solve(self, field: Tensor, ridge: Tensor, target: float, steps: int) -> tuple[Tensor, Fit]:
         """The mean, and its `Fit` as tensors."""
-        times, variances = _multiplier(field), self._variances(field[:3])
+        times = _multiplier(field)
+        variances = self._variances(field[:3])
         variances = torch.cat([variances[: len(ridge)] + ridge, variances[len(ridge) :]])
         precondition = _multiplier(_inverse(variances))
 
@@ -88,8 +92,10 @@ class _Posterior:
         image, sums = shape(self._spectra, self._dual)
         curvature = _dot(self._dual, image)
         best = _dot(self._dual, self._y) / curvature if curvature > 0 else 0.0
-        sums, residual = [total * best for total in sums], self._y - best * image
-        direction, size = torch.zeros_like(residual), torch.tensor(1.0)
+        sums = [total * best for total in sums]
+        residual = self._y - best * image
+        direction = torch.zeros_like(residual)
+        size = torch.tensor(1.0)
         for step in range(steps):
             if step >= LEAST_STEPS and _dot(residual, residual) <= target:
                 break
@@ -101,7 +107,9 @@ class _Posterior:
             sums = [total + length * part for total, part in zip(sums, parts, strict=True)]
             residual = residual - length * image
 
-        self._dual, self._spectra, variance = sums[1], torch.view_as_complex(sums[2]), level(field)
+        self._dual = sums[1]
+        self._spectra = torch.view_as_complex(sums[2])
+        variance = level(field)
         demand = power_of(self._spectra * variance).mean(0)
         if self._exact:
             plain = (own.detach().numpy() for own in (variance, variances, ridge))
@@ -113,12 +121,16 @@ class _Posterior:
 
 def estimates(system: System, scaled: Scaled, solves: Sequence[Solve], weights: Weights) -> list[Tensor]:
     """What `estimate.estimate` holds after each round."""
-    frames, y = Frames(system), scaled.y
-    posterior, variances = _Posterior(system, frames, torch.from_numpy(y)), torch.from_numpy(scaled.noise)
-    noise, steady = torch.from_numpy(frames.by_frame(scaled.noise)), torch.from_numpy(system.group.features)
+    frames = Frames(system)
+    y = scaled.y
+    posterior = _Posterior(system, frames, torch.from_numpy(y))
+    variances = torch.from_numpy(scaled.noise)
+    noise = torch.from_numpy(frames.by_frame(scaled.noise))
+    steady = torch.from_numpy(system.group.features)
     field = torch.from_numpy(prior.initial(len(y), frames.stft.frames, frames.stft.bins))
     samples, fit = posterior.solve(field, torch.zeros_like(variances), 0, FIRST_STEPS)
-    ridge, found = weights["noise_log_gain"].exp() * variances ** weights["noise_exponent"], []
+    ridge = weights["noise_log_gain"].exp() * variances ** weights["noise_exponent"]
+    found = []
     for number, (tol, steps) in enumerate(solves):
         spectra = posterior.analyze(samples)
         field = learn(spectra, fit, noise, steady, weights, stage_of(number, len(solves)))

@@ -49,10 +49,12 @@ def _brush(note: float, t: np.ndarray, stream: Stream) -> np.ndarray:
 
 def _mix(parts: list[tuple[Instrument, float, list[int]]], seed: int) -> np.ndarray:
     """Play each part's notes, `step` seconds apart, across the stereo field and in a small room."""
-    stream, dry = Stream(seed, Purpose.SIGNAL), np.zeros((2, FRAMES))
+    stream = Stream(seed, Purpose.SIGNAL)
+    dry = np.zeros((2, FRAMES))
     for instrument, step, notes in parts:
         for index, note in enumerate(notes):
-            start, pan = int(index * step * RATE), np.pi / 4 + 0.5 * np.sin(1.7 * note)
+            start = int(index * step * RATE)
+            pan = np.pi / 4 + 0.5 * np.sin(1.7 * note)
             sound = instrument(note, np.arange(FRAMES - start) / RATE, stream)
             dry[:, start:] += np.outer([np.cos(pan), np.sin(pan)], sound)
     room = 0.006 * stream.normal(2, RATE) * np.exp(-np.arange(RATE) / (0.2 * RATE))

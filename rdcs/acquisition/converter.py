@@ -16,7 +16,8 @@ def convert(y: np.ndarray, first: int, header: Header) -> Readings:
         y = y + header.noise * y.std(axis=2, keepdims=True) * white
     peaks = np.abs(y).max(axis=2)
     if header.full_scale:
-        y, peaks = np.clip(y, -header.full_scale, header.full_scale), np.full_like(peaks, header.full_scale)
+        y = np.clip(y, -header.full_scale, header.full_scale)
+        peaks = np.full_like(peaks, header.full_scale)
     if not peaks.max() < np.finfo(np.float32).max / 2:
         raise RdcsError("the measurements are too large for 32-bit floats; scale the audio down")
     return Readings(y.astype(np.float32)) if header.bits is None else _quantize(y, peaks, header.bits)

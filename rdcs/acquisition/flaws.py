@@ -11,7 +11,8 @@ class Device:
     """A reading is gain × the integral of (signal × chips + offset) × exp(-leak × chips until the dump)."""
 
     def __init__(self, header: Header) -> None:
-        self._header, self.jitter = header, header.jitter or 0.0
+        self._header = header
+        self.jitter = header.jitter or 0.0
         self.leak = leak = 1 / (header.leak * header.interval) if header.leak else 0.0  # a chip
         starts, stops = header.dumps
         areas = -np.expm1(-leak * (stops - starts)) / leak if leak else stops - starts
@@ -27,7 +28,8 @@ class Device:
 
     def decay(self) -> np.ndarray:
         """(H,): what is left at the dump of the integral against each kernel, taken at its centre."""
-        header, extra = self._header, overhang(self._header.kernel_degree)
+        header = self._header
+        extra = overhang(self._header.kernel_degree)
         chips = np.arange(-extra, header.interval + extra)
         dumps = header.dumps[1][np.clip(chips, 0, header.interval - 1) * header.branches // header.interval]
         return np.exp(-self.leak * (dumps - chips - 0.5))

@@ -64,9 +64,14 @@ class FrontEnd:
         delay: Fraction = Fraction(0),
     ) -> None:
         """`device` adds its leak and its jitter. The signal comes `delay` chips late."""
-        self._interval, self._extra, self._device = interval, overhang(kernel), device
-        step, width, leak = frames_per_chip, float(frames_per_chip), device.leak if device else 0
-        self._step, self._origin = step, -delay * step
+        self._interval = interval
+        self._extra = overhang(kernel)
+        self._device = device
+        step = frames_per_chip
+        width = float(frames_per_chip)
+        leak = device.leak if device else 0
+        self._step = step
+        self._origin = -delay * step
         self._whole = Resampler(_response(hold, kernel, width, leak=leak), step, self._origin + step / 2)
         centres = [Fraction(2 * n + 1, 2) for n in range(-self._extra, self._extra)]
         self._after_edge = [
@@ -103,7 +108,8 @@ class FrontEnd:
                     slivers[:, m :: self._interval][:, : part.shape[1]] * self._ramps[m] for m in (n, n + 1)
                 )
                 part += closing - opening
-        size, shared = self._interval + 2 * self._extra, 2 * self._extra
+        size = self._interval + 2 * self._extra
+        shared = 2 * self._extra
         samples = np.lib.stride_tricks.sliding_window_view(whole, size, axis=1)[:, :: self._interval].copy()
         if parts:
             after = np.stack(parts, axis=-1)

@@ -18,15 +18,18 @@ class Slivers:
     """
 
     def __init__(self, point: Response | None, frames_per_chip: Fraction, jitter: float) -> None:
-        self._point, self._width = point, float(frames_per_chip)
+        self._point = point
+        self._width = float(frames_per_chip)
         self.reach = (point.reach if point else 0) + ceil(_MOST_DEVIATIONS * jitter * self._width) + 2  # frames
         self._rule = np.polynomial.legendre.leggauss(3 + ceil(8 * jitter * self._width))
 
     def integrate(self, frames: np.ndarray, first_edge: float, shifts: np.ndarray) -> np.ndarray:
         """(channels, edges). The first is due at `first_edge` in the (channels, frames), and each next a chip later."""
-        due, moved = first_edge + self._width * np.arange(len(shifts)), self._width * shifts
+        due = first_edge + self._width * np.arange(len(shifts))
+        moved = self._width * shifts
         if self._point is None:
-            knots, areas = np.arange(frames.shape[1] + 1), np.pad(np.cumsum(frames, axis=1), ((0, 0), (1, 0)))
+            knots = np.arange(frames.shape[1] + 1)
+            areas = np.pad(np.cumsum(frames, axis=1), ((0, 0), (1, 0)))
             return (
                 np.stack([np.interp(due + moved, knots, own) - np.interp(due, knots, own) for own in areas])
                 / self._width

@@ -76,7 +76,8 @@ def problem(
             f"the {recovery.method} method has no problem for each interval; use embedded or filter, or `sensing`"
         )
     decoder = Decoder(measurements, recovery, calibration=calibration_of(calibration))
-    device, header = decoder.device, decoder.header
+    device = decoder.device
+    header = decoder.header
     if not device.repeats:
         raise RdcsError("its chips run on, so each interval has a theta of its own; pass your solver to reconstruct")
     thetas = np.stack([theta(device.shared(channel).matrix, header, recovery) for channel in range(header.channels)])
@@ -92,7 +93,9 @@ class _Ends:
     whole: Sensing
 
     def samples(self, audio: ArrayLike, sample_rate: int) -> np.ndarray:
-        header, calibration, sound = self.measurements.header, self.whole.device.calibration, channels_first(audio)
+        header = self.measurements.header
+        calibration = self.whole.device.calibration
+        sound = channels_first(audio)
         check_rates(header.rate, sample_rate := Header.parse_each({"sample_rate": sample_rate})["sample_rate"])
         sound = np.hstack(list(header.matching([sound], sample_rate, sound.shape[1])))
         sound = mix_down(sound) if header.mono else sound

@@ -99,11 +99,13 @@ def compare(
         ours = np.hstack(list(header.matching([ours], sample_rate, ours.shape[1])))
     if header and header.mono:
         ours = mix_down(ours)
-    comparison, fitted = Comparison(sample_rate, len(ours), header, perceptual), {}
+    comparison = Comparison(sample_rate, len(ours), header, perceptual)
+    fitted = {}
     pair: tuple[Iterable[np.ndarray], Iterable[np.ndarray]] = [ours], [theirs]
     if align and len(ours) == len(theirs):
         aligned = alignment.align(*pair, sample_rate)
-        pair, fitted = (aligned.reference, aligned.estimate), aligned.scores(sample_rate)
+        pair = (aligned.reference, aligned.estimate)
+        fitted = aligned.scores(sample_rate)
     elif ours.shape != theirs.shape:
         raise RdcsError(
             f"the reference is {ours.shape[::-1]} and the estimate {theirs.shape[::-1]}; "

@@ -45,7 +45,9 @@ class Channel:
 
     def _sums(self, pattern: np.ndarray, signal: np.ndarray) -> np.ndarray:
         """Over each reading's places, of a pattern times a signal."""
-        interval, count, width = self._header.interval, self._span[1] - self._span[0], pattern.shape[-1]
+        interval = self._header.interval
+        count = self._span[1] - self._span[0]
+        width = pattern.shape[-1]
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(signal, (0, width)), width)
         if not self._header.serial:
             return self.by_branch(windows[: count * interval : interval] @ pattern.reshape(-1, width).T)
@@ -58,7 +60,8 @@ class Channel:
 
     def _signals(self, response: np.ndarray, model: Model, edges: np.ndarray) -> dict[str, np.ndarray]:
         """Roughly, those that the model weighs, when the probe has come through this response."""
-        probe, clock = self._probe, model.path.clock
+        probe = self._probe
+        clock = model.path.clock
         signals = {"integral": probe.roughly(response * probe.kernel, clock, edges + 0.5)}
         if model.size.terms:
             signals["value"] = probe.roughly(response, clock, edges)
@@ -67,7 +70,9 @@ class Channel:
 
     def _path_changes(self, model: Model) -> Iterator[Signals]:
         """The derivatives of those signals by each of the model's `path_values`."""
-        cycles, front, edges = self._probe.cycles, model.path.front, self._edges
+        cycles = self._probe.cycles
+        front = model.path.front
+        edges = self._edges
         response = front.response(cycles)
         yield (later := self._signals(-2j * np.pi * cycles * response, model, edges))
         yield {name: signal * (edges - self._middle) for name, signal in later.items()}
@@ -114,7 +119,9 @@ class Channel:
 
     def tangent(self, model: Model, used: np.ndarray, rough: bool = False) -> Tangent:
         """On the readings that are `used`."""
-        heard, terms, waits = self._heard(model, rough), self._terms(model), self._waveforms.waits
+        heard = self._heard(model, rough)
+        terms = self._terms(model)
+        waits = self._waveforms.waits
         patterns = self._patterns(model, terms)
         chips, *others = (self._sums(pattern, heard[signal]) for signal, pattern in terms)
         by_leak = self._read({name: -waits * pattern for name, pattern in patterns.items()}, heard)

@@ -48,9 +48,13 @@ def _lost(calibration: Calibration) -> list[list[float]]:
 
 def findings(calibration: Calibration) -> dict[str, Any]:
     """Dead branches count in no mean. Branches are named as [channel, branch], from 0. None is what does not show."""
-    alive, rate, fronts = ~calibration.dead, calibration.rate, calibration.fronts
-    gains, leak = np.abs(calibration.gain[alive]), float(np.median(calibration.leak[alive]))
-    skews, through = skews_ns(calibration)[alive], np.abs(term(calibration, "feed_through")[alive]).max()
+    alive = ~calibration.dead
+    rate = calibration.rate
+    fronts = calibration.fronts
+    gains = np.abs(calibration.gain[alive])
+    leak = float(np.median(calibration.leak[alive]))
+    skews = skews_ns(calibration)[alive]
+    through = np.abs(term(calibration, "feed_through")[alive]).max()
     reset = -float(np.median(term(calibration, "opening")[alive]))
     worst = np.unravel_index(np.where(alive, calibration.unexplained, -1).argmax(), alive.shape)
     found: dict[str, Any] = {

@@ -83,7 +83,8 @@ def _unexplained(nominal: np.ndarray, taken: Measurements) -> RdcsError:
 
 def calibrate(probes: Sequence[Probe], taken: Measurements, advance: Callable[[float], object]) -> Calibration:
     """Fit the device that read `taken` from each channel's probe. `advance` is told of each share that is done."""
-    header, interval = taken.header, taken.header.interval
+    header = taken.header
+    interval = taken.header.interval
     for what, count in (("the probe is", floor(probes[0].chips / interval)), ("the capture is", len(taken.y) - 1)):
         if count < FEWEST_INTERVALS:
             raise _too_short(what, count, taken)
@@ -119,7 +120,8 @@ def calibrate(probes: Sequence[Probe], taken: Measurements, advance: Callable[[f
 
 
 def _calibration(fits: Sequence[Judged], taken: Measurements, phase: int) -> Calibration:
-    header, models = taken.header, [own.model for own in fits]
+    header = taken.header
+    models = [own.model for own in fits]
     delay, drift = np.mean([own.path.clock for own in models], axis=0)
     response = np.stack([own.response for own in models])
     none = np.zeros((header.branches, header.interval))

@@ -73,7 +73,8 @@ def holds_probe(probe: np.ndarray, taken: Measurements) -> bool:
         parts = [theirs, *(theirs[len(theirs) * quarter // 4 :][:_STRETCH] for quarter in (1, 2, 3))]
         if any(_match(_whitened(ours), part)[1] > _CLEAR for part in parts if shared < len(part) / 50):
             return True
-    ours, heard = pairs[0][0][: 32 * _STRETCH], pairs[0][1]
+    ours = pairs[0][0][: 32 * _STRETCH]
+    heard = pairs[0][1]
     short = heard[min(len(heard), len(ours)) // 2 :][:_SHORT]
     slipped = (np.interp(np.arange(0, len(short), step), range(len(short)), short) for step in _RATE_SLIPS)
     return any(_match(ours, part)[1] > _CLEAR for part in slipped)
@@ -85,11 +86,13 @@ def _on_board(probe: np.ndarray, clock: Clock, chips: np.ndarray) -> np.ndarray:
 
 def _running_phase(probe: np.ndarray, taken: Measurements) -> int:
     """Once the loudness has placed the probe, a reading times the probe at one of its chips has that chip's sign."""
-    design, (starts, stops) = taken.design, taken.header.dumps
+    design = taken.design
+    (starts, stops) = taken.header.dumps
     ours, theirs = _loudness(probe, taken)
     clock = _clock(uniform_filter1d(ours, int(stops[0])), theirs)
     readings = np.repeat(_centred(taken)[:, :: design.mixers], (stops - starts)[:: design.mixers], axis=1).ravel()
-    chips, best = np.arange(len(readings)), (0.0, 0)
+    chips = np.arange(len(readings))
+    best = (0.0, 0)
     sequence = np.fft.rfft(design.sequence(0, 0, design.period)[0])
     for shift in np.arange(-2, 2.5, 1 if design.period > 1 << 20 else 0.5):
         folded = np.bincount(chips % design.period, readings * _on_board(probe, clock, chips + shift), design.period)
@@ -100,7 +103,8 @@ def _running_phase(probe: np.ndarray, taken: Measurements) -> int:
 
 def _bank_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
     """If a bank's chips do not start at its dump, only one stretch of N chips around each interval matches."""
-    interval, heard = taken.header.interval, spread(taken).reshape(len(taken.y), -1)
+    interval = taken.header.interval
+    heard = spread(taken).reshape(len(taken.y), -1)
     places = interval * np.arange(len(heard))[:, None] + np.arange(-interval, 2 * interval)
     sums = np.r_[0, np.cumsum(np.sum(np.tile(heard, 3) * _on_board(probe, clock, places), axis=0))]
     return int(np.abs(sums[interval:] - sums[:-interval]).argmax()) % interval

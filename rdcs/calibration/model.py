@@ -64,9 +64,11 @@ class Tangent(NamedTuple):
 
     def _ranges(self, reach: float) -> dict[int, tuple[np.ndarray | float, np.ndarray | float]]:
         """How far each parameter in which it is not exact is trusted to go."""
-        model, count = self.model, len(self.model.size.coefficients)
+        model = self.model
+        count = len(self.model.size.coefficients)
         _, drift, *values = model.path_values
-        most_leak, leak_step = max(_MOST_LEAK, 4 * self.readings), reach * _LONGEST_LEAK_STEP * self.readings
+        most_leak = max(_MOST_LEAK, 4 * self.readings)
+        leak_step = reach * _LONGEST_LEAK_STEP * self.readings
         path = [
             (-reach * _LONGEST_DELAY_STEP, reach * _LONGEST_DELAY_STEP),
             (drift + reach * (-MOST_DRIFT - drift), drift + reach * (MOST_DRIFT - drift)),
@@ -99,8 +101,10 @@ class Tangent(NamedTuple):
         return Step(self._moved(values), float(np.exp(np.mean(np.log(shares + 1e-12)))))
 
     def _moved(self, values: np.ndarray) -> Model:
-        model, own = self.model, self.problem.own
-        (clock, front), names = model.path, model.size.coefficients
+        model = self.model
+        own = self.problem.own
+        (clock, front) = model.path
+        names = model.size.coefficients
         later, drift, *rest = map(float, values[0, own:])
         delay = clock.delay + later - (drift - clock.drift) * (self.middle - clock.delay)
         front = front._replace(**dict(zip(names, rest, strict=False)), ripple=tuple(rest[len(names) :]) or front.ripple)

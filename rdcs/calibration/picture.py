@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 
 def _draw_filter(axes: "Axes", calibration: Calibration) -> None:
-    found, rate = findings(calibration), calibration.rate
+    found = findings(calibration)
+    rate = calibration.rate
     hertz = np.geomspace(min(1, rate / 2000), max(rate / 2, 1.2 * (found["low_pass_hz"] or 0)), 600)
     for front in calibration.fronts or [Front()]:
         axes.semilogx(hertz, 20 * np.log10(np.abs(front.response(hertz / calibration.rate)) + 1e-6))
@@ -41,7 +42,8 @@ def draw(calibration: Calibration, title: str) -> "Figure":
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    dead, branches = calibration.dead, np.arange(calibration.gain.shape[1])
+    dead = calibration.dead
+    branches = np.arange(calibration.gain.shape[1])
     through = np.abs(term(calibration, "feed_through"))
     panels = {
         "Gain": calibration.gain,

@@ -40,14 +40,17 @@ class Linear(NamedTuple):
 def solve(problem: Linear) -> np.ndarray:
     """The (branches, columns) parameters."""
     gram, readings, own, free = problem
-    branches, size = len(gram), len(free)
+    branches = len(gram)
+    size = len(free)
     sizes = np.sqrt(np.einsum("bii->i", gram) / max(readings.sum(), 1))
     sizes[sizes == 0] = 1
     gram = gram / sizes / sizes[:, None]  # now a parameter of 1 would explain all of a typical target
     noise = np.full(branches, 1e-3)
-    spreads, common_spreads = np.full(own, float(branches > 1)), np.ones(size)
+    spreads = np.full(own, float(branches > 1))
+    common_spreads = np.ones(size)
     for number in range(_ROUNDS):
-        weighted, roots = gram / noise[:, None, None], np.sqrt(spreads)
+        weighted = gram / noise[:, None, None]
+        roots = np.sqrt(spreads)
         inner = np.linalg.inv(weighted[:, :own, :own] * np.outer(roots, roots) + np.eye(own))
         absorbed = (inner * np.outer(roots, roots)) @ weighted[:, :own]  # the deviations that each column would cause
         reduced = np.sum(weighted - weighted[:, :, :own] @ absorbed, axis=0)

@@ -32,7 +32,8 @@ class Judged(NamedTuple):
 
 def _settled(channel: Channel, model: Model, used: np.ndarray, most_steps: int = _MOST_STEPS) -> Model:
     """Gauss-Newton in a trust region, which shrinks after a step that made things worse."""
-    tangent, reach = channel.tangent(model, used), 1.0
+    tangent = channel.tangent(model, used)
+    reach = 1.0
     best = tangent.step(0)
     for _ in range(most_steps):
         if (promised := tangent.step(reach)).left > _SETTLED * best.left:
@@ -69,7 +70,8 @@ def _with_coupling(model: Model) -> Model:
 
 def _with_low_pass(model: Model, corner: float) -> Model:
     """Butterworth's. Its own delay is taken out of the clock's."""
-    (clock, front), radians = model.path, 2 * np.pi * corner
+    (clock, front) = model.path
+    radians = 2 * np.pi * corner
     front = front._replace(first=np.sqrt(2) / radians, second=1 / radians**2)
     return replace(
         model,
@@ -85,7 +87,8 @@ class Selection:
         self._held = np.broadcast_to(np.arange(count) * min(_BLOCKS, count) // count % 5 == 2, channel.y.shape)
 
     def _shares(self, residuals: np.ndarray) -> np.ndarray:
-        channel, every = self._channel, np.ones_like(self._held)
+        channel = self._channel
+        every = np.ones_like(self._held)
         counts = [np.maximum((own & channel.unclipped).sum(axis=1), 1) for own in (self._held, every)]
         errors = np.sum(residuals**2 * self._held, axis=1) / counts[0]
         return np.clip(errors / (channel.energies(every) / counts[1]), 1e-30, 1)
@@ -121,10 +124,12 @@ class Selection:
 
     def with_weights(self, best: Judged, interval: int) -> Judged:
         """For a bank: a free weight for every chip, where the probe is long enough to give them."""
-        channel, kept = self._channel, ~self._held[0]
+        channel = self._channel
+        kept = ~self._held[0]
         if kept.sum() < 3 * interval or best.unexplained.mean() < _EXACT:
             return best
-        integrals, residuals = channel.integrals(best.model).reshape(-1, interval), channel.residuals(best.model)
+        integrals = channel.integrals(best.model).reshape(-1, interval)
+        residuals = channel.residuals(best.model)
         gram = integrals[kept].T @ integrals[kept]
         weights = np.linalg.solve(
             gram + 1e-3 * gram.trace() / interval * np.eye(interval), integrals[kept].T @ residuals[:, kept].T

@@ -62,7 +62,8 @@ def _root(
 
 def _narrowed(arguments: list[str]) -> typer.Typer:
     """Typer builds every flag of every command at each call, so it is shown only the command that is named."""
-    narrow, named = copy(app), [own for own in app.registered_commands if [own.name] == arguments[:1]]
+    narrow = copy(app)
+    named = [own for own in app.registered_commands if [own.name] == arguments[:1]]
     narrow.registered_commands = named or app.registered_commands
     return narrow
 

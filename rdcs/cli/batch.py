@@ -49,7 +49,8 @@ class Batch:
 
     def run(self, title: str, work: Callable[..., Record], summary: Callable[[Record], str]) -> None:
         """Call `work(source, output, jobs, progress, **extra)` for each input; report in the inputs' order."""
-        flags, started = self.flags, time.perf_counter()
+        flags = self.flags
+        started = time.perf_counter()
         for warning in self.warnings:
             console.warn(warning)
         if flags.out_dir is not None:
@@ -69,7 +70,8 @@ class Batch:
             def progress(position: int, fraction: float) -> None:
                 show((position + fraction) / len(todo))
 
-            here, jobs = self.workers.runs_here(len(todo)), self.workers.threads_each(len(todo))
+            here = self.workers.runs_here(len(todo))
+            jobs = self.workers.threads_each(len(todo))
             extra = {key: place(path) for key, path in self.extra.items()}
             tasks = [
                 partial(
@@ -110,7 +112,8 @@ class Batch:
         return None
 
     def _report(self, index: int, record: Record, summary: Callable[[Record], str]) -> str:
-        name, output = self.inputs[index], self.outputs[index]
+        name = self.inputs[index]
+        output = self.outputs[index]
         if not announce(
             [name], {"input": name, "output": output, **self.extra, **record}, self.flags.json, self.warnings
         ):

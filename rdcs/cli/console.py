@@ -61,7 +61,8 @@ def _lines_of(heading: str, width: int) -> list[str]:
 
 def say_wide_table(heading: Sequence[str], rows: Sequence[Sequence[str]], keys: int) -> None:
     """Print a table within the terminal's width: with broken headings, or in parts that repeat the `keys` columns."""
-    room, columns = shutil.get_terminal_size().columns, list(zip(heading, *rows, strict=True))
+    room = shutil.get_terminal_size().columns
+    columns = list(zip(heading, *rows, strict=True))
 
     def fit(some: Sequence[Sequence[str]]) -> bool:
         return sum(max(map(len, column)) + 2 for column in some) - 2 <= room

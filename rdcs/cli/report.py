@@ -71,7 +71,8 @@ def report(
     if plugin and not score and not any(":" in name for _, name in further):
         raise UsageError("--plugin needs something to run; add one, as in --solver mine:omp")
     unused = configure(Acquisition, config, sizes[0] | vars(given)).warnings_about(vars(given))
-    batch, plugins = Batch(inputs, batching, ".html", warnings=unused), Plugins(plugin or [])
+    batch = Batch(inputs, batching, ".html", warnings=unused)
+    plugins = Plugins(plugin or [])
     for kind, name in further:
         plugins.function(kind, name)
     batch.run(

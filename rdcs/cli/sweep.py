@@ -110,7 +110,8 @@ def sweep(
 
     plugins = Plugins(plugin or [])
     own_scores = scorers(score, plugins, RESERVED)
-    grid, workers = read_grid(config, own_scores, **vars(part)), cores.workers()
+    grid = read_grid(config, own_scores, **vars(part))
+    workers = cores.workers()
     count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
     plan = plan_trials(grid, audio or [], count, plugins)
     planned = plan.trials
@@ -121,7 +122,9 @@ def sweep(
     folder = Path(output or Path(config).stem)
     make_folder(folder / "audio" if keep_audio else folder)
     results = Results(folder / "results.csv", plan, grid.axes, own_scores, afresh=reporting.force)
-    todo, warn_once, fail_once = results.missing(perceptual, keep_audio), cache(console.warn), cache(console.fail)
+    todo = results.missing(perceptual, keep_audio)
+    warn_once = cache(console.warn)
+    fail_once = cache(console.fail)
     if len(todo) < len(planned) and not reporting.quiet:
         console.say(f"Resuming: {len(planned) - len(todo)} of {len(planned)} trials are done", aside=True)
     if todo and any(row["version"] != __version__ for row in results.rows):

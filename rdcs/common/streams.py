@@ -60,7 +60,8 @@ class Threads:
     """Maps functions over pieces in order, holding only a few pieces at a time."""
 
     def __init__(self, pool: "ThreadPoolExecutor | None", count: int) -> None:
-        self._pool, self._count = pool, count
+        self._pool = pool
+        self._count = count
 
     def map(self, function: Callable[[T], U], pieces: Iterable[T]) -> Iterator[U]:
         running: deque[Future[U]] = deque()
@@ -80,7 +81,9 @@ class _OneBlasThread:
     """The limit is the whole process's, so of calls that overlap, the first sets it and the last lifts it."""
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limits = ExitStack()
 
     def __enter__(self) -> None:
         from threadpoolctl import threadpool_limits

@@ -40,7 +40,8 @@ def _overlap(
     reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], channels: int, clock: Clock, margin: int
 ) -> Iterator[np.ndarray]:
     """(2, channels, frames) blocks of the reference and of the estimate on its time, `margin` short of its ends."""
-    whole, step = round(clock.delay), 1 + clock.drift
+    whole = round(clock.delay)
+    step = 1 + clock.drift
     resampler = Resampler(Response.smooth(_SINC, _SINC.half_width), Fraction(step), Fraction(clock.delay))
     ours, theirs = (Tape(blocks, (channels,)) for blocks in (reference, estimate))
     for start in count(max(0, ceil((margin - whole) / step)), _PIECE):
@@ -107,7 +108,9 @@ def _fraction(reference: np.ndarray, estimate: np.ndarray, whole: int, margin: i
 
 def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndarray]]:
     """The first samples, and all the blocks again."""
-    rest, held, size = iter(blocks), [], 0
+    rest = iter(blocks)
+    held = []
+    size = 0
     while size < _FITTED_SAMPLES and (block := next(rest, None)) is not None:
         held.append(block)
         size += block.size
@@ -130,7 +133,8 @@ def _clock(ours: np.ndarray, theirs: np.ndarray, passed: _Pair, margin: int) -> 
 
 def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], sample_rate: int) -> Aligned:
     """Fit on the opening of two streams of (channels, frames) blocks, and apply the fit to all of the overlap."""
-    (ours, reference), (theirs, estimate) = _opening(reference), _opening(estimate)
+    (ours, reference) = _opening(reference)
+    (theirs, estimate) = _opening(estimate)
     unfit = RdcsError("no delay can be fitted where either recording is silent or very short; leave out --align")
     if not (ours.any() and theirs.any()) or min(ours.shape[1], theirs.shape[1]) < 16:
         raise unfit

@@ -14,7 +14,8 @@ class Opinion:
     """The mean over channels and over pieces, each piece weighted by its length."""
 
     def __init__(self, sample_rate: int, channels: int) -> None:
-        self._sample_rate, self._held = sample_rate, np.empty((2, channels, 0))
+        self._sample_rate = sample_rate
+        self._held = np.empty((2, channels, 0))
         self._piece = min(_PIECE_SECONDS * sample_rate, _MOST_FRAMES)
         self._scores: list[float] = []
         self._lengths: list[int] = []

@@ -54,7 +54,8 @@ def _power(spectra: np.ndarray) -> np.ndarray:
 
 class _Mean:
     def __init__(self) -> None:
-        self._total, self._count = 0.0, 0
+        self._total = 0.0
+        self._count = 0
 
     def add(self, values: np.ndarray) -> None:
         self._total += float(values.sum())

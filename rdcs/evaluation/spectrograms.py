@@ -19,13 +19,16 @@ class Spectrograms:
     """Collects frame powers, merging neighbours so that a recording of any length takes the same memory."""
 
     def __init__(self, hop: int, sample_rate: int) -> None:
-        self._hop, self._sample_rate = hop, sample_rate
+        self._hop = hop
+        self._sample_rate = sample_rate
         self._sums = np.zeros((3, 2 * _MOST_COLUMNS, min(hop, _MOST_ROWS)))
-        self._frames, self._merged = 0, 1
+        self._frames = 0
+        self._merged = 1
 
     def add(self, powers: np.ndarray) -> None:
         """Take the next (3, frames, hop + 1) powers of reference, estimate and error."""
-        count, rows = powers.shape[1], self._sums.shape[2]
+        count = powers.shape[1]
+        rows = self._sums.shape[2]
         while self._frames + count > self._merged * 2 * _MOST_COLUMNS:
             pairs = self._sums.reshape(3, _MOST_COLUMNS, 2, rows).sum(axis=2)
             self._sums = np.concatenate([pairs, np.zeros_like(pairs)], axis=1)

@@ -20,7 +20,8 @@ def _joined(chunks: dict[bytes, bytes], size_bytes: int) -> bytes:
 
 def aiff_header(floats: bool, bits: int, sample_rate: int, channels: int, layout: Layout, frames: int) -> bytes:
     """Everything before the big-endian samples. An odd length needs one byte after."""
-    data_bytes, width = frames * channels * bits // 8, sample_rate.bit_length()
+    data_bytes = frames * channels * bits // 8
+    width = sample_rate.bit_length()
     common = struct.pack(">HIHHQ", channels, frames, bits, 16382 + width, sample_rate << 64 - width)
     chunks = {
         b"FVER": _AIFC_VERSION.to_bytes(4) * floats,

@@ -87,8 +87,12 @@ class AudioReader:
 
     def __init__(self, first: Decoder, rest: Sequence[BinaryIO], share: float, path: str | Path) -> None:
         """`first` reads this `share` of the bytes."""
-        self._first, self._rest, self._path = first, rest, path
-        self.sample_rate, self.channels, self.subtype = first.sample_rate, first.channels, first.subtype
+        self._first = first
+        self._rest = rest
+        self._path = path
+        self.sample_rate = first.sample_rate
+        self.channels = first.channels
+        self.subtype = first.subtype
         # Good enough for a progress bar, and for nothing else.
         self.expected_frames = first.expected_frames and round(first.expected_frames / share)
         self.frames = 0
@@ -99,7 +103,8 @@ class AudioReader:
 
     def _blocks_of(self, decoder: Decoder) -> Generator[np.ndarray, None, list[str]]:
         """Returns the part's faults."""
-        order, before = (_speakers(decoder) or Arrangement()).order, self.frames
+        order = (_speakers(decoder) or Arrangement()).order
+        before = self.frames
         for block in decoder.blocks():
             checked = require_finite(block[list(order)] if order else block, self.frames)
             self.frames += block.shape[1]
@@ -107,7 +112,9 @@ class AudioReader:
         return decoder.faults(self.frames - before)
 
     def _later_parts(self) -> Generator[np.ndarray, None, list[str]]:
-        faults, foreign_seconds, unread_bytes = [], [], []
+        faults = []
+        foreign_seconds = []
+        unread_bytes = []
         for number, part in enumerate(self._rest, start=2):
             try:
                 decoder = _decoder(part, self._path)

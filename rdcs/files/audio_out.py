@@ -101,7 +101,10 @@ class AudioWriter:
         self.peak = max(self.peak, peak)
         if self.subtype.startswith("PCM"):
             scale = 2.0 ** (_BITS[self.subtype] - 1)
-            block, low, high, dtype = np.rint(block * scale), -scale, scale - 1, "<i4"
+            block = np.rint(block * scale)
+            low = -scale
+            high = scale - 1
+            dtype = "<i4"
             peak = peak * scale + 1
         else:
             dtype = "<f8" if self.subtype == "DOUBLE" else "<f4"
@@ -129,7 +132,8 @@ class AudioWriter:
 
     def _write_plain(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
         file.write(self._header())
-        size, big_endian = _BITS[self.subtype] // 8, self.container in ("AIFF", "CAF")
+        size = _BITS[self.subtype] // 8
+        big_endian = self.container in ("AIFF", "CAF")
         for block in blocks:
             if size < 3:
                 block = (block + 128 if self.subtype == "PCM_U8" else block).astype(f"<i{size}")
@@ -146,7 +150,8 @@ class AudioWriter:
         order = vorbis_speakers(self.channels).order if self.container == "OGG" else None
         mask = self.layout.channel_mask if self.container == "FLAC" else 0
         tag = b"%s=0x%04X" % (MASK_TAG, mask) if mask not in (0, IMPLIED_MASKS.get(self.channels)) else b""
-        view, stand_in = Overlay(file), b"comment=".ljust(len(tag), b"x")
+        view = Overlay(file)
+        stand_in = b"comment=".ljust(len(tag), b"x")
         try:
             with soundfile.SoundFile(
                 view, "w", self.sample_rate, self.channels, self.subtype, None, self.container

@@ -43,7 +43,10 @@ class Stretch:
     """Some bytes of a file, as a file of their own."""
 
     def __init__(self, file: BinaryIO, start: int, stop: int) -> None:
-        self._file, self._start, self.size, self._position = file, start, stop - start, 0
+        self._file = file
+        self._start = start
+        self.size = stop - start
+        self._position = 0
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}[whence]

@@ -63,7 +63,8 @@ class MeasurementFile:
 
     def __init__(self, file: BinaryIO) -> None:
         self._arrays = Versioned(file, "measurement", "format_version", FORMAT_VERSION, "measure")
-        self.format_version, self.clipped = self._arrays.version, 0
+        self.format_version = self._arrays.version
+        self.clipped = 0
         self.header = header = self._header()
         self.design = header.design(self._design())
         shape = (header.intervals, header.channels, header.branches)
@@ -106,8 +107,11 @@ class MeasurementFile:
             raise self._arrays.inconsistent(error) from None
 
     def _design(self) -> dict[str, np.ndarray]:
-        channels, branches, interval = self.header.channels, self.header.branches, self.header.interval
-        rows, signs = {"rows": (channels, branches)}, {"signs": (channels, interval)}
+        channels = self.header.channels
+        branches = self.header.branches
+        interval = self.header.interval
+        rows = {"rows": (channels, branches)}
+        signs = {"signs": (channels, interval)}
         packed = {"packed": (channels, branches, -(-interval // 8))}
         mixers = (channels, self.header.mixers) if self.header.mixers else (channels,)
         shapes: dict[str, dict[str, Any]] = {

@@ -67,7 +67,8 @@ class Spool:
         self.shape: tuple[int, ...] = (0,)
 
     def append(self, block: np.ndarray) -> None:
-        self.dtype, self.shape = block.dtype, (self.shape[0] + len(block), *block.shape[1:])
+        self.dtype = block.dtype
+        self.shape = (self.shape[0] + len(block), *block.shape[1:])
         self.file.write(block.tobytes())
 
 

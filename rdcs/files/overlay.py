@@ -14,7 +14,10 @@ class Overlay:
     def __init__(
         self, file: BinaryIO, head: bytes = b"", start: int = 0, stop: int | None = None, claimed_size: int = 0
     ) -> None:
-        self._file, self._head, self._shift, self._claimed = file, head, start - len(head), claimed_size
+        self._file = file
+        self._head = head
+        self._shift = start - len(head)
+        self._claimed = claimed_size
         self._position = 0
         self._size = (file.seek(0, os.SEEK_END) if stop is None else stop) - self._shift
         self._error: OSError | None = None

@@ -14,7 +14,8 @@ class Versioned:
     """An npz of some `kind`, whose `key` holds its version, and which `rdcs COMMAND` writes."""
 
     def __init__(self, file: BinaryIO, kind: str, key: str, newest: int, command: str) -> None:
-        self._command, advice = command, f"give one that `rdcs {command}` wrote"
+        self._command = command
+        advice = f"give one that `rdcs {command}` wrote"
         if read_at(file, 0, 2) != b"PK":
             raise RdcsError(f"not an npz file; {advice}")
         self._arrays = NpzReader(file)

@@ -14,7 +14,8 @@ _IN_DS64 = 0xFFFFFFFF
 
 def format_chunk(floats: bool, bits: int, sample_rate: int, channels: int, layout: Layout) -> bytes:
     """The body of the `fmt ` chunk: the plain one, which every program reads, unless there is a layout to state."""
-    tag, align = 3 if floats else 1, channels * bits // 8
+    tag = 3 if floats else 1
+    align = channels * bits // 8
     common = struct.pack("<HIIHH", channels, sample_rate, min(sample_rate * align, MOST_RIFF_BYTES), align, bits)
     if not layout.stated:
         return struct.pack("<H", tag) + common + bytes(2 * floats)

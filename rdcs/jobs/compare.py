@@ -77,7 +77,8 @@ def compare_files(
                 blocks, estimated, *_ = aligned = align(blocks, estimated, ours.sample_rate)
                 fitted = aligned.scores(ours.sample_rate)
             if own_scores:  # which take whole arrays
-                blocks, estimated = [np.hstack(list(blocks))], [np.hstack(list(estimated))]
+                blocks = [np.hstack(list(blocks))]
+                estimated = [np.hstack(list(estimated))]
             scores = comparison.run(blocks, estimated, None if plot is None else pictures.add)
             if own_scores:
                 fitted |= score(own_scores, next(iter(blocks)), next(iter(estimated)), ours.sample_rate)

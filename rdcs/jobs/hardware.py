@@ -29,7 +29,8 @@ def _waveforms(design: Design, intervals: int) -> Iterator[np.ndarray]:
 
 def export_chips(source: str, output: str) -> Record:
     with open_measurements(source) as file:
-        design, header = file.design, file.header
+        design = file.design
+        header = file.header
     used = header.intervals * header.interval
     if array_format(output) == WAVEFORMS:
         write_waveforms(output, _waveforms(design, header.intervals), header.rate)
@@ -49,7 +50,8 @@ def read_chips(name: str) -> Table:
 
 
 def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: Notation) -> Record:
-    running, mixers = bool(capture.chips_per_reading), capture.mixers or 1
+    running = bool(capture.chips_per_reading)
+    mixers = capture.mixers or 1
     chip_table = read_chips(chips)
     with naming(chips):
         chip_table.values, about_chips = chips_of(chip_table.values, capture.bipolar, running)

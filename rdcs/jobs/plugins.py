@@ -60,7 +60,8 @@ class Plugged:
 
     def load(self) -> UserFunction:
         plugin = self.plugin
-        module, attribute = _imported(plugin.name, plugin.path, plugin.source), self.name.partition(":")[2]
+        module = _imported(plugin.name, plugin.path, plugin.source)
+        attribute = self.name.partition(":")[2]
         function: Any = module
         for part in attribute.split("."):
             function = getattr(function, part, None)
@@ -83,7 +84,8 @@ def _imported(name: str, path: str | None, source: bytes) -> ModuleType:
         if path is None:
             return import_module(name)
         module = ModuleType(name if getattr(sys.modules.get(name), "__file__", path) == path else f"{name}_plugin")
-        module.__file__, sys.modules[module.__name__] = path, module
+        module.__file__ = path
+        sys.modules[module.__name__] = module
         sys.path += {os.path.dirname(path)} - {*sys.path}
         code = compile(source, path, "exec")
         linecache.cache[path] = (len(source), None, decode_source(source).splitlines(keepends=True), path)
@@ -100,7 +102,8 @@ def _load(given: str) -> Plugin:
         plugin = Plugin(given)
     module = _imported(plugin.name, plugin.path, plugin.source)
     # Its own code is what it can name: the modules of its package, or those beside its file.
-    home, package = os.path.dirname(plugin.path or ""), plugin.name.partition(".")[0]
+    home = os.path.dirname(plugin.path or "")
+    package = plugin.name.partition(".")[0]
     used = {getattr(value, "__module__", None) or getattr(value, "__name__", "") for value in vars(module).values()}
     files = {name: str(getattr(own, "__file__", "")) for name, own in list(sys.modules.items())}
     own_files = {

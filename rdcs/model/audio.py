@@ -27,7 +27,8 @@ def excerpt(
     blocks: Iterable[np.ndarray], sample_rate: int, start: float | None, duration: float | None
 ) -> Iterator[np.ndarray]:
     """The frames of (channels, frames) blocks from `start` on, for `duration` seconds or to their end."""
-    first, seen = round((start or 0) * sample_rate), 0
+    first = round((start or 0) * sample_rate)
+    seen = 0
     stop = None if duration is None else first + max(1, round(duration * sample_rate))
     for block in blocks:
         if seen + block.shape[1] > first:

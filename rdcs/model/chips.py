@@ -87,7 +87,8 @@ class Design:
         """(mixers, chips): some of a channel's running chips, as int8 ±1."""
         if self.family == "sequence":
             return np.atleast_2d(self.arrays["sequence"][channel])[:, np.arange(start, stop) % self.period]
-        taps, states = self.arrays["taps"][channel].tolist(), np.ravel(self.arrays["state"][channel]).tolist()
+        taps = self.arrays["taps"][channel].tolist()
+        states = np.ravel(self.arrays["state"][channel]).tolist()
         return np.stack([lfsr.chips(taps, state, start % self.period, stop - start) for state in states])
 
     def shifted(self, phase: int) -> "Design":
@@ -161,7 +162,8 @@ def register_arrays(
         raise UsageError(
             f"taps {','.join(map(str, taps))} give no maximal-length sequence; try 7,6 or 15,14 or 16,15,13,4 or 23,18"
         )
-    period, states = lfsr.period(taps), np.empty((channels, mixers), np.int64)
+    period = lfsr.period(taps)
+    states = np.empty((channels, mixers), np.int64)
     for channel in range(channels):
         stream = Stream(seed, Purpose.CHIPS, channel)
         first = 1 + int(stream.uniform(1)[0] * period)

@@ -48,13 +48,15 @@ def unexplained(ours: np.ndarray, theirs: np.ndarray, clock: Clock) -> float:
     frames = _frames(ours, theirs, clock, 0, np.inf)
     if 4 * len(frames) < min(ours.shape[1], theirs.shape[1], _MOST_BLOCKS * _BLOCK):
         return 1.0
-    own, other = ours[:, frames], _at(theirs, clock.delay + frames * (1 + clock.drift))
+    own = ours[:, frames]
+    other = _at(theirs, clock.delay + frames * (1 + clock.drift))
     return 1 - float(np.vdot(own, other) ** 2 / (np.vdot(own, own) * np.vdot(other, other) + 1e-300))
 
 
 def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> Clock:
     """From the lag at one place, by Gauss-Newton over a stretch that doubles. Each keeps the next within a frame."""
-    drift, reach = 0.0, _BLOCK
+    drift = 0.0
+    reach = _BLOCK
     while True:
         for _ in range(3):
             frames = _frames(ours, theirs, Clock(lag - drift * centre, drift), centre - reach, centre + reach)
@@ -62,7 +64,9 @@ def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> 
                 break
             places = (frames - centre) / reach
             early, late = (_at(theirs, frames + lag + drift * (frames - centre) + own) for own in (-_NUDGE, _NUDGE))
-            value, slope, own = (early + late) / 2, (late - early) / (2 * _NUDGE), ours[:, frames]
+            value = (early + late) / 2
+            slope = (late - early) / (2 * _NUDGE)
+            own = ours[:, frames]
             terms = np.stack([value, slope, slope * places]).reshape(3, -1)
             gain, shift, tilt = np.linalg.lstsq(terms @ terms.T, terms @ own.ravel(), rcond=1e-12)[0]
             if gain:
@@ -85,7 +89,8 @@ def drifting(ours: np.ndarray, theirs: np.ndarray, lags: Iterable[int] = ()) -> 
     levels = np.sqrt(np.maximum(sums[size:] - sums[:-size], 0) + 1e-3 * size * sums[-1] / len(sums) + 1e-300)
     found: list[Clock] = []
     for third in filter(len, np.array_split(np.arange(len(energies)), 3)):  # theirs may lack any one of them
-        start, reach = size * int(third[energies[third].argmax()]), ceil(MOST_DRIFT * ours.shape[1]) + 2
+        start = size * int(third[energies[third].argmax()])
+        reach = ceil(MOST_DRIFT * ours.shape[1]) + 2
         stretch = ours[:, start : start + size][:, ::-1]
         match = np.abs(fftconvolve(theirs, stretch, "valid", axes=1).sum(axis=0)) / levels
         ranges = [(0, len(match)), *((max(0, start + lag - reach), max(0, start + lag + reach)) for lag in lags)]

@@ -14,7 +14,8 @@ import numpy as np
 def _power_of_x(exponent: int, taps: Sequence[int]) -> int:
     """x^exponent modulo the register's polynomial, whose bit i says whether s[n + i] counts towards s[n + exponent]."""
     degree = max(taps)
-    polynomial, power = reduce(xor, (1 << degree - tap for tap in taps), 1 << degree), 1
+    polynomial = reduce(xor, (1 << degree - tap for tap in taps), 1 << degree)
+    power = 1
     for digit in f"{exponent:b}":
         power = int(f"{power:b}", 4) << int(digit)  # over two elements, squaring only spreads the bits
         while power >> degree:

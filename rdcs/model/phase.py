@@ -21,8 +21,10 @@ def _standardized(values: np.ndarray) -> np.ndarray:
 
 def scores(y: np.ndarray, sequences: np.ndarray, each: int) -> np.ndarray:
     """Each phase's, in deviations of chance, from (readings, columns) of `each` chips and (columns, period)."""
-    y, period = y[:_MOST_READINGS], sequences.shape[1]
-    places, total = np.arange(len(y)) * each % period, np.zeros(period // 2 + 1, complex)
+    y = y[:_MOST_READINGS]
+    period = sequences.shape[1]
+    places = np.arange(len(y)) * each % period
+    total = np.zeros(period // 2 + 1, complex)
     for own, sequence in zip(y.T, sequences, strict=True):
         squares = (own - np.median(own)) ** 2
         box = np.ones(min(_LEVEL_READINGS, len(own)))
@@ -40,7 +42,8 @@ def settle_phase(y: np.ndarray, sequences: np.ndarray, each: int, stated: int | 
     if isinstance(stated, int):
         return stated % period, []
     found = scores(y, sequences, each) if period <= _MOST_PERIOD else np.zeros(1)
-    best, chance = int(found.argmax()), np.sqrt(2 * np.log(period))
+    best = int(found.argmax())
+    chance = np.sqrt(2 * np.log(period))
     # A sequence that is given twice over has two equal phases. Those beside the best share most of its chips.
     apart = np.abs((np.arange(len(found)) - best + period // 2) % period - period // 2) >= each
     rival = found[apart & ~np.isclose(found, found[best])].max(initial=0)

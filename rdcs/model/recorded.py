@@ -28,7 +28,8 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
 
 def chips_of(chips: ArrayLike, bipolar: bool, running: bool) -> tuple[np.ndarray, list[str]]:
     """The chips as they are stored, and warnings about them."""
-    bank, warnings = _numbers("chips", chips), []
+    bank = _numbers("chips", chips)
+    warnings = []
     if not bank.any() and not bipolar:
         raise RdcsError("the chips are all zero, so nothing was measured; check the table")
     if running and not np.isin(bank, (-1, 0, 1) if bipolar else (-1, 1)).all():
@@ -90,7 +91,8 @@ def _signed(codes: np.ndarray, bits: int | None) -> np.ndarray:
     """Codes of two's complement, written with their sign or without, as the numbers that they stand for."""
     if bits is None:
         return codes
-    codes, half = codes.astype(float), 2.0 ** (bits - 1)
+    codes = codes.astype(float)
+    half = 2.0 ** (bits - 1)
     odd = (codes % 1 != 0) | (codes < -half) | (codes >= (half if codes.min() < 0 else 2 * half))
     if odd.any():
         raise RdcsError(f"{codes[odd][0]:.12g} is no code of {bits} bits; correct --signed-bits or --radix")
@@ -100,7 +102,8 @@ def _signed(codes: np.ndarray, bits: int | None) -> np.ndarray:
 def _values(codes: np.ndarray, capture: Capture) -> np.ndarray:
     with np.errstate(over="ignore"):
         values = _numbers("y times its scale", (codes.astype(float) - (capture.zero or 0)) * capture.scale)
-    top, code = capture.full_scale or 0, abs(capture.scale)
+    top = capture.full_scale or 0
+    code = abs(capture.scale)
     if top > 4 * code and not (codes % 1).any():  # two's complement stops one code short at its upper end
         values = np.where(
             np.isclose(np.abs(values), top - code, 0, code / 100) & (codes == codes.max()),
@@ -115,7 +118,8 @@ def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.
     mixers = capture.mixers or 1
     if codes.ndim == 3 and not codes.shape[2] % mixers:  # (intervals, channels, M), as a measurement file has them
         codes = codes.reshape(*codes.shape[:2], -1, mixers).swapaxes(1, 2).reshape(-1, codes.shape[1] * mixers)
-    codes, bank = codes.reshape(len(codes), -1), bank.reshape(-1, bank.shape[-1])
+    codes = codes.reshape(len(codes), -1)
+    bank = bank.reshape(-1, bank.shape[-1])
     if codes.shape[1] % mixers or len(bank) not in (mixers, codes.shape[1]):
         return None
     return codes, np.tile(bank, (codes.shape[1] // len(bank), 1))
@@ -123,26 +127,31 @@ def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.
 
 def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """Measurements from readings and the `chips_of` a capture, and warnings about the readings."""
-    codes, mixers = _signed(_numbers("y", y), capture.signed_bits), capture.mixers or 1
+    codes = _signed(_numbers("y", y), capture.signed_bits)
+    mixers = capture.mixers or 1
     misfit = f"y {np.shape(y)} and chips {bank.shape} do not fit; give"
     if each := capture.chips_per_reading:
         if (fitted := _running(codes, bank, capture)) is None:
             raise RdcsError(
                 f"{misfit} a column of readings and a sequence for each channel, or for each of its --mixers"
             )
-        (codes, bank), readings = fitted, max(1, round(_RUNNING_INTERVAL / each))
+        (codes, bank) = fitted
+        readings = max(1, round(_RUNNING_INTERVAL / each))
         values = _values(codes, capture)
         phase, about_phase = settle_phase(values, bank, each, capture.phase)
         values = _in_intervals(values, readings, mixers)
-        interval, length = readings * each, len(codes) * each
+        interval = readings * each
+        length = len(codes) * each
         bank = bank.reshape(-1, mixers, bank.shape[1]) if mixers > 1 else bank
     else:
         codes = codes[:, None] if codes.ndim == 2 else codes
         if codes.ndim != 3 or bank.ndim not in (2, 3) or bank.shape[:-1] not in (codes.shape[1:], codes.shape[2:]):
             raise RdcsError(f"{misfit} (intervals, channels, M) and (channels, M, N), or (intervals, M) and (M, N)")
         values = _values(codes, capture)
-        phase, about_phase = int(capture.phase or 0) % bank.shape[-1], []
-        interval, length = bank.shape[-1], len(codes) * bank.shape[-1]
+        phase = int(capture.phase or 0) % bank.shape[-1]
+        about_phase = []
+        interval = bank.shape[-1]
+        length = len(codes) * bank.shape[-1]
         bank = np.broadcast_to(bank, (values.shape[1], *bank.shape[-2:]))
     count, channels, branches = values.shape
     header = Header(

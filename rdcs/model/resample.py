@@ -40,14 +40,16 @@ class Response:
     def smooth(cls, function: Callable[[np.ndarray], np.ndarray], half_width: float) -> "Response":
         """Evaluate a band-limited `function` at a few phases, and interpolate between them."""
         exact = cls.exact(function, half_width)
-        nodes, degree = chebyshev.chebpts1(_PHASE_NODES), _PHASE_NODES - 1
+        nodes = chebyshev.chebpts1(_PHASE_NODES)
+        degree = _PHASE_NODES - 1
         series = np.linalg.solve(chebyshev.chebvander(nodes, degree), exact.weights((nodes + 1) / 2))
         return cls(exact.reach, lambda phases: chebyshev.chebvander(2 * phases - 1, degree) @ series)
 
     def at(self, x: np.ndarray, firsts: np.ndarray, phases: np.ndarray) -> np.ndarray:
         """Outputs anywhere in (channels, samples): each lies its phase past sample first + reach."""
         taps = 2 * self.reach + 1
-        windows, out = sliding_window_view(x, taps, axis=1), np.empty((len(x), len(firsts)))
+        windows = sliding_window_view(x, taps, axis=1)
+        out = np.empty((len(x), len(firsts)))
         size = max(1, _MOST_WEIGHTS // (32 * taps))
         for first in range(0, len(firsts), size):
             part = slice(first, first + size)
@@ -105,7 +107,9 @@ class Resampler:
     """
 
     def __init__(self, response: Response, step: Fraction, offset: Fraction) -> None:
-        self._response, self._step, self._offset = response, step, offset
+        self._response = response
+        self._step = step
+        self._offset = offset
         self._taps = 2 * response.reach + 1
         self._groups: list[tuple[int, np.ndarray]] = []
         group = max(1, min(_GROUP, floor(2 * max(self._taps, _GROUP) / step)))
@@ -127,7 +131,8 @@ class Resampler:
         if not self._groups:
             return self._response.at(x, *self._positions(start, stop))
         first, last = self._whole_periods(start, stop)
-        periods, stride = (last - first) // self._period, int(self._period * self._step)
+        periods = (last - first) // self._period
+        stride = int(self._period * self._step)
         out = np.empty((len(x), periods, self._period))
         column = 0
         for lead, matrix in self._groups:

@@ -62,7 +62,8 @@ def impulse_response(kernel: int, generator: int, reach: int) -> np.ndarray:
 def _bands(kernel: int, generator: int, interval: int) -> np.ndarray:
     """The diagonals of the correction matrix: entry [h, j] couples kernel h with the generator at lag j."""
     taps = cross_correlation(kernel, generator)
-    reach, extra = len(taps) // 2, overhang(kernel)
+    reach = len(taps) // 2
+    extra = overhang(kernel)
     bands = np.tile(taps, (interval + 2 * extra, 1))
     for n in {*range(-extra, extra), *range(interval - extra, interval + extra)}:
         lags = range(-reach, reach + 1)

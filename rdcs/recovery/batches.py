@@ -61,7 +61,8 @@ def _one_by_one(
 
 def _for_one_block(bank: Bank, header: Header, settings: Recovery, user: UserFunction | None) -> BatchSolver:
     if user or settings.solver != "admm":
-        matrix, make = theta(bank.matrix, header, settings), partial(_other_solver, settings=settings, user=user)
+        matrix = theta(bank.matrix, header, settings)
+        make = partial(_other_solver, settings=settings, user=user)
         return lambda y, bounds, clipped, _: _one_by_one(
             make, lambda _: matrix, np.count_nonzero(clipped, axis=1) > 0, (y, bounds, clipped)
         )
@@ -90,7 +91,8 @@ def _for_runs(device: Device, channel: int, settings: Recovery, user: UserFuncti
     def solve(y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray, span: tuple[int, int]) -> Solution:
         runs = device.runs(channel, *span)
         if user or settings.solver != "admm":
-            make, apart = partial(_other_solver, settings=settings, user=user), np.ones(len(y), bool)
+            make = partial(_other_solver, settings=settings, user=user)
+            apart = np.ones(len(y), bool)
             return _one_by_one(make, lambda k: runs.of(slice(k, k + 1)).matrix @ shared, apart, (y, bounds, clipped))
         return Admm(partial(Banded, runs, shared, gram), settings.tol, settings.max_iter).solve(y, bounds, clipped)
 

@@ -42,7 +42,8 @@ def _levels(matrix: np.ndarray) -> np.ndarray | None:
     size = matrix.shape[1]
     if size & (size - 1):
         return None
-    sums, energies = matrix.astype(np.float32), []
+    sums = matrix.astype(np.float32)
+    energies = []
     while sums.shape[1] > 1:
         energies.append(np.sum((sums[:, ::2] - sums[:, 1::2]) ** 2, axis=1) / 2)
         sums = (sums[:, ::2] + sums[:, 1::2]) / np.float32(np.sqrt(2))
@@ -52,10 +53,12 @@ def _levels(matrix: np.ndarray) -> np.ndarray | None:
 
 def _stand_for(device: Device, channel: int) -> np.ndarray:
     """(M,): for how many unmeasured rows each reading stands, which is 0 for those that are not held back."""
-    header, alive = device.header, device.alive[channel]
+    header = device.header
+    alive = device.alive[channel]
     levels = _levels(device.shared(channel).matrix) if device.repeats else None
     levels = np.full(header.branches, header.interval) if levels is None else levels
-    weights, stream = np.zeros(header.branches), Stream(0, Purpose.CHECK)
+    weights = np.zeros(header.branches)
+    stream = Stream(0, Purpose.CHECK)
     for size in np.unique(levels[alive]):
         rows = np.flatnonzero(alive & (levels == size))
         if len(rows) < size and (count := round(len(rows) / _ONE_IN) or int(len(rows) > 3)):
@@ -78,11 +81,13 @@ def _least_norm(block: Bank | Runs) -> Callable[[np.ndarray], np.ndarray]:
 
 def _estimates(decoder: Decoder, truth: Observer, threads: Threads) -> Iterator[tuple[Sensing, np.ndarray]]:
     """All the readings of each stretch, and the (n, channels) samples that the decoder found there."""
-    header, degree = decoder.header, decoder.settings.degree
+    header = decoder.header
+    degree = decoder.settings.degree
     taps = cross_correlation(header.kernel_degree, degree)
     tape = Tape(decoder.as_mixed(threads), (header.channels,), -overhang(degree))
     whole = max(1, header.intervals - 1)  # the last is partly silence, or padding
-    stretches, reach = list(spans(whole, max(1, _PIECE // header.interval))), MARGIN + len(taps) // 2
+    stretches = list(spans(whole, max(1, _PIECE // header.interval)))
+    reach = MARGIN + len(taps) // 2
     for (start, stop), observed in zip(stretches, truth.read(stretches), strict=True):
         coefficients = tape.read(start * header.interval - reach, stop * header.interval + reach)
         samples = np.stack([np.convolve(own, taps, "valid") for own in coefficients], axis=1)
@@ -132,7 +137,8 @@ def _second_decoder(first: Decoder, held: np.ndarray, truth: Observer, dither: _
 
 def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], object]) -> Estimate:
     """That of what this decoder gives, within the measured band. It takes one more recovery, which tells `advance`."""
-    header, device = decoder.header, decoder.device
+    header = decoder.header
+    device = decoder.device
     weights = np.stack([_stand_for(device, channel) for channel in range(header.channels)])
     if header.branches < _ONE_IN or not weights.any(axis=1).all():
         cause = "so few rows that none can be spared" if header.branches < header.interval else "no unmeasured rows"
@@ -142,10 +148,12 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], 
     dither = _Dither()
     second = _second_decoder(decoder, weights > 0, truth, dither)
     second.outcome.advance = advance
-    sums, stream = _Sums(decoder), Stream(0, Purpose.CHECK, 1)
+    sums = _Sums(decoder)
+    stream = Stream(0, Purpose.CHECK, 1)
     solvers: dict[int, list[Callable[[np.ndarray], np.ndarray]]] = {}
     for piece, samples in _estimates(second, truth, threads):
-        residuals, span = piece.residuals(samples), (piece.first, piece.first + len(piece.y))
+        residuals = piece.residuals(samples)
+        span = (piece.first, piece.first + len(piece.y))
         noise = dither.of(piece.first, Observed(piece.y, piece.bounds, piece.clipped))
         for channel, block in enumerate(piece.blocks):
             if channel not in solvers or not device.repeats:
@@ -156,7 +164,8 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], 
             seen = block.apply(white)
             for name, values in (("residual", residuals[:, channel]), ("noise", noise[:, channel]), ("white", seen)):
                 sums.add(f"held {name}", every(values * spread) - kept(values * spread))
-            missed, shaken = kept(residuals[:, channel]), kept(noise[:, channel])
+            missed = kept(residuals[:, channel])
+            shaken = kept(noise[:, channel])
             sums.add("kept residual", missed)
             sums.add("kept noise", shaken)
             sums.add("followed", -missed / _DITHER, shaken)

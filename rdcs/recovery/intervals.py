@@ -25,7 +25,8 @@ def solve_intervals(
     source: Observer, settings: Recovery, threads: Threads, outcome: Outcome, user: UserFunction | None
 ) -> Iterator[np.ndarray]:
     """Yield (channels, intervals, L) blocks of Psi x."""
-    header, psi = source.header, basis(settings.basis, settings.wavelet)
+    header = source.header
+    psi = basis(settings.basis, settings.wavelet)
     if user:  # it may not be safe in threads
         threads = Threads(None, 1)
 
@@ -54,7 +55,8 @@ def solve_intervals(
 def stitch(blocks: Iterable[np.ndarray], interval: int, generator: int) -> Iterator[np.ndarray]:
     """Join (channels, intervals, L) blocks, averaging by area what two intervals both recovered: (27)."""
     weights = boundary_weights(generator)
-    shared, tail = len(weights), None
+    shared = len(weights)
+    tail = None
     for block in blocks:
         block[..., :shared] *= weights
         block[..., interval:] *= weights[::-1]
@@ -76,5 +78,6 @@ def to_coefficients(blocks: Iterable[np.ndarray], header: Header, settings: Reco
     """
     if settings.method == "embedded":
         return stitch(blocks, header.interval, settings.degree)
-    samples, length = (block.reshape(header.channels, -1) for block in blocks), header.intervals * header.interval
+    samples = (block.reshape(header.channels, -1) for block in blocks)
+    length = header.intervals * header.interval
     return correct(samples, header.channels, length, 0, settings.degree, settings.filter_form)

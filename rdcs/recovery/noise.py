@@ -40,7 +40,8 @@ def _cells(powers: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _sampled(source: Observer) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Stretches of intervals: the first of each, its readings, and which of its (intervals, channels) did not clip."""
-    header, device = source.header, source.device
+    header = source.header
+    device = source.device
     size = -(-_CELL * _BANDS // header.branches) if device.repeats else narrow.stretch_intervals(device)
     most = max(8, _MOST_READINGS // (size * header.branches)) if device.repeats else _MOST_STRETCHES
     whole = max(1, header.intervals - 1)  # the last may have been filled with zeros
@@ -60,7 +61,8 @@ def _powers(
     if source.device.repeats:
         y = np.vstack([own[sound[:, channel], channel] for _, own, sound in stretches])
         return (y @ rows.mixing.T) ** 2 / rows.noise_gains, y.var(axis=1)
-    powers, levels = [], []
+    powers = []
+    levels = []
     for first, y, sound in stretches:
         own, readings = narrow.of_stretch(source.device, channel, first)
         if sound[:, channel].all() and readings[-1] < y[:, channel].size:
@@ -72,8 +74,12 @@ def _powers(
 
 def estimate_noise(source: Observer, rows_of: Callable[[int], narrow.Narrow]) -> Noise:
     """`rows_of` gives each channel's narrow rows. Intervals with a clipped reading say nothing of the noise."""
-    stretches, channels = list(_sampled(source)), source.header.channels
-    steady, relative, noise, signal = np.zeros(channels), np.zeros(channels), 0.0, 0.0
+    stretches = list(_sampled(source))
+    channels = source.header.channels
+    steady = np.zeros(channels)
+    relative = np.zeros(channels)
+    noise = 0.0
+    signal = 0.0
     for channel in range(channels):
         powers, levels = _powers(source, rows_of(channel), channel, stretches)
         if powers.size < _CELL // 4:

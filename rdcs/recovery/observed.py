@@ -58,7 +58,8 @@ class Observer:
         """kappa ||y||, or the error to be expected."""
         if isinstance(self._bound, float):
             return self._bound * np.linalg.norm(y, axis=2)
-        header, variance = self.header, y.var(axis=2)
+        header = self.header
+        variance = y.var(axis=2)
         energy = header.branches * variance * header.noise**2 / (1 + header.noise**2)
         if readings.steps is not None:
             # A value that rounded to zero may lie far below a step. Counting those could excuse the whole signal.
@@ -69,10 +70,13 @@ class Observer:
         return np.sqrt(energy)
 
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Observed]:
-        wanted, device = list(spans), self.device
+        wanted = list(spans)
+        device = self.device
         added = self._added and self._added(wanted)
         for span, readings in zip(wanted, self._source.read(wanted), strict=True):
-            y, clipped = readings.y + next(added) if added else readings.y, readings.clipped(self.header.full_scale)
+            y = readings.y + next(added) if added else readings.y
+            clipped = readings.clipped(self.header.full_scale)
             if device.calibration or not device.alive.all():
-                y, clipped = (y - device.silence(*span)) * device.alive, clipped * device.alive
+                y = (y - device.silence(*span)) * device.alive
+                clipped = clipped * device.alive
             yield Observed(y, self._bounds(y.astype(float), readings), clipped)

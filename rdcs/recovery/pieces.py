@@ -78,7 +78,8 @@ def cut(source: Observer, degree: int) -> Iterator[tuple[Sensing, slice]]:
         np.concatenate([y, clipped, bounds[..., None]], axis=2).transpose(1, 2, 0)
         for y, bounds, clipped in source.read(spans(header.intervals, size))
     )
-    tape, channels = Tape(columns, (header.channels, 2 * header.branches + 1)), tuple(range(header.channels))
+    tape = Tape(columns, (header.channels, 2 * header.branches + 1))
+    channels = tuple(range(header.channels))
     for start, stop in spans(header.intervals, size):
         low, high = max(start - overlap, 0), min(stop + overlap, header.intervals)
         read = tape.read(low, high).transpose(2, 0, 1)

@@ -92,13 +92,15 @@ class Decoder:
 
     def as_mixed(self, threads: Threads) -> Iterator[np.ndarray]:
         """The coefficients of the signal that reached the mixers, in (channels, time) blocks."""
-        settings, observer = self.settings, self.observer(threads)
+        settings = self.settings
+        observer = self.observer(threads)
         if settings.method in BY_INTERVAL:
             blocks = intervals.solve_intervals(observer, settings, threads, self.outcome, self.user)
             return intervals.to_coefficients(blocks, self.header, settings)
         method: pieces.Method
         if self.user:  # which may not be safe in threads
-            method, threads = pieces.UsersMethod(*self.user, self.header.channels), Threads(None, 1)
+            method = pieces.UsersMethod(*self.user, self.header.channels)
+            threads = Threads(None, 1)
         else:
             from rdcs.recovery.joint.method import Joint
 
@@ -118,7 +120,8 @@ class Decoder:
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The frames of that spline, in (channels, time) blocks."""
-        header, settings = self.header, self.settings
+        header = self.header
+        settings = self.settings
         # A held frame stands for the middle of the time that it is held; reading it there keeps the timing.
         delay = Fraction(1, 2 * header.sample_rate) if header.hold == "zoh" else Fraction(0)
         return playback.render(

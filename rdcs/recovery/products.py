@@ -18,12 +18,14 @@ class Mixed:
     """
 
     def __init__(self, mixing: np.ndarray, bank: np.ndarray) -> None:
-        rows, interval = len(mixing), bank.shape[1]
+        rows = len(mixing)
+        interval = bank.shape[1]
         varying = {width: _varying(bank, width) for width in _WIDTHS if interval % width == 0}
         self._width = width = min(
             varying, key=lambda own: rows * interval / own + varying[own].sum() * (rows + interval)
         )
-        fine, self._runs = varying[width], interval // width
+        fine = varying[width]
+        self._runs = interval // width
         self._fine = bank[fine].astype(np.float32)
         coarse = mixing.compress(~fine, axis=1) @ bank[~fine, ::width].astype(float)
         self._matrix = np.hstack([coarse, mixing[:, fine]], dtype=np.float32)

@@ -63,7 +63,8 @@ def fast_theta(bank: Bank, header: Header, settings: Recovery, dtype: type[np.fl
     generator = _generator(header, settings)
     if not isinstance(bank, Walsh) or header.kernel_degree or header.interval <= _DENSE_UP_TO:
         return None
-    size, psi = header.interval + 2 * overhang(generator), basis(settings.basis, settings.wavelet)
+    size = header.interval + 2 * overhang(generator)
+    psi = basis(settings.basis, settings.wavelet)
     if settings.basis == "dct":
         from scipy.fft import dct, idct  # which keep single precision
 

@@ -94,7 +94,8 @@ def _table(clip: Excerpt) -> str:
 
 def _designs(clip: Excerpt) -> str:
     """How the paper's measurements differ from the others'."""
-    paper, ours = clip.versions[1].header, clip.header
+    paper = clip.versions[1].header
+    ours = clip.header
     assert paper
     families = {
         "wht": "plain Walsh patterns too",
@@ -133,7 +134,9 @@ def render(clip: Excerpt) -> str:
     top = 5 * ceil(max(levels[0][0].max(), -100) / 5)
     images = [[_address("image/png", pictures.png(own, top)) for own in pair] for pair in levels]
     sounds = [_address("audio/flac", flac(own, played.sample_rate)) for own in played.audio]
-    script, seconds, top_hz = _asset("page.js"), clip.original.shape[1] / clip.sample_rate, played.sample_rate / 2
+    script = _asset("page.js")
+    seconds = clip.original.shape[1] / clip.sample_rate
+    top_hz = played.sample_rate / 2
     return Template(_asset("page.html")).substitute(
         title=_text("standard input" if clip.source == "-" else Path(clip.source).name),
         facts=f"{seconds:.3g} s from {int(clip.start // 60)}:{clip.start % 60:04.1f} · "

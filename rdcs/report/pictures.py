@@ -8,7 +8,8 @@ import numpy as np
 RANGE_DB = 90
 COLOURS = ("#08061a", "#2b1660", "#7a2480", "#cf4463", "#f7913f", "#fdf3b4")
 _STEPS = 46
-_COLUMNS, _ROWS = 720, 224
+_COLUMNS = 720
+_ROWS = 224
 _WINDOW = 8 * _ROWS
 
 

@@ -77,7 +77,8 @@ class Recipe:
 
 def _paper(ours: Call, header: Header) -> Call:
     """The paper's design, with as many measurements a second as ours."""
-    settings, usual = configure(Acquisition, ours.config, ours.flags), vars(Acquisition())
+    settings = configure(Acquisition, ours.config, ours.flags)
+    usual = vars(Acquisition())
     per_second = header.ratio * header.rate
     rate = header.rate if per_second > DEFAULT_RATE else min(DEFAULT_RATE, header.sample_rate)
     size = {"ratio": header.ratio} if rate == header.rate else {"budget": round(per_second, 6)}

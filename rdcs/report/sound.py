@@ -33,7 +33,9 @@ def _to_stereo(channels: int, layout: Layout) -> np.ndarray:
 
 
 def playable(versions: Sequence[np.ndarray], sample_rate: int, layout: Layout) -> Playable:
-    audio, rate, changes = list(versions), int(np.clip(sample_rate, *_RATES)), []
+    audio = list(versions)
+    rate = int(np.clip(sample_rate, *_RATES))
+    changes = []
     if (channels := len(audio[0])) > 2:
         audio = [_to_stereo(channels, layout) @ own for own in audio]
         changes.append(f"the {channels} channels are mixed to stereo")

@@ -82,7 +82,8 @@ def read_excerpt(source: str, settings: Acquisition, scorers: Scorers) -> Excerp
 
 
 def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads, suffix: str) -> Version:
-    settings, started = recipe.recovery, time.perf_counter()
+    settings = recipe.recovery
+    started = time.perf_counter()
     if settings.sample_rate or settings.derivative:
         raise UsageError("a report scores the audio as it came; remove sample_rate and derivative from the config")
     decoder = Decoder(taken, settings, recipe.plugin.load() if recipe.plugin else None)

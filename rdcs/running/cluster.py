@@ -60,7 +60,8 @@ def _ask(call: Callable[[], Any]) -> Any:
 
 
 def _await_workers(client: Any, say: Callable[[str], None]) -> None:
-    deadline, said = time.monotonic() + WORKER_SECONDS, False
+    deadline = time.monotonic() + WORKER_SECONDS
+    said = False
     while not _ask(lambda: client.sync(client.scheduler.ncores, callback_timeout=CONNECT_SECONDS)):
         if time.monotonic() > deadline:
             raise RdcsError(f"the scheduler has had no workers for {WORKER_SECONDS} s; start some with `dask worker`")
@@ -89,7 +90,8 @@ def _check_workers(client: Any, reads: Sequence[str], writes: Sequence[str]) -> 
 
 def _drain(client: Any, tasks: Sequence[Task], say: Callable[[str], None]) -> Iterator[tuple[int, Record]]:
     """Dask gives the tasks of a lost worker to another."""
-    waiting, run = deque(enumerate(tasks)), remote.by_value(remote.run)
+    waiting = deque(enumerate(tasks))
+    run = remote.by_value(remote.run)
     running: dict[Any, int] = {}
     ended: SimpleQueue[Any] = SimpleQueue()
     try:

@@ -22,7 +22,8 @@ def watched(blocks: "Iterable[np.ndarray]", frames: float | None, progress: Prog
 
 def accumulating(total: float, progress: Progress | None) -> Callable[[float], None]:
     """Takes amounts of work as they are done, from any thread, and reports what fraction of `total` they add up to."""
-    lock, done = threading.Lock(), 0.0
+    lock = threading.Lock()
+    done = 0.0
 
     def advance(amount: float) -> None:
         nonlocal done

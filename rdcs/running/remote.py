@@ -27,7 +27,8 @@ def fault(version: str, sizes: Mapping[str, int]) -> str | None:
         return f"cannot import rdcs ({error}); install rdcs {version} there, and start the worker again"
     if rdcs.__version__ != version:
         return f"has rdcs {rdcs.__version__}, and this is {version}; install the same version on both"
-    deadline, advice = time.monotonic() + _PATIENCE_SECONDS, "give every worker the same files at the same paths"
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    advice = "give every worker the same files at the same paths"
     for path, size in sizes.items():
         while not os.path.exists(path) and time.monotonic() < deadline:
             time.sleep(0.1)

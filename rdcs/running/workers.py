@@ -45,7 +45,8 @@ class Workers:
         else:
             from rdcs.running.executors import local_workers
 
-            waiting, count = deque(enumerate(tasks)), self.processes(len(tasks))
+            waiting = deque(enumerate(tasks))
+            count = self.processes(len(tasks))
             while waiting:  # a pool that has lost a process is of no more use, so there may be several
                 with local_workers(count) as executor:
                     yield from _drain(executor, waiting, count)

@@ -120,7 +120,8 @@ def seconds(zero: bool = True) -> Callable[[object], float]:
     """A time, written as 90, 1:30, 1:02:30.5, 1.5s or 250ms."""
 
     def parse(value: object) -> float:
-        number, written = _number(value), str(value).strip().lower()
+        number = _number(value)
+        written = str(value).strip().lower()
         if match := re.fullmatch(r"(.*?)\s*(ms|s|min)", written):
             number = _number(match[1]) * {"ms": 0.001, "s": 1, "min": 60}[match[2]]
         elif re.fullmatch(r"\d{1,9}(:[0-5]\d)?:[0-5]\d(\.\d*)?", written):

@@ -139,7 +139,8 @@ def _cells(document: Mapping[str, Any], case: Mapping[str, Any]) -> Iterator[Cel
         if name == "signal" and name not in document and name not in case:
             yield None
             return
-        shared, own = table(document, name), table(case, name)
+        shared = table(document, name)
+        own = table(case, name)
         for chosen in _choices({key: value for key, value in shared.items() if key not in own}):
             yield from (_layered(_TABLES[name], chosen, more) for more in _choices(own))
 

@@ -89,14 +89,16 @@ def plan_trials(grid: Grid, audio: Sequence[str], count: int, plugins: Plugins) 
     inputs = _inputs(grid, audio)
 
     def first_trials(cell: Cell) -> list[Trial]:
-        plugin, chips = serving.get(cell.recovery), tables[cell.acquisition.chips_from][0]
+        plugin = serving.get(cell.recovery)
+        chips = tables[cell.acquisition.chips_from][0]
         digests = {"plugin": plugin.plugin.digest} if plugin else {}
         if chips is not None:
             digests["table"] = hashlib.sha256(repr(chips.shape).encode() + chips.astype("<f8").tobytes()).hexdigest()
         sources = inputs if cell.needs_audio else [Input("random")]
         return [Trial(cell, source, _group(cell, source, digests), plugin, chips) for source in sources]
 
-    firsts, trials = [trial for cell in grid.cells for trial in first_trials(cell)], {}
+    firsts = [trial for cell in grid.cells for trial in first_trials(cell)]
+    trials = {}
     for offset in range(count):
         for first in firsts:
             seeded = replace(first.cell.acquisition, seed=first.cell.acquisition.seed + offset)

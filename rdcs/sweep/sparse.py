@@ -9,7 +9,8 @@ from rdcs.model.splines import interval_windows
 
 def random_coefficients(intervals: int, size: int, sparsity: int, seed: int) -> np.ndarray:
     """(intervals, size) rows, each with normal values at `sparsity` places drawn evenly."""
-    stream, x = Stream(seed, Purpose.SIGNAL), np.zeros((intervals, size))
+    stream = Stream(seed, Purpose.SIGNAL)
+    x = np.zeros((intervals, size))
     for row in x:
         row[stream.subset(size, sparsity)] = stream.normal(sparsity)
     return x
@@ -37,7 +38,8 @@ def join_sparse(x: np.ndarray, interval: int, psi: Basis) -> np.ndarray:
         for k in range(count - 1):
             mismatch[k, :, starts[k] : starts[k + 1]] = ends[shared:, supports[k]]
             mismatch[k, :, starts[k + 1] : starts[k + 2]] = -ends[:shared, supports[k + 1]]
-        matrix, values = mismatch.reshape((count - 1) * shared, -1), x[x != 0]
+        matrix = mismatch.reshape((count - 1) * shared, -1)
+        values = x[x != 0]
         x = x.copy()
         x[x != 0] = values - np.linalg.lstsq(matrix, matrix @ values, rcond=None)[0]
     windows = psi.synthesize(x)

@@ -56,7 +56,8 @@ def summarize(rows: Sequence[Row], grid: Grid, own_scores: Collection[str]) -> l
     """For each cell: its trials, the mean of each score over seeds and inputs, and its lead over its race's first."""
     scores = [score for score in (*SCORES, *own_scores) if values(rows, score)]
     raced = [score for score in scores if grid.axes and score in ("snr_db", "zimtohrli_mos", *own_scores)]
-    conditions, cells = [name for name in grid.axes if name not in _entries(grid)], grouped(rows, grid.axes)
+    conditions = [name for name in grid.axes if name not in _entries(grid)]
+    cells = grouped(rows, grid.axes)
     firsts = [part for _, part in grouped(rows, conditions).items()]
 
     unused = {name for cell in grid.cells for name in cell.unused}

@@ -37,13 +37,15 @@ _Recover = Callable[[Measurements], _Recovered]
 
 def run_trial(trial: Trial, perceptual: bool, own_scores: Scorers, keep: str | None) -> Record:
     """The scores of one trial. Its sound is written to `keep`."""
-    cell, path = trial.cell, trial.source.path
+    cell = trial.cell
+    path = trial.source.path
     with naming(path or "random"), threads(1) as pool:
         user = trial.plugin.load() if trial.plugin else None
         started = time.perf_counter()
 
         def recover(measurements: Measurements) -> _Recovered:
-            begun, decoder = time.perf_counter(), Decoder(measurements, cell.recovery, user)
+            begun = time.perf_counter()
+            decoder = Decoder(measurements, cell.recovery, user)
             coefficients = list(decoder.coefficients(pool))
             seconds = round(time.perf_counter() - begun, 4)
             return decoder, coefficients, {"unconverged": decoder.outcome.unconverged, "recovery_seconds": seconds}
@@ -112,8 +114,10 @@ def _fitted_spline(cell: Cell, signal: Signal, path: str, degree: int) -> np.nda
 
 def _sparse_spline(cell: Cell, signal: Signal, path: str | None) -> np.ndarray:
     """The test signal's coefficients, overhang included."""
-    interval, degree = cell.acquisition.interval, cell.recovery.degree
-    psi, extra = basis(cell.recovery.basis, cell.recovery.wavelet), overhang(degree)
+    interval = cell.acquisition.interval
+    degree = cell.recovery.degree
+    psi = basis(cell.recovery.basis, cell.recovery.wavelet)
+    extra = overhang(degree)
     trimmed = 0 if signal.overlap else extra
     if path is None:
         size = interval + 2 * (extra - trimmed)
@@ -133,7 +137,8 @@ def _energies(d: np.ndarray, header: Header, degree: int) -> np.ndarray:
 
 def _sparse_trial(trial: Trial, signal: Signal, path: str | None, recover: _Recover) -> Record:
     cell = trial.cell
-    interval, degree = cell.acquisition.interval, cell.recovery.degree
+    interval = cell.acquisition.interval
+    degree = cell.recovery.degree
     d = _sparse_spline(cell, signal, path)
     rate = ceil(cell.acquisition.rate_for(DEFAULT_RATE))  # it matters only to a budget and a flip rate
     demodulators = Demodulators(replace(cell.acquisition, rate=rate), rate, 1, "FLOAT", trial.chips)
@@ -148,7 +153,8 @@ def _sparse_trial(trial: Trial, signal: Signal, path: str | None, recover: _Reco
 
     _, coefficients, record = recover(Measurements(header, demodulators.design, readings))
     estimate = np.hstack(coefficients)[0]
-    energy, error = _energies(d, header, degree), _energies(d - estimate, header, degree)
+    energy = _energies(d, header, degree)
+    error = _energies(d - estimate, header, degree)
     return record | {
         "snr_db": float(decibels(energy.sum(), error.sum())),
         "exact_share": float(np.mean(decibels(energy, error) >= EXACT_DB)),

@@ -16,7 +16,8 @@ class Gaps:
     """`tick` is the stamps' resolution in seconds."""
 
     def __init__(self, sample_rate: int, tick: float) -> None:
-        self._rate, self._tick = sample_rate, max(1.0, tick * sample_rate)
+        self._rate = sample_rate
+        self._tick = max(1.0, tick * sample_rate)
         self.filled: list[tuple[float, float]] = []  # when each began and how long it was, in seconds
         self._unfilled: list[tuple[float, float]] = []
 
@@ -36,7 +37,10 @@ class Gaps:
         before: deque[float] = deque(maxlen=_WINDOW)  # by how many frames stamps are ahead of the sound that came
         after: deque[float] = deque()
         held: deque[np.ndarray] = deque()
-        arrived, written, lateness, piece = 0, 0, 0.0, 1
+        arrived = 0
+        written = 0
+        lateness = 0.0
+        piece = 1
         for stamped in chain(pieces, repeat(None, _WINDOW)):
             if stamped is not None:
                 time, samples = stamped

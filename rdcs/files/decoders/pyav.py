@@ -65,7 +65,8 @@ def _samples(frame: av.AudioFrame) -> np.ndarray:
 class PyAv:
     def __init__(self, file: BinaryIO, mended: Mended) -> None:
         self._view = Overlay(file)  # it has no name, so only the contents decide what the file is
-        self._warning, self._damaged = mended.warning, False
+        self._warning = mended.warning
+        self._damaged = False
         self._notes: list[str] = []
         self._foreign_seconds = 0.0
         try:
@@ -101,8 +102,10 @@ class PyAv:
             raise Unreadable
         if not opening:
             raise RdcsError("none of its sound can be decoded, so it is empty, damaged or cut short; copy it again")
-        first, self._all_frames = opening[0], chain(opening, frames)
-        self.sample_rate, self.channels = first.sample_rate, first.layout.nb_channels
+        first = opening[0]
+        self._all_frames = chain(opening, frames)
+        self.sample_rate = first.sample_rate
+        self.channels = first.layout.nb_channels
         self.subtype = _subtype(track.codec_context, first.format.name)
         self._gaps = Gaps(self.sample_rate, float(track.time_base or 0))
         self.speakers = self._speakers(first.layout)
@@ -128,9 +131,11 @@ class PyAv:
         names += [name for _, name, _ in lines]
 
     def _frames(self) -> Iterator[av.AudioFrame]:
-        packets, begun = self._container.demux(self._track), self._kind not in _BARE
+        packets = self._container.demux(self._track)
+        begun = self._kind not in _BARE
         while True:
-            packet, frames = None, []
+            packet = None
+            frames = []
             with self._errors() as errors:
                 try:
                     if (packet := next(packets, None)) is not None:
@@ -165,13 +170,15 @@ class PyAv:
             yield None if frame.time is None or self._kind in _BARE else frame.time - self._foreign_seconds, samples
 
     def blocks(self) -> Iterator[np.ndarray]:
-        held, size = [], 0
+        held = []
+        size = 0
         for piece in self._gaps.fill(self._pieces()):
             held.append(piece)
             size += piece.size
             if size >= _BLOCK:
                 yield np.hstack(held)
-                held, size = [], 0
+                held = []
+                size = 0
         if size:
             yield np.hstack(held)
 

@@ -30,7 +30,8 @@ class _Forward(soundfile.SoundFile):
 
 class Sndfile:
     def __init__(self, file: BinaryIO, mended: Mended) -> None:
-        self._mended, self.speakers = mended, mended.speakers
+        self._mended = mended
+        self.speakers = mended.speakers
         self._view = view = Overlay(file, mended.head, mended.start, mended.stop, mended.claimed_size)
         self._damaged = self._skipped = False
         self._listening = self._overheard if mp3.may_hold(view.read(64)) else nullcontext
@@ -77,7 +78,8 @@ class Sndfile:
                 with self._listening():
                     block = self._sound.read(out=block)
             except soundfile.LibsndfileError:  # what it decoded before that is in the block
-                block, self._damaged = block[~np.isnan(block).any(axis=1)], True
+                block = block[~np.isnan(block).any(axis=1)]
+                self._damaged = True
             self._view.check()
             if not len(block):
                 return

@@ -9,7 +9,9 @@ from rdcs.files.headers.mended import Mended
 from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
 
 BITMAP, B_FORMAT = 1, 107  # kinds of layout
-_DESCRIBED, _DISCRETE, _UNKNOWN = 0, 147, 0xFFFF
+_DESCRIBED = 0
+_DISCRETE = 147
+_UNKNOWN = 0xFFFF
 _NAMED = {
     100: "FC",
     **dict.fromkeys(range(101, 107), "FL FR"),
@@ -72,7 +74,8 @@ def _speakers(chunk: bytes, by_ffmpeg: bool) -> Arrangement | None:
 
 def mend_aiff(file: BinaryIO, start: int) -> Mended:
     chunks = Chunked(file, start, Syntax("big", b"SSND", preamble=8))
-    mended, common = chunks.mended(), chunks.bodies.get(b"COMM", b"")
+    mended = chunks.mended()
+    common = chunks.bodies.get(b"COMM", b"")
     counted = not mended.head and common[18:22] != b"ima4"  # that codec counts packets
     return replace(
         mended,

@@ -47,13 +47,16 @@ class Chunked:
     """A file of chunks. `body` is where the body of its audio chunk begins, or 0 if it has none."""
 
     def __init__(self, file: BinaryIO, start: int, syntax: Syntax) -> None:
-        self._file, self._start, self._syntax = file, start, syntax
+        self._file = file
+        self._start = start
+        self._syntax = syntax
         self.bodies: dict[bytes, bytes] = {}
         self.body = self.declared = 0
         self.outer = int.from_bytes(read_at(file, start + syntax.name_bytes, syntax.size_bytes), syntax.order)
         for name, body, size in self._chunks(start + syntax.first):
             if name == syntax.audio and not self.body:
-                self.body, self.declared = body, size
+                self.body = body
+                self.declared = size
             elif body + size <= size_of(file):
                 self.bodies.setdefault(name, read_at(file, body, min(size, _MOST_BODY_BYTES)))
 
@@ -71,7 +74,8 @@ class Chunked:
 
     def _only_metadata(self, end: int) -> bool:
         """Whether what follows `end` is padding, a chunk or a tag, and so not more audio."""
-        syntax, limit = self._syntax, size_of(self._file) + 1
+        syntax = self._syntax
+        limit = size_of(self._file) + 1
         if syntax.enclosed and not _is_placeholder(self.outer):  # the file may be cut short within that chunk
             limit = max(limit, self._start + syntax.header_bytes - syntax.counted + self.outer)
         for position in range(end, end + syntax.align):  # writers differ about padding
@@ -94,8 +98,11 @@ class Chunked:
 
     def samples(self) -> tuple[int, int, str | None]:
         """Where the audio chunk's true body starts and stops, and a warning if the header is wrong about it."""
-        file, syntax, end = self._file, self._syntax, size_of(self._file)
-        opening, length = read_at(file, self._start, syntax.first), self.body + syntax.preamble - self._start
+        file = self._file
+        syntax = self._syntax
+        end = size_of(self._file)
+        opening = read_at(file, self._start, syntax.first)
+        length = self.body + syntax.preamble - self._start
         if read_at(file, self._start + length, syntax.first)[:4] == opening[:4]:
             # Into a pipe, sox writes the header again wherever it would have gone back to correct it.
             stops = (stop for stop in range(end - length, end - length - 8, -1) if stop >= self.body + length)
@@ -114,7 +121,8 @@ class Chunked:
         """The file as it is if its sizes are right, and else with a header that gives the true ones."""
         if not self.body:
             return Mended(start=self._start)
-        syntax, (start, stop, warning) = self._syntax, self.samples()
+        syntax = self._syntax
+        (start, stop, warning) = self.samples()
         right = (start, stop) == (self.body, self.body + self.declared)
         if right and (self.outer >= self.declared or not syntax.enclosed):  # what follows may describe the samples
             return Mended(start=self._start, stop=stop if syntax.counted else None)  # libsndfile reads W64 to its end

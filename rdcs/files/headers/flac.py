@@ -31,7 +31,8 @@ def _tagged_mask(file: BinaryIO, position: int) -> int | None:
 def mend(file: BinaryIO, start: int) -> Mended:
     """With the count set to "unknown" the decoder goes on to the last frame."""
     opening = read_at(file, start, 26)
-    packed, mask = int.from_bytes(opening[18:]), _tagged_mask(file, start + 4)
+    packed = int.from_bytes(opening[18:])
+    mask = _tagged_mask(file, start + 4)
     layout = Layout(IMPLIED_MASKS.get((packed >> 41 & 7) + 1, 0) if mask is None else mask)
     head = opening[:18] + (packed >> 36 << 36).to_bytes(8)
     return Mended(head, start + 26, promised_frames=packed % 2**36, speakers=Arrangement(layout))

@@ -43,7 +43,8 @@ def _kind_at(file: BinaryIO, position: int) -> _Kind | None:
 def _openings(file: BinaryIO, kind: _Kind, start: int) -> Iterator[int]:
     """Those of this kind after the one at `start`."""
     for base in range(start + kind.lead + 1, size_of(file), _SEARCHED_AT_ONCE):
-        data, at = read_at(file, base, _SEARCHED_AT_ONCE + len(kind.mark) - 1), -1
+        data = read_at(file, base, _SEARCHED_AT_ONCE + len(kind.mark) - 1)
+        at = -1
         while (at := data.find(kind.mark, at + 1)) >= 0:
             if _kind_at(file, base + at - kind.lead) == kind:
                 yield base + at - kind.lead
@@ -81,7 +82,8 @@ def _next_part(file: BinaryIO, start: int) -> int | None:
 
 def part_starts(file: BinaryIO) -> list[int]:
     """Where each part begins. Most files have one."""
-    starts, position = [0], after_tags(file)
+    starts = [0]
+    position = after_tags(file)
     while (found := _next_part(file, position)) is not None:
         starts.append(position := found)
     return starts

@@ -19,7 +19,8 @@ _ORDERS = {
     8: "FL FC FR SL SR BL BR LFE",
 }
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
-_FIRST, _LAST = 2, 4
+_FIRST = 2
+_LAST = 4
 _MOST_PAGE_BYTES = 65307
 
 
@@ -56,7 +57,8 @@ def opening_bytes(file: BinaryIO, start: int) -> int:
 
 
 def _fault(file: BinaryIO, first: _Page) -> str | None:
-    end, last = first.end, first
+    end = first.end
+    last = first
     for page in _pages(file, end):
         if page.stream == first.stream:
             # A broadcast joined in mid-stream numbers its first sound from where the listener came in.

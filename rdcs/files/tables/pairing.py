@@ -98,7 +98,8 @@ def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.nda
 
 def in_sequence(y: Table, chips: Table, y_name: str, chips_name: str, mixers: int) -> tuple[np.ndarray, np.ndarray]:
     """The same for chips that run on: (readings, columns) and (columns, period). In both, time is the longer axis."""
-    values, sequence = np.atleast_2d(y.values), np.atleast_2d(chips.values)
+    values = np.atleast_2d(y.values)
+    sequence = np.atleast_2d(chips.values)
     sequence = sequence.reshape(-1, sequence.shape[-1])
     sequence = sequence.T if len(sequence) > sequence.shape[-1] else sequence
     if values.ndim == 2 and len(values) < values.shape[1] and not (y.exact and len(values) > 1):

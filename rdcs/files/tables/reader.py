@@ -12,7 +12,8 @@ from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, number, plain_numbe
 from rdcs.files.tables.layout import Layout, Request, Row, Sheet
 from rdcs.files.tables.table import Table, check_values
 
-_SHOWN_VALUES, _SHOWN_COLUMNS = 4, 5
+_SHOWN_VALUES = 4
+_SHOWN_COLUMNS = 5
 
 
 def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request) -> RdcsError:
@@ -60,12 +61,19 @@ def _left_out(layout: Layout, example: list[Cell]) -> Iterator[str]:
 
 
 def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
-    unit, mark, radix = sheet.unit, layout.decimal, layout.radix
-    count, clock = len(layout.columns), [*layout.clocks[:1]]
+    unit = sheet.unit
+    mark = layout.decimal
+    radix = layout.radix
+    count = len(layout.columns)
+    clock = [*layout.clocks[:1]]
     in_order = np.array_equal(layout.columns, np.arange(layout.columns[0], layout.columns[0] + count))
     run = slice(layout.columns[0], layout.columns[0] + count)
-    values, times, numbers = array("d"), array("d"), array("q")
-    headings, filled, example = [row.cells for row in layout.heading], 0, None
+    values = array("d")
+    times = array("d")
+    numbers = array("q")
+    headings = [row.cells for row in layout.heading]
+    filled = 0
+    example = None
 
     for row in sheet.rows(layout.separator):
         cells = row.cells

@@ -41,7 +41,8 @@ def _is_comment(line: str, cells: list[Cell]) -> bool:
     """A row that starts with #N/A or the like is data with a fault, and not a comment."""
     if not _COMMENT.match(line):
         return False
-    first, others = str(cells[0]).strip(), cells[1:4]
+    first = str(cells[0]).strip()
+    others = cells[1:4]
     if first != "#" and is_missing(first):
         return False
     spaced = re.match(r"[\s\"]*(#|%|//)+\s", line)
@@ -89,13 +90,15 @@ class Text:
     def _lines_backwards(self) -> Iterator[tuple[int, str]]:
         stop = len(self._text.rstrip())
         for count in range(self._text.count("\n", 0, stop) + 1, 0, -1):
-            start, end = self._text.rfind("\n", 0, stop) + 1, self._text.find("\n", stop)
+            start = self._text.rfind("\n", 0, stop) + 1
+            end = self._text.find("\n", stop)
             yield count, self._text[start : None if end < 0 else end]
             stop = start - 1
 
     def check_size(self, separator: str) -> None:
         """Refuse too many cells before any is kept."""
-        text, cells = self._text, 0
+        text = self._text
+        cells = 0
         if " " in separator:
             blanks = bytes.maketrans(b"\t\n" + bytes(range(33, 256)), b"  " + b"x" * 223)
             parts = (text[at : at + _COUNTED_AT_ONCE + 1] for at in range(0, len(text), _COUNTED_AT_ONCE))

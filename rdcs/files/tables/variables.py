@@ -54,14 +54,16 @@ def in_npz(file: BinaryIO) -> Iterator[dict[str, Variable]]:
 def _check_unpacked(file: BinaryIO) -> None:
     """Each variable of a version 5 to 7 file states its size in its first bytes, and is held to that."""
     order = {b"IM": "<", b"MI": ">"}.get(read_at(file, 126, 2))
-    position, total = 128, 0
+    position = 128
+    total = 0
     while order and len(tag := read_at(file, position, 8)) == 8:
         kind, size = struct.unpack(f"{order}II", tag)
         inner = zlib.decompressobj().decompress(file.read(1024), 8) if kind == _COMPRESSED else tag
         stated = struct.unpack(f"{order}4xI", inner)[0]
         check_bytes(total := total + stated)
         if kind == _COMPRESSED:
-            inflater, left = zlib.decompressobj(), stated + 16
+            inflater = zlib.decompressobj()
+            left = stated + 16
             for start in range(0, size, _INFLATED_AT_ONCE):
                 left -= len(
                     inflater.decompress(read_at(file, position + 8 + start, min(_INFLATED_AT_ONCE, size - start)))

@@ -20,7 +20,8 @@ _SAMPLE_ROWS = 200
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
     """Refuses the spreadsheets that openpyxl cannot read."""
-    names, kind = archive.namelist(), None
+    names = archive.namelist()
+    kind = None
     if "content.xml" in names and "mimetype" in names:
         kind = "an OpenDocument spreadsheet (.ods)"
     elif "xl/workbook.bin" in names:
@@ -65,12 +66,14 @@ def _extent(sheet: Any) -> _Extent:
         nonlocal rows, columns
         state["in_value"] = False
         if tag.rpartition(":")[2] == "c" and (state["formula"] or state["value"]):
-            rows, columns = row, max(columns, column)
+            rows = row
+            columns = max(columns, column)
             if not (state["value"] or state["text"]):
                 unsaved.setdefault(row, []).append(column)
 
     parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = opened, closed
+    parser.StartElementHandler = opened
+    parser.EndElementHandler = closed
     parser.CharacterDataHandler = lambda _: state.update(value=state["value"] or state["in_value"])
     with sheet._get_source() as source:
         parser.ParseFile(source)
@@ -87,7 +90,9 @@ class Worksheet:
     unit = "row"
 
     def __init__(self, sheet: Any, skipped: int, last: int | None) -> None:
-        self._sheet, self._extent, self._open = sheet, _extent(sheet), slice(skipped, last)
+        self._sheet = sheet
+        self._extent = _extent(sheet)
+        self._open = slice(skipped, last)
         self._held: list[Row] | None = None
 
     def _read(self) -> Iterator[Row]:

@@ -48,7 +48,8 @@ class Device:
 
     def _shared(self, channel: int) -> Bank:
         """The block of every interval, where the chips repeat."""
-        design, alive = self._design, self.alive[channel]
+        design = self._design
+        alive = self.alive[channel]
         if self.calibration:
             block = self.runs(channel, 0, 1).dense(0)
             return Dense(
@@ -86,7 +87,8 @@ class Device:
             patterns = {}
             for signal, pattern in self._terms(channel, waveforms, constant=False):
                 patterns[signal] = patterns.get(signal, 0) + pattern
-        weights, reach = patterns["integral"][..., :-1], REACH * (len(patterns) > 1)
+        weights = patterns["integral"][..., :-1]
+        reach = REACH * (len(patterns) > 1)
         if reach:
             size = patterns["integral"].shape[2]
             weights = np.zeros((*weights.shape[:2], size + 2 * reach - 1))
@@ -98,7 +100,8 @@ class Device:
 
     def silence(self, start: int, stop: int) -> np.ndarray:
         """(intervals, channels, M): what it reads in these intervals when there is no sound."""
-        header, calibration = self.header, self.calibration
+        header = self.header
+        calibration = self.calibration
         y = np.zeros((stop - start, header.channels, header.branches))
         if calibration:
             y += self._by_reading(calibration.offset) * np.subtract(*header.dumps[::-1])

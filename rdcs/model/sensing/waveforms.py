@@ -99,6 +99,7 @@ def taps(signal: str) -> np.ndarray:
     """From the integrals over chips -REACH to REACH - 1, to that signal at place 0. Exact for polynomials."""
     if signal == "integral":
         return np.eye(2 * REACH)[REACH]
-    edges, powers = np.arange(-REACH, REACH + 1.0), np.arange(1, 2 * REACH + 1)
+    edges = np.arange(-REACH, REACH + 1.0)
+    powers = np.arange(1, 2 * REACH + 1)
     integrals = np.diff(edges[:, None] ** powers / powers, axis=0)
     return np.linalg.inv(integrals)[{"value": 0, "slope": 1}[signal]]

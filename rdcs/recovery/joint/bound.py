@@ -28,7 +28,8 @@ def _through_kernel(change: np.ndarray, kernel: Kernel, rows: Rows) -> np.ndarra
 
 def honour_bounds(samples: np.ndarray, system: System) -> None:
     """Move the (channels, length) samples, in place, until each interval's residual is within its bound."""
-    piece, kernel = system.piece, system.kernel
+    piece = system.piece
+    kernel = system.kernel
     norms = np.linalg.norm(piece.y, axis=2).T
     kernel.inside(samples)[norms == 0] = 0  # silence stays silent, also beside sound
     radii = np.maximum(piece.bounds.T * (1 - 1e-6), 1e-9 * norms.max(axis=1, keepdims=True) + 1e-100)

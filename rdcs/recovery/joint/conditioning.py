@@ -31,8 +31,10 @@ def by_variances(system: System, variances: np.ndarray, unknown: np.ndarray) -> 
     A reading enters every row. With B the ways in which the unknown ones do and P the preconditioner, a residual loses
     B'(B P B')⁻¹ B P of itself. Then no step of the dual draws on those readings.
     """
-    precisions, rows = inverse(variances), system.group.rows
-    clipped, factors = np.flatnonzero(unknown.any(axis=(0, 2))), []
+    precisions = inverse(variances)
+    rows = system.group.rows
+    clipped = np.flatnonzero(unknown.any(axis=(0, 2)))
+    factors = []
     for k in clipped:
         ways = [own.mixing.T[marked] for own, marked in zip(rows, unknown[:, k], strict=True)]
         roots = [own * np.sqrt(precisions[channel, k], dtype=float) for channel, own in enumerate(ways)]
@@ -63,14 +65,17 @@ def _inverse_covariances(spectra: np.ndarray, interval: int, width: int) -> tupl
     variance; and that variance.
     """
     order = min(ENVELOPE_ORDER, interval // 2)
-    lags, places = scipy.fft.irfft(spectra.astype(float))[..., : order + 1], np.arange(order + 1)
+    lags = scipy.fft.irfft(spectra.astype(float))[..., : order + 1]
+    places = np.arange(order + 1)
     lags[..., 0] *= 1 + ENVELOPE_FLOOR
     taps = np.linalg.solve(lags[..., np.abs(places[:, None] - places)], np.eye(order + 1)[0])
-    variance, taps = 1 / taps[..., 0], taps / taps[..., :1]
+    variance = 1 / taps[..., 0]
+    taps = taps / taps[..., :1]
     bands = np.zeros((*lags.shape[:-1], interval, width))
     for lag in places:
         # The taps' correlation, less the terms that would reach over either end of the interval.
-        sums, n = np.cumsum(taps[..., lag:] * taps[..., : order + 1 - lag], axis=-1), np.arange(interval - lag)
+        sums = np.cumsum(taps[..., lag:] * taps[..., : order + 1 - lag], axis=-1)
+        n = np.arange(interval - lag)
         from_start = sums[..., np.minimum(n, order - lag)]
         bands[..., : interval - lag, lag] = from_start + from_start[..., ::-1] - sums[..., -1:]
     return bands, variance
@@ -82,7 +87,8 @@ def by_envelope(system: System, spectra: np.ndarray, ridge: np.ndarray, unknown:
     Under an all-pole envelope S⁻¹ is banded, and so is A'A, since a row is one run of chips. So Woodbury's identity
     (A S A' + e)⁻¹ = (1 - A (e S⁻¹ + A'A)⁻¹ A') / e takes one banded factorization.
     """
-    interval, rows = system.piece.device.header.interval, [own for own in system.rows if isinstance(own, RunRows)]
+    interval = system.piece.device.header.interval
+    rows = [own for own in system.rows if isinstance(own, RunRows)]
     known = ~unknown & np.stack([own.used for own in rows])
     matrix = block_diag([own.runs.scaled(kept).matrix for own, kept in zip(rows, known, strict=True)], "csr")
     gram = lower_bands(matrix.T @ matrix, min(ENVELOPE_ORDER, interval // 2) + 1)

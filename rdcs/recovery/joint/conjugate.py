@@ -19,7 +19,8 @@ def conjugate_gradients(
     `sums` are any linear functions of x. `apply` takes a direction d to K d and to those functions of d, which it
     meets on the way; so they follow x at no cost. Returns the number of steps taken, which is `least` or more.
     """
-    direction, size = np.zeros_like(residual), 1.0
+    direction = np.zeros_like(residual)
+    size = 1.0
     for step in range(steps):
         if step >= least and np.vdot(residual, residual) <= target:
             return step

@@ -45,7 +45,8 @@ def multiplier(field: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     if len(field) == 1:
         return lambda vectors: field * vectors
     cross = field[2] if len(field) == 3 else field[2] + 1j * field[3]
-    diagonal, off_diagonal = field[:2].astype(cross.dtype), np.stack([cross, cross.conj()])
+    diagonal = field[:2].astype(cross.dtype)
+    off_diagonal = np.stack([cross, cross.conj()])
 
     def multiply(vectors: np.ndarray) -> np.ndarray:
         product = diagonal * vectors

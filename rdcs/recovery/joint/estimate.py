@@ -52,7 +52,8 @@ def estimate(
     """The (channels, length) samples behind these measurements, and the conjugate-gradient steps that it took."""
     y, noise, _ = scaled
     frames = Frames(system)
-    stft, frame_noise = frames.stft, frames.by_frame(noise)
+    stft = frames.stft
+    frame_noise = frames.by_frame(noise)
     readings = Clipping(system, scaled)
     field = prior.initial(len(y), stft.frames, stft.bins)
     found = Problem(system, frames, y).solve(field, np.zeros_like(noise), readings.unknown, None, 0, FIRST_STEPS)

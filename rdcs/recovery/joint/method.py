@@ -41,7 +41,8 @@ class Joint:
 
     def recover(self, piece: Sensing, advance: Callable[[float], object]) -> Recovered:
         system = System(self._prepared[piece.channels], piece)
-        scaled, network = system.scaled(), system.group.network
+        scaled = system.scaled()
+        network = system.group.network
         solves = schedule(self._settings, network)
         if not scaled.scales.any():
             advance(1)

@@ -50,7 +50,9 @@ class Problem(NamedTuple):
     ) -> Posterior:
         """Without the (channels, intervals, M) readings that are `unknown`; until the residual's energy is `target`."""
         system, frames, y = self
-        stft, times, channels = frames.stft, multiplier(field), len(y)
+        stft = frames.stft
+        times = multiplier(field)
+        channels = len(y)
         variances = frames.variances(field)
         ridge = ridge + system.doubt * variances[:channels].mean(axis=2, keepdims=True)
         if system.piece.device.repeats:

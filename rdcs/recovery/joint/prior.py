@@ -22,7 +22,8 @@ def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage:
 
     Two rectified layers and a linear bypass go frame by frame, so that the hidden layers never leave the cache.
     """
-    (changing, frames, bins), width = features.shape, len(weights.first)
+    (changing, frames, bins) = features.shape
+    width = len(weights.first)
     opening, fixed = np.hsplit(np.vstack([weights.first, weights.direct[stage]]), [changing])
     bias = fixed @ steady + np.concatenate([weights.first_bias[stage], weights.output_bias[stage]])[:, None]
     middle = np.hstack([*weights.second, weights.second_bias[stage, :, None]])
@@ -45,7 +46,9 @@ def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage:
         beside(own, 1, out=around[2])
         second = middle @ stacked
         np.add(weights.last @ np.maximum(second, zeros, out=second), bypass, out=outputs[:, frame])
-        before, own, bypass = own, after, next_bypass
+        before = own
+        own = after
+        bypass = next_bypass
     return outputs
 
 

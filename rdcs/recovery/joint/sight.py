@@ -9,7 +9,8 @@ from rdcs.common.streams import spans
 def coverage(orthonormal: np.ndarray, bins: int) -> np.ndarray:
     """The share of a tone that lies in the span of these (rows, N) orthonormal rows, at so many frequencies."""
     interval = orthonormal.shape[1]
-    size, shares = max(2 * interval, 1024), 0.0
+    size = max(2 * interval, 1024)
+    shares = 0.0
     for start, stop in spans(len(orthonormal), 64):
         shares += (
             np.sum(np.abs(scipy.fft.rfft(orthonormal[start:stop].astype(np.float32), size)) ** 2, axis=0) / interval
@@ -23,7 +24,8 @@ def row_spectra(matrices: list[np.ndarray], window: np.ndarray) -> np.ndarray:
     The window's leakage is included: a preconditioner without it fails on loud tones. For two channels
     a third plane holds the cross-spectrum of the rows of equal index.
     """
-    size, interval = len(window), matrices[0].shape[1]
+    size = len(window)
+    interval = matrices[0].shape[1]
     reach = min(size, interval)
     lag_weights = scipy.fft.irfft(np.abs(scipy.fft.rfft(window, 2 * size)) ** 2)[:reach]
     lag_weights *= 4 / size / lag_weights[0]  # each lag stands for its negative too, and so does each bin
@@ -60,7 +62,8 @@ class Aliases:
 
     def certainty(self, variance: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The share of each of these (frames, bins) variances that rows with this (rows,) noise explain."""
-        own, rows = variance[:, self._bins].swapaxes(0, 1).astype(float), len(noise)
+        own = variance[:, self._bins].swapaxes(0, 1).astype(float)
+        rows = len(noise)
         covariance = (own @ self._outer).reshape(*own.shape[:2], rows, rows)
         covariance[..., range(rows), range(rows)] += noise + 1e-9 * own.max(axis=2, keepdims=True)
         explained = (np.linalg.inv(covariance).reshape(*own.shape[:2], -1) @ self._outer.conj().mT).real * own

@@ -14,9 +14,11 @@ def beside(field: np.ndarray, axis: int, out: np.ndarray | None = None) -> np.nd
     `out` must be contiguous.
     """
     total = np.empty(field.shape, field.dtype) if out is None else out
-    step, flat = prod(field.shape[axis + 1 :]), field.reshape(-1)
+    step = prod(field.shape[axis + 1 :])
+    flat = field.reshape(-1)
     np.add(flat[: -2 * step], flat[2 * step :], out=total.reshape(-1)[step:-step])  # in one run; the ends are mended
-    source, target = field.swapaxes(axis, 0), total.swapaxes(axis, 0)
+    source = field.swapaxes(axis, 0)
+    target = total.swapaxes(axis, 0)
     target[0], target[-1] = source[0] + source[1], source[-2] + source[-1]
     return total
 

@@ -17,8 +17,11 @@ class Stft:
     """For float32 signals of one length."""
 
     def __init__(self, size: int, length: int) -> None:
-        self.size, self.hop, self._length = size, size // 2, length
-        self.frames, self.bins = -(-length // self.hop) + 1, self.hop + 1
+        self.size = size
+        self.hop = size // 2
+        self._length = length
+        self.frames = -(-length // self.hop) + 1
+        self.bins = self.hop + 1
         self._window = window(size).astype(np.float32)
 
     @property

@@ -48,14 +48,16 @@ class Surroundings(NamedTuple):
 
 def surroundings(spectra: np.ndarray, fit: Fit, noise: np.ndarray) -> Surroundings:
     channels, frames, _ = spectra.shape
-    own, synthesis = outer(spectra), outer(fit.synthesis)
+    own = outer(spectra)
+    synthesis = outer(fit.synthesis)
     own[:channels] += c.POWER_FLOOR
     synthesis[:channels] += c.POWER_FLOOR
     power = own + synthesis
     frame = beside(power, 2)
     frame += c.OWN_BIN_WEIGHT * power
     frame *= 1 / (c.OWN_BIN_WEIGHT + 2)
-    adjacent, band = beside(frame, 1), in_bands(power, c.BANDS)
+    adjacent = beside(frame, 1)
+    band = in_bands(power, c.BANDS)
     near = adjacent + band
     reference = level(near)
     return Surroundings(

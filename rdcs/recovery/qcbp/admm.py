@@ -59,7 +59,9 @@ class _Slack:
     """How far the true values lie beyond the readings that clipped. Each iteration takes a projected gradient step."""
 
     def __init__(self, matrix: Whitened, sides: np.ndarray) -> None:
-        self._sides, self._steps, self._beyond = sides, matrix.steps(sides != 0), np.zeros(sides.shape)
+        self._sides = sides
+        self._steps = matrix.steps(sides != 0)
+        self._beyond = np.zeros(sides.shape)
 
     def step(self, matrix: Whitened, offset: np.ndarray) -> np.ndarray:
         """By how much the whitened readings move."""
@@ -68,7 +70,9 @@ class _Slack:
         return matrix.whiten((self._beyond - before) * self._sides)
 
     def keep(self, stay: np.ndarray) -> None:
-        self._sides, self._steps, self._beyond = self._sides[stay], self._steps[stay], self._beyond[stay]
+        self._sides = self._sides[stay]
+        self._steps = self._steps[stay]
+        self._beyond = self._beyond[stay]
 
 
 class Admm:
@@ -83,7 +87,8 @@ class Admm:
         tol: float | None = None,
         max_iter: int | None = None,
     ) -> None:
-        self._tol, self._max_iter = tol or DEFAULT_TOL, max_iter or DEFAULT_MAX_ITER
+        self._tol = tol or DEFAULT_TOL
+        self._max_iter = max_iter or DEFAULT_MAX_ITER
         self._dtype: type[np.floating] = np.float32 if self._tol >= _FLOAT32_TOL else np.float64
         self._matrix = matrix(self._dtype) if callable(matrix) else Shared(matrix, self._dtype)
 
@@ -91,7 +96,8 @@ class Admm:
         """Where `clipped` is +1 the true value may be any above y, and where it is -1 any below."""
 
         def solve_unit(y: np.ndarray, bounds: np.ndarray, live: np.ndarray) -> Solution:
-            matrix, rounding = self._matrix.of(live), 8 * np.finfo(self._dtype).eps
+            matrix = self._matrix.of(live)
+            rounding = 8 * np.finfo(self._dtype).eps
             unreachable = matrix.unreachable(y)
             # Aim a little inside the ball, so that rounding does not carry the answer out of it.
             radii = np.sqrt(np.maximum(bounds**2 - unreachable, 0)) * (1 - 2e-5) - rounding
@@ -110,7 +116,8 @@ class Admm:
         self, matrix: Whitened, centres: np.ndarray, radii: np.ndarray | None, slack: _Slack | None
     ) -> Solution:
         """Solve in whitened coordinates; `radii` is None where every constraint is an equality."""
-        count, gains = len(centres), matrix.gains
+        count = len(centres)
+        gains = matrix.gains
         costs = None if matrix.weights is None else 1 / matrix.weights
         result = Solution(np.empty((count, matrix.columns), self._dtype), np.zeros(count, bool), np.zeros(count, int))
         matrix.adjoint(centres, z := np.empty_like(result.x))
@@ -118,7 +125,8 @@ class Admm:
         z /= typical  # now one threshold suits every row, and clipping by a scalar is much faster
         centres = centres / typical
         radii = None if radii is None else radii / typical[:, 0]
-        active, multipliers = np.arange(count), np.zeros(count, self._dtype)
+        active = np.arange(count)
+        multipliers = np.zeros(count, self._dtype)
         threshold = _threshold_factor(1)
         total, weight = np.zeros_like(z), 0.0  # the running mean of x is their quotient
         buffers = np.empty((3, *z.shape), self._dtype)
@@ -156,7 +164,8 @@ class Admm:
                 leaving = done | last
                 rows = active[leaving]
                 result.x[rows] = total[leaving] * (typical[rows] / weight)
-                result.converged[rows], result.iterations[rows] = done[leaving], iteration
+                result.converged[rows] = done[leaving]
+                result.iterations[rows] = iteration
                 if leaving.all():
                     break
 
@@ -175,8 +184,12 @@ class Admm:
 
             if leaving is not None and leaving.any():
                 stay = ~leaving
-                z, centres, active, multipliers = z[stay], centres[stay], active[stay], multipliers[stay]
-                total, radii = total[stay], None if radii is None else radii[stay]
+                z = z[stay]
+                centres = centres[stay]
+                active = active[stay]
+                multipliers = multipliers[stay]
+                total = total[stay]
+                radii = None if radii is None else radii[stay]
                 matrix = matrix.of(stay)
                 if slack:
                     slack.keep(stay)

@@ -36,7 +36,8 @@ def factor(matrix: np.ndarray) -> Factors:
     if not squares[-1] > 0:
         raise RdcsError("a channel's chips are all zero, so nothing was measured; check the chips")
     kept = squares > 1e-12 * squares[-1]
-    left, singular = np.ascontiguousarray(left[:, kept]), np.sqrt(squares[kept])
+    left = np.ascontiguousarray(left[:, kept])
+    singular = np.sqrt(squares[kept])
     return Factors(left, singular, (left / singular).T @ matrix)
 
 

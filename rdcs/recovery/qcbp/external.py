@@ -51,11 +51,15 @@ class External:
     """Gives the function copies, in double precision and as they are scaled. Silent intervals are left out."""
 
     def __init__(self, matrix: np.ndarray, solver: UserFunction) -> None:
-        self._matrix, self._solver = matrix, solver
+        self._matrix = matrix
+        self._solver = solver
 
     def solve(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
-        y, (name, function), columns = y.astype(float), self._solver, self._matrix.shape[1]
-        x, live = np.zeros((len(y), columns)), y.any(axis=1)
+        y = y.astype(float)
+        (name, function) = self._solver
+        columns = self._matrix.shape[1]
+        x = np.zeros((len(y), columns))
+        live = y.any(axis=1)
         if live.any():
             found = function(self._matrix.copy(), y[live], bounds[live])
             x[live] = checked(found, (int(live.sum()), columns), f"the solver {name} returned")

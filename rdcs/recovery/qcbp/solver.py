@@ -34,5 +34,6 @@ def at_unit_norm(
         part = solve(y[live] / norms[live, None], bounds[live] / norms[live], live)
         whole.x[live] = part.x
         np.multiply(whole.x, norms[:, None], out=whole.x)
-        whole.converged[live], whole.iterations[live] = part.converged, part.iterations
+        whole.converged[live] = part.converged
+        whole.iterations[live] = part.iterations
     return whole

@@ -34,7 +34,8 @@ class Spgl1:
 
     def __init__(self, matrix: np.ndarray, tol: float | None = None, max_iter: int | None = None) -> None:
         self._columns = matrix.shape[1]
-        self._tol, self._max_iter = tol or DEFAULT_TOL, max_iter or max(1000, 10 * len(matrix))
+        self._tol = tol or DEFAULT_TOL
+        self._max_iter = max_iter or max(1000, 10 * len(matrix))
         self._scale = np.linalg.norm(matrix, axis=1).max() or 1.0
         self._matrix = matrix / self._scale
 
@@ -42,7 +43,8 @@ class Spgl1:
         return at_unit_norm(self._solve_unit, y, bounds, self._columns)
 
     def _solve_unit(self, y: np.ndarray, bounds: np.ndarray, _: np.ndarray) -> Solution:
-        x, iterations = np.empty((len(y), self._columns)), np.empty(len(y), int)
+        x = np.empty((len(y), self._columns))
+        iterations = np.empty(len(y), int)
         operator = real_operator(self._matrix)
         tolerances = {"opt_tol": self._tol, "bp_tol": self._tol / 100, "ls_tol": self._tol / 100}
         for row, (target, bound) in enumerate(zip(y, bounds, strict=True)):

@@ -49,7 +49,8 @@ class Shared:
     def __init__(self, matrix: np.ndarray, dtype: type[np.floating]) -> None:
         left, singular, right = factor(matrix)
         self._left = np.eye(len(singular)) if left is None else left
-        self.scale, self.columns = float(singular[-1]), matrix.shape[1]
+        self.scale = float(singular[-1])
+        self.columns = matrix.shape[1]
         self._singular = singular / self.scale
         self.gains = (self._singular**2).astype(dtype)
         self._right = right.astype(dtype)

@@ -22,7 +22,8 @@ _MOST_CLOCKS = 3
 
 def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
     """The layout, and the doubts about it."""
-    stated, separator = request.stated, None
+    stated = request.stated
+    separator = None
     doubts: list[str] = []
     if isinstance(sheet, Text):
         separator, doubts = marks.separator_of(sheet.ends, request)
@@ -72,7 +73,8 @@ def _with_roles(layout: Layout, body: Body, opening: Sequence[list[Cell]]) -> La
     """Set the indices and times apart, and say which other columns must stay free of numbers."""
     clocks: list[int] = []
     for place, column in enumerate(layout.columns[:_MOST_CLOCKS] if layout.heading else []):
-        name, values = layout.name(column), body.values(column, opening)
+        name = layout.name(column)
+        values = body.values(column, opening)
         rising = is_counter(values) or (len(values) > 5 and (np.diff(values) > 0).all())
         if place == len(clocks) and names.may_be_axis(name) and (rising or (not name and (np.diff(values) > 0).all())):
             clocks.append(column)
@@ -101,10 +103,12 @@ def _with_roles(layout: Layout, body: Body, opening: Sequence[list[Cell]]) -> La
 
 def _column_doubts(layout: Layout, body: Body, data: Sequence[list[Cell]], request: Request) -> Iterator[str]:
     """About the columns that were left out, and the order of the others."""
-    advice, kept = request.by_columns(layout.columns), [layout.name(at) for at in layout.columns[:2000]]
+    advice = request.by_columns(layout.columns)
+    kept = [layout.name(at) for at in layout.columns[:2000]]
     yield from (f"{doubt}; {advice}, in the order of the chips" for doubt in names.order_doubts(kept))
     late = body.kinds[len(body.kinds) // 2 :]
-    empty, named = (late == EMPTY).all(axis=0), len(layout.heading[0].cells or []) if layout.heading else 0
+    empty = (late == EMPTY).all(axis=0)
+    named = len(layout.heading[0].cells or []) if layout.heading else 0
     for column in (at for at in range(max(named, layout.width)) if at >= len(empty) or empty[at]):
         name = layout.name(column)
         if name and names.family(name) in map(names.family, kept):

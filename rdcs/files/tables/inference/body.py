@@ -21,7 +21,9 @@ class Body:
     """`columns` hold numbers in most rows. `usual` are the sampled rows that have all of them, and `kinds` theirs."""
 
     def __init__(self, sample: Sequence[Row], mark: str, request: Request) -> None:
-        self._mark, self._radix, self._request = mark, request.stated.radix or 10, request
+        self._mark = mark
+        self._radix = request.stated.radix or 10
+        self._request = request
         self.doubts: list[str] = []
         rows = [row.cells for row in sample if row.cells]
         self._padded = max(map(len, rows), default=0)
@@ -86,7 +88,8 @@ class Body:
     def _is_faulty_data(self, cells: list[Cell]) -> bool:
         """Of a row just above or below the data: whether it is more like data with a fault than like a title."""
         own = self.kinds_of(cells)
-        filled, numeric = np.flatnonzero(own != EMPTY), np.count_nonzero(own <= MISSING)
+        filled = np.flatnonzero(own != EMPTY)
+        numeric = np.count_nonzero(own <= MISSING)
         if numeric and numeric in (len(filled), len(filled) - len(self.labels)):
             return len(self.columns) == 1 or not all(re.fullmatch(r"[-*#?]{2,}", written(cells[at])) for at in filled)
         if len(self.columns) == 1 and re.fullmatch(r"[-+.]?\d\S*", self._names(cells)[0]):
@@ -106,7 +109,8 @@ class Body:
         named = next((at for at, name in enumerate(names[:3]) if name.isdecimal()), None)
         if named is None or names[named] not in ("0", "1"):
             return False
-        count, skip = len(names) - named, self._request.stated.skip_lines
+        count = len(names) - named
+        skip = self._request.stated.skip_lines
         if names[named:] != [str(int(names[named]) + n) for n in range(count)]:
             return False
         if named:
@@ -114,7 +118,8 @@ class Body:
         whole = all(not (self.values(at, self.usual) % 1 > 0).any() for at in self.columns[:8])
         heading = count > (2 if whole else 1)
         if skip is not None:
-            unsure, heading = heading and not whole, False
+            unsure = heading and not whole
+            heading = False
         else:
             unsure = heading == whole and (heading or (names == ["0"] and self._request.notation is not None))
         if unsure:
@@ -169,7 +174,8 @@ class Body:
     def start(self, rows: Iterable[Row], unit: str) -> tuple[int, list[Row]]:
         """The number of the first row of data, faulty or not, and the heading above it, names first."""
         above, numbering, whole = self._above_and_first(rows)
-        first, filled = whole.number, [row for row in above if row.cells]
+        first = whole.number
+        filled = [row for row in above if row.cells]
 
         def heads(row: Row) -> bool:
             return row in numbering or self._is_heading(row.cells or [])
