@@ -13,6 +13,8 @@ import pytest
 import scipy.io
 
 import rdcs
+from rdcs.calibration.findings import findings
+from rdcs.files.calibrations import load_calibration
 from rdcs.settings.capture import Capture, Notation
 from rdcs.settings.options import Acquisition, Recovery
 from tests.support import music, rows
@@ -27,7 +29,8 @@ def blocks(page, language):
 
 def run(*command):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    shutil.copytree(ROOT / "samples", "samples", dirs_exist_ok=True)
+    for folder in ("samples", "board"):
+        shutil.copytree(ROOT / folder, folder, dirs_exist_ok=True)
     ended = subprocess.run(command, env=os.environ | {"PATH": path}, capture_output=True, text=True, timeout=300)
     assert ended.returncode == 0, ended.stderr
     return ended.stdout
@@ -47,12 +50,17 @@ def test_ffmpeg_recipe():
     assert Path("m.m4a").stat().st_size > 10_000
 
 
+@pytest.mark.skipif(not shutil.which("ngspice") and not os.environ.get("CI"), reason="needs ngspice")
 def test_hardware_walk():
     run("bash", "-euo", "pipefail", "-c", "\n".join(blocks("hardware.md", "sh")))
     plain, calibrated, perfect = map(json.loads, Path("scores.jsonl").read_text().splitlines())
     assert plain["snr_db"] + 3 < calibrated["snr_db"] > perfect["snr_db"] - 1.5
     assert calibrated["gain_db"] == pytest.approx(0, abs=0.1)
-    assert calibrated["delay_seconds"] == pytest.approx(-0.0123, abs=2e-5)
+    assert calibrated["delay_seconds"] == pytest.approx(0.01, abs=2e-5)
+    assert calibrated["drift_ppm"] == pytest.approx(50, abs=1)
+    found = findings(load_calibration("device.npz"))
+    corners = [1 / (2 * np.pi * ohms * farads) for ohms, farads in [(8e3, 1e-6), (1e3, 10e-9)]]
+    assert [found["coupling_hz"], found["low_pass_hz"], found["reset_ns"]] == pytest.approx([*corners, 6000], rel=0.1)
 
 
 def test_report_recipe():
@@ -60,14 +68,22 @@ def test_report_recipe():
 
 
 def test_solver_walk():
-    plugin, script = blocks("solvers.md", "python")
+    plugin, script, _ = blocks("solvers.md", "python")
     Path("mine.py").write_text(plugin)
-    run("bash", "-euo", "pipefail", "-c", *blocks("solvers.md", "sh"))
+    run("bash", "-euo", "pipefail", "-c", blocks("solvers.md", "sh")[0])
     scores = {row["solver"]: float(row["snr_db"]) for row in rows("race/summary.csv")}
     assert scores["mine:fista"] == pytest.approx(scores["admm"], abs=1) and scores["mine:omp"] > 15
     assert Path("race/recovery_seconds.png").exists() and "mine:omp" in Path("guitar.html").read_text(encoding="utf-8")
     called, by_hand = map(float, run(sys.executable, "-c", script).split())
     assert called == pytest.approx(by_hand)
+
+
+def test_method_walk():
+    Path("whole.py").write_text(blocks("solvers.md", "python")[2])
+    run("bash", "-euo", "pipefail", "-c", blocks("solvers.md", "sh")[1])
+    joint, own, embedded = (float(row["snr_db"]) for row in rows("methods/summary.csv"))
+    assert joint > own > embedded
+    assert Path("methods/peak_error.png").exists()
 
 
 def test_python_example():

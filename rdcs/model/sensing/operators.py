@@ -44,11 +44,12 @@ def for_scipy(operator: Operator, length: int, shape: tuple[int, int]) -> "Linea
         if np.iscomplexobj(x):
             return forward(x.real) + 1j * forward(x.imag)
         columns = np.asarray(x, float).reshape(length, -1).T
-        return operator.apply(columns).reshape(len(columns), -1).T
+        return operator.apply(columns).reshape(len(columns), -1).T.reshape(-1, *np.shape(x)[1:])
 
     def backward(y: np.ndarray) -> np.ndarray:
         if np.iscomplexobj(y):
             return backward(y.real) + 1j * backward(y.imag)
-        return operator.adjoint(np.asarray(y, float).reshape(prod(shape), -1).T.reshape(-1, *shape)).T
+        columns = np.asarray(y, float).reshape(prod(shape), -1).T
+        return operator.adjoint(columns.reshape(-1, *shape)).T.reshape(-1, *np.shape(y)[1:])
 
     return LinearOperator((prod(shape), length), forward, backward, forward, float, backward)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.recovery.joint import prior
+from rdcs.recovery.joint.aliasing import Cheapest
 from rdcs.recovery.joint.clipping import Clipping
 from rdcs.recovery.joint.constants import FIRST_STEPS, Fitted, stage_of
 from rdcs.recovery.joint.posterior import Posterior, Problem
@@ -60,24 +61,27 @@ def estimate(
     ceiling = _RUNAWAY * float(np.vdot(found.samples, found.samples)) / system.piece.device.header.ratio
     ridge = np.exp(weights.noise_log_gain) * noise**weights.noise_exponent
 
+    cheapest = Cheapest() if system.group.aliases and not readings.unknown.any() else None
+
     def solved(target: float, steps: int) -> Posterior:
-        return Problem(system, frames, readings.y).solve(field, ridge, readings.unknown, found, target, steps)
+        """No signal that gave these measurements passes the ceiling, so a solve that does is dropped."""
+        better = Problem(system, frames, readings.y).solve(field, ridge, readings.unknown, found, target, steps)
+        return better if np.vdot(better.samples, better.samples) <= ceiling else found
 
     for number, (tol, steps) in enumerate(solves):
         readings.revise(found, release=True)
         spectra = stft.analyze(found.samples)
+        if cheapest:
+            cheapest.offer(found.samples, spectra)
         around = surroundings(spectra, found.fit(frames), frame_noise)
         field = prior.learn(around, system.group.features, weights, stage_of(number, len(solves)))
         del around
         target = tol * background(spectra) * y.size
-        better = solved(target, steps)
-        if not np.vdot(better.samples, better.samples) <= ceiling:  # no signal that gave these measurements is so loud
-            return found.samples, found.steps
-        found = better
+        found = solved(target, steps)
         if after_round:
             after_round()
     for _ in range(_LAST_REVISIONS):
         if not readings.revise(found, release=False):
             break
         found = solved(target, steps)
-    return found.samples, found.steps
+    return cheapest.offer(found.samples, stft.analyze(found.samples)) if cheapest else found.samples, found.steps
