@@ -64,7 +64,7 @@ def _validate(corpus: Corpus, network: str, weights: Weights) -> str:
     fitted = constants.Fitted(**{name: value.numpy() for name, value in weights.items()})
     for number in range(_VALIDATED):
         case = _drawn(corpus, network, rng)
-        problem = case.system, case.measured, schedule(Recovery(), network)
+        problem = case.system, case.measured, schedule(Recovery(), case.system.group)
         scores.append(float(_snr_db(torch.from_numpy(estimate(*problem, fitted)[0]), case)))
         if number < 5:
             gaps.append(abs(scores[-1] - float(_snr_db(estimates(*problem, weights)[-1], case))))

@@ -75,7 +75,7 @@ class RecoveryFlags:
     tol: Annotated[Text, flag("FRACTION", "Default: 0.004 (admm); 1e-5 for exact recovery.", panel=STUDIES)] = None
     max_iter: Annotated[Text, flag("INT", "Iterations before giving up. Default: 2000 (admm).", panel=STUDIES)] = None
     rounds: Annotated[
-        Text, flag("INT", "Times that joint learns its model. Default: 6, or 12 on short intervals.", panel=STUDIES)
+        Text, flag("INT", "Times that joint learns its model. Default: 6; more on short intervals.", panel=STUDIES)
     ] = None
     sample_rate: Annotated[Text, flag("HZ", "Default: the source's.", panel=AUDIO)] = None
     subtype: Annotated[Text, flag("NAME", "PCM_16, PCM_24, FLOAT... Default: the source's.", panel=AUDIO)] = None

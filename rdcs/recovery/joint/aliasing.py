@@ -8,8 +8,8 @@ from math import inf
 
 import numpy as np
 
-_KNEE = 0.05  # of the band; above it a component costs in proportion to its frequency
-_MOST_COST = 2.5  # over the least; right estimates seldom pass 1.4
+_KNEE = 0.01  # of the band; above it a component costs in proportion to its frequency
+_MOST_COST = 1.2  # over the least; a right estimate is seldom dearer than those that led to it
 
 
 class Cheapest:

@@ -11,12 +11,13 @@ from rdcs.recovery.joint.clipping import Clipping
 from rdcs.recovery.joint.constants import FIRST_STEPS, Fitted, stage_of
 from rdcs.recovery.joint.posterior import Posterior, Problem
 from rdcs.recovery.joint.surroundings import surroundings
-from rdcs.recovery.joint.system import Frames, Scaled, System
+from rdcs.recovery.joint.system import Frames, Group, Scaled, System
 from rdcs.settings.options import Recovery
 
-DEFAULT_ROUNDS = {"usual": 6, "short": 12}
+DEFAULT_ROUNDS = 6
 DEFAULT_TOL = 1.0
 DEFAULT_MAX_ITER = 12
+_SHORT_STEPS = 4
 _LOOSER = 2  # for each round that is still to come
 _RUNAWAY = 100
 _LAST_REVISIONS = 3  # of clipped readings, under the last model
@@ -29,10 +30,23 @@ class Solve(NamedTuple):
     steps: int
 
 
-def schedule(settings: Recovery, network: str) -> list[Solve]:
-    """Each round solves more tightly than the one before, since an early estimate only informs the next model."""
-    rounds = settings.rounds or DEFAULT_ROUNDS[network]
+def _short_rounds(group: Group) -> int:
+    """The fewer the rows, the longer it takes to tell a tone from its aliases. Two cannot, and would only drift."""
+    rows = len(group.rows[0].mixing)
+    if rows <= 2 < group.chips / 2:
+        return 2
+    return 24 if rows <= 4 else 12
+
+
+def schedule(settings: Recovery, group: Group) -> list[Solve]:
+    """Each round solves more tightly than the one before, since an early estimate only informs the next model.
+
+    On short intervals a tight solve would only confirm an alias, so there all rounds are alike.
+    """
     tol = settings.tol or DEFAULT_TOL
+    if group.network == "short":
+        return [Solve(tol, settings.max_iter or _SHORT_STEPS)] * (settings.rounds or _short_rounds(group))
+    rounds = settings.rounds or DEFAULT_ROUNDS
     steps = settings.max_iter or DEFAULT_MAX_ITER
     return [Solve(tol * (1 + _LOOSER * (rounds - 1 - n)), -(-steps * (n + 2) // (rounds + 1))) for n in range(rounds)]
 

@@ -42,12 +42,12 @@ class Joint:
     def recover(self, piece: Sensing, advance: Callable[[float], object]) -> Recovered:
         system = System(self._prepared[piece.channels], piece)
         scaled = system.scaled()
-        network = system.group.network
-        solves = schedule(self._settings, network)
+        solves = schedule(self._settings, system.group)
         if not scaled.scales.any():
             advance(1)
             return Recovered(np.zeros((piece.n, len(piece.channels))), np.ones(piece.bounds.shape, bool))
-        unit, steps = estimate(system, scaled, solves, fitted(network), lambda: advance(1 / len(solves)))
+        weights = fitted(system.group.network)
+        unit, steps = estimate(system, scaled, solves, weights, lambda: advance(1 / len(solves)))
         samples = unit * scaled.scales
         heard = system.heard(samples).copy()
         samples -= heard
