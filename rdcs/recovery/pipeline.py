@@ -104,7 +104,7 @@ class Decoder:
         else:
             from rdcs.recovery.joint.method import Joint
 
-            method = Joint(self.device, self._rows(threads), settings, threads)
+            method = Joint(self.device, self._rows(threads), settings, threads, stated=self.noise is None)
         self._narrow = []
         samples = pieces.recover_samples(observer, settings.degree, method, threads, self.outcome)
         return pieces.to_coefficients(samples, self.header, settings)

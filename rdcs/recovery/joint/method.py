@@ -8,7 +8,7 @@ from rdcs.common.activity import activity
 from rdcs.common.streams import Threads
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.joint.bound import honour_bounds
-from rdcs.recovery.joint.constants import fitted
+from rdcs.recovery.joint.constants import STATED_NOISE_LOG_GAIN, fitted
 from rdcs.recovery.joint.estimate import estimate, schedule
 from rdcs.recovery.joint.system import Group, System
 from rdcs.recovery.narrow import Narrow
@@ -28,7 +28,11 @@ def _pairs(narrow: Sequence[Narrow]) -> Iterator[tuple[int, ...]]:
 
 
 class Joint:
-    def __init__(self, device: Device, narrow: Sequence[Narrow], settings: Recovery, threads: Threads) -> None:
+    def __init__(
+        self, device: Device, narrow: Sequence[Narrow], settings: Recovery, threads: Threads, stated: bool
+    ) -> None:
+        """`stated` says that the bounds come from the file or the user, and were not found from the readings."""
+
         def prepared(channels: tuple[int, ...]) -> Group:
             # As after a dead branch: the last step of the method honours the few rows that have no partner.
             fewest = min(len(narrow[channel].mixing) for channel in channels)
@@ -38,6 +42,7 @@ class Joint:
         self.groups = list(_pairs(narrow))
         self._prepared = dict(zip(self.groups, threads.map(prepared, self.groups), strict=True))
         self._settings = settings
+        self._log_gain = np.float32(STATED_NOISE_LOG_GAIN * stated)
 
     def recover(self, piece: Sensing, advance: Callable[[float], object]) -> Recovered:
         system = System(self._prepared[piece.channels], piece)
@@ -47,6 +52,7 @@ class Joint:
             advance(1)
             return Recovered(np.zeros((piece.n, len(piece.channels))), np.ones(piece.bounds.shape, bool))
         weights = fitted(system.group.network)
+        weights = weights._replace(noise_log_gain=weights.noise_log_gain + self._log_gain)
         unit, steps = estimate(system, scaled, solves, weights, lambda: advance(1 / len(solves)))
         samples = unit * scaled.scales
         heard = system.heard(samples).copy()

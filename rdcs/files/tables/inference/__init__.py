@@ -57,7 +57,8 @@ def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
             doubts.append(
                 f"the row that begins {own[0]!r:.20} was read as data; if it is none, {request.by_flag(flag)}"
             )
-    some = [own[at] for own in data for at in layout.columns[:50] if at < len(own)]
+    timed = len(layout.columns) > 1 and (np.diff(body.values(layout.columns[0], data)) >= 0).all()
+    some = [own[at] for own in data for at in layout.columns[int(timed) : 50] if at < len(own)]
     above_them = [cell for row in heading for cell in (row.cells or [])[layout.columns[0] :][:1]]
     return layout, [*doubts, *unsure, *body.doubts, *marks.radix_doubts(some, above_them, request)]
 

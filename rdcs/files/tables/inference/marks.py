@@ -41,7 +41,9 @@ def _tried(lines: Sequence[tuple[int, str]], separator: str, mark: str, radix: i
         for (names, _), (cells, _) in above
     )
     values = [found for own in read if (found := [value for value in own if value is not None])]
-    return _Trial(separator, values, stray, 2 * oddities + cut_fractions + 2 * misfit_heading)
+    return _Trial(
+        separator, values, stray, 2 * oddities + (cut_fractions and not _is_timed(values)) + 2 * misfit_heading
+    )
 
 
 def _shortened(line: str) -> str:
