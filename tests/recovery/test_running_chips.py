@@ -13,6 +13,7 @@ import rdcs
 from rdcs.model import lfsr
 from rdcs.model.bases import basis
 from rdcs.recovery.qcbp.banded import Banded
+from rdcs.recovery.qcbp.spg import Spgl1
 from rdcs.recovery.theta import sensing_matrix
 from rdcs.settings.config import shipped
 from tests import bench
@@ -101,7 +102,19 @@ def test_other_solvers_get_each_intervals_own_matrix():
     taken = rdcs.measure(music(0.02), 44100, chips="lfsr", interval=64)
     optimum = rdcs.reconstruct(taken, solver=exact).audio
     assert snr(optimum, rdcs.reconstruct(taken, tol=1e-6, max_iter=20000).audio) > 60
-    assert snr(optimum, rdcs.reconstruct(taken, solver="spgl1").audio) > 15  # it stops short of the optimum
+
+    # With a bound of 0, spgl1 overshoots the least l1 norm by up to 0.6% and stops at the first point that fits,
+    # however tight its tolerance. The norm is so flat there that such a point is 14 to 32 dB from the optimum. So it
+    # is held to the norm and the fit, and rdcs to what spgl1 gives on each interval's matrix.
+    def by_spgl1(theta, y, bounds):
+        x = Spgl1(theta).solve(y, bounds).x
+        assert np.abs(x).sum() < 1.01 * np.abs(exact(theta, y, bounds)).sum()
+        assert snr(y, x @ theta.T) > 60
+        return x
+
+    found = rdcs.reconstruct(taken, solver="spgl1").audio
+    assert snr(rdcs.reconstruct(taken, solver=by_spgl1).audio, found) > 25
+    assert snr(optimum, found) > 20
     with pytest.raises(rdcs.RdcsError, match="theta of its own"):
         rdcs.problem(taken)
 
