@@ -41,6 +41,8 @@ USUAL = {
     Design("scrambled", 24000, 1024, 12000): 22,
     Design("scrambled", 24000, 1024, 6000): 26,
     Design("scrambled", 24000, 1024, 3000): 3,
+    Design("scrambled", 24000, 1024, 1500): 2,
+    Design("scrambled", 24000, 1024, 500): 1,
     Design("scrambled", 24000, 256, 18000): 2,
     Design("markov", 44100, 2560, 12000): 11,
     Design("markov", 44100, 4096, 6000): 8,
@@ -119,14 +121,15 @@ def example(audio: np.ndarray, rate: int, design: Design, flaw: Flaw, rng: np.ra
     noise = None if flaw.stated else estimate_noise(Observer(taken, bench.device), bench.narrow.__getitem__)
     (observed,) = Observer(taken, bench.device, noise).read([(0, count)])
     system = System(bench.group, Sensing(*observed, bench.device, 3, 0, tuple(range(len(audio)))))
-    return Example(system, system.scaled(), truth)
+    return Example(system, system.scaled(flaw.stated), truth)
 
 
 def _drawn_flaw(network: str, rng: np.random.Generator) -> Flaw:
     if rng.random() >= _NOISY_SHARES[network]:
         return Flaw(stated=rng.random() > 0.06)
     kind = str(rng.choice(["noise", "gain", "jitter"], p=[0.7, 0.15, 0.15]))
-    return Flaw(kind, 10 ** rng.uniform(-2.7 if kind == "noise" else -2, -0.7), kind == "noise" and rng.random() < 0.4)
+    stated = kind == "noise" and rng.random() < 0.5
+    return Flaw(kind, 10 ** rng.uniform(-2.7 if kind == "noise" else -2, 0 if stated else -0.7), stated)
 
 
 def varied(audio: np.ndarray, rate: int, network: str, rng: np.random.Generator) -> Example:

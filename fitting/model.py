@@ -32,8 +32,8 @@ def starting_weights(seed: int) -> dict[str, Tensor]:
         "second": torch.randn(3, WIDTH, WIDTH, generator=generator) * (6 * WIDTH) ** -0.5,
         "second_bias": torch.zeros(stages, WIDTH),
         "last": torch.zeros(outputs, WIDTH),
-        "noise_log_gain": torch.tensor(0.0),
-        "noise_exponent": torch.tensor(c.LEVEL_EXPONENT),
+        "noise_log_gain": torch.zeros(2),
+        "noise_exponent": torch.full((2,), c.LEVEL_EXPONENT),
     }
 
 

@@ -129,7 +129,8 @@ def estimates(system: System, scaled: Scaled, solves: Sequence[Solve], weights: 
     steady = torch.from_numpy(system.group.features)
     field = torch.from_numpy(prior.initial(len(y), frames.stft.frames, frames.stft.bins))
     samples, fit = posterior.solve(field, torch.zeros_like(variances), 0, FIRST_STEPS)
-    ridge = weights["noise_log_gain"].exp() * variances ** weights["noise_exponent"]
+    kind = int(scaled.stated)
+    ridge = weights["noise_log_gain"][kind].exp() * variances ** weights["noise_exponent"][kind]
     found = []
     for number, (tol, steps) in enumerate(solves):
         spectra = posterior.analyze(samples)

@@ -28,7 +28,7 @@ class Clipping:
         With `release`, let go of those that only keep it down.
         """
         system = self._system
-        (y, _, scales) = self._scaled
+        y, _, scales, _ = self._scaled
         if not self._sides.any():
             return False
         residuals = system.piece.residuals(system.heard(found.samples * scales).T).swapaxes(0, 1)

@@ -10,7 +10,6 @@ import numpy as np
 # Chosen. A piece is scaled to a mean square near 1, and frequencies run from 0 to 1.
 FIRST_STEPS = 3  # of the solve that starts the rounds
 ENDING_DOUBT = 0.01  # of the variance of the measurements in which the source ends, taken for noise
-STATED_NOISE_LOG_GAIN = 0.55  # the fit meets mostly noise that was found, which has some quiet sound in it
 POWER_FLOOR = 1e-8  # of any bin
 OWN_BIN_WEIGHT = 2.0  # against 1 for each of the two bins beside it
 NEAR_FRAMES = 7  # the reach of the long mean over time
@@ -45,8 +44,9 @@ class Fitted(NamedTuple):
     second: np.ndarray  # (3, width, width): of the bin itself, of the frames beside it, of the bins beside it
     second_bias: np.ndarray  # (stages, width)
     last: np.ndarray  # (outputs, width)
-    noise_log_gain: np.ndarray  # these two put a noise variance on the model's scale
-    noise_exponent: np.ndarray
+    # These put a noise variance on the model's scale. Noise that was found differs: it has quiet sound in it.
+    noise_log_gain: np.ndarray  # (2,): found, stated
+    noise_exponent: np.ndarray  # (2,)
 
 
 @cache

@@ -65,7 +65,7 @@ def estimate(
     after_round: Callable[[], object] | None = None,
 ) -> tuple[np.ndarray, int]:
     """The (channels, length) samples behind these measurements, and the conjugate-gradient steps that it took."""
-    y, noise, _ = scaled
+    y, noise, _, stated = scaled
     frames = Frames(system)
     stft = frames.stft
     frame_noise = frames.by_frame(noise)
@@ -73,7 +73,7 @@ def estimate(
     field = prior.initial(len(y), stft.frames, stft.bins)
     found = Problem(system, frames, y).solve(field, np.zeros_like(noise), readings.unknown, None, 0, FIRST_STEPS)
     ceiling = _RUNAWAY * float(np.vdot(found.samples, found.samples)) / system.piece.device.header.ratio
-    ridge = np.exp(weights.noise_log_gain) * noise**weights.noise_exponent
+    ridge = np.exp(weights.noise_log_gain[int(stated)]) * noise ** weights.noise_exponent[int(stated)]
 
     cheapest = Cheapest() if system.group.aliases and not readings.unknown.any() else None
 

@@ -8,7 +8,7 @@ from rdcs.common.activity import activity
 from rdcs.common.streams import Threads
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.joint.bound import honour_bounds
-from rdcs.recovery.joint.constants import STATED_NOISE_LOG_GAIN, fitted
+from rdcs.recovery.joint.constants import fitted
 from rdcs.recovery.joint.estimate import estimate, schedule
 from rdcs.recovery.joint.system import Group, System
 from rdcs.recovery.narrow import Narrow
@@ -42,17 +42,16 @@ class Joint:
         self.groups = list(_pairs(narrow))
         self._prepared = dict(zip(self.groups, threads.map(prepared, self.groups), strict=True))
         self._settings = settings
-        self._log_gain = np.float32(STATED_NOISE_LOG_GAIN * stated)
+        self._stated = stated
 
     def recover(self, piece: Sensing, advance: Callable[[float], object]) -> Recovered:
         system = System(self._prepared[piece.channels], piece)
-        scaled = system.scaled()
+        scaled = system.scaled(self._stated)
         solves = schedule(self._settings, system.group)
         if not scaled.scales.any():
             advance(1)
             return Recovered(np.zeros((piece.n, len(piece.channels))), np.ones(piece.bounds.shape, bool))
         weights = fitted(system.group.network)
-        weights = weights._replace(noise_log_gain=weights.noise_log_gain + self._log_gain)
         unit, steps = estimate(system, scaled, solves, weights, lambda: advance(1 / len(solves)))
         samples = unit * scaled.scales
         heard = system.heard(samples).copy()

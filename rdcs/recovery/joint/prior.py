@@ -22,7 +22,7 @@ def _network(features: np.ndarray, steady: np.ndarray, weights: c.Fitted, stage:
 
     Two rectified layers and a linear bypass go frame by frame, so that the hidden layers never leave the cache.
     """
-    (changing, frames, bins) = features.shape
+    changing, frames, bins = features.shape
     width = len(weights.first)
     opening, fixed = np.hsplit(np.vstack([weights.first, weights.direct[stage]]), [changing])
     bias = fixed @ steady + np.concatenate([weights.first_bias[stage], weights.output_bias[stage]])[:, None]

@@ -51,6 +51,7 @@ class Scaled(NamedTuple):
     y: np.ndarray  # (channels, intervals, rows)
     noise: np.ndarray  # their variances
     scales: np.ndarray  # (channels, 1): what each channel was divided by; 0 for silence
+    stated: bool  # the noise comes from the file or the user, and was not found from the readings
 
 
 class System:
@@ -71,14 +72,14 @@ class System:
         self.doubt = np.zeros((len(piece.y), 1), np.float32)
         self.doubt[-1] = ENDING_DOUBT * (piece.sounding < chips)
 
-    def scaled(self) -> Scaled:
+    def scaled(self, stated: bool) -> Scaled:
         piece = self.piece
         mixed = np.stack([rows.mix(own) for rows, own in zip(self.rows, piece.y.swapaxes(0, 1), strict=True)])
         gains = np.stack([np.atleast_2d(rows.noise_gains) for rows in self.rows])
         scales = np.sqrt(np.mean(mixed**2, axis=(1, 2), keepdims=True) * piece.device.header.ratio)
         divisors = np.where(scales > 0, scales, 1)
         noise = (piece.bounds.T[..., None] / divisors) ** 2 / piece.y.shape[2] * gains
-        return Scaled((mixed / divisors).astype(np.float32), noise.astype(np.float32), scales[:, 0])
+        return Scaled((mixed / divisors).astype(np.float32), noise.astype(np.float32), scales[:, 0], stated)
 
     def heard(self, samples: np.ndarray) -> np.ndarray:
         """Without what lies past the source's end. The model is free to go on there, and so need not fit a cut."""
