@@ -87,7 +87,7 @@ def _on_board(probe: np.ndarray, clock: Clock, chips: np.ndarray) -> np.ndarray:
 def _running_phase(probe: np.ndarray, taken: Measurements) -> int:
     """Once the loudness has placed the probe, a reading times the probe at one of its chips has that chip's sign."""
     design = taken.design
-    (starts, stops) = taken.header.dumps
+    starts, stops = taken.header.dumps
     ours, theirs = _loudness(probe, taken)
     clock = _clock(uniform_filter1d(ours, int(stops[0])), theirs)
     readings = np.repeat(_centred(taken)[:, :: design.mixers], (stops - starts)[:: design.mixers], axis=1).ravel()

@@ -103,7 +103,7 @@ class Tangent(NamedTuple):
     def _moved(self, values: np.ndarray) -> Model:
         model = self.model
         own = self.problem.own
-        (clock, front) = model.path
+        clock, front = model.path
         names = model.size.coefficients
         later, drift, *rest = map(float, values[0, own:])
         delay = clock.delay + later - (drift - clock.drift) * (self.middle - clock.delay)

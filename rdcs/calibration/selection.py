@@ -70,7 +70,7 @@ def _with_coupling(model: Model) -> Model:
 
 def _with_low_pass(model: Model, corner: float) -> Model:
     """Butterworth's. Its own delay is taken out of the clock's."""
-    (clock, front) = model.path
+    clock, front = model.path
     radians = 2 * np.pi * corner
     front = front._replace(first=np.sqrt(2) / radians, second=1 / radians**2)
     return replace(

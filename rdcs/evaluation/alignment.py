@@ -133,8 +133,8 @@ def _clock(ours: np.ndarray, theirs: np.ndarray, passed: _Pair, margin: int) -> 
 
 def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], sample_rate: int) -> Aligned:
     """Fit on the opening of two streams of (channels, frames) blocks, and apply the fit to all of the overlap."""
-    (ours, reference) = _opening(reference)
-    (theirs, estimate) = _opening(estimate)
+    ours, reference = _opening(reference)
+    theirs, estimate = _opening(estimate)
     unfit = RdcsError("no delay can be fitted where either recording is silent or very short; leave out --align")
     if not (ours.any() and theirs.any()) or min(ours.shape[1], theirs.shape[1]) < 16:
         raise unfit

@@ -135,7 +135,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
             raise RdcsError(
                 f"{misfit} a column of readings and a sequence for each channel, or for each of its --mixers"
             )
-        (codes, bank) = fitted
+        codes, bank = fitted
         readings = max(1, round(_RUNNING_INTERVAL / each))
         values = _values(codes, capture)
         phase, about_phase = settle_phase(values, bank, each, capture.phase)

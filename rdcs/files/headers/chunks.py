@@ -122,7 +122,7 @@ class Chunked:
         if not self.body:
             return Mended(start=self._start)
         syntax = self._syntax
-        (start, stop, warning) = self.samples()
+        start, stop, warning = self.samples()
         right = (start, stop) == (self.body, self.body + self.declared)
         if right and (self.outer >= self.declared or not syntax.enclosed):  # what follows may describe the samples
             return Mended(start=self._start, stop=stop if syntax.counted else None)  # libsndfile reads W64 to its end

@@ -56,7 +56,7 @@ class External:
 
     def solve(self, y: np.ndarray, bounds: np.ndarray) -> Solution:
         y = y.astype(float)
-        (name, function) = self._solver
+        name, function = self._solver
         columns = self._matrix.shape[1]
         x = np.zeros((len(y), columns))
         live = y.any(axis=1)
