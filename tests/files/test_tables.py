@@ -157,6 +157,14 @@ def test_guesses_are_said_aloud(assemble, written, words):
     assert any(line.startswith("warning: y.csv: ") and words in line for line in outcome.err.splitlines())
 
 
+@pytest.mark.parametrize("running", [False, True])
+def test_the_note_shows_the_values_that_were_kept(assemble, running):
+    Path("y.csv").write_text(text(Y[:, :1] if running else Y, ";", before="{}.5;".format))
+    Path("chips.csv").write_text(text(CHIPS[:1] if running else CHIPS))
+    said = assemble("y.csv", "chips.csv", *["--chips-per-reading=2"] * running).err
+    assert f"{'column 2' if running else 'columns 2-5'}, separated by semicolons, decimal point: {Y[0, 0]}, " in said
+
+
 def test_workbooks(assemble, monkeypatch):
     book = openpyxl.Workbook()
     for sheet, rows in {"run": [["Title"], [], list("abcd"), *Y.tolist()], "bits": (CHIPS > 0).tolist()}.items():

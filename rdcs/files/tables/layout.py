@@ -70,8 +70,9 @@ class Layout:
         names = (self.heading[0].cells or []) if self.heading else []
         return str(names[column]).strip(" \"'")[:40] if column < len(names) else ""
 
-    def described(self, unit: str) -> str:
-        parts = [f"{unit}s {self.first}-{self.last}", f"column{'s' * (len(self.columns) > 1)} {numbered(self.columns)}"]
+    def described(self, unit: str, columns: np.ndarray) -> str:
+        """`columns` are those that were kept in the end."""
+        parts = [f"{unit}s {self.first}-{self.last}", f"column{'s' * (len(columns) > 1)} {numbered(columns)}"]
         if self.separator and self.width > 1:
             parts.append("separated by " + " or ".join(_SEPARATORS.get(own, repr(own)) for own in self.separator))
         if self.radix != 10:

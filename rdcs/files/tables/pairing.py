@@ -15,6 +15,7 @@ from rdcs.settings import limits
 class _View(NamedTuple):
     values: np.ndarray
     changes: tuple[str, ...] = ()  # from how the table was written
+    aside: int = 0  # of its first columns
 
 
 def without_index(chips: Table) -> None:
@@ -22,7 +23,7 @@ def without_index(chips: Table) -> None:
     values = chips.values
     counts = values.ndim == 2 and values.shape[1] > 1 and is_counter(values[:, 0]) and values[-1, 0] > 1
     if counts and not chips.exact and np.isin(values[:, 1:], (-1, 0, 1)).all():
-        chips.values = values[:, 1:]
+        chips.set_aside(1)
         chips.skipped.append("the first column, which counts the rows")
 
 
@@ -37,7 +38,8 @@ def _readings(y: np.ndarray, exact: bool) -> Iterator[_View]:
                 if exact or not is_counter(turned[:, count - 1]):
                     break
                 which = f"first {first}" if count == 1 else f"first two {first}s"
-                yield _View(turned[:, count:], (*how, f"without the {which}, taken for an index or a time"))
+                change = f"without the {which}, taken for an index or a time"
+                yield _View(turned[:, count:], (*how, change), 0 if how else count)
     elif y.ndim == 3:
         shapes = set()
         for order in permutations(range(3)):
@@ -47,7 +49,7 @@ def _readings(y: np.ndarray, exact: bool) -> Iterator[_View]:
 
 
 def _fits(y: _View, chips: np.ndarray) -> Iterator[tuple[_View, np.ndarray]]:
-    values, changes = y
+    values, changes, _ = y
     rows = chips.shape[:-1]
     if rows in ((values.shape[-1],), values.shape[1:], (1, *values.shape[1:])):
         yield y, chips
@@ -81,7 +83,7 @@ def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.nda
             + ("; for one long sequence add --chips-per-reading" if 1 in bank.shape[-2:] else "")
         )
     ways = [" and ".join(view.changes) or "as it stands, with a row for each interval" for view, _ in fits]
-    (values, changes), bank = fits[0]
+    (values, changes, indices), bank = fits[0]
     if len(fits) > 1 and changes:
         raise RdcsError(
             f"its shape {y.values.shape} fits {chips_name} in two ways, {ways[0]} or {ways[1]}; "
@@ -93,6 +95,8 @@ def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.nda
     elif values.ndim == 2 and len(values) > 3 and is_counter(values[:, 0]) and not y.exact:
         y.warnings.append(f"its first column rises evenly, as an index does, but was read as a branch; {settle}")
     y.notes += [f"read {ways[0]}"] * bool(changes)
+    if indices:
+        y.set_aside(indices)
     return values, bank
 
 
@@ -102,11 +106,13 @@ def in_sequence(y: Table, chips: Table, y_name: str, chips_name: str, mixers: in
     sequence = np.atleast_2d(chips.values)
     sequence = sequence.reshape(-1, sequence.shape[-1])
     sequence = sequence.T if len(sequence) > sequence.shape[-1] else sequence
-    if values.ndim == 2 and len(values) < values.shape[1] and not (y.exact and len(values) > 1):
+    if turned := values.ndim == 2 and len(values) < values.shape[1] and not (y.exact and len(values) > 1):
         values = values.T
         y.notes += ["read with a row for each channel"] * (values.shape[1] > 1)
     while values.ndim == 2 and values.shape[1] > 1 and not y.exact and is_counter(values[:, 0]):
         values = values[:, 1:]
+        if not turned:
+            y.set_aside(1)
         y.skipped.append("a column that rises evenly, taken for an index or a time")
     columns = values.shape[1] * (mixers if values.ndim == 3 else 1)
     advice = _by_columns(y, y_name, slice(-mixers, None))

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -12,7 +13,6 @@ from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, number, plain_numbe
 from rdcs.files.tables.layout import Layout, Request, Row, Sheet
 from rdcs.files.tables.table import Table, check_values
 
-_SHOWN_VALUES = 4
 _SHOWN_COLUMNS = 5
 
 
@@ -25,7 +25,8 @@ def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request)
 
         where += f" ({get_column_letter(column + 1)}{row.number})"
         return RdcsError(f"{where} is a formula with no saved value; open the workbook in a spreadsheet, and save it")
-    ways = [request.by_columns(layout.columns)] * (not request.columns and layout.width > 1)
+    others = layout.columns[layout.columns != column]
+    ways = [request.by_columns(others)] if len(others) and not request.columns else []
     if request.notation:
         ways.append("state the rows of data with --skip-lines and --last-line")
     if column not in layout.columns and column not in layout.clocks:
@@ -112,8 +113,7 @@ def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
         table.skipped.append(f"the column{'s' * (len(aside) > 1)} {', '.join(aside[:_SHOWN_COLUMNS])}{more}")
     plain = not table.skipped and radix == 10 and mark == "." and layout.separator == ","
     if request.notation or not plain:
-        opening = ", ".join(f"{value:.10g}" for value in values[:_SHOWN_VALUES])
-        table.notes.append(f"read {layout.described(unit)}: {opening}{', ...' * (len(values) > _SHOWN_VALUES)}")
+        table.layout = partial(layout.described, unit)
     if clock and radix == 10 and (odd := _jumps(np.frombuffer(times))).size:
         table.warnings.append(
             f"the column {layout.name(clock[0]) or clock[0] + 1} jumps at {unit} {numbers[odd[0] + 1]}, so rows may be "

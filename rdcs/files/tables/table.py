@@ -1,5 +1,6 @@
 """An array of numbers as it was found in a file, and what was set aside on the way."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import prod
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.settings import limits
+
+_SHOWN_VALUES = 4
 
 
 @dataclass
@@ -17,10 +20,23 @@ class Table:
     warnings: list[str] = field(default_factory=list)  # guesses
     exact: bool = False  # whether the user named its columns, so that none may be set aside
     columns: np.ndarray | None = None  # where those of `values` stand in a text or a sheet, from 0
+    layout: Callable[[np.ndarray], str] | None = None  # in words, for those columns, if it is to be shown
+
+    def set_aside(self, count: int) -> None:
+        """Drop so many columns from the left."""
+        self.values = self.values[:, count:]
+        if self.columns is not None:
+            self.columns = self.columns[count:]
 
     @property
     def remarks(self) -> list[str]:
-        parts = self.notes + ([f"skipped {' and '.join(self.skipped)}"] if self.skipped else [])
+        parts = list(self.notes)
+        if self.layout and self.columns is not None:
+            opening = ", ".join(f"{value:.10g}" for value in self.values.flat[:_SHOWN_VALUES])
+            more = ", ..." * (self.values.size > _SHOWN_VALUES)
+            parts.insert(0, f"read {self.layout(self.columns)}: {opening}{more}")
+        if self.skipped:
+            parts.append(f"skipped {' and '.join(self.skipped)}")
         return ["; ".join(parts)] if parts else []
 
 
