@@ -138,6 +138,6 @@ def _calibration(fits: Sequence[Judged], taken: Measurements, phase: int) -> Cal
         drift_ppm=float(1e6 * drift),
         phase=phase,
         response=response if response.any() else None,
-        weights=np.stack(weights) if any(own is not none for own in weights) else None,
+        free_weights=np.stack(weights) if any(own is not none for own in weights) else None,
         filters=np.stack([own.values for own in fronts]) if {*fronts} != {Front()} else None,
     )

@@ -32,7 +32,7 @@ def _optional(stored: Versioned, name: str, shape: tuple[int, ...]) -> np.ndarra
     interval = min(max((stored[name].shape or (1,))[-1], 1), limits.MAX_INTERVAL)
     shapes = {
         "response": (*shape, len(TERMS)),
-        "weights": (*shape, interval),
+        "free_weights": (*shape, interval),
         "filters": (shape[0], len(Front().values)),
     }
     values = stored.array(name, shapes[name]).whole().astype(float)
@@ -56,7 +56,6 @@ def load_calibration(path: str | Path) -> Calibration:
         parsers: dict[str, Parser] = {"delay_seconds": real(), "rate": hertz(limits.MAX_RATE), "chips_digest": text}
         if stored.version > 1:
             parsers |= {"drift_ppm": real(), "phase": whole(0, 2**32)}
-            arrays |= {
-                name: _optional(stored, name, shape) for name in ("response", "weights", "filters") if name in stored
-            }
+            optional = ("response", "free_weights", "filters")
+            arrays |= {name: _optional(stored, name, shape) for name in optional if name in stored}
         return Calibration(**arrays, **{name: stored.parsed(name, parser) for name, parser in parsers.items()})

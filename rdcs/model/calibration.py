@@ -13,6 +13,11 @@ from rdcs.model.sensing.waveforms import TERMS
 _DEAD = 0.1  # of the typical gain of a channel's branches
 
 
+def by_reading(values: np.ndarray, header: Header) -> np.ndarray:
+    """(channels, B, ...) -> (channels, M, ...): a mixer on running chips gives many readings an interval."""
+    return values[:, np.arange(header.branches) % values.shape[1]]
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """The keys of its file, which docs/format.md explains.
@@ -30,7 +35,7 @@ class Calibration:
     drift_ppm: float = 0.0  # positive if the probe lasted longer in its capture. Recovery does not use it either.
     phase: int = 0  # chips by which the capture was ahead of those in its file
     response: np.ndarray | None = None  # (channels, B, terms): how much of each of `TERMS`, over the gain
-    weights: np.ndarray | None = None  # (channels, M, N): what a bank has beyond those
+    free_weights: np.ndarray | None = None  # (channels, M, N): what a bank has beyond those
     filters: np.ndarray | None = None  # (channels, values): each one's `Front`
 
     @property
@@ -52,12 +57,23 @@ class Calibration:
         """One for each channel, or none."""
         return [] if self.filters is None else [Front.of(values) for values in self.filters]
 
+    def weights(self, header: Header, channel: int) -> np.ndarray:
+        """(M, N): what the gains and leaks multiply a channel's chips by. `rdcs.sensing` has the whole response."""
+        waits = np.maximum(header.dumps[1][:, None] - np.arange(header.interval) - 0.5, 0) / header.interval
+        gain, leak = (by_reading(own, header)[channel, :, None] for own in (self.gain * ~self.dead, self.leak))
+        return gain * np.exp(-leak * waits)
+
+    def constants(self, header: Header) -> np.ndarray:
+        """(channels, M): what the offsets add to the readings."""
+        starts, stops = header.dumps
+        return by_reading(self.offset, header) * (stops - starts)
+
     def check_serves(self, header: Header, design: Design) -> None:
         advice = "calibrate with a capture that was made as this one was"
         if self.rate != header.rate:
             raise RdcsError(f"its rate is {header.rate} Hz, and the calibration is for {self.rate:g} Hz; {advice}")
         shape = (header.channels, design.mixers if design.running else header.branches)
-        fits = self.gain.shape == shape and (self.weights is None or self.weights.shape[2] == header.interval)
+        fits = self.gain.shape == shape and (self.free_weights is None or self.free_weights.shape[2] == header.interval)
         unshifted = design.shifted(-(header.phase or 0)) if design.running else design
         if not fits or self.chips_digest not in (
             design.digest(header.kernel_degree, True),

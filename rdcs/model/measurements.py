@@ -96,6 +96,10 @@ class Header(Converter):
         return self.chips in ("serial", *RUNNING)
 
     @property
+    def one_mixer(self) -> bool:
+        return self.serial and (self.mixers or 1) == 1
+
+    @property
     def dumps(self) -> tuple[np.ndarray, np.ndarray]:
         """The chips of an interval at which each of its M integrations starts and stops."""
         if not self.serial:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from rdcs.model.calibration import Calibration
+from rdcs.model.calibration import Calibration, by_reading
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.banks import Bank, Dense, Walsh
@@ -36,7 +36,7 @@ class Device:
         self.repeats = not design.running  # whether all intervals share a block
         self.alive = np.ones((header.channels, header.branches), bool) if held is None else ~held
         if calibration:
-            self.alive &= ~self._by_reading(calibration.dead)
+            self.alive &= ~by_reading(calibration.dead, self.header)
         self.shared = cache(self._shared)
 
     def kernel(self, generator: int, count: int) -> Kernel:
@@ -52,9 +52,8 @@ class Device:
         alive = self.alive[channel]
         if self.calibration:
             block = self.runs(channel, 0, 1).dense(0)
-            return Dense(
-                block if self.calibration.weights is None else block + self.calibration.weights[channel], alive
-            )
+            free = self.calibration.free_weights
+            return Dense(block if free is None else block + free[channel], alive)
         if design.family in MULTILEVEL and design.prefilter is None:
             signs = (
                 design.arrays["signs"][channel] if design.family == "scrambled" else np.ones(design.interval, np.int8)
@@ -62,20 +61,17 @@ class Device:
             return Walsh(design.arrays["rows"][channel], signs, alive)
         return Dense(design.bank(channel), alive)
 
-    def _by_reading(self, values: np.ndarray) -> np.ndarray:
-        """(channels, branches, ...) -> (channels, M, ...): a mixer on running chips gives many readings an interval."""
-        return values[:, np.arange(self.header.branches) % values.shape[1]]
-
     def _terms(self, channel: int, waveforms: Waveforms, constant: bool) -> Iterator[tuple[str, np.ndarray]]:
         """The signal and the pattern of each calibrated term that is `constant`, or of each that is not."""
         calibration = self.calibration
         assert calibration
-        left = np.exp(-self._by_reading(calibration.leak)[channel, :, None] * waveforms.waits)
-        left *= self._by_reading(calibration.gain)[channel, :, None]
+        left = np.exp(-by_reading(calibration.leak, self.header)[channel, :, None] * waveforms.waits)
+        left *= by_reading(calibration.gain, self.header)[channel, :, None]
         if not constant:
             yield "integral", nominal(waveforms) * left
         if calibration.response is not None:
-            for term, shares in zip(TERMS.values(), self._by_reading(calibration.response)[channel].T, strict=True):
+            response = by_reading(calibration.response, self.header)[channel]
+            for term, shares in zip(TERMS.values(), response.T, strict=True):
                 if shares.any() and (term.signal == "one") == constant:
                     yield term.signal, term.pattern(waveforms) * (left * shares[:, None])
 
@@ -104,7 +100,7 @@ class Device:
         calibration = self.calibration
         y = np.zeros((stop - start, header.channels, header.branches))
         if calibration:
-            y += self._by_reading(calibration.offset) * np.subtract(*header.dumps[::-1])
+            y += calibration.constants(header)
             for channel in range(header.channels * calibration.has_constant_terms):
                 waveforms = Waveforms(header, self._design, channel, start, stop)
                 for _, pattern in self._terms(channel, waveforms, constant=True):
