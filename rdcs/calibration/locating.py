@@ -33,17 +33,26 @@ def _whitened(signal: np.ndarray) -> np.ndarray:
     return scipy.fft.irfft(spectrum / (level + 0.03 * level.mean() + 1e-100), len(signal))
 
 
-def _match(probe: np.ndarray, heard: np.ndarray) -> tuple[int, float]:
-    """The best lag, and by how many deviations it stands out."""
+def _best_lag(probe: np.ndarray, heard: np.ndarray) -> int:
     size = scipy.fft.next_fast_len(len(probe) + len(heard), real=True)
-    match = np.abs(scipy.fft.irfft(scipy.fft.rfft(heard, size) * scipy.fft.rfft(probe, size).conj(), size))
-    lag = int(match.argmax())
-    chance = np.sqrt(np.mean(probe**2) * np.mean(heard**2) * min(len(probe), len(heard)))
-    return lag if lag < len(heard) else lag - size, float(match[lag] / (chance + 1e-300))
+    lag = int(np.abs(scipy.fft.irfft(scipy.fft.rfft(heard, size) * scipy.fft.rfft(probe, size).conj(), size)).argmax())
+    return lag if lag < len(heard) else lag - size
+
+
+def _matches(probe: np.ndarray, heard: np.ndarray) -> bool:
+    """Whether the best lag stands clear of chance.
+
+    Chance is judged by the products that are summed there, since the bursts of any two sounds can be made to meet.
+    """
+    lag = _best_lag(probe, heard)
+    ours = probe[max(-lag, 0) :]
+    theirs = heard[max(lag, 0) :]
+    products = ours[: len(theirs)] * theirs[: len(ours)]
+    return bool(abs(products.sum()) > _CLEAR * np.linalg.norm(products))
 
 
 def _clock(probe: np.ndarray, heard: np.ndarray) -> Clock:
-    lag, _ = _match(probe, heard)
+    lag = _best_lag(probe, heard)
     if len(heard) < len(probe):  # the stretches to look for are taken from the shorter
         found = drifting(heard[None], probe[None], [-lag])
         found = found and Clock(-found.delay / (1 + found.drift), 1 / (1 + found.drift) - 1)
@@ -71,13 +80,13 @@ def holds_probe(probe: np.ndarray, taken: Measurements) -> bool:
     pairs = [(_whitened(probe), _whitened(spread(taken)), 1), (*_loudness(probe, taken), length)]
     for ours, theirs, shared in pairs:  # so many chips share one reading, which widens the range of chance
         parts = [theirs, *(theirs[len(theirs) * quarter // 4 :][:_STRETCH] for quarter in (1, 2, 3))]
-        if any(_match(_whitened(ours), part)[1] > _CLEAR for part in parts if shared < len(part) / 50):
+        if any(_matches(_whitened(ours), part) for part in parts if shared < len(part) / 50):
             return True
     ours = pairs[0][0][: 32 * _STRETCH]
     heard = pairs[0][1]
     short = heard[min(len(heard), len(ours)) // 2 :][:_SHORT]
     slipped = (np.interp(np.arange(0, len(short), step), range(len(short)), short) for step in _RATE_SLIPS)
-    return any(_match(ours, part)[1] > _CLEAR for part in slipped)
+    return any(_matches(ours, part) for part in slipped)
 
 
 def _on_board(probe: np.ndarray, clock: Clock, chips: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ RNG = np.random.default_rng(0)
 CHIPS = RNG.choice([-1, 1], (M, N))
 GAINS, OFFSETS, LEAKS = 3 * RNG.normal(1, 0.1, M), RNG.normal(0, 0.01, M), 1 / RNG.uniform(1, 20, M)
 PROBE = np.fft.irfft(np.fft.rfft(RNG.normal(0, 0.2, 16000))[:7000], 16000)
+BURSTS = np.arange(16000) % 4000 < 300
 GUITAR = soundfile.read(shipped("samples") / "guitar.flac", frames=30_000)[0]
 
 
@@ -105,9 +106,12 @@ def test_a_dead_branch_does_not_part_two_channels():
         (0 * PROBE, PROBE, 100, "silent"),
         (PROBE[::-1], PROBE, 100, "not the sound"),
         (PROBE[::-1], PROBE, 14, "not the sound"),
+        (PROBE[::-1] * BURSTS, PROBE, 100, "not the sound"),
+        (PROBE[::-1], PROBE * BURSTS, 100, "not the sound"),
+        (PROBE, GUITAR[:16000].mean(axis=1), 100, "not the sound"),
         (np.stack([PROBE, PROBE], axis=1), PROBE, 100, "2 channels"),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_probes_that_will_not_do_are_refused_by_cause(cli, probe, captured, count, words):
     soundfile.write("probe.wav", probe, RATE, "FLOAT")
