@@ -139,8 +139,10 @@ class Channel:
         return Tangent(model, problem, self.energies(used), self._middle, readings)
 
     def energies(self, used: np.ndarray) -> np.ndarray:
-        """Of each branch's `used` readings about their mean."""
-        used = used & self.unclipped
-        mean = np.sum(self.y * used, axis=1) / np.maximum(used.sum(axis=1), 1)
-        energies = np.sum((self.y - mean[:, None]) ** 2 * used, axis=1)
+        """Of each branch's `used` readings about the mean of those as long, which an offset gives with no probe."""
+        energies = np.zeros(self.branches)
+        for length in np.unique(self._waveforms.lengths):
+            alike = used & self.unclipped & (self._lengths == length)
+            mean = np.sum(self.y * alike, axis=1) / np.maximum(alike.sum(axis=1), 1)
+            energies += np.sum((self.y - mean[:, None]) ** 2 * alike, axis=1)
         return energies + 1e-9 * energies.mean() + 1e-100  # a branch that is stuck has none

@@ -68,8 +68,9 @@ def _placed(probe: Probe, nominal: np.ndarray, taken: Measurements, phase: int) 
     start, stop = span = _overlap(probe, taken, clock)
     if stop - start < _FEWEST_READINGS:
         return _Placed(1, phase, taken, clock)
-    plain = Selection(_opening(probe, taken, 0, span)).plain(clock)
-    return _Placed(float(np.median(plain.unexplained)), phase, taken, clock, plain)
+    selection = Selection(_opening(probe, taken, 0, span))
+    plain = selection.plain(clock)
+    return _Placed(selection.left(plain), phase, taken, clock, plain)
 
 
 def _unexplained(nominal: np.ndarray, taken: Measurements) -> RdcsError:
@@ -112,7 +113,7 @@ def calibrate(probes: Sequence[Probe], taken: Measurements, advance: Callable[[f
             )
         selection = Selection(_opening(probe, placed.taken, number, span))
         best = selection.grown(selection.plain(placed.plain.model.path.clock) if number else placed.plain)
-        if np.median(best.unexplained) > _MOST_UNEXPLAINED:
+        if selection.left(best) > _MOST_UNEXPLAINED:
             raise _unexplained(nominal[0], placed.taken)
         fits.append(on_all(whole, best if taken.design.running else selection.with_weights(best, interval)))
         advance(1 / len(probes))

@@ -93,6 +93,12 @@ class Selection:
         errors = np.sum(residuals**2 * self._held, axis=1) / counts[0]
         return np.clip(errors / (channel.energies(every) / counts[1]), 1e-30, 1)
 
+    def left(self, fit: Judged) -> float:
+        """The share of a typical branch that a fit leaves. All readings count too: those held back may be a pause."""
+        channel = self._channel
+        overall = np.sum(channel.residuals(fit.model) ** 2, axis=1) / channel.energies(np.ones_like(self._held))
+        return float(np.median(np.maximum(fit.unexplained, overall)))
+
     def judged(self, model: Model) -> Judged:
         model = _settled(self._channel, model, ~self._held)
         return Judged(model, self._shares(self._channel.residuals(model)))

@@ -120,6 +120,19 @@ def test_probes_that_will_not_do_are_refused_by_cause(cli, probe, captured, coun
     assert not Path("device.npz").exists()
 
 
+@pytest.mark.parametrize("start", range(0, 16000, 3200))
+def test_another_sound_is_refused_wherever_its_pauses_fall(start):
+    sound = PROBE[::-1] * (abs(np.arange(16000) - start - 400) < 300)
+    with pytest.raises(rdcs.RdcsError, match="not the sound"):
+        rdcs.calibrate(PROBE, RATE, rdcs.measure(sound, RATE, chips="wht", interval=32))
+
+
+def test_an_offset_on_readings_of_unequal_length_does_not_pass_for_the_probe():
+    taken = rdcs.measure(0.01 * PROBE[::-1], RATE, chips="lfsr", mixers=3, offset=0.1)
+    with pytest.raises(rdcs.RdcsError, match="not the sound"):
+        rdcs.calibrate(PROBE, RATE, taken)
+
+
 def test_a_calibration_for_another_device_or_a_damaged_one_is_refused(cli):
     taken = board(PROBE)
     rdcs.save(rdcs.calibrate(PROBE, RATE, taken), "device.npz")
