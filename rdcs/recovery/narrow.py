@@ -41,7 +41,11 @@ class Narrow(NamedTuple):
         mix = solve_triangular(lower, spectra, trans="T", lower=True, check_finite=False).T
         norms = np.linalg.norm(mix, axis=1, keepdims=True)
         inverse = dtrmm(1, lower, spectra, lower=True, overwrite_b=True).T
-        return cls(matrix, factors, factors.from_readings(mix / norms), factors.from_readings(inverse * norms))
+        del lower, spectra
+        mix /= norms
+        inverse *= norms
+        mix = factors.from_readings(mix)
+        return cls(matrix, factors, mix, factors.from_readings(inverse))
 
     def lowest(self, count: int) -> "Narrow":
         return self._replace(mixing=self.mixing[:count], unmixing=self.unmixing[:count])

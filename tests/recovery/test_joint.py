@@ -11,7 +11,7 @@ from rdcs.recovery.joint.sight import Aliases, row_spectra
 from rdcs.recovery.joint.smoothing import beside, in_bands
 from rdcs.recovery.joint.stft import Stft, window
 from rdcs.recovery.joint.system import Group, System
-from rdcs.recovery.products import Mixed
+from rdcs.recovery.products import ByFlips, mixed
 from rdcs.settings.config import shipped
 from rdcs.settings.options import Recovery
 from tests.support import adjoint, integrate, music, snr
@@ -186,8 +186,19 @@ def test_pieces_leave_no_seam_and_do_not_depend_on_jobs():
 def test_fast_products_are_those_of_the_dense_matrix(chips, ratio):
     bank, rng = rdcs.measure([0.0], 8000, chips=chips, ratio=ratio, interval=256).chips[0], np.random.default_rng(0)
     mixing, x = rng.normal(size=(len(bank), len(bank))), rng.normal(size=(3, 256))
-    fast = Mixed(mixing, bank)
+    fast = mixed(mixing, bank)
     assert snr(x @ (mixing @ bank).T, fast.apply(x)) > 120
+    assert adjoint(fast.apply, fast.adjoint, x.shape, 1e-6)
+
+
+@pytest.mark.parametrize("interval", [4096, 3000, 2049])
+def test_rows_that_seldom_flip_are_applied_by_running_sums(interval):
+    bank = rdcs.measure([0.0], 44100, rate=44100, chips="markov", ratio=0.1, flip_rate=600, interval=interval).chips[0]
+    rng = np.random.default_rng(0)
+    mixing, x = rng.normal(size=(len(bank) - 1, len(bank))), rng.normal(size=(3, interval))
+    fast = mixed(mixing, bank)
+    assert isinstance(fast, ByFlips)
+    assert snr(x @ (mixing @ bank).T, fast.apply(x.astype(np.float32))) > 120
     assert adjoint(fast.apply, fast.adjoint, x.shape, 1e-6)
 
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from rdcs.model.sensing.banks import Dense
-from rdcs.model.sensing.operators import Chain
 from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.narrow import Narrow
-from rdcs.recovery.products import Mixed
+from rdcs.recovery.products import mixed
 from rdcs.recovery.qcbp.ball import excess
 
 
@@ -16,8 +14,8 @@ class MixedRows:
     def __init__(self, narrow: Narrow) -> None:
         self.mixing = narrow.mixing
         self.noise_gains = narrow.noise_gains
-        self.inverse = Chain(Dense(narrow.matrix), Dense(narrow.unmixing))  # used once a solve, so not multiplied out
-        self._matrix = Mixed(narrow.mixing, narrow.matrix)
+        self.inverse = mixed(narrow.unmixing, narrow.matrix)
+        self._matrix = mixed(narrow.mixing, narrow.matrix)
         self._factors = narrow.factors
 
     def mix(self, y: np.ndarray) -> np.ndarray:
