@@ -22,6 +22,7 @@ from rdcs.recovery.qcbp.ball import factor
 from rdcs.recovery.sensing import Sensing
 
 _ONE_IN = 24
+_FEWEST = 5  # of a level, if the bank can spare them: one row alone may meet a tone, and would stand for hundreds
 _IN_ONE_LEVEL = 0.8  # of a row's energy, for it to be of that level
 _PIECE = 1 << 17  # chips
 _BANDS = 16
@@ -59,9 +60,10 @@ def _stand_for(device: Device, channel: int) -> np.ndarray:
     levels = np.full(header.branches, header.interval) if levels is None else levels
     weights = np.zeros(header.branches)
     stream = Stream(0, Purpose.CHECK)
+    fewest = min(_FEWEST, max(header.branches // (2 * _ONE_IN), 1))
     for size in np.unique(levels[alive]):
         rows = np.flatnonzero(alive & (levels == size))
-        if len(rows) < size and (count := round(len(rows) / _ONE_IN) or int(len(rows) > 3)):
+        if len(rows) < size and (count := max(round(len(rows) / _ONE_IN), min(fewest, len(rows) // 4))):
             chosen = ((np.arange(count) + stream.uniform(count)) * len(rows) / count).astype(int)
             weights[rows[chosen]] = (size - len(rows)) / count
     return weights

@@ -52,6 +52,15 @@ def test_a_recovery_knows_its_error_and_still_uses_every_reading(method, design)
     np.testing.assert_array_equal(checked.audio, rdcs.reconstruct(taken, method=method).audio)
 
 
+def test_the_estimate_does_not_hang_on_the_tones_that_one_row_meets():
+    turns = 2 * np.pi * np.arange(16000)[:, None] / 16000
+    audio = 0.3 * np.sin(300 * turns) + sum(
+        0.004 * np.sin(hertz * turns) for hertz in np.random.default_rng(0).uniform(2000, 7000, 30)
+    )
+    results = [rdcs.reconstruct(rdcs.measure(audio, 16000, ratio=0.25, seed=seed), check=True) for seed in range(8)]
+    assert np.std([own.estimated_snr_db - snr(audio, own.audio) for own in results]) < 1
+
+
 @pytest.mark.parametrize("design", ["--interval 16", "--interval 64 --ratio 1"])
 def test_a_design_that_cannot_see_its_error_says_so(cli, song, design):
     cli("measure", "song.wav", "--duration", 0.1, *design.split())
