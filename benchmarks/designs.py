@@ -18,6 +18,8 @@ CASES = [  # the sound, how it is measured, and how it is recovered
     ("24 s of stereo", WIDEBAND, WIDEBAND),
     ("1.5 s of stereo", WIDEBAND, WIDEBAND),
     ("1.5 s at 16 kHz", WIDEBAND, WIDEBAND),
+    ("1.5 s of stereo", f"{WIDEBAND} --most-branches 384", WIDEBAND),
+    ("1.5 s at 16 kHz", f"{WIDEBAND} --most-branches 384", WIDEBAND),
     ("6 s of mono", "--chips lfsr", JOINT),
     ("6 s of mono", "--chips lfsr --mixers 4", JOINT),
     ("6 s of mono", "--chips lfsr --mixers 4", ""),

@@ -25,12 +25,13 @@ _ONE_IN = 24
 _FEWEST = 5  # of a level, if the bank can spare them: one row alone may meet a tone, and would stand for hundreds
 _IN_ONE_LEVEL = 0.8  # of a row's energy, for it to be of that level
 _PIECE = 1 << 17  # chips
-_BANDS = 16
+_BAND_BINS = 4  # narrow enough to show the gaps between Walsh rows
+_SLOPE_STEPS = 16
 _DITHER = 0.25  # of the noise
 _DITHER_PERIOD = 262_147  # readings; a prime
 _MOST_MEASURED = 2  # the error along a row that was used, over that along one that was held back
 _MOST_APART_DB = 1.7
-_LEAST_OVERLAP = 0.9
+_LEAST_OVERLAP = 0.93
 
 
 class Estimate(NamedTuple):
@@ -102,7 +103,7 @@ class _Sums:
     def __init__(self, decoder: Decoder) -> None:
         header = decoder.header
         self._gains = np.sinc(np.fft.rfftfreq(header.interval)) ** (-2.0 * (header.kernel_degree + 1))
-        self._starts = [start for start, _ in spans(len(self._gains), -(-len(self._gains) // _BANDS))]
+        self._starts = [start for start, _ in spans(len(self._gains), _BAND_BINS)]
         self.of: dict[str, np.ndarray] = {}
 
     def add(self, name: str, samples: np.ndarray, others: np.ndarray | None = None) -> None:
@@ -190,6 +191,6 @@ def _concluded(sums: dict[str, np.ndarray], ratio: float) -> Estimate:
 
 def _alike(held: np.ndarray, unmeasured: np.ndarray) -> bool:
     """Whether rows with these two spectra, each of unit sum, would meet the same error."""
-    falling = (np.arange(len(held)) + 1.0) ** -2  # as sound does
+    falling = (np.arange(len(held)) * _SLOPE_STEPS // len(held) + 1.0) ** -2  # as sound does
     apart_db = abs(10 * np.log10((held @ falling) / (unmeasured @ falling)))
     return bool(apart_db < _MOST_APART_DB and np.sqrt(held * unmeasured).sum() > _LEAST_OVERLAP)
