@@ -80,7 +80,8 @@ def holds_probe(probe: np.ndarray, taken: Measurements) -> bool:
     pairs = [(_whitened(probe), _whitened(spread(taken)), 1), (*_loudness(probe, taken), length)]
     for ours, theirs, shared in pairs:  # so many chips share one reading, which widens the range of chance
         parts = [theirs, *(theirs[len(theirs) * quarter // 4 :][:_STRETCH] for quarter in (1, 2, 3))]
-        if any(_matches(_whitened(ours), part) for part in parts if shared < len(part) / 50):
+        white = _whitened(ours)
+        if any(_matches(white, part) for part in parts if shared < len(part) / 50):
             return True
     ours = pairs[0][0][: 32 * _STRETCH]
     heard = pairs[0][1]

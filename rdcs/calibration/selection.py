@@ -85,18 +85,17 @@ class Selection:
         self._channel = channel
         count = channel.y.shape[1]
         self._held = np.broadcast_to(np.arange(count) * min(_BLOCKS, count) // count % 5 == 2, channel.y.shape)
+        self._energies = channel.energies(np.ones_like(self._held))
 
     def _shares(self, residuals: np.ndarray) -> np.ndarray:
-        channel = self._channel
-        every = np.ones_like(self._held)
-        counts = [np.maximum((own & channel.unclipped).sum(axis=1), 1) for own in (self._held, every)]
+        unclipped = self._channel.unclipped
+        counts = [np.maximum(own.sum(axis=1), 1) for own in (self._held & unclipped, unclipped)]
         errors = np.sum(residuals**2 * self._held, axis=1) / counts[0]
-        return np.clip(errors / (channel.energies(every) / counts[1]), 1e-30, 1)
+        return np.clip(errors / (self._energies / counts[1]), 1e-30, 1)
 
     def left(self, fit: Judged) -> float:
         """The share of a typical branch that a fit leaves. All readings count too: those held back may be a pause."""
-        channel = self._channel
-        overall = np.sum(channel.residuals(fit.model) ** 2, axis=1) / channel.energies(np.ones_like(self._held))
+        overall = np.sum(self._channel.residuals(fit.model) ** 2, axis=1) / self._energies
         return float(np.median(np.maximum(fit.unexplained, overall)))
 
     def judged(self, model: Model) -> Judged:

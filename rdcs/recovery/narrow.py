@@ -41,7 +41,7 @@ class Narrow(NamedTuple):
         mix = solve_triangular(lower, spectra, trans="T", lower=True, check_finite=False).T
         norms = np.linalg.norm(mix, axis=1, keepdims=True)
         inverse = dtrmm(1, lower, spectra, lower=True, overwrite_b=True).T
-        del lower, spectra
+        del lower, spectra  # the peak of memory is here, so each matrix goes once it is used
         mix /= norms
         inverse *= norms
         mix = factors.from_readings(mix)
