@@ -12,11 +12,11 @@ from scipy.sparse.linalg import LinearOperator
 import rdcs
 from benchmarks.common import Clip
 from rdcs.model.bases import basis
-from rdcs.model.chips import walsh_rows
 from rdcs.model.splines import CorrectionMatrix, cross_correlation
-from rdcs.recovery.qcbp.admm import Admm
-from rdcs.recovery.qcbp.spg import bpdn, real_operator
-from rdcs.recovery.theta import sensing_matrix
+from rdcs.model.walsh import walsh_rows
+from rdcs.recovery.by_interval.theta import sensing_matrix
+from rdcs.recovery.solvers.admm.splitting import Admm
+from rdcs.recovery.solvers.spgl1.driver import bpdn, real_operator
 
 KAPPA = 1e-3
 HAS_SPAMS = find_spec("spams") is not None

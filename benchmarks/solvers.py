@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.common import parser, print_table, timed
 from benchmarks.peers import HAS_SPAMS, KAPPA, Problems, make_problems, snr_db, with_rdcs, with_spams, with_spgl1
-from rdcs.recovery.qcbp.admm import DEFAULT_TOL, Admm
+from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm
 
 _FLOOR = 1e-6  # of the plot's accuracy axis
 

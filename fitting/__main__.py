@@ -8,8 +8,8 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from fitting.descent import Plan, fit
-from rdcs.recovery.joint import constants
-from rdcs.recovery.joint.features import FEATURES
+from rdcs.recovery.methods.joint import constants
+from rdcs.recovery.methods.joint.features import FEATURES
 
 
 def main(words: list[str] | None = None) -> None:

@@ -14,8 +14,8 @@ from fitting.examples import Example, varied
 from fitting.model import Weights, starting_weights
 from fitting.rounds import estimates
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.recovery.joint import constants
-from rdcs.recovery.joint.estimate import Solve, estimate, schedule
+from rdcs.recovery.methods.joint import constants
+from rdcs.recovery.methods.joint.estimate import Solve, estimate, schedule
 from rdcs.settings.options import Recovery
 
 Corpus = Mapping[str, Sequence[Recording]]

@@ -13,12 +13,12 @@ from rdcs.acquisition.frontend import FrontEnd
 from rdcs.common.streams import Tape
 from rdcs.model.measurements import Measurements, Readings
 from rdcs.model.sensing.device import Device
-from rdcs.recovery import narrow
-from rdcs.recovery.joint.system import Group, Scaled, System
-from rdcs.recovery.noise import estimate_noise
+from rdcs.recovery.by_piece.pieces import window_size
+from rdcs.recovery.by_piece.sensing import Sensing
+from rdcs.recovery.diagnostics.noise import estimate_noise
+from rdcs.recovery.methods.joint.system import Group, Scaled, System
 from rdcs.recovery.observed import Observer
-from rdcs.recovery.pieces import window_size
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.rows import narrow
 from rdcs.settings.options import Acquisition
 
 _WINDOWS = {"usual": 11, "short": 7}  # the length of a piece

@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from rdcs.recovery.joint import constants as c
-from rdcs.recovery.joint.features import FEATURES, ROUGH, SMOOTH
-from rdcs.recovery.joint.smoothing import time_weights
-from rdcs.recovery.joint.surroundings import Fit, Maths, Surroundings
+from rdcs.recovery.methods.joint import constants as c
+from rdcs.recovery.methods.joint.features import FEATURES, ROUGH, SMOOTH
+from rdcs.recovery.methods.joint.smoothing import time_weights
+from rdcs.recovery.methods.joint.surroundings import Fit, Maths, Surroundings
 
 Weights = Mapping[str, Tensor]
 WIDTH = 16

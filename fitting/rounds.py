@@ -8,12 +8,12 @@ import torch
 from torch import Tensor
 
 from fitting.model import Weights, learn, level, power_of
-from rdcs.recovery.joint import prior
-from rdcs.recovery.joint.constants import FIRST_STEPS, stage_of
-from rdcs.recovery.joint.estimate import Solve, background
-from rdcs.recovery.joint.posterior import LEAST_STEPS
-from rdcs.recovery.joint.surroundings import Fit
-from rdcs.recovery.joint.system import Frames, Scaled, System
+from rdcs.recovery.methods.joint import prior
+from rdcs.recovery.methods.joint.constants import FIRST_STEPS, stage_of
+from rdcs.recovery.methods.joint.estimate import Solve, background
+from rdcs.recovery.methods.joint.posterior import LEAST_STEPS
+from rdcs.recovery.methods.joint.surroundings import Fit
+from rdcs.recovery.methods.joint.system import Frames, Scaled, System
 
 Operator = Callable[[np.ndarray], np.ndarray]
 

@@ -10,9 +10,9 @@ import soundfile
 
 from fitting.corpus import split
 from fitting.examples import Design, Flaw, example
-from rdcs.recovery.joint.constants import NETWORKS, OUTPUTS, STAGES, fitted
-from rdcs.recovery.joint.estimate import Solve, estimate
-from rdcs.recovery.joint.features import FEATURES
+from rdcs.recovery.methods.joint.constants import NETWORKS, OUTPUTS, STAGES, fitted
+from rdcs.recovery.methods.joint.estimate import Solve, estimate
+from rdcs.recovery.methods.joint.features import FEATURES
 from tests.support import music, snr
 
 
@@ -25,7 +25,7 @@ def test_no_group_is_on_both_sides():
 
 
 def test_the_constants_are_those_of_todays_features_and_name_their_command():
-    stored = json.loads(files("rdcs.recovery.joint").joinpath("fitted.json").read_text())
+    stored = json.loads(files("rdcs.recovery.methods.joint").joinpath("fitted.json").read_text())
     assert stored["features"] == list(FEATURES)
     assert stored["command"] in (Path(__file__).parents[1] / "docs" / "fitting.md").read_text(encoding="utf-8")
     assert {fitted(network).direct.shape for network in NETWORKS} == {(len(STAGES), len(OUTPUTS), len(FEATURES))}

@@ -13,13 +13,17 @@ from rdcs.acquisition.frontend import FrontEnd
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.streams import Tape, Threads
 from rdcs.model.audio import mix_down
-from rdcs.model.chips import Design, draw_arrays, register_arrays
+from rdcs.model.chips import Design, stacked
 from rdcs.model.doubts import doubts
 from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.settings import limits
-from rdcs.settings.options import Acquisition, Converter
+from rdcs.settings.entries import Periodic
+from rdcs.settings.options import POINT_KERNEL, Acquisition, Converter
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
+_DENSE_UP_TO = 1024  # chips; so far a product with the matrix is as fast as a fast transform
 
 
 def opening_header(
@@ -33,10 +37,12 @@ def opening_header(
     rate = settings.rate_for(sample_rate)
     settings = settings.at(rate)
     kept = {name: getattr(settings, name) for name in Converter.names()}
-    kept["flip_rate"] = settings.flip_rate_at(rate)
+    kept |= {name: None for name in settings.unused() if name in kept and name != "chips"}
+    kept |= settings.family.resolve(settings, rate) if settings.family.resolve else {}
+    kept["point_samples"] = settings.kernel == POINT_KERNEL or None
     if settings.start is not None or settings.duration is not None:  # an excerpt, which starts on a frame
         kept["start"] = round((settings.start or 0) * sample_rate) / sample_rate
-    kept["mixers"] = settings.mixers if settings.mixers != 1 and "mixers" not in settings.unused() else None
+    kept["mixers"] = None if kept["mixers"] == 1 else kept["mixers"]
     if chips is None or own_chips.is_running(chips, settings):
         kept["branches"] = settings.branches_at(rate)
         kept |= {} if chips is None else {"chips": "sequence", "simulated": True}
@@ -53,15 +59,18 @@ def opening_header(
 
 
 def draw_design(settings: Acquisition, header: Header) -> Design:
-    """The chips that the seed gives. A decoder takes them from the file."""
-    if header.chips == "lfsr":
-        return header.design(
-            register_arrays(settings.tap_list, settings.state, header.channels, header.seed, header.mixers or 1)
-        )
-    chance = (header.flip_rate or 0) / header.rate
-    return header.design(
-        draw_arrays(header.chips, header.channels, header.branches, header.interval, header.seed, chance)
-    )
+    """The chips that the seed gives. Each channel has a stream of its own, so adding one changes no other."""
+    draw = header.family.draw
+    assert draw
+    streams = (Stream(header.seed, Purpose.CHIPS, channel) for channel in range(header.channels))
+    return header.design(stacked([draw(stream, header, settings) for stream in streams]))
+
+
+def _bank(design: Design, channel: int) -> Bank:
+    transform = design.entry(Periodic).transform
+    if transform and design.prefilter is None and design.interval > _DENSE_UP_TO:
+        return transform(design.of_channel(channel), design)
+    return Dense(design.bank(channel))
 
 
 class Demodulators:
@@ -81,7 +90,7 @@ class Demodulators:
         self.clipped = 0
         self._device = Device(header)
         self._silent = True
-        self._banks = [] if self.design.running else [self.design.bank(c).astype(float) for c in range(header.channels)]
+        self._banks = [_bank(self.design, channel) for channel in range(header.channels * self.design.periodic)]
 
     @property
     def warnings(self) -> list[str]:
@@ -90,7 +99,9 @@ class Demodulators:
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
         """(intervals, N) -> (intervals, M)."""
         if self._banks:
-            return samples @ self._banks[channel].T
+            return self._banks[channel].apply(samples)
+        if self.design.sampled:
+            return np.take_along_axis(samples, self.design.places(channel, first, first + len(samples))[0], axis=1)
         chips = self.design.sequence(channel, first * samples.shape[1], first * samples.shape[1] + samples.size)
         sums = np.add.reduceat(chips.reshape(-1, *samples.shape) * samples, self.header.dumps[0][:: len(chips)], axis=2)
         return np.moveaxis(sums, 0, 2).reshape(len(samples), -1)
@@ -103,7 +114,7 @@ class Demodulators:
     def run(self, audio: Iterable[np.ndarray], threads: Threads) -> Iterator[Readings]:
         """Measure (channels, frames) blocks of any lengths; the result does not depend on those."""
         header = self.header
-        front = FrontEnd(header.frames_per_chip, header.interval, header.kernel_degree, header.hold, self._device)
+        front = FrontEnd(header.frames_per_chip, header.interval, header.kernel, header.hold, self._device)
         if header.mono:
             audio = map(mix_down, audio)
         tape = Tape(audio, (header.channels,))

@@ -1,50 +1,16 @@
 """The analogue half of a demodulator: integrals of the continuous signal against each chip's kernel."""
 
 from fractions import Fraction
-from math import ceil, inf
+from math import ceil
 
 import numpy as np
 
 from rdcs.acquisition.flaws import Device
 from rdcs.acquisition.jitter import Slivers
-from rdcs.model.resample import LowPass, Resampler, Response
+from rdcs.model.hold import first_centre, frame_response
+from rdcs.model.resample import Resampler
 from rdcs.model.splines import bspline, overhang, wrap_edges
-
-_SINC = LowPass(lobes=32, beta=14.0)  # within 1e-6 of ideal interpolation up to 0.43 × the file's rate
-
-
-def _response(hold: str, degree: int, width: float, start: float = -inf, leak: float = 0) -> Response:
-    """What one frame adds to the integral over t > start against exp(leak t) × a kernel of `width` frames a chip."""
-    if hold == "sinc":
-        return _SINC.over_spline(degree, width, start=start, tilt=leak)
-    half = (degree + 1) / 2
-
-    def area_until(frames: np.ndarray) -> np.ndarray:
-        until = np.maximum(frames / width, start)
-        if not leak:
-            return bspline(until, degree, derivative=-1)
-        nodes, weights = np.polynomial.legendre.leggauss(6 + ceil(leak))
-        area = np.zeros(until.shape)
-        for knot in np.arange(-half, half):
-            radius = np.clip(until - knot, 0, 1) / 2
-            for node, weight in zip(nodes, weights, strict=True):
-                t = knot + radius * (node + 1)
-                area += weight * radius * bspline(t, degree) * np.exp(leak * t)
-        return area
-
-    return Response.exact(lambda u: area_until(1 - u) - area_until(-u), half * width + 1)
-
-
-def _point_response(hold: str, kernel: int, width: float) -> Response | None:
-    """That of the signal as an edge of this kernel sees it."""
-    if kernel:
-        return _response(hold, kernel - 1, width)
-    return Response.smooth(_SINC, _SINC.half_width) if hold == "sinc" else None
-
-
-def whole_kernels(frames_per_chip: Fraction, kernel: int, hold: str) -> Resampler:
-    """From frames to the integral against each chip's kernel, none of them cut."""
-    return Resampler(_response(hold, kernel, float(frames_per_chip)), frames_per_chip, frames_per_chip / 2)
+from rdcs.settings.options import POINT_KERNEL
 
 
 class FrontEnd:
@@ -67,23 +33,28 @@ class FrontEnd:
         self._interval = interval
         self._extra = overhang(kernel)
         self._device = device
+        self._points = kernel == POINT_KERNEL
         step = frames_per_chip
         width = float(frames_per_chip)
         leak = device.leak if device else 0
         self._step = step
         self._origin = -delay * step
-        self._whole = Resampler(_response(hold, kernel, width, leak=leak), step, self._origin + step / 2)
+        self._whole = Resampler(
+            frame_response(hold, kernel, width, leak=leak), step, self._origin + step * first_centre(kernel)
+        )
         centres = [Fraction(2 * n + 1, 2) for n in range(-self._extra, self._extra)]
         self._after_edge = [
             Resampler(
-                _response(hold, kernel, width, -float(centre), leak), step * interval, self._origin + step * centre
+                frame_response(hold, kernel, width, -float(centre), leak), step * interval, self._origin + step * centre
             )
             for centre in centres
         ]
-        self._ramps = bspline(np.arange(-self._extra, self._extra + 1.0), kernel - 1, derivative=-1)
+        self._ramps = bspline(np.arange(-self._extra, self._extra + 1.0), max(kernel, 0) - 1, derivative=-1)
         self._slivers = None
         if device and device.jitter:
-            self._slivers = Slivers(_point_response(hold, kernel, width), step, device.jitter)
+            # An edge of a kernel sees the signal through the B-spline of one degree less.
+            at_edge = frame_response(hold, max(kernel - 1, POINT_KERNEL), width)
+            self._slivers = Slivers(None if hold == "zoh" and not kernel else at_edge, step, device.jitter)
 
     def span(self, start: int, stop: int) -> tuple[int, int]:
         """The frames that intervals `start` to `stop` depend on."""
@@ -101,8 +72,12 @@ class FrontEnd:
         if self._slivers and self._device:
             first = start * self._interval - self._extra
             shifts = self._device.edge_shifts(first, whole.shape[1] + 1)
-            slivers = self._slivers.integrate(frames, float(self._origin + first * self._step - origin), shifts)
-            whole += np.diff(slivers)
+            first_edge = float(self._origin + first * self._step - origin)
+            if self._points:
+                whole = self._slivers.values(frames, first_edge, shifts[:-1])
+            else:
+                slivers = self._slivers.integrate(frames, first_edge, shifts)
+                whole += np.diff(slivers)
             for n, part in enumerate(parts):  # a ramp that a dump cuts shares out its sliver as it does its area
                 opening, closing = (
                     slivers[:, m :: self._interval][:, : part.shape[1]] * self._ramps[m] for m in (n, n + 1)

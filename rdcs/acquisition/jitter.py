@@ -36,6 +36,11 @@ class Slivers:
             )
         total = np.zeros((len(frames), len(shifts)))
         for node, weight in zip(*self._rule, strict=True):
-            samples, phases = np.divmod(due + moved * (node + 1) / 2, 1)
-            total += weight * self._point.at(frames, samples.astype(np.intp) - self._point.reach, phases)
+            total += weight * self.values(frames, first_edge, shifts * (node + 1) / 2)
         return total * shifts / 2
+
+    def values(self, frames: np.ndarray, first_edge: float, shifts: np.ndarray) -> np.ndarray:
+        """The signal itself at the moments when those edges come, as a sampler with jitter takes it."""
+        assert self._point
+        samples, phases = np.divmod(first_edge + self._width * (np.arange(len(shifts)) + shifts), 1)
+        return self._point.at(frames, samples.astype(np.intp) - self._point.reach, phases)

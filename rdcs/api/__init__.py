@@ -6,7 +6,7 @@ from rdcs.api.verbs import assemble, calibrate, compare, load, measure, reconstr
 from rdcs.evaluation.scores import Scores
 from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import Measurements
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.by_piece.sensing import Sensing
 
 __all__ = [
     "Calibration",

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.acquisition.frontend import whole_kernels
 from rdcs.api.results import Reconstruction, reconstruction, warn_of
 from rdcs.api.verbs import calibration_of
 from rdcs.common.errors import RdcsError, UsageError
@@ -15,15 +14,17 @@ from rdcs.common.streams import Tape, threads
 from rdcs.model.audio import channels_first, mix_down
 from rdcs.model.bases import basis
 from rdcs.model.calibration import Calibration
+from rdcs.model.hold import whole_kernels
 from rdcs.model.measurements import Header, Measurements, check_rates
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.recovery import intervals, pieces
+from rdcs.recovery.by_interval import intervals
+from rdcs.recovery.by_interval.external import checked, within_bounds
+from rdcs.recovery.by_interval.theta import theta
+from rdcs.recovery.by_piece import pieces
+from rdcs.recovery.by_piece.sensing import Sensing
 from rdcs.recovery.pipeline import Decoder
-from rdcs.recovery.qcbp.external import checked, within_bounds
-from rdcs.recovery.sensing import Sensing
-from rdcs.recovery.theta import theta
 from rdcs.settings.config import configure
-from rdcs.settings.options import BY_INTERVAL, Recovery
+from rdcs.settings.options import Recovery
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +72,7 @@ def problem(
     `settings` are the flags of `rdcs reconstruct`, such as `basis="dft"` or `kappa=0.01`.
     """
     recovery = replace(configure(Recovery, config, settings), solver="admm")
-    if recovery.method not in BY_INTERVAL:
+    if not recovery.by_interval:
         raise UsageError(
             f"the {recovery.method} method has no problem for each interval; use embedded or filter, or `sensing`"
         )
@@ -79,7 +80,9 @@ def problem(
     device = decoder.device
     header = decoder.header
     if not device.repeats:
-        raise RdcsError("its chips run on, so each interval has a theta of its own; pass your solver to reconstruct")
+        raise RdcsError(
+            "its chips are not periodic, so each interval has its own theta; pass your solver to reconstruct"
+        )
     thetas = np.stack([theta(device.shared(channel).matrix, header, recovery) for channel in range(header.channels)])
     return Problem(thetas, *_observed(decoder), measurements, recovery, device.calibration)
 
@@ -105,7 +108,7 @@ class _Ends:
         if calibration and calibration.fronts:
             heard = [front.applied(own, float(step)) for front, own in zip(calibration.fronts, sound, strict=True)]
             sound = np.stack([own[: min(map(len, heard))] for own in heard])
-        kernels = whole_kernels(step, header.kernel_degree, header.hold)
+        kernels = whole_kernels(step, header.kernel, header.hold)
         chips = -MARGIN, self.whole.n - MARGIN
         return np.ascontiguousarray(kernels.apply(Tape([sound], (len(sound),)).read(*kernels.span(*chips)), *chips).T)
 

@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.api.results import Reconstruction, reconstruction, warn_of
-from rdcs.common.errors import RdcsError, naming
+from rdcs.common.errors import RdcsError, UsageError, naming
 from rdcs.common.streams import threads
 from rdcs.evaluation import alignment
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.calibrations import load_calibration, save_calibration
 from rdcs.files.measurements import open_measurements, save_measurements
 from rdcs.jobs.measure import own_chips
-from rdcs.model import recorded
+from rdcs.model import listed, recorded
 from rdcs.model.audio import channels_first, excerpt, mix_down
 from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import Header, Measurements
-from rdcs.recovery.check import estimate_snr
+from rdcs.recovery.by_interval.external import UserFunction
+from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
-from rdcs.recovery.qcbp.external import UserFunction
 from rdcs.settings.capture import Capture
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Recovery
@@ -116,7 +116,14 @@ def compare(
     return scores
 
 
-def assemble(y: ArrayLike, chips: ArrayLike, rate: float | str, **settings: Any) -> Measurements:
+def assemble(
+    y: ArrayLike,
+    chips: ArrayLike | None = None,
+    rate: float | str | None = None,
+    *,
+    at: ArrayLike | None = None,
+    **settings: Any,
+) -> Measurements:
     """Build measurements from what real hardware recorded. Warns of readings or chips that look wrong.
 
     Args:
@@ -125,7 +132,15 @@ def assemble(y: ArrayLike, chips: ArrayLike, rate: float | str, **settings: Any)
         rate: the chipping rate in Hz.
         settings: the flags of `rdcs assemble`, such as `sample_rate=44100` or `bipolar=True`.
     """
+    if rate is None or (chips is None) == (at is None):
+        raise UsageError("give the rate, and either chips or the samples' positions as `at`")
     capture = Capture.layered({"rate": rate}, settings)
+    if at is not None:
+        listed.check_settings(capture)
+        made, about_values = listed.assemble(y, listed.checked_positions(at, capture), capture)
+        warn_of(about_values)
+        return made
+    assert chips is not None
     bank, about_chips = recorded.chips_of(chips, capture.bipolar, bool(capture.chips_per_reading))
     made, about_readings = recorded.assemble(y, bank, capture)
     warn_of(about_chips + about_readings)

@@ -29,7 +29,7 @@ class Channel:
         self._waveforms = Waveforms(header, taken.design, channel, start, stop)
         self.branches = taken.design.mixers if taken.design.running else header.branches
         self._repeats = not taken.design.running
-        self.has_edges = not header.kernel_degree  # the terms are those of chips that switch
+        self.has_edges = not header.kernel  # the terms are those of chips that switch
         self.y = self.by_branch(taken.y[start:stop, channel].astype(float))
         self.unclipped = self.by_branch(taken.readings.clipped(header.full_scale)[start:stop, channel] == 0)
         self._lengths = self.by_branch(np.tile(self._waveforms.lengths, (stop - start, 1)))

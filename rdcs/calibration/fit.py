@@ -135,7 +135,7 @@ def _calibration(fits: Sequence[Judged], taken: Measurements, phase: int) -> Cal
         unexplained=np.stack([own.unexplained for own in fits]),
         delay_seconds=float(delay / header.rate),
         rate=header.rate,
-        chips_digest=taken.design.digest(header.kernel_degree, any_sequence=True),
+        chips_digest=taken.design.digest(header.kernel, any_sequence=True),
         drift_ppm=float(1e6 * drift),
         phase=phase,
         response=response if response.any() else None,

@@ -38,7 +38,7 @@ class Probe:
         self._spectrum = scipy.fft.rfft(samples, self._size).astype(np.complex64)
         if header.hold == "zoh":
             self._spectrum *= np.sinc(self.cycles / self._step) * np.exp(-1j * np.pi * self.cycles / self._step)
-        self.kernel = np.sinc(self.cycles) ** (header.kernel_degree + 1)
+        self.kernel = np.sinc(self.cycles) ** (header.kernel + 1)
 
     def exact(self, path: Path, start: int, stop: int) -> np.ndarray:
         """The kernel integrals, as acquisition computes them."""

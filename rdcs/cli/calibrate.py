@@ -5,7 +5,7 @@ from typing import Annotated
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task, say_written
-from rdcs.cli.settings import ProbeFlags
+from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.pictures import check_picture
@@ -79,14 +79,14 @@ def calibrate(
 
 def probe(
     output: Annotated[str, flags.output_flag("The audio file to write; - is standard output.")],
-    given: ProbeFlags,
+    given: Annotated[Given, FlagsOf(Probing)],
     reporting: flags.Reporting,
 ) -> None:
     """Write noise to play into a device, for `rdcs calibrate`."""
     from rdcs.files.audio_out import output_format
     from rdcs.jobs.probe import write_probe
 
-    settings = Probing.layered(vars(given))
+    settings = Probing.layered(given)
     output_format(output, "PCM_24")
     record = run_task(
         "Writing", lambda _: write_probe(output, settings), reporting, reads=[], writes={"output": output}, keys={}

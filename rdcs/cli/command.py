@@ -1,7 +1,8 @@
 """Commands whose flags come in typed groups.
 
 Typer reads flags from a function's signature, one parameter each. Here a parameter may be a dataclass instead:
-its fields are the flags, and the command is given the instance.
+its fields are the flags, and the command is given the instance. A parameter that is marked `FlagsOf` some settings
+stands for their flags, and the command is given a dictionary.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,8 @@ from inspect import Parameter, Signature, signature
 from typing import Any
 
 import typer
+
+from rdcs.cli.settings import FlagsOf
 
 
 def add_command(app: typer.Typer, function: Callable[..., None], *examples: str) -> None:
@@ -20,6 +23,9 @@ def add_command(app: typer.Typer, function: Callable[..., None], *examples: str)
             members = signature(parameter.annotation).parameters  # type: ignore[arg-type]
             groups[parameter.name] = parameter.annotation, list(members)
             flat += members.values()
+        elif isinstance(mark := getattr(parameter.annotation, "__metadata__", [None])[0], FlagsOf):
+            flat += (flags := mark.parameters())
+            groups[parameter.name] = dict, [flag.name for flag in flags]
         else:
             flat.append(parameter)
 

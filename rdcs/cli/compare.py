@@ -6,9 +6,9 @@ from typing import Annotated
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task
-from rdcs.cli.settings import HARDWARE
 from rdcs.files.pictures import check_picture
 from rdcs.running.tasks import Record
+from rdcs.settings.schema import HARDWARE
 
 EXAMPLES = (
     "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",
@@ -58,7 +58,7 @@ def compare(
     if plot is not None:
         check_picture(plot)
     own = scorers(score, Plugins(plugin or []))
-    if plugin and not own:
+    if plugin and not any(scorer.plugged for scorer in own.values()):
         console.warn("--plugin has no effect without --score; add one, as in --score mine:stoi")
     record = run_task(
         "Comparing",

@@ -9,13 +9,13 @@ import typer
 from rdcs.cli import console
 from rdcs.common.platforms import expand_wildcards
 from rdcs.running.workers import Workers
-from rdcs.settings.schema import parse
+from rdcs.settings.entries import SCORES
+from rdcs.settings.schema import STUDIES, parse
 from rdcs.settings.values import whole
 
 Text = str | None  # values stay text here: `rdcs.settings` parses flags and configs alike
 
 FILES = "Files and running"
-STUDIES = "For studies of the method"
 
 
 def flag(metavar: str, about: str, *names: str, panel: str = "Settings") -> Any:
@@ -50,7 +50,7 @@ Plugins = Annotated[
 ]
 Scoring = Annotated[
     list[str] | None,
-    flag("NAME:FUNCTION", "Add a plug-in's score of (reference, estimate, sample_rate).", "--score", panel=STUDIES),
+    flag("NAME", f"Add a score, or a plug-in's NAME:FUNCTION. {SCORES.described()}", "--score", panel=STUDIES),
 ]
 Perceptual = Annotated[
     bool, toggle("--perceptual", "Add zimtohrli_mos: a model's estimate of opinion, not a listening test.", "Settings")

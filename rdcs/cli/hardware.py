@@ -3,12 +3,16 @@
 from typing import Annotated
 
 from rdcs.cli import flags, measure
+from rdcs.cli.flags import Text
 from rdcs.cli.runner import run_task, say_written
-from rdcs.cli.settings import CaptureFlags, NotationFlags
+from rdcs.cli.settings import FlagsOf, Given
+from rdcs.common.errors import UsageError
 from rdcs.settings.capture import Capture, Notation
 
 CHIPS_EXAMPLES = ("rdcs chips song.npz -o chips.npy", "rdcs chips song.npz -o chips.mat")
 ASSEMBLE_EXAMPLES = (
+    "rdcs assemble y.npy phi.npy --rate 8k --point-samples",
+    "rdcs assemble values.csv --at positions.csv --rate 44100 --frames 100000",
     "rdcs assemble y.csv chips.csv --rate 24k -o recorded.npz",
     "rdcs assemble y.csv sequence.csv --chips-per-reading 2 --rate 24k -o recorded.npz",
     "rdcs assemble ila.csv:4 chips.csv --radix 16 --signed-bits 12 --rate 24k -o recorded.npz",
@@ -23,7 +27,7 @@ def chips(
     ],
     reporting: flags.Reporting,
 ) -> None:
-    """Export the chips as a (channels, M, N) array, or one period of a running sequence as (channels, period)."""
+    """Export the chips: a (channels, M, N) matrix, one period of a free-running sequence, or the samples' positions."""
     from rdcs.files.arrays import array_format
     from rdcs.jobs.hardware import export_chips
 
@@ -41,26 +45,42 @@ def chips(
 
 
 def assemble(
-    y: Annotated[str, flags.argument("Y", "Readings, a row an interval: text, .xlsx, .npy, .npz or .mat.")],
-    chips: Annotated[str, flags.argument("CHIPS", "A row a branch. For both: FILE:SHEET, FILE:CH1,CH2, FILE:VAR:2-5.")],
-    output: Annotated[str, flags.output_flag("The measurement file to write.")],
-    given: CaptureFlags,
-    written: NotationFlags,
+    y: Annotated[str, flags.argument("Y", "Readings, a row for each interval: text, .xlsx, .npy, .npz or .mat.")],
+    chips: Annotated[
+        Text, flags.argument("[CHIPS]", "A row for each branch. For any table: FILE:SHEET, FILE:CH1,CH2, FILE:VAR:2-5.")
+    ] = None,
+    at: Annotated[
+        Text, flags.flag("TABLE", "In place of CHIPS: Y holds single samples, at these indices from 0.")
+    ] = None,
+    output: Annotated[
+        Text, flags.output_flag("The measurement file to write. Default: Y's name, ending in .npz.")
+    ] = None,
+    *,
+    given: Annotated[Given, FlagsOf(Capture)],
+    written: Annotated[Given, FlagsOf(Notation)],
     reporting: flags.Reporting,
 ) -> None:
-    """Build a measurement file from measurements and chips recorded elsewhere."""
+    """Build a measurement file from readings and chips, or from samples and positions, recorded elsewhere."""
     from rdcs.files.tables import split_name
-    from rdcs.jobs.hardware import assemble_file
+    from rdcs.jobs.hardware import assemble_file, assemble_samples
+    from rdcs.jobs.plan import name_outputs
+    from rdcs.model import listed
 
-    capture = Capture.layered(vars(given))
-    notation = Notation.layered(vars(written))
+    capture = Capture.layered(given)
+    notation = Notation.layered(written)
+    second = chips or at
+    if not second or (chips and at):
+        raise UsageError("give either a table of CHIPS, or --at with a table of the samples' positions")
+    if at:
+        listed.check_settings(capture)
+    (target,) = name_outputs([split_name(y)[0]], output, None, ".npz")
     record = run_task(
         "Assembling",
-        lambda _: assemble_file(y, chips, output, capture, notation),
+        lambda _: (assemble_samples if at else assemble_file)(y, second, target, capture, notation),
         reporting,
-        reads=[split_name(name)[0] for name in (y, chips)],
-        writes={"output": output},
+        reads=[split_name(name)[0] for name in (y, second)],
+        writes={"output": target},
         keys={"input": y},
-        subjects=[y, chips],
+        subjects=[y, second],
     )
-    say_written([y, chips], [output], measure.summary(record), reporting)
+    say_written([y, second], [target], measure.summary(record), reporting)

@@ -32,7 +32,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         "intervals": "{intervals} of {interval} chips",
         "branches": "{branches}: ratio {ratio:.4g}, {measurements_per_second:g} measurements/s a channel",
         "chips": "{chips}, seed {seed}" + mixers + phase + flipping + register + prefiltered,
-        "kernel": "degree {kernel_degree}",
+        "kernel": "none: point samples" if record["point_samples"] else "degree {kernel_degree}",
         "noise": "{noise:g}",
         "bits": "{bits}" if record["bits"] else "not quantized",
         "flaws": ", ".join(flaws) + clipping(record) or "none",

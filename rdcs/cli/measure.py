@@ -5,7 +5,7 @@ from typing import Annotated
 
 from rdcs.cli import flags
 from rdcs.cli.batch import Batch
-from rdcs.cli.settings import MeasureFlags
+from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.quoting import counted
 from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
@@ -30,15 +30,15 @@ def summary(record: Record) -> str:
 
 def measure(
     inputs: Annotated[list[str], flags.files("AUDIO...", "Recordings; - is standard input.")],
-    given: MeasureFlags,
+    given: Annotated[Given, FlagsOf(Acquisition)],
     batching: flags.Batching,
     config: flags.Config = None,
 ) -> None:
     """Simulate a bank of random demodulators: song.wav -> song.npz."""
-    settings = configure(Acquisition, config, vars(given))
+    settings = configure(Acquisition, config, given)
     from rdcs.jobs.measure import measure_file, own_chips
 
     chips, doubts = own_chips(settings)
-    warnings = settings.warnings_about(vars(given)) + doubts
+    warnings = settings.warnings_about(given) + doubts
     batch = Batch(inputs, batching, ".npz", also_read=[*filter(None, [settings.chips_from])], warnings=warnings)
     batch.run("Measuring", partial(measure_file, settings=settings, chips=chips), summary)

@@ -7,15 +7,17 @@ from rdcs.cli import flags
 from rdcs.cli.batch import Batch
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.measure import clipping
-from rdcs.cli.settings import AUDIO, HARDWARE, RecoveryFlags
+from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.quoting import counted
 from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
+from rdcs.settings.schema import HARDWARE, OUTPUT
 
 EXAMPLES = (
     "rdcs reconstruct song.npz",
     "rdcs reconstruct *.npz --method joint --out-dir audio",
+    "rdcs reconstruct y.npz --method filter --tol 1e-6 -o x.npy",
     "rdcs reconstruct song.npz -o - | ffmpeg -i - song.opus",
 )
 _HINT = "This is the paper's method, which plain downsampling usually beats; --method joint is some 3 dB better."
@@ -32,7 +34,7 @@ def _summary(record: Record) -> str:
 
 def reconstruct(
     inputs: Annotated[list[str], flags.files("NPZ...", "Measurement files; - is standard input.")],
-    given: RecoveryFlags,
+    given: Annotated[Given, FlagsOf(Recovery)],
     batching: flags.Batching,
     config: flags.Config = None,
     check: Annotated[
@@ -42,25 +44,25 @@ def reconstruct(
         Text, flag("FILE.npz", "Undo the flaws that `rdcs calibrate` found.", panel=HARDWARE)
     ] = None,
     plugin: flags.Plugins = None,
-    spline: Annotated[Text, flag("FILE.npz", "Also write t, c, k for scipy's BSpline.", panel=AUDIO)] = None,
+    spline: Annotated[Text, flag("FILE.npz", "Also write t, c, k for scipy's BSpline.", panel=OUTPUT)] = None,
 ) -> None:
     """Recover the audio: song.npz -> song.reconstructed.wav."""
-    settings = configure(Recovery, config, vars(given))
+    settings = configure(Recovery, config, given)
     batch = Batch(
         inputs,
         batching,
         ".reconstructed.wav",
         {} if spline is None else {"spline": spline},
         [calibration] if calibration else [],
-        settings.warnings_about(vars(given)),
-        None if given.method or config else _HINT,
+        settings.warnings_about(given),
+        None if given["method"] or config else _HINT,
     )
-    from rdcs.files.audio_out import output_format
     from rdcs.files.calibrations import load_calibration
     from rdcs.jobs.plugins import Plugins
-    from rdcs.jobs.reconstruct import reconstruct_file
+    from rdcs.jobs.reconstruct import check_output_form, reconstruct_file
 
-    output_format(batch.outputs[0], settings.subtype)
+    check_output_form(batch.outputs[0], settings)
+    settings.require_extras()
     device = None if calibration is None else load_calibration(calibration)
     serving = Plugins(plugin or []).serving(settings)
     if plugin and not serving:

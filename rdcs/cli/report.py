@@ -6,12 +6,13 @@ from typing import Annotated
 
 from rdcs.cli import flags
 from rdcs.cli.batch import Batch
-from rdcs.cli.flags import STUDIES, flag
-from rdcs.cli.settings import DesignFlags
+from rdcs.cli.flags import flag
+from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.errors import UsageError
 from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Recovery
+from rdcs.settings.schema import STUDIES
 
 EXAMPLES = (
     "rdcs report song.wav",
@@ -42,7 +43,7 @@ def report(
     method: Annotated[Several, flag("NAME,...", "Further versions: filter, or a plug-in's.", panel=STUDIES)] = None,
     solver: Annotated[Several, flag("NAME,...", "Further versions: spgl1, or a plug-in's.", panel=STUDIES)] = None,
     *,
-    given: DesignFlags,
+    given: Annotated[Given, FlagsOf(Acquisition, without=Acquisition.exclusive)],
     batching: flags.Batching,
     config: flags.Config = None,
     score: flags.Scoring = None,
@@ -59,10 +60,10 @@ def report(
     sizes = [{name: value} for name, values in listed.items() for value in _each(values)] or [{}]
     if batching.output and Path(batching.output).suffix.lower() not in ("", ".html", ".htm", ".xhtml"):
         raise UsageError(f"{batching.output}: a report is a page that plays sound; end the name in .html")
-    (duration,) = {configure(Acquisition, config, size | vars(given)).duration for size in sizes}
+    (duration,) = {configure(Acquisition, config, size | given).duration for size in sizes}
     if duration and duration > MOST_SECONDS:
         raise UsageError(f"a page holds at most {MOST_SECONDS} s; give a shorter --duration")
-    calls = [Call(config, size | vars(given) | ({} if duration else {"duration": _SECONDS})) for size in sizes]
+    calls = [Call(config, size | given | ({} if duration else {"duration": _SECONDS})) for size in sizes]
     configured = configure(Recovery, config, {})
     solvers = [Recovery(solver=name).solver for name in _each(solver)] or [configured.solver]
     methods = [Recovery(method=name).method for name in _each(method)] or [configured.method]
@@ -70,7 +71,7 @@ def report(
     further += [("method", name) for name in methods if name not in ("embedded", "joint")]
     if plugin and not score and not any(":" in name for _, name in further):
         raise UsageError("--plugin needs something to run; add one, as in --solver mine:omp")
-    unused = configure(Acquisition, config, sizes[0] | vars(given)).warnings_about(vars(given))
+    unused = configure(Acquisition, config, sizes[0] | given).warnings_about(given)
     batch = Batch(inputs, batching, ".html", warnings=unused)
     plugins = Plugins(plugin or [])
     for kind, name in further:

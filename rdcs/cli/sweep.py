@@ -10,12 +10,13 @@ import typer
 from rdcs import __version__
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
-from rdcs.cli.settings import ExcerptFlags
+from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common import extras
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.quoting import counted
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import make_folder
+from rdcs.settings.options import Acquisition
 
 if TYPE_CHECKING:
     from rdcs.sweep.grid import Grid
@@ -96,7 +97,7 @@ def sweep(
     score: flags.Scoring = None,
     plugin: flags.Plugins = None,
     *,
-    part: ExcerptFlags,
+    part: Annotated[Given, FlagsOf(Acquisition, only=("start", "duration"))],
     cores: flags.Cores,
     reporting: flags.Reporting,
 ) -> None:
@@ -110,7 +111,7 @@ def sweep(
 
     plugins = Plugins(plugin or [])
     own_scores = scorers(score, plugins, RESERVED)
-    grid = read_grid(config, own_scores, **vars(part))
+    grid = read_grid(config, own_scores, **part)
     workers = cores.workers()
     count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
     plan = plan_trials(grid, audio or [], count, plugins)

@@ -10,6 +10,9 @@ _EXTRAS = {
     "openpyxl": ("openpyxl", "formats"),
     "matplotlib": ("Matplotlib", "plot"),
     "zimtohrli": ("Zimtohrli", "perceptual"),
+    "sklearn": ("scikit-learn", "rivals"),
+    "pylops": ("PyLops", "rivals"),
+    "pystoi": ("pystoi", "rivals"),
     "distributed": ("Dask", "cluster"),
 }
 
@@ -23,6 +26,8 @@ def installed(module: str) -> bool:
 
 def advice(module: str) -> str:
     """What to say after "needs" when this module is missing."""
+    if module not in _EXTRAS:
+        return f"the Python module {module}; install it with pip"
     name, extra = _EXTRAS[module]
     return f'{name}, of the extra rdcs[{extra}]; in the rdcs checkout run: pip install ".[{extra}]"'
 

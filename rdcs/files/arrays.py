@@ -1,13 +1,17 @@
 """Plain arrays for other programs: .npy, .csv and .mat, and waveforms for a circuit simulator."""
 
+import struct
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
-from rdcs.common.errors import UsageError
+from rdcs.common.errors import RdcsError, UsageError
 from rdcs.files.atomic import STANDARD_STREAM, writing
 
+ARRAYS = (".npy", ".csv", ".mat")
 WAVEFORMS = ".pwl"
 _RAMP = 1 / 16  # of a chip
 _AT_ONCE = 1 << 16  # values
@@ -16,7 +20,7 @@ _AT_ONCE = 1 << 16  # values
 def array_format(path: str | Path) -> str:
     """The suffix that decides the format. Standard streams carry CSV."""
     suffix = ".csv" if path == STANDARD_STREAM else Path(path).suffix.lower()
-    if suffix not in (".npy", ".csv", ".mat", WAVEFORMS):
+    if suffix not in (*ARRAYS, WAVEFORMS):
         raise UsageError(f"{path}: unknown kind of array file; end the name in .npy, .csv, .mat or .pwl")
     return suffix
 
@@ -37,6 +41,52 @@ def write_array(path: str | Path, name: str, array: np.ndarray) -> None:
             from scipy.io import savemat
 
             savemat(file, {name: array})
+
+
+@dataclass
+class SampleWriter:
+    """Writes a recording as a (frames, channels) array of doubles, block by block. It mirrors `AudioWriter`."""
+
+    suffix: str
+    sample_rate: int
+    channels: int
+    frames: int
+    peak: float = 0.0
+    subtype = "DOUBLE"
+    clipped = 0
+    lost_layout = None
+
+    def write(self, file: BinaryIO, blocks: Iterable[np.ndarray]) -> None:
+        shape = (self.frames, self.channels)
+        if self.suffix == ".npy":
+            np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": shape})
+        elif self.suffix == ".mat":
+            self._open_mat(file)
+        origin = file.tell()
+        for block in blocks:
+            self.peak = max(self.peak, float(np.abs(block).max()))
+            if self.suffix == ".csv":
+                file.write("".join(",".join(map(repr, frame)) + "\n" for frame in block.T.tolist()).encode())
+            elif self.suffix == ".npy":
+                file.write(block.T.astype("<f8").tobytes())
+            else:  # MATLAB keeps each column whole
+                for channel, samples in enumerate(block):
+                    file.seek(origin + 8 * channel * self.frames)
+                    file.write(samples.astype("<f8").tobytes())
+                origin += 8 * block.shape[1]
+
+    def _open_mat(self, file: BinaryIO) -> None:
+        """Write `fs`, and the head of `x`. SciPy would need all of x in memory."""
+        from scipy.io import savemat
+
+        size = 8 * self.frames * self.channels
+        if size >= 2**31 - 64:
+            raise RdcsError("a .mat file cannot hold an array of over 2 GB; write a .npy")
+        savemat(file, {"fs": float(self.sample_rate)})
+        # The tags are those of a matrix, its class (double), its dimensions, its name and its data.
+        file.write(
+            struct.pack("=10I2H4s2I", 14, 48 + size, 6, 8, 6, 0, 5, 8, self.frames, self.channels, 1, 1, b"x", 9, size)
+        )
 
 
 def write_waveforms(path: str | Path, blocks: Iterable[np.ndarray], rate: float) -> None:

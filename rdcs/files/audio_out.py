@@ -34,11 +34,12 @@ _COMPRESSED = ("FLAC", "OGG", "MP3")
 _SLICE = 1 << 14  # frames; libvorbis keeps a whole write on the stack
 
 
-def output_format(path: str | Path, subtype: str | None) -> str:
+def output_format(path: str | Path, subtype: str | None, other_endings: Iterable[str] = ()) -> str:
     """The container that a name asks for. It must be able to hold `subtype`, if that was given."""
     suffix = Path(path).suffix.lower()
     if suffix not in _FORMATS:
-        raise UsageError(f"{path}: cannot write {suffix} audio; end the name in one of {' '.join(_FORMATS).strip()}")
+        endings = " ".join(filter(None, [*_FORMATS, *other_endings]))
+        raise UsageError(f"{path}: cannot write {suffix} audio; end the name in one of {endings}")
     name = _FORMATS[suffix]
     if subtype and subtype not in _SUBTYPES[name]:
         raise UsageError(f"{path}: {name} cannot hold {subtype}; use a --subtype of {', '.join(_SUBTYPES[name])}")

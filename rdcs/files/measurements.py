@@ -6,7 +6,7 @@ from dataclasses import MISSING, asdict, fields
 from itertools import repeat
 from math import prod
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -17,14 +17,19 @@ from rdcs.files.inputs import reading
 from rdcs.files.npz import NpzWriter
 from rdcs.files.scratch import spool_beside
 from rdcs.files.versioned import Versioned
-from rdcs.model import lfsr
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
+from rdcs.settings.entries import Key
 
-FORMAT_VERSION = 2  # which differs from 1 only in having several mixers, and is written only for those
+FORMAT_VERSION = 3
 _OFF = {"bits": 0, "prefilter": -1}  # how None is stored; any other setting that is off is left out
 _PIECE = 1 << 19  # values
+
+
+def _oldest_format(header: Header) -> int:
+    """A file is written in the oldest format that can hold it, so that earlier releases read as much as they can."""
+    return max(header.family.format_version, 2 * bool(header.mixers), 3 * bool(header.point_samples))
 
 
 def write_measurements(
@@ -38,7 +43,7 @@ def write_measurements(
                 steps.append(part.steps)
         final = header()
         scalars = {
-            "format_version": FORMAT_VERSION if final.mixers else 1,
+            "format_version": _oldest_format(final),
             **asdict(final),
             "rate": float(final.rate),
             "ratio": final.ratio,
@@ -68,16 +73,35 @@ class MeasurementFile:
         self.header = header = self._header()
         self.design = header.design(self._design())
         shape = (header.intervals, header.channels, header.branches)
-        self._values = self._arrays.array("codes" if header.bits else "y", shape)
-        self._steps = self._arrays.array("steps", shape[:2]) if header.bits else None
+        self._listed = self._listed_samples() if header.samples else None
+        parts: Iterable[Readings]
+        if self._listed:
+            parts = [self._listed.readings]
+        else:
+            self._values = self._arrays.array("codes" if header.bits else "y", shape)
+            self._steps = self._arrays.array("steps", shape[:2]) if header.bits else None
+            parts = self.read(spans(header.intervals, max(1, _PIECE // prod(shape[1:]))))
         with np.errstate(over="ignore", invalid="ignore"):
-            for part in self.read(spans(header.intervals, max(1, _PIECE // prod(shape[1:])))):
+            for part in parts:
                 if not np.isfinite(part.y).all():
                     raise self._arrays.inconsistent("some measurements are NaN or infinite")
                 self.clipped += int(np.count_nonzero(part.clipped(header.full_scale)))
 
+    def _listed_samples(self) -> Measurements:
+        """Samples at listed positions are held in memory, as their positions are."""
+        header = self.header
+        for positions in self.design.banks(header.intervals * header.interval):
+            if np.unique(positions // header.interval, return_counts=True)[1].max() > header.branches:
+                raise self._arrays.inconsistent("an interval has more positions than branches")
+        values = self._arrays.array("y", (header.samples or 0, header.channels)).whole()
+        with np.errstate(over="ignore"):
+            return Measurements(header, self.design, Readings(values.astype(np.float32, order="C")))
+
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Readings]:
         """The readings of each of these consecutive stretches of intervals, from the first on."""
+        if self._listed:
+            yield from self._listed.read(spans)
+            return
         wanted = list(spans)
         all_steps = repeat(None) if self._steps is None else self._steps.stretches(wanted)
         for values, steps in zip(self._values.stretches(wanted), all_steps, strict=False):
@@ -87,7 +111,7 @@ class MeasurementFile:
                 yield Readings(values.astype(values.dtype.newbyteorder("="), order="C"), steps.astype(np.float32))
 
     def load(self) -> Measurements:
-        return Measurements(self.header, self.design, next(self.read([(0, self.header.intervals)])))
+        return self._listed or Measurements(self.header, self.design, next(self.read([(0, self.header.intervals)])))
 
     def _header(self) -> Header:
         required = {"chips", "interval", *(item.name for item in fields(Header) if item.default is MISSING)}
@@ -97,7 +121,7 @@ class MeasurementFile:
         values = {name: value for name, value in values.items() if name not in _OFF or value != _OFF[name]}
         values |= {
             name: bool(values[name])
-            for name in ("mono", "ambisonic", "simulated", "noise_stated")
+            for name in ("mono", "ambisonic", "simulated", "noise_stated", "point_samples")
             if values.get(name) in (0, 1)
         }
         values["mixers"] = None if values.get("mixers") == 1 else values.get("mixers")
@@ -107,58 +131,26 @@ class MeasurementFile:
             raise self._arrays.inconsistent(error) from None
 
     def _design(self) -> dict[str, np.ndarray]:
-        channels = self.header.channels
-        branches = self.header.branches
-        interval = self.header.interval
-        rows = {"rows": (channels, branches)}
-        signs = {"signs": (channels, interval)}
-        packed = {"packed": (channels, branches, -(-interval // 8))}
-        mixers = (channels, self.header.mixers) if self.header.mixers else (channels,)
-        shapes: dict[str, dict[str, Any]] = {
-            "wht": rows,
-            "scrambled": rows | signs,
-            "serial": signs,
-            "lfsr": {"taps": (channels, self._length("taps", 32)), "state": mixers},
-            "sequence": {"sequence": (*mixers, self._length("sequence", limits.MAX_CHIPS // prod(mixers)))},
-            **dict.fromkeys(("bernoulli", "markov"), packed),
-            "custom": {"bank": (channels, branches, interval)},
-        }
-        arrays = {name: self._arrays.array(name, shape).whole() for name, shape in shapes[self.header.chips].items()}
-        if self.header.chips == "lfsr":
-            return self._register(**arrays)
-        return {name: self._checked(name, array) for name, array in arrays.items()}
+        family = self.header.family
+        arrays = {name: self._chips(name, key) for name, key in family.keys(self.header).items()}
+        if family.fault and (fault := family.fault(arrays)):
+            raise self._arrays.inconsistent(fault)
+        return arrays
 
-    def _length(self, name: str, most: int) -> int:
-        """That of an array's last axis, which the settings leave open, if it is within reason."""
-        shape = self._arrays[name].shape if name in self._arrays else ()
-        return min(max(shape[-1] if shape else 1, 1), most)
-
-    def _register(self, taps: np.ndarray, state: np.ndarray) -> dict[str, np.ndarray]:
-        sound = np.isin(taps, range(1, 33)).all() and (taps == taps[0]).all() and len({*taps[0]}) == len(taps[0]) > 1
-        if not (
-            sound and all(float(own).is_integer() and 0 < own <= lfsr.period([int(taps.max())]) for own in state.flat)
-        ):
-            raise self._arrays.inconsistent("taps or state holds impossible values")
-        if not lfsr.is_maximal(taps[0].astype(int).tolist()):
-            raise self._arrays.inconsistent("its taps give no maximal-length sequence")
-        return {"taps": taps.astype(np.int32), "state": state.astype(np.int64)}
-
-    def _checked(self, name: str, array: np.ndarray) -> np.ndarray:
-        """A design array in its own type, if its values are possible."""
-        if name == "bank":
-            if not (np.abs(array, dtype=float) < 1e30).all():
-                raise self._arrays.inconsistent("some chips are NaN or infinite")
-            return array if array.dtype == np.int8 else array.astype(float)
-        possible, dtype = {
-            "rows": (np.arange(self.header.interval), np.int32),
-            **dict.fromkeys(("signs", "sequence"), (np.array([-1, 1]), np.int8)),
-            "packed": (np.arange(256), np.uint8),
-        }[name]
-        if not (name == "packed" and array.dtype == dtype) and not np.isin(array, possible).all():
+    def _chips(self, name: str, key: Key) -> np.ndarray:
+        """One of the design's arrays in its proper type, if its shape and its values are possible."""
+        shape = (self.header.channels, *(size for size in key.shape if size is not None))
+        if None in key.shape:
+            length = (self._arrays[name].shape or (1,))[-1]
+            shape = (*shape, min(max(length, 1), limits.MAX_CHIPS // prod(shape)))
+        array = self._arrays.array(name, shape).whole()
+        if not key.low <= array.min().item() <= array.max().item() <= key.high or (key.nonzero and not array.all()):
+            finite = np.isfinite(array).all()
+            raise self._arrays.inconsistent(f"{name} holds {'impossible' if finite else 'NaN or infinite'} values")
+        typed = array.astype(key.dtype or (np.int8 if array.dtype == np.int8 else float))
+        if key.dtype and not np.array_equal(typed, array):
             raise self._arrays.inconsistent(f"{name} holds impossible values")
-        if name == "rows" and not np.diff(np.sort(array), axis=1).all():
-            raise self._arrays.inconsistent("rows names one row twice")
-        return array.astype(dtype)
+        return typed
 
 
 @contextmanager

@@ -34,6 +34,8 @@ def calibrate_arrays(
 ) -> Calibration:
     """From a (channels, frames) probe. One of a single channel was fed to all of the device's."""
     header = taken.header
+    if taken.design.sampled:
+        raise CaptureError("it holds single samples, and has no mixers to calibrate; give a capture of a demodulator")
     check_rates(header.rate, sample_rate)
     probe = mix_down(probe) if header.mono else probe
     if len(probe) not in (1, header.channels):
@@ -42,7 +44,7 @@ def calibrate_arrays(
 
     def integrals(samples: np.ndarray, clock: Clock, start: int, stop: int) -> np.ndarray:
         own_step = step / (1 + Fraction(clock.drift))
-        front = FrontEnd(own_step, header.interval, header.kernel_degree, header.hold, delay=Fraction(clock.delay))
+        front = FrontEnd(own_step, header.interval, header.kernel, header.hold, delay=Fraction(clock.delay))
         return front.integrate(Tape([samples[None]], (1,)).read(*front.span(start, stop)), start, stop)[0]
 
     probes = [Probe(own, float(step), header, integrals) for own in probe]

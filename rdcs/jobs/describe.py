@@ -9,7 +9,7 @@ from rdcs.running.tasks import Record
 
 
 def describe(header: Header, design: Design, clipped: int) -> Record:
-    register = {name: design.arrays[name].tolist() if header.chips == "lfsr" else None for name in ("taps", "state")}
+    register = {name: design.arrays[name].tolist() if name in design.arrays else None for name in ("taps", "state")}
     return asdict(header) | {
         "taps": register["taps"] and register["taps"][0],
         "state": register["state"],

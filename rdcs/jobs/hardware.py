@@ -5,15 +5,17 @@ from itertools import repeat
 
 import numpy as np
 
-from rdcs.common.errors import naming
+from rdcs.common.errors import RdcsError, naming
 from rdcs.files.arrays import WAVEFORMS, array_format, write_array, write_waveforms
 from rdcs.files.measurements import open_measurements, save_measurements
 from rdcs.files.tables import read_table
 from rdcs.files.tables.pairing import in_sequence, paired, without_index
-from rdcs.files.tables.table import Table
+from rdcs.files.tables.table import Table, is_counter
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
+from rdcs.model import listed
 from rdcs.model.chips import Design
+from rdcs.model.measurements import Measurements
 from rdcs.model.recorded import assemble, chips_of
 from rdcs.running.tasks import Record
 from rdcs.settings.capture import Capture, Notation
@@ -33,6 +35,8 @@ def export_chips(source: str, output: str) -> Record:
         header = file.header
     used = header.intervals * header.interval
     if array_format(output) == WAVEFORMS:
+        if design.sampled:
+            raise RdcsError("it holds single samples, which have no waveforms; export their positions as .npy or .csv")
         write_waveforms(output, _waveforms(design, header.intervals), header.rate)
         return {
             "shape": (design.channels * (design.mixers if design.running else design.branches), used),
@@ -59,11 +63,40 @@ def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: N
     with naming(y):
         pair = in_sequence(y_table, chip_table, y, chips, mixers) if running else paired(y_table, chip_table, y, chips)
         made, about_readings = assemble(*pair, capture)
+    return _saved(made, output, [(y, y_table, about_readings), (chips, chip_table, about_chips)])
+
+
+def _drop_row_numbers(table: Table, positions: np.ndarray | None = None) -> None:
+    """Set aside the leading columns that only number the rows, as pandas writes them, or repeat the `positions`."""
+    while table.values.ndim == 2 and 1 < table.values.shape[1] < len(table.values) and not table.exact:
+        first = table.values[:, 0]
+        if first[0] in (0, 1) and (np.diff(first) == 1).all() and not np.array_equal(first, table.values[:, 1]):
+            table.skipped.append("the first column, which counts the rows")
+        elif positions is not None and (np.array_equal(first, positions) or is_counter(first)):
+            table.skipped.append("the first column, taken for the positions or their times")
+        else:
+            return
+        table.set_aside(1)
+
+
+def assemble_samples(y: str, at: str, output: str, capture: Capture, notation: Notation) -> Record:
+    position_table = read_table(at, "positions")
+    _drop_row_numbers(position_table)
+    with naming(at):
+        positions = listed.checked_positions(position_table.values, capture)
+    y_table = read_table(y, "y", notation)
+    _drop_row_numbers(y_table, positions[:, 0])
+    with naming(y):
+        made, about_values = listed.assemble(y_table.values, positions, capture)
+    return _saved(made, output, [(y, y_table, about_values), (at, position_table, [])])
+
+
+def _saved(made: Measurements, output: str, tables: list[tuple[str, Table, list[str]]]) -> Record:
+    """Write the file. `tables` are the name, the contents and any further warnings of each input."""
     save_measurements(output, made)
-    clipped = int(np.count_nonzero(made.readings.clipped(capture.full_scale)))
-    found = ((y, y_table, about_readings), (chips, chip_table, about_chips))
+    clipped = int(np.count_nonzero(made.readings.clipped(made.header.full_scale)))
     return describe(made.header, made.design, clipped) | {
-        "notes": [f"{name}: {remark}" for name, table, _ in found for remark in table.remarks],
-        "warnings": [f"{name}: {warning}" for name, table, more in found for warning in table.warnings + more]
+        "notes": [f"{name}: {remark}" for name, table, _ in tables for remark in table.remarks],
+        "warnings": [f"{name}: {warning}" for name, table, more in tables for warning in table.warnings + more]
         + misnamed_npz(output),
     }

@@ -2,8 +2,11 @@
 
 from contextlib import ExitStack
 from math import log10
+from pathlib import Path
 
+from rdcs.common.errors import UsageError
 from rdcs.common.streams import threads
+from rdcs.files.arrays import ARRAYS, SampleWriter
 from rdcs.files.atomic import writing
 from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
@@ -11,11 +14,29 @@ from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugged
 from rdcs.model.calibration import Calibration
-from rdcs.recovery.check import estimate_snr
+from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record
 from rdcs.settings.options import Recovery
+
+
+def check_output_form(output: str, settings: Recovery) -> None:
+    """Refuse an output's name, or a subtype, that cannot be written."""
+    if Path(output).suffix.lower() not in ARRAYS:
+        output_format(output, settings.subtype, ARRAYS)
+    elif settings.subtype not in (None, SampleWriter.subtype):
+        raise UsageError(f"{output}: an array holds unclipped doubles; leave out --subtype, or write a .wav")
+
+
+def _writer(output: str, decoder: Decoder) -> AudioWriter | SampleWriter:
+    settings, header = decoder.settings, decoder.header
+    if (suffix := Path(output).suffix.lower()) in ARRAYS:
+        return SampleWriter(suffix, decoder.sample_rate, header.channels, decoder.frames)
+    container = output_format(output, settings.subtype)
+    # A derivative is per second, and so far above full scale.
+    subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
+    return AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
 
 
 def reconstruct_file(
@@ -29,15 +50,12 @@ def reconstruct_file(
     calibration: Calibration | None = None,
     check: bool = False,
 ) -> Record:
-    container = output_format(output, settings.subtype)
     with ExitStack() as stack:
         measurements = stack.enter_context(open_measurements(source))
         pool = stack.enter_context(threads(jobs))
         decoder = Decoder(measurements, settings, plugin.load() if plugin else None, calibration)
         header = measurements.header
-        # A derivative is per second, and so far above full scale.
-        subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
-        writer = AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
+        writer = _writer(output, decoder)
         decoder.outcome.advance = accumulating(header.intervals * header.channels * (1 + check), progress)
         coefficients = decoder.coefficients(pool)
         file = stack.enter_context(writing(output))
@@ -62,7 +80,7 @@ def reconstruct_file(
         "channels": header.channels,
         "frames": decoder.frames,
         "seconds": header.seconds,
-        "subtype": subtype,
+        "subtype": writer.subtype,
         "intervals": header.intervals,
         "unconverged": outcome.unconverged,
         "mean_iterations": outcome.iterations / outcome.problems,

@@ -1,47 +1,80 @@
-"""Scores of the user's own: functions from (reference, estimate, sample_rate) to a number."""
+"""The scores that `--score` adds: functions from (reference, estimate, sample_rate) to a number."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.common import extras
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.evaluation.scores import Scores
 from rdcs.jobs.plugins import Plugged, Plugins
+from rdcs.settings.entries import SCORES
 
-Scorers = Mapping[str, Plugged]  # by the key under which each is reported
 
+class Scorer(NamedTuple):
+    """A score that `--score` names: one of ours, or a plug-in's function."""
+
+    name: str
+    plugged: Plugged | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name.partition(":")[2] if self.plugged else SCORES[self.name].label
+
+    @property
+    def digest(self) -> str:
+        """Changes with a plug-in's code."""
+        return self.plugged.plugin.digest if self.plugged else "built-in"
+
+    def load(self) -> Callable[..., object]:
+        return self.plugged.load().function if self.plugged else SCORES[self.name].function
+
+
+Scorers = Mapping[str, Scorer]  # by the key under which each is reported
+
+# A plug-in's function may go by the name of a score that was added later than plug-ins were, and then takes its place.
+_REPLACEABLE = ("mse", "bandpass_snr_db")
+_ALWAYS = ("snr_db", "segmental_snr_db", "log_spectral_distance_db", "mse")
 _TAKEN = {
-    *(item.name for item in fields(Scores)),
+    *(item.name for item in fields(Scores) if item.name not in _REPLACEABLE),
     *("status", "warnings", "notes", "error", "traceback", "reference", "estimate", "plot", "downsample_caveat"),
     *("name", "measurements_per_second", "recovery_seconds", "commands", "estimated_snr_db"),
 }
 
 
 def scorers(names: Sequence[str] | None, plugins: Plugins, taken: Collection[str] = ()) -> Scorers:
-    """A score's key is the name of its function."""
-    found: dict[str, Plugged] = {}
-    for name in dict.fromkeys(own for listed in names or () for own in listed.split(",")):
+    """The key of a plug-in's score is the name of its function."""
+    found: dict[str, Scorer] = {}
+    for name in dict.fromkeys(part for listed in names or () for part in listed.split(",")):
+        if name in _ALWAYS:
+            continue
         if (plugged := plugins.function("score", name)) is None:
-            raise UsageError(f"score cannot be {name!r:.60}; give a plug-in's function, as in mine:stoi")
-        key = name.partition(":")[2]
+            if name not in SCORES:
+                raise UsageError(
+                    f"score cannot be {name!r:.60}; give {', '.join(SCORES)}, or a plug-in's function, as in mine:score"
+                )
+            if module := SCORES[name].needs:
+                extras.require(module, f"the score {name}", UsageError)
+        key = name.rpartition(":")[2]
         if key in found or key in _TAKEN or key in taken:
             raise UsageError(f"the score {name} would be reported as {key}, which is taken; rename the function")
-        found[key] = plugged
+        found[key] = Scorer(name, plugged)
     return found
 
 
 def score(own: Scorers, reference: np.ndarray, estimate: np.ndarray, sample_rate: int) -> dict[str, float]:
     """Of two (channels, frames) arrays. Each function gets copies, shaped (frames, channels)."""
     values = {}
-    for key, plugged in own.items():
-        value: object = plugged.load().function(reference.T.copy(), estimate.T.copy(), sample_rate)
+    for key, scorer in own.items():
+        value = scorer.load()(reference.T.copy(), estimate.T.copy(), sample_rate)
         if np.size(value) == 1 and hasattr(value, "item"):  # type: ignore[arg-type]
             value = value.item()
         if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise RdcsError(
-                f"the score {plugged.name} returned {' '.join(repr(value).split()):.40}; it must be one finite number"
+                f"the score {scorer.name} returned {' '.join(repr(value).split()):.40}; it must be one finite number"
             )
         values[key] = float(value)
     return values

@@ -73,10 +73,14 @@ class Calibration:
         if self.rate != header.rate:
             raise RdcsError(f"its rate is {header.rate} Hz, and the calibration is for {self.rate:g} Hz; {advice}")
         shape = (header.channels, design.mixers if design.running else header.branches)
-        fits = self.gain.shape == shape and (self.free_weights is None or self.free_weights.shape[2] == header.interval)
+        fits = (
+            not design.sampled
+            and self.gain.shape == shape
+            and (self.free_weights is None or self.free_weights.shape[2] == header.interval)
+        )
         unshifted = design.shifted(-(header.phase or 0)) if design.running else design
         if not fits or self.chips_digest not in (
-            design.digest(header.kernel_degree, True),
-            unshifted.digest(header.kernel_degree),
+            design.digest(header.kernel, True),
+            unshifted.digest(header.kernel),
         ):
             raise RdcsError(f"the calibration is for other chips, channels or kernels; {advice}")

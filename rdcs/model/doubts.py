@@ -19,7 +19,7 @@ def doubts(header: Header, clipped: int, silent: bool) -> Iterator[str]:
             f"--noise {header.noise:g} is {header.noise:g} times the signal, and buries it; "
             f"for an SNR of {header.noise:g} dB give {10 ** (-header.noise / 20):.2g}, or for a share {header.noise:g}%"
         )
-    if 2 * clipped > (readings := header.intervals * header.channels * header.branches):
+    if 2 * clipped > (readings := header.measurements):
         yield (
             f"{clipped / readings:.0%} of the readings are clipped; --full-scale is in their units, "
             f"in which a constant at full scale gives {header.dumps[1][0]}"

@@ -14,7 +14,8 @@ from rdcs.model.audio import excerpt
 from rdcs.model.chips import Design
 from rdcs.model.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
-from rdcs.settings.options import FAMILIES, RECORDED, RUNNING, Converter
+from rdcs.settings.entries import FAMILIES, FreeRunning, Periodic, Sampled
+from rdcs.settings.options import Converter
 from rdcs.settings.schema import setting
 from rdcs.settings.values import choice, hertz, switch, text, whole
 
@@ -41,7 +42,7 @@ def check_length(frames: int, channels: int) -> None:
 class Header(Converter):
     """The settings of an acquisition, and the form of its source."""
 
-    chips: str = setting(choice(*FAMILIES, *RECORDED), "scrambled")
+    chips: str = setting(choice(*FAMILIES), "scrambled")
     rate: float = setting(hertz(limits.MAX_RATE))
     branches: int = setting(whole(1, limits.MAX_INTERVAL))
     channels: int = setting(whole(1, limits.MAX_CHANNELS))
@@ -53,12 +54,15 @@ class Header(Converter):
     simulated: bool | None = setting(switch, None)  # said only of chips that could have come with a capture
     noise_stated: bool | None = setting(switch, None)  # said only of a capture whose noise is stated as 0
     phase: int | None = setting(whole(0, limits.MAX_CHIPS), None)  # by which a capture's chips were shifted
+    samples: int | None = setting(whole(1, limits.MAX_TABLE_VALUES), None)  # in each channel, if they are listed
 
     def check(self) -> None:
         super().check()
         self.check_branches(self.branches)
-        if self.mixers and (self.chips not in RUNNING or self.branches % self.mixers):
+        if self.mixers and (not isinstance(self.family, FreeRunning) or self.branches % self.mixers):
             raise RdcsError(f"{self.mixers} mixers need running chips, and as many readings each; correct mixers")
+        if bool(self.samples) != (isinstance(self.family, Sampled) and not self.family.draw):
+            raise RdcsError("samples counts listed positions, and goes with no other chips; correct samples")
         check_rates(self.rate, self.sample_rate)
         check_length(self.frames, self.channels)
         if self.channels * self.branches * self.interval > limits.MAX_CHIPS:
@@ -78,7 +82,7 @@ class Header(Converter):
     @property
     def captured(self) -> bool:
         """Whether a real device read these, which goes on hearing after `frames`."""
-        return self.chips in RECORDED and not self.simulated
+        return not self.family.draw and not self.simulated
 
     @property
     def flawed(self) -> bool:
@@ -93,7 +97,7 @@ class Header(Converter):
     @property
     def serial(self) -> bool:
         """Whether a channel's readings come one after the other from a single branch, or from a few by turns."""
-        return self.chips in ("serial", *RUNNING)
+        return not isinstance(self.family, Periodic) or self.family.serial
 
     @property
     def one_mixer(self) -> bool:
@@ -102,6 +106,8 @@ class Header(Converter):
     @property
     def dumps(self) -> tuple[np.ndarray, np.ndarray]:
         """The chips of an interval at which each of its M integrations starts and stops."""
+        if isinstance(self.family, Sampled):
+            return np.zeros(self.branches, int), np.ones(self.branches, int)
         if not self.serial:
             return np.zeros(self.branches, int), np.full(self.branches, self.interval)
         each = self.branches // (self.mixers or 1)
@@ -123,7 +129,15 @@ class Header(Converter):
 
     @property
     def ratio(self) -> float:
+        """Measurements for each chip."""
+        if self.samples:
+            return min(1.0, float(self.samples * self.frames_per_chip / self.frames))
         return self.branches / self.interval
+
+    @property
+    def measurements(self) -> int:
+        """How many there are, over all channels."""
+        return self.channels * (self.samples or self.intervals * self.branches)
 
     @property
     def seconds(self) -> float:
@@ -176,7 +190,7 @@ class Measurements:
 
     @property
     def y(self) -> np.ndarray:
-        """(intervals, channels, M) float32."""
+        """(intervals, channels, M) float32; or (samples, channels), where the samples' positions are listed."""
         return self.readings.y
 
     @property
@@ -185,6 +199,7 @@ class Measurements:
 
         Products of int8 overflow, so convert first: `bank = chips[0].astype(float)`, then `bank @ bank.T`.
         Chips that run on across intervals come as one period: (channels, period), or (channels, mixers, period).
+        Single samples come as their positions, counted from 0: (channels, samples).
         """
         banks = self.design.banks(self.header.intervals * self.header.interval)
         for message in self.design.cut_warnings(banks):
@@ -195,7 +210,20 @@ class Measurements:
         """The readings of each of these consecutive stretches of intervals."""
         values, steps = self.readings
         for start, stop in spans:
-            yield Readings(values[start:stop], None if steps is None else steps[start:stop])
+            if self.header.samples:
+                yield Readings(self._by_interval(start, stop))
+            else:
+                yield Readings(values[start:stop], None if steps is None else steps[start:stop])
+
+    def _by_interval(self, start: int, stop: int) -> np.ndarray:
+        """Listed samples in the shape of other measurements, with zeros in the slots that an interval leaves empty."""
+        header = self.header
+        y = np.zeros((stop - start, header.channels, header.branches), np.float32)
+        for channel, values in enumerate(self.readings.values.T):
+            filled = self.design.places(channel, start, stop)[1]
+            first = len(self.design.positions(channel, 0, start))
+            y[:, channel][filled] = values[first : first + np.count_nonzero(filled)]
+        return y
 
     def __repr__(self) -> str:
         return f"Measurements({self.header})"

@@ -38,7 +38,18 @@ class Stream:
 
     def subset(self, population: int, count: int) -> np.ndarray:
         """`count` distinct integers below `population`, in rising order."""
-        return np.sort(np.argsort(self._bits.random_raw(population), kind="stable")[:count])
+        return self.subsets(1, population, count)[0]
+
+    def subsets(self, rows: int, population: int, count: int) -> np.ndarray:
+        """So many such subsets, as rows. Each takes `population` words of the stream."""
+        return np.sort(np.argsort(self._bits.random_raw((rows, population)), kind="stable")[:, :count])
+
+    def skip_words(self, count: int) -> None:
+        self._bits.advance(count)
+
+    def key(self) -> np.ndarray:
+        """A seed for another stream. It has 52 bits, so that it survives being stored as a double."""
+        return np.array(self._bits.random_raw() >> 12, np.int64)
 
     def uniform(self, *shape: int) -> np.ndarray:
         """Independent values between 0 and 1."""

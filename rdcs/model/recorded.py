@@ -7,7 +7,7 @@ from math import floor, log10
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.common.errors import RdcsError
+from rdcs.common.errors import RdcsError, UsageError
 from rdcs.model.doubts import doubts
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.model.phase import settle_phase
@@ -19,7 +19,7 @@ _INTERVALS_CHECKED = 8
 _RUNNING_INTERVAL = 1024  # chips, or the nearest whole number of readings
 
 
-def _numbers(name: str, values: ArrayLike) -> np.ndarray:
+def finite_numbers(name: str, values: ArrayLike) -> np.ndarray:
     array = np.atleast_1d(values)
     if array.dtype.kind not in "fiub" or not array.size or not (np.abs(array, dtype=float) < _LARGEST).all():
         raise RdcsError(f"{name} is empty, or not all finite real numbers below {_LARGEST:g}; check the recording")
@@ -28,7 +28,7 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
 
 def chips_of(chips: ArrayLike, bipolar: bool, running: bool) -> tuple[np.ndarray, list[str]]:
     """The chips as they are stored, and warnings about them."""
-    bank = _numbers("chips", chips)
+    bank = finite_numbers("chips", chips)
     warnings = []
     if not bank.any() and not bipolar:
         raise RdcsError("the chips are all zero, so nothing was measured; check the table")
@@ -48,7 +48,7 @@ def chips_of(chips: ArrayLike, bipolar: bool, running: bool) -> tuple[np.ndarray
     return bank, warnings
 
 
-def _doubts(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator[str]:
+def capture_warnings(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator[str]:
     yield from doubts(made.header, int(np.count_nonzero(made.readings.clipped(capture.full_scale))), False)
     if not codes.any():
         yield "the readings are all zero; check the capture, and which columns were read"
@@ -68,9 +68,11 @@ def _doubts(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator
     if capture.full_scale and (peak := np.abs(made.y).max()) > 1.01 * capture.full_scale:
         yield f"readings reach {peak:g}, beyond --full-scale {capture.full_scale:g}, and count as clipped; check it"
     # No signal that gives these readings is quieter than the least-norm one.
-    y = made.y[:, 0].astype(float)
+    y = made.y[:, 0].astype(float).reshape(len(made.y), -1)
     loudest = y[np.argsort(np.vecdot(y, y))[-_INTERVALS_CHECKED:]]
-    if made.design.running:
+    if made.design.sampled:
+        rms = np.sqrt(np.mean(y**2))
+    elif made.design.running:
         rms = np.sqrt(np.mean(loudest**2, axis=1).max()) / (capture.chips_per_reading or 1)
     else:
         rms = np.sqrt(np.mean(np.linalg.lstsq(made.design.bank(0), loudest.T, rcond=1e-4)[0] ** 2, axis=0).max())
@@ -87,7 +89,7 @@ def _in_intervals(values: np.ndarray, each: int, mixers: int) -> np.ndarray:
     return padded.swapaxes(1, 2).reshape(len(padded), -1, each * mixers)
 
 
-def _signed(codes: np.ndarray, bits: int | None) -> np.ndarray:
+def signed_codes(codes: np.ndarray, bits: int | None) -> np.ndarray:
     """Codes of two's complement, written with their sign or without, as the numbers that they stand for."""
     if bits is None:
         return codes
@@ -99,9 +101,9 @@ def _signed(codes: np.ndarray, bits: int | None) -> np.ndarray:
     return (codes + half) % (2 * half) - half
 
 
-def _values(codes: np.ndarray, capture: Capture) -> np.ndarray:
+def scaled_values(codes: np.ndarray, capture: Capture) -> np.ndarray:
     with np.errstate(over="ignore"):
-        values = _numbers("y times its scale", (codes.astype(float) - (capture.zero or 0)) * capture.scale)
+        values = finite_numbers("y times its scale", (codes.astype(float) - (capture.zero or 0)) * capture.scale)
     top = capture.full_scale or 0
     code = abs(capture.scale)
     if top > 4 * code and not (codes % 1).any():  # two's complement stops one code short at its upper end
@@ -127,7 +129,9 @@ def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.
 
 def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """Measurements from readings and the `chips_of` a capture, and warnings about the readings."""
-    codes = _signed(_numbers("y", y), capture.signed_bits)
+    if capture.interval:
+        raise UsageError("--interval goes with --at, since chips say how long an interval is; leave it out")
+    codes = signed_codes(finite_numbers("y", y), capture.signed_bits)
     mixers = capture.mixers or 1
     misfit = f"y {np.shape(y)} and chips {bank.shape} do not fit; give"
     if each := capture.chips_per_reading:
@@ -137,7 +141,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
             )
         codes, bank = fitted
         readings = max(1, round(_RUNNING_INTERVAL / each))
-        values = _values(codes, capture)
+        values = scaled_values(codes, capture)
         phase, about_phase = settle_phase(values, bank, each, capture.phase)
         values = _in_intervals(values, readings, mixers)
         interval = readings * each
@@ -147,7 +151,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
         codes = codes[:, None] if codes.ndim == 2 else codes
         if codes.ndim != 3 or bank.ndim not in (2, 3) or bank.shape[:-1] not in (codes.shape[1:], codes.shape[2:]):
             raise RdcsError(f"{misfit} (intervals, channels, M) and (channels, M, N), or (intervals, M) and (M, N)")
-        values = _values(codes, capture)
+        values = scaled_values(codes, capture)
         phase = int(capture.phase or 0) % bank.shape[-1]
         about_phase = []
         interval = bank.shape[-1]
@@ -164,6 +168,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
         sample_rate=capture.sample_rate or round(capture.rate),
         frames=1,
         kernel_degree=capture.kernel_degree,
+        point_samples=capture.point_samples or None,
         noise=capture.noise or 0,
         noise_stated=capture.noise == 0 or None,
         mixers=mixers if mixers > 1 else None,
@@ -176,4 +181,4 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
         raise RdcsError(f"{header.frames} frames take {header.intervals} intervals, but y has {count}; correct one")
     design = header.design({"sequence" if each else "bank": np.roll(bank, -phase, axis=-1)})
     made = Measurements(header, design, Readings(values.astype(np.float32, order="C")))
-    return made, [*_doubts(codes, made, capture), *about_phase]
+    return made, [*capture_warnings(codes, made, capture), *about_phase]

@@ -1,6 +1,7 @@
 """B-splines, and the correction filters and matrices that follow from them.
 
 Time is counted in chips. Basis function n of either space, kernel or generator, is centred at n + 1/2.
+A kernel of degree -1 is Dirac's impulse, which takes point samples.
 """
 
 from functools import cache
@@ -41,8 +42,8 @@ def _gauss_rule() -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def cross_correlation(kernel: int, generator: int) -> np.ndarray:
-    """The nonzero values of r_sa[n] = <a(t), s(t - n)>, equation (4): a B-spline of the summed degree + 1."""
-    reach = overhang(kernel + generator)
+    """The values of r_sa[n] = <a(t), s(t - n)>, equation (4): a B-spline of the summed degree + 1."""
+    reach = max(overhang(kernel + generator), overhang(generator) - overhang(kernel))
     return bspline(np.arange(-reach, reach + 1.0), kernel + generator + 1)
 
 

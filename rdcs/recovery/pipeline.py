@@ -11,18 +11,22 @@ import numpy as np
 from rdcs.common.errors import UsageError
 from rdcs.common.streams import Threads
 from rdcs.model.calibration import Calibration
+from rdcs.model.hold import first_centre
 from rdcs.model.measurements import check_length, check_rates
 from rdcs.model.sensing.device import Device
 from rdcs.model.splines import overhang
-from rdcs.recovery import intervals, pieces, playback
-from rdcs.recovery.equalizer import equalize
+from rdcs.recovery.by_interval.external import UserFunction
+from rdcs.recovery.by_piece import pieces
 from rdcs.recovery.observed import Added, Noise, Observer, Source
 from rdcs.recovery.outcome import Outcome
-from rdcs.recovery.qcbp.external import UserFunction
-from rdcs.settings.options import AUTO, BY_INTERVAL, Recovery, is_plugged
+from rdcs.recovery.output import playback
+from rdcs.recovery.output.equalizer import equalize
+from rdcs.recovery.task import Task
+from rdcs.settings.entries import METHODS
+from rdcs.settings.options import AUTO, Recovery, is_plugged
 
 if TYPE_CHECKING:
-    from rdcs.recovery.narrow import Narrow
+    from rdcs.recovery.rows.narrow import Narrow
 
 _MOST_NOISE = 3.0  # on the scale of --noise; with more, nothing shows that it is noise and not the sound itself
 
@@ -42,6 +46,7 @@ class Decoder:
         kind = "method" if is_plugged(settings.method) else "solver"
         if user is None and is_plugged(name := getattr(settings, kind)):
             raise UsageError(f"a name never imports code; in the place of {name!r}, pass the function itself")
+        settings.require_extras()
         self.source = source
         self.settings = settings
         self.user = user
@@ -65,14 +70,14 @@ class Decoder:
         return warnings
 
     def _rows(self, threads: Threads) -> "list[Narrow]":
-        from rdcs.recovery.narrow import of_channel
+        from rdcs.recovery.rows.narrow import of_channel
 
         self._narrow = self._narrow or list(threads.map(partial(of_channel, self.device), range(self.header.channels)))
         return self._narrow
 
     def found_noise(self, threads: Threads) -> Noise | None:
         """None where it cannot be told from the sound."""
-        from rdcs.recovery.noise import estimate_noise
+        from rdcs.recovery.diagnostics.noise import estimate_noise
 
         self.noise = self.noise or estimate_noise(Observer(self.source, self.device), self._rows(threads).__getitem__)
         return self.noise if self.noise.overall <= _MOST_NOISE else None
@@ -82,32 +87,27 @@ class Decoder:
         kappa = self.settings.kappa
         if isinstance(kappa, float):
             return Observer(self.source, self.device, kappa, self.added)
-        sought = kappa == AUTO or (self.settings.method == "joint" and not self.noise_is_known)
+        method = self.settings.method
+        sought = kappa == AUTO or (method in METHODS and METHODS[method].seeks_noise and not self.noise_is_known)
         return Observer(self.source, self.device, self.found_noise(threads) if sought else None, self.added)
 
     def knots(self, start: int, stop: int) -> np.ndarray:
         """Some of the spline's knots, in seconds. It has degree + 1 more of them than coefficients."""
         degree = self.settings.degree
-        return (np.arange(start, stop) - overhang(degree) - degree / 2) / self.header.rate
+        return (
+            np.arange(start, stop) - overhang(degree) - (degree + 1) / 2 + float(first_centre(self.header.kernel))
+        ) / self.header.rate
 
     def as_mixed(self, threads: Threads) -> Iterator[np.ndarray]:
         """The coefficients of the signal that reached the mixers, in (channels, time) blocks."""
         settings = self.settings
         observer = self.observer(threads)
-        if settings.method in BY_INTERVAL:
-            blocks = intervals.solve_intervals(observer, settings, threads, self.outcome, self.user)
-            return intervals.to_coefficients(blocks, self.header, settings)
-        method: pieces.Method
-        if self.user:  # which may not be safe in threads
-            method = pieces.UsersMethod(*self.user, self.header.channels)
-            threads = Threads(None, 1)
-        else:
-            from rdcs.recovery.joint.method import Joint
-
-            method = Joint(self.device, self._rows(threads), settings, threads, stated=self.noise is None)
-        self._narrow = []
-        samples = pieces.recover_samples(observer, settings.degree, method, threads, self.outcome)
-        return pieces.to_coefficients(samples, self.header, settings)
+        task = Task(
+            observer, settings, threads, self.outcome, self.user, self.noise is None, lambda: self._rows(threads)
+        )
+        if self.user and is_plugged(settings.method):
+            return pieces.recover(task, pieces.FunctionMethod(*self.user, self.header.channels))
+        return METHODS[settings.method].recover(task)
 
     def equalized(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """Those, with any filter before the mixers undone."""
@@ -120,18 +120,4 @@ class Decoder:
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The frames of that spline, in (channels, time) blocks."""
-        header = self.header
-        settings = self.settings
-        # A held frame stands for the middle of the time that it is held; reading it there keeps the timing.
-        delay = Fraction(1, 2 * header.sample_rate) if header.hold == "zoh" else Fraction(0)
-        return playback.render(
-            iter(coefficients),
-            header.channels,
-            settings.degree,
-            header.exact_rate,
-            self.sample_rate,
-            self.frames,
-            delay,
-            settings.derivative,
-            settings.raw,
-        )
+        return playback.render(iter(coefficients), self.header, self.settings, self.sample_rate, self.frames)

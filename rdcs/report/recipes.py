@@ -9,7 +9,8 @@ from rdcs.common.quoting import command_line
 from rdcs.jobs.plugins import Plugged, Plugins
 from rdcs.model.measurements import Header
 from rdcs.settings.config import configure
-from rdcs.settings.options import BY_INTERVAL, DEFAULT_RATE, Acquisition, Recovery
+from rdcs.settings.entries import FAMILIES, METHODS
+from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
 
 # The paper's design replaces these. Everything else, such as noise, bits and the excerpt, holds for every version.
 _DESIGN = (
@@ -20,12 +21,11 @@ _DESIGN = (
     "bipolar",
     "mixers",
     "most_branches",
-    "flip_rate",
+    "point_samples",
     "kernel_degree",
     "prefilter",
     "hold",
-    "taps",
-    "state",
+    *FAMILIES.settings,
     *Acquisition.exclusive,
 )
 
@@ -94,18 +94,18 @@ def recipes(measure: Call, header: Header, further: Sequence[tuple[str, str]], p
     named = configure(Recovery, measure.config, {})
 
     def call(method: str, solver: str | None = None) -> Call:
-        fits = named != Recovery() and (named.method == method or {named.method, method} <= {*BY_INTERVAL})
+        fits = named != Recovery() and (
+            named.method == method or (named.by_interval and Recovery(method=method).by_interval)
+        )
         if not fits:
             return Call(None, {"method": None if method == "embedded" else method, "solver": solver})
         solver = solver or (None if named.solver == "admm" else "admm")
         return Call(measure.config, {"method": None if method == named.method else method, "solver": solver})
 
     def own(number: int, kind: str, name: str) -> Recipe:
-        how = (
-            call(name) if kind == "method" else call(named.method if named.method in BY_INTERVAL else "embedded", name)
-        )
+        how = call(name) if kind == "method" else call(named.method if named.by_interval else "embedded", name)
         return Recipe(
-            name.capitalize() if name in BY_INTERVAL else name,
+            name.capitalize() if name in METHODS else name,
             f"{kind}{number}",
             measure,
             how,

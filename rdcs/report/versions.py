@@ -22,7 +22,7 @@ from rdcs.jobs.scoring import Scorers, score
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.speakers import Layout
-from rdcs.recovery.check import estimate_snr
+from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.report.recipes import Call, Recipe, recipes
 from rdcs.running.progress import Progress, accumulating

@@ -1,6 +1,6 @@
 """The settings of `assemble` and `probe`."""
 
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass
 
 from rdcs.common.errors import UsageError
 from rdcs.settings import limits
@@ -8,6 +8,7 @@ from rdcs.settings.options import AUTO, DEFAULT_RATE, converter_range, spline_de
 from rdcs.settings.schema import Schema, setting
 from rdcs.settings.values import Unwanted, either, fraction, hertz, real, seconds, switch, whole
 
+_TABLE = "How the readings are written, where rdcs does not infer it"
 _WORDS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "point": ".", "dot": "."}
 _WORDS |= dict.fromkeys(("space", "blank", "blanks", "whitespace"), " ")
 
@@ -39,11 +40,15 @@ def _radix(value: object) -> int:
 class Notation(Schema):
     """How the table of readings is written. What is not stated is inferred."""
 
-    separator: str | None = setting(_separator, None)
-    decimal: str | None = setting(_decimal, None)
-    skip_lines: int | None = setting(whole(0, limits.MAX_TABLE_VALUES), None)
-    last_line: int | None = setting(whole(1, 2 * limits.MAX_TABLE_VALUES), None)
-    radix: int | None = setting(_radix, None)
+    separator: str | None = setting(
+        _separator, None, "CHARS", "What parts the columns: comma, semicolon, tab, space, or any characters.", _TABLE
+    )
+    decimal: str | None = setting(_decimal, None, ".|,", "The decimal mark.", _TABLE)
+    skip_lines: int | None = setting(
+        whole(0, limits.MAX_TABLE_VALUES), None, "N", "Lines above the data, or above its heading.", _TABLE
+    )
+    last_line: int | None = setting(whole(1, 2 * limits.MAX_TABLE_VALUES), None, "N", "The last line of data.", _TABLE)
+    radix: int | None = setting(_radix, None, "2|8|10|16", "The base of the numbers: 16 for hexadecimal codes.", _TABLE)
 
     def check(self) -> None:
         if self.last_line and self.last_line <= (self.skip_lines or 0):
@@ -54,35 +59,75 @@ class Notation(Schema):
 class Capture(Schema):
     """What to make of readings and chips that were recorded elsewhere."""
 
-    rate: float = setting(hertz(limits.MAX_RATE))
-    sample_rate: int | None = setting(hertz(limits.MAX_RATE, integer=True), None)
-    frames: int | None = setting(whole(1, limits.MAX_SAMPLES), None)
-    kernel_degree: int = setting(spline_degree, 0)
-    noise: float | None = setting(fraction(100), None)
-    full_scale: float | None = setting(converter_range, None)
-    chips_per_reading: int | None = setting(whole(1, limits.MAX_INTERVAL), None)
-    mixers: int | None = setting(whole(1, limits.MAX_MIXERS), None)
-    phase: int | str | None = setting(either(whole(0, limits.MAX_CHIPS), AUTO), None)
-    bipolar: bool = setting(switch, False)
-    signed_bits: int | None = setting(whole(2, 52), None)
-    zero: float | None = setting(real(), None)
-    scale: float = setting(real(zero=False), 1.0)
+    rate: float = setting(hertz(limits.MAX_RATE), MISSING, "HZ", "The chipping rate, or the rate of plain samples.")
+    sample_rate: int | None = setting(
+        hertz(limits.MAX_RATE, integer=True), None, "HZ", "Sample rate of the audio to recover. Default: the rate."
+    )
+    frames: int | None = setting(
+        whole(1, limits.MAX_SAMPLES), None, "INT", "Length of that audio. Default: all that the readings cover."
+    )
+    point_samples: bool | None = setting(
+        switch, None, "", "Each chip took the signal's value, not its integral: y = Φx on plain samples."
+    )
+    interval: int | None = setting(
+        whole(limits.MIN_INTERVAL, limits.MAX_INTERVAL), None, "N", "With --at: samples in one interval. Default: 1024."
+    )
+    kernel_degree: int = setting(
+        spline_degree, 0, "0..3", "Degree of the B-spline sampling kernel. Default: 0, the box."
+    )
+    noise: float | None = setting(
+        fraction(100),
+        None,
+        "FRACTION",
+        "Noise in the readings, relative to their standard deviation. Default: joint estimates it; 0 with --at.",
+    )
+    full_scale: float | None = setting(converter_range, None, "X", "Where readings clip, after --zero and --scale.")
+    chips_per_reading: int | None = setting(
+        whole(1, limits.MAX_INTERVAL),
+        None,
+        "INT",
+        "The chips are a free-running sequence, and a reading covers so many.",
+    )
+    mixers: int | None = setting(
+        whole(1, limits.MAX_MIXERS), None, "INT", "Mixers that each have a column of readings and a sequence."
+    )
+    phase: int | str | None = setting(
+        either(whole(0, limits.MAX_CHIPS), AUTO),
+        None,
+        "N|auto",
+        "The chip, counted from 0, on which the capture starts.",
+    )
+    bipolar: bool = setting(switch, False, "", "Read chips of 0 and 1 as -1 and +1.")
+    signed_bits: int | None = setting(whole(2, 52), None, "BITS", "The codes are two's complement of this width.")
+    zero: float | None = setting(real(), None, "CODE", "The converter's code, or voltage, for silence.")
+    scale: float = setting(
+        real(zero=False), 1.0, "X", "What one code is worth: a measurement is (code - zero) × scale."
+    )
 
     def check(self) -> None:
+        if self.point_samples and self.kernel_degree:
+            raise UsageError("point samples have no kernel; leave out --kernel-degree")
         if not self.chips_per_reading and (self.mixers or self.phase == AUTO):
             flag = "--mixers" if self.mixers else "--phase auto"
-            raise UsageError(f"{flag} is for chips that run on; add --chips-per-reading, or leave it out")
+            raise UsageError(f"{flag} is for a free-running sequence; add --chips-per-reading, or leave it out")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Probing(Schema):
     """The noise that calibrates a device."""
 
-    rate: float = setting(hertz(limits.MAX_RATE), DEFAULT_RATE)
-    duration: float = setting(seconds(zero=False), 5.0)
-    sample_rate: int | None = setting(hertz(limits.MAX_RATE, integer=True), None)
-    peak: float = setting(fraction(1, zero=False), 0.5)
-    seed: int = setting(whole(0, limits.MAX_SEED), 0)
+    rate: float = setting(hertz(limits.MAX_RATE), DEFAULT_RATE, "HZ", "The device's chipping rate. Default: 24k.")
+    duration: float = setting(
+        seconds(zero=False), 5.0, "TIME", "Length of the probe. Default: 5 s; at most 60 s is used."
+    )
+    sample_rate: int | None = setting(
+        hertz(limits.MAX_RATE, integer=True),
+        None,
+        "HZ",
+        "The file's rate. Default: 48k, or twice the rate if that is more.",
+    )
+    peak: float = setting(fraction(1, zero=False), 0.5, "FRACTION", "Peak level, relative to full scale. Default: 0.5.")
+    seed: int = setting(whole(0, limits.MAX_SEED), 0, "INT", "Seed of the noise. Default: 0.")
 
     @property
     def file_rate(self) -> int:

@@ -2,6 +2,8 @@
 
 MIN_INTERVAL = 4  # the cubic splines cut at an interval's two edges must not meet
 MAX_INTERVAL = 16384
+MIN_WINDOW = 64  # chips
+MAX_WINDOW = 16384
 MAX_CHANNELS = 64
 MAX_RATE = 10_000_000  # Hz
 MAX_RATE_FACTOR = 4096  # between the innovation rate and a sample rate, either way

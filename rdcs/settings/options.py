@@ -4,11 +4,22 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Self
+from typing import Any, Self
 
+from rdcs.common import extras
 from rdcs.common.errors import UsageError
 from rdcs.settings import limits
-from rdcs.settings.schema import AllBut, Schema, setting
+from rdcs.settings.entries import (
+    FAMILIES,
+    METHODS,
+    SOLVERS,
+    Family,
+    FreeRunning,
+    Periodic,
+    Sampled,
+    drawn_families,
+)
+from rdcs.settings.schema import HARDWARE, OUTPUT, STUDIES, Schema, setting, with_settings
 from rdcs.settings.values import (
     Parser,
     Unwanted,
@@ -18,29 +29,19 @@ from rdcs.settings.values import (
     file_name,
     fraction,
     hertz,
+    power_of_two,
     seconds,
     switch,
-    taps,
     text,
     whole,
 )
 
 DEFAULT_RATE = 24000
 DEFAULT_RATIO = 0.5
-DEFAULT_FLIP_RATE = 1200
-SOURCE_RATE = "source"
 MOST_SOURCE_RATE = 48000
-MULTILEVEL = ("scrambled", "wht")
-FAMILIES = (*MULTILEVEL, "bernoulli", "markov", "serial", "lfsr")
-RUNNING = ("lfsr", "sequence")  # one sequence that runs on across intervals
-RECORDED = ("custom", "sequence")  # chips that came with readings from elsewhere
-DEFAULT_TAPS = "15,14"
+POINT_KERNEL = -1  # the degree of Dirac's impulse as a B-spline, whose convolution with the box is the box
 SUBTYPES = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "PCM_U8", "PCM_S8", "VORBIS", "MPEG_LAYER_III")
-
 AUTO = "auto"
-BY_INTERVAL = ("embedded", "filter")
-METHODS = (*BY_INTERVAL, "joint")
-BUILT_IN_SOLVERS = ("admm", "spgl1")
 
 spline_degree = whole(0, 3)
 converter_range = between(1e-30, 1e30)
@@ -64,38 +65,86 @@ def _or_plugged(names: tuple[str, ...], example: str) -> Parser:
 
 
 @dataclass(frozen=True, kw_only=True)
+@with_settings({name: declared for name, declared in FAMILIES.settings.items() if declared.stored})
 class Converter(Schema):
     """The acquisition settings that a measurement file keeps just as they were given."""
 
-    interval: int = setting(whole(limits.MIN_INTERVAL, limits.MAX_INTERVAL), 1024)
-    chips: str = setting(choice(*FAMILIES), "scrambled")
-    flip_rate: float | None = setting(hertz(limits.MAX_RATE), None, chips=["markov"])
-    mixers: int | None = setting(whole(1, limits.MAX_MIXERS), None)
-    kernel_degree: int = setting(spline_degree, 0)
-    prefilter: int | None = setting(spline_degree, None)
-    seed: int = setting(whole(0, limits.MAX_SEED), 0)
-    noise: float = setting(fraction(100), 0.0)
-    bits: int | None = setting(whole(2, limits.MAX_BITS), None)
-    jitter: float | None = setting(fraction(0.25), None)
-    gain_error: float | None = setting(fraction(1), None)
-    offset: float | None = setting(fraction(1), None)
-    leak: float | None = setting(between(0.01, 1e12), None)
-    full_scale: float | None = setting(converter_range, None)
-    hold: str = setting(choice("sinc", "zoh"), "sinc")
-    mono: bool = setting(switch, False)
-    start: float | None = setting(seconds(), None)
+    interval: int = setting(
+        whole(limits.MIN_INTERVAL, limits.MAX_INTERVAL), 1024, "N", "Chips in one interval. Default: 1024.", STUDIES
+    )
+    chips: str = setting(
+        choice(*drawn_families()),
+        "scrambled",
+        "FAMILY",
+        f"The chip family. Default: scrambled. {FAMILIES.described(drawn_families())}",
+    )
+    mixers: int | None = setting(
+        whole(1, limits.MAX_MIXERS), None, "INT", "Mixers that each have a free-running sequence. Default: 1.", HARDWARE
+    )
+    kernel_degree: int = setting(
+        spline_degree, 0, "0..3", "Degree of the B-spline sampling kernel. Default: 0, the box.", STUDIES
+    )
+    point_samples: bool | None = setting(
+        switch, None, "", "Let each chip take the signal's value, not its integral: y = Φx on plain samples.", STUDIES
+    )
+    prefilter: int | None = setting(
+        spline_degree, None, "0..3", "Apply the correction filter of this generator degree to the chips.", STUDIES
+    )
+    seed: int = setting(whole(0, limits.MAX_SEED), 0, "INT", "Seed of the chips and the noise. Default: 0.", STUDIES)
+    noise: float = setting(
+        fraction(100), 0.0, "FRACTION", "White noise, relative to the measurements' standard deviation.", HARDWARE
+    )
+    bits: int | None = setting(
+        whole(2, limits.MAX_BITS), None, "2..24", "Quantize the measurements to so many bits.", HARDWARE
+    )
+    jitter: float | None = setting(
+        fraction(0.25), None, "FRACTION", "Standard deviation of the clock's edges, in chips: 5%.", HARDWARE
+    )
+    gain_error: float | None = setting(
+        fraction(1), None, "FRACTION", "Standard deviation of the branches' gains: 5%.", HARDWARE
+    )
+    offset: float | None = setting(
+        fraction(1), None, "FRACTION", "Standard deviation of the branches' offsets, relative to full scale.", HARDWARE
+    )
+    leak: float | None = setting(
+        between(0.01, 1e12), None, "INTERVALS", "Time constant of leaky integrators, in intervals.", HARDWARE
+    )
+    full_scale: float | None = setting(
+        converter_range, None, "X", "The converter's range: measurements clip at plus and minus this.", HARDWARE
+    )
+    hold: str = setting(
+        choice("sinc", "zoh"), "sinc", "sinc|zoh", "The signal between the file's samples. Default: sinc.", STUDIES
+    )
+    mono: bool = setting(switch, False, "", "Mix the channels to one before measuring.")
+    start: float | None = setting(seconds(), None, "TIME", "Begin at this time of the recording: 90, 1:30 or 1.5s.")
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.value("chips")]
+
+    @property
+    def kernel(self) -> int:
+        """The degree of the sampling kernel, which is POINT_KERNEL for point samples."""
+        return POINT_KERNEL if self.point_samples or isinstance(self.family, Sampled) else self.kernel_degree
 
     def check(self) -> None:
-        if self.chips in MULTILEVEL and self.interval & (self.interval - 1):
+        family = self.family
+        if isinstance(family, Periodic) and family.transform and self.interval & (self.interval - 1):
             raise UsageError(
                 f"interval cannot be {self.interval} with {self.chips} chips; "
                 "give a power of two, or use bernoulli, markov or serial chips"
             )
-
-        if self.chips in RUNNING and (self.kernel_degree or self.prefilter is not None):
+        shaped = self.kernel_degree or self.prefilter is not None
+        if shaped and self.kernel == POINT_KERNEL:
+            raise UsageError("point samples have no kernel; leave out --kernel-degree and --prefilter")
+        if shaped and isinstance(family, FreeRunning):
             raise UsageError(
                 f"{self.chips} chips take only the box kernel and no prefilter; use serial chips for those"
             )
+        if isinstance(family, Sampled) and self.point_samples is False:
+            raise UsageError(f"{self.chips} chips are point samples; leave out --no-point-samples")
+        if isinstance(family, Sampled) and self.leak:
+            raise UsageError(f"{self.chips} chips have no integrator that could leak; leave out --leak")
 
     def check_branches(self, branches: int) -> None:
         if branches > self.interval:
@@ -103,22 +152,36 @@ class Converter(Schema):
 
 
 @dataclass(frozen=True, kw_only=True)
+@with_settings({name: declared for name, declared in FAMILIES.settings.items() if not declared.stored})
 class Acquisition(Converter):
-    """How to measure."""
+    """The settings of `measure`."""
 
     exclusive = ("ratio", "branches", "budget")
 
-    chips_from: str | None = setting(file_name, None)
-    bipolar: bool | None = setting(switch, None, chips=["custom"])
-    mixers: int | None = setting(whole(1, limits.MAX_MIXERS), None, chips=["lfsr", "custom"])
-    rate: float | str | None = setting(either(hertz(limits.MAX_RATE), SOURCE_RATE), None)
-    ratio: float | None = setting(fraction(1, zero=False), None)
-    branches: int | None = setting(whole(1, limits.MAX_INTERVAL), None)
-    budget: float | None = setting(hertz(limits.MAX_RATE), None)
-    most_branches: int | None = setting(whole(1, limits.MAX_INTERVAL), None)
-    taps: str | None = setting(taps, None, chips=["lfsr"])
-    state: int | None = setting(whole(1, 2**32 - 1), None, chips=["lfsr"])
-    duration: float | None = setting(seconds(zero=False), None)
+    chips_from: str | None = setting(
+        file_name, None, "TABLE", "Take your own matrix or chipping sequence from this table.", STUDIES
+    )
+    bipolar: bool | None = setting(switch, None, "", "Read the 0 and 1 of that table as -1 and +1.", STUDIES)
+    rate: float | str | None = setting(
+        either(either(hertz(limits.MAX_RATE), "source"), "full"),
+        None,
+        "HZ|source|full",
+        "Innovation rate: chips a second. Default: 24k, or the file's rate if that is lower. "
+        "source is the file's rate up to 48k, and full is the file's rate.",
+    )
+    ratio: float | None = setting(
+        fraction(1, zero=False), None, "M/N", "Measurements for each chip: 0.5, 1/2 or 50%. Default: 0.5."
+    )
+    branches: int | None = setting(
+        whole(1, limits.MAX_INTERVAL), None, "M", "Measurements in one interval, in place of --ratio.", STUDIES
+    )
+    budget: float | None = setting(
+        hertz(limits.MAX_RATE), None, "HZ", "Most measurements a second for each channel, in place of --ratio: 12k."
+    )
+    most_branches: int | None = setting(
+        whole(1, limits.MAX_INTERVAL), None, "M", "Shorten the interval until it has no more measurements.", STUDIES
+    )
+    duration: float | None = setting(seconds(zero=False), None, "TIME", "Take so much of the recording.")
 
     @classmethod
     def layered(cls, *layers: Mapping[str, object]) -> Self:
@@ -131,37 +194,34 @@ class Acquisition(Converter):
         settings = replace(self, most_branches=None)
         while self.most_branches and not self.branches and (count := settings.branches_at(rate)) > self.most_branches:
             shorter = settings.interval * self.most_branches // count
-            step = 2 ** (shorter.bit_length() - (1 if self.chips in MULTILEVEL else min(4, shorter.bit_length())))
+            dyadic = isinstance(self.family, Periodic) and self.family.transform
+            step = 2 ** (shorter.bit_length() - (1 if dyadic else min(4, shorter.bit_length())))
             settings = replace(settings, interval=max(shorter - shorter % step, limits.MIN_INTERVAL))
             if settings.interval == limits.MIN_INTERVAL:
                 break
         return settings
 
-    def value(self, name: str) -> object:
+    def value(self, name: str) -> Any:
         return "custom" if name == "chips" and self.chips_from else super().value(name)
 
     def unused(self) -> dict[str, str]:
-        return super().unused() | ({"chips": "chips_from"} if self.chips_from else {})
+        idle = {name: "chips" for name in self.names() if FAMILIES.governs(name) and not self.family.uses(name)}
+        return idle | ({"chips": "chips_from"} if self.chips_from else {})
 
     def check(self) -> None:
+        super().check()
         if self.chips_from:  # whose shape is not known yet
             return
-        super().check()
         if self.budget is None or isinstance(self.rate, int | float):
             self.check_branches(self.branches_at(self.rate_for(DEFAULT_RATE)))
-
-        if self.chips == "lfsr" and (self.state or 0) >> max(self.tap_list):
-            raise UsageError(f"state cannot be {self.state}; give one of at most {max(self.tap_list)} bits")
-
-    @property
-    def tap_list(self) -> list[int]:
-        return [*map(int, (self.taps or DEFAULT_TAPS).split(","))]
+        if self.family.check:
+            self.family.check(self)
 
     def rate_for(self, sample_rate: int) -> float:
         """The innovation rate for a source of this sample rate."""
         if isinstance(self.rate, int | float):
             return self.rate
-        return min(MOST_SOURCE_RATE if self.rate == SOURCE_RATE else DEFAULT_RATE, sample_rate)
+        return min(sample_rate, {None: DEFAULT_RATE, "source": MOST_SOURCE_RATE, "full": sample_rate}[self.rate])
 
     def branches_at(self, rate: float) -> int:
         """M. A budget is rounded down, so that it is never exceeded; and so is M, to as many for each mixer."""
@@ -180,32 +240,96 @@ class Acquisition(Converter):
             raise UsageError(f"{mixers} mixers give more than {count} readings an interval; use a longer interval")
         return count - count % mixers
 
-    def flip_rate_at(self, rate: float) -> float | None:
-        """Of markov chips. At half the rate they are independent."""
-        return max(1, min(self.flip_rate or DEFAULT_FLIP_RATE, rate / 2)) if self.value("chips") == "markov" else None
-
 
 @dataclass(frozen=True, kw_only=True)
+@with_settings(METHODS.settings | SOLVERS.settings)
 class Recovery(Schema):
-    """How to recover the spline, and how to turn it into audio."""
+    """The settings of `reconstruct`: how to recover the spline, and how to turn it into audio."""
 
-    method: str = setting(_or_plugged(METHODS, "mine:recover"), "embedded")
-    degree: int = setting(spline_degree, 3)
-    basis: str = setting(choice("dct", "dft", "wavelet", "identity"), "dct", method=BY_INTERVAL)
-    wavelet: str = setting(text, "sym8", method=BY_INTERVAL, basis=["wavelet"])
-    filter_form: str = setting(choice("iir", "fir"), "iir", method=AllBut("embedded"))
-    solver: str = setting(_or_plugged(BUILT_IN_SOLVERS, "mine:omp"), "admm", method=BY_INTERVAL)
-    kappa: float | str | None = setting(either(fraction(1), AUTO), None)
-    tol: float | None = setting(fraction(1, zero=False), None, method=METHODS, solver=BUILT_IN_SOLVERS)
-    max_iter: int | None = setting(whole(1, 10**7), None, method=METHODS, solver=BUILT_IN_SOLVERS)
-    rounds: int | None = setting(whole(1, 100), None, method=["joint"])
-    sample_rate: int | None = setting(hertz(limits.MAX_RATE, integer=True), None)
-    subtype: str | None = setting(choice(*SUBTYPES), None)
-    derivative: int = setting(spline_degree, 0)
-    raw: bool = setting(switch, False)
+    method: str = setting(
+        _or_plugged((*METHODS,), "mine:recover"),
+        "embedded",
+        "NAME",
+        f"The recovery method, or a plug-in's NAME:FUNCTION. Default: embedded. {METHODS.described()}",
+    )
+    degree: int = setting(spline_degree, 3, "0..3", "Degree of the B-spline generator. Default: 3.", STUDIES)
+    basis: str = setting(
+        choice("dct", "dft", "wavelet", "identity"),
+        "dct",
+        "NAME",
+        "The sparsity basis: dct (default), dft, wavelet or identity.",
+        STUDIES,
+    )
+    wavelet: str = setting(text, "sym8", "NAME", "The orthogonal wavelet of --basis wavelet. Default: sym8.", STUDIES)
+    filter_form: str = setting(
+        choice("iir", "fir"), "iir", "iir|fir", "Form of the correction filter. Default: iir.", STUDIES
+    )
+    solver: str = setting(
+        _or_plugged((*SOLVERS,), "mine:omp"),
+        "admm",
+        "NAME",
+        f"The solver of each interval's problem, or a plug-in's NAME:FUNCTION. Default: admm. {SOLVERS.described()}",
+        STUDIES,
+    )
+    kappa: float | str | None = setting(
+        either(fraction(1), AUTO),
+        None,
+        "FRACTION|auto",
+        "Bound on each interval's residual, relative to ||y||; auto estimates the noise. Default: from the file.",
+        STUDIES,
+    )
+    tol: float | None = setting(
+        fraction(1, zero=False),
+        None,
+        "FRACTION",
+        "Stopping tolerance. Default: 0.004 for admm; use 1e-5 or less for exact recovery.",
+        STUDIES,
+    )
+    max_iter: int | None = setting(
+        whole(1, 10**7), None, "INT", "Most iterations of one solve. Default: 2000 for admm.", STUDIES
+    )
+    window: int | None = setting(
+        power_of_two(limits.MIN_WINDOW, limits.MAX_WINDOW),
+        None,
+        "CHIPS",
+        "Length of the short-time Fourier window, a power of two. Default: the method chooses.",
+        STUDIES,
+    )
+    sample_rate: int | None = setting(
+        hertz(limits.MAX_RATE, integer=True), None, "HZ", "Sample rate of the output. Default: the source's.", OUTPUT
+    )
+    subtype: str | None = setting(
+        choice(*SUBTYPES), None, "NAME", "Sample format: PCM_16, PCM_24, FLOAT... Default: the source's.", OUTPUT
+    )
+    derivative: int = setting(spline_degree, 0, "D", "Write the spline's D-th derivative, per second.", OUTPUT)
+    raw: bool = setting(switch, False, "", "Sample the spline as it is, with no low-pass.", OUTPUT)
+
+    @property
+    def by_interval(self) -> bool:
+        """Whether the method solves one sparse problem for each interval, and so takes a solver."""
+        return self.method in METHODS and METHODS[self.method].uses("solver")
+
+    def unused(self) -> dict[str, str]:
+        used = {"filter_form"}  # a plug-in's method gives samples, which go through the correction filter
+        if self.method in METHODS:
+            used = {*filter(METHODS[self.method].uses, self.names())}
+        if self.by_interval and self.solver in SOLVERS:
+            used |= {*filter(SOLVERS[self.solver].uses, self.names())}
+        idle = {
+            name: "solver" if self.by_interval and SOLVERS.governs(name) else "method"
+            for name in self.names()
+            if name not in used and (METHODS.governs(name) or SOLVERS.governs(name))
+        }
+        return idle if self.basis == "wavelet" else {"wavelet": "basis"} | idle
+
+    def require_extras(self) -> None:
+        """Refuse a method or a solver whose library is not installed."""
+        for registry, name in ((METHODS, self.method), (SOLVERS, self.solver if self.by_interval else "")):
+            if name in registry and (module := registry[name].needs):
+                extras.require(module, f"the {registry.kind} {name}", UsageError)
 
     def check(self) -> None:
-        if self.method not in BY_INTERVAL and is_plugged(self.solver):
+        if not self.by_interval and is_plugged(self.solver):
             raise UsageError(f"the method {self.method} cannot use the solver {self.solver}; use embedded or filter")
         if self.derivative > self.degree:
             raise UsageError(

@@ -1,27 +1,46 @@
 """Settings as frozen dataclasses that parse and check their own fields."""
 
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from rdcs.common.errors import UsageError
 from rdcs.settings.values import Parser, Unwanted
 
+# The panels of --help.
+GENERAL = "Settings"
+STUDIES = "For studies of the method"
+HARDWARE = "For converter designers"
+OUTPUT = "Output"
 
-@dataclass(frozen=True)
-class AllBut:
-    value: str
-
-    def __contains__(self, value: object) -> bool:
-        return value != self.value
+T = TypeVar("T")
 
 
-def setting(parser: Parser, default: object = MISSING, **only: Container[str]) -> Any:
-    """Declare a field that `parser` reads. A default of None stands for "work it out" or "off".
+class Setting(NamedTuple):
+    """How a setting is read and explained. Its flag, its key in a config and its keyword all follow from this."""
 
-    It is used `only` where these other settings have one of these values.
-    """
-    return field(default=default, metadata={"parser": parser, "only": only})
+    parser: Parser
+    metavar: str = ""  # what --help shows for the value; empty for a switch
+    help: str = ""
+    panel: str = STUDIES
+    stored: bool = False  # whether the measurement file keeps it; said only of a chip family's settings
+
+
+def setting(parser: Parser, default: object = MISSING, metavar: str = "", help: str = "", panel: str = GENERAL) -> Any:
+    """Declare a field that `parser` reads. A default of None stands for "work it out" or "off"."""
+    return field(default=default, metadata={"setting": Setting(parser, metavar, help, panel)})
+
+
+def with_settings(declared: Mapping[str, Setting]) -> Callable[[type[T]], type[T]]:
+    """Add the settings of a registry's entries to a class that is about to become a dataclass. They default to None."""
+
+    def add(cls: type[T]) -> type[T]:
+        cls.__annotations__ = cls.__annotations__ | dict.fromkeys(declared, Any)
+        for name, declaration in declared.items():
+            setattr(cls, name, field(default=None, metadata={"setting": declaration}))
+        return cls
+
+    return add
 
 
 def parse(name: str, parser: Parser, value: object) -> Any:
@@ -60,18 +79,13 @@ class Schema:
     def check(self) -> None:
         """Refuse values that are possible alone but not together."""
 
-    def value(self, name: str) -> object:
-        """That of a setting, unless another stands in its place."""
+    def value(self, name: str) -> Any:
+        """The value of a setting, unless another setting stands in its place."""
         return getattr(self, name)
 
     def unused(self) -> dict[str, str]:
         """The settings that the others leave without effect, each with the setting that does so."""
-        return {
-            item.name: other
-            for item in fields(self)
-            for other, values in reversed(item.metadata["only"].items())
-            if self.value(other) not in values
-        }
+        return {}
 
     def warnings_about(self, given: Mapping[str, object]) -> list[str]:
         """One for each of these flags that has no effect."""
@@ -85,11 +99,15 @@ class Schema:
     def _parse(item: Field[Any], value: object) -> Any:
         if value is None and item.default is None:
             return None
-        return parse(item.name, item.metadata["parser"], value)
+        return parse(item.name, item.metadata["setting"].parser, value)
 
     @classmethod
     def names(cls) -> list[str]:
         return [item.name for item in fields(cls)]
+
+    @classmethod
+    def declarations(cls) -> dict[str, Setting]:
+        return {item.name: item.metadata["setting"] for item in fields(cls)}
 
     @classmethod
     def parse_each(cls, values: Mapping[str, object]) -> dict[str, Any]:

@@ -53,6 +53,15 @@ def whole(low: int, high: int) -> Callable[[object], int]:
     return parse
 
 
+def power_of_two(low: int, high: int) -> Callable[[object], int]:
+    def parse(value: object) -> int:
+        if (number := _number(value)) in [2**power for power in range(low.bit_length() - 1, high.bit_length())]:
+            return int(number)
+        raise Unwanted(f"a power of two from {low} to {high}")
+
+    return parse
+
+
 def fraction(high: float, zero: bool = True) -> Callable[[object], float]:
     """A number up to `high`, written as 0.5, 1/2 or 50%."""
 

@@ -6,10 +6,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from rdcs.common.errors import UsageError, naming
+from rdcs.common.errors import RdcsError, UsageError, naming
 from rdcs.common.quoting import readable
 from rdcs.settings import limits
 from rdcs.settings.config import TABLES, read_toml, table
+from rdcs.settings.entries import METHODS
 from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery, is_plugged
 from rdcs.settings.schema import Schema, refuse_unknown, setting
 from rdcs.settings.values import choice, switch, text, whole
@@ -68,10 +69,15 @@ class Cell:
     signal: Signal | None
 
     def __post_init__(self) -> None:
-        if self.recovery.method == "filter" and self.acquisition.kernel_degree:
-            raise UsageError(
-                "the filter method serves only kernel_degree 0; give it a [[case]] of its own, or use embedded"
-            )
+        method = self.recovery.method
+        if method in METHODS and (sparse_degree := METHODS[method].sparse_degree):
+            try:
+                sparse_degree(self.acquisition.kernel, self.recovery.degree)
+            except RdcsError:
+                raise UsageError(
+                    f"the {method} method does not serve kernel_degree {self.acquisition.kernel_degree}; "
+                    "give it a [[case]] of its own, or use embedded"
+                ) from None
         if self.signal and self.signal.sparsity > self.acquisition.interval:
             raise UsageError(f"sparsity cannot be {self.signal.sparsity}; give at most the interval")
         if self.signal and (self.acquisition.jitter or self.acquisition.leak):

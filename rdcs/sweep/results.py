@@ -43,7 +43,7 @@ class Results:
         self._twin_groups = plan.twin_groups
         # An axis is left empty where it has no effect.
         self._blanks = {trial.group: {name: "" for name in trial.cell.unused if name in axes} for trial in plan.trials}
-        self._score_digests = {f"{key}_plugin": own.plugin.digest for key, own in own_scores.items()}
+        self._score_digests = {f"{key}_plugin": own.digest for key, own in own_scores.items()}
         self._columns = [
             "input",
             *plan.trials[0].cell.columns(),

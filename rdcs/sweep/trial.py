@@ -21,7 +21,7 @@ from rdcs.model.bases import basis
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.speakers import Layout
 from rdcs.model.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
-from rdcs.recovery.correction import correct
+from rdcs.recovery.output.correction import correct
 from rdcs.recovery.pipeline import Decoder
 from rdcs.running.tasks import Record
 from rdcs.settings.options import DEFAULT_RATE
@@ -148,7 +148,7 @@ def _sparse_trial(trial: Trial, signal: Signal, path: str | None, recover: _Reco
         )
     header = replace(demodulators.header, frames=len(d) - 2 * overhang(degree))
     # The signal is a spline, so (20) is its exact integral.
-    integrals = CorrectionMatrix(header.kernel_degree, degree, interval).apply(interval_windows(d, interval, degree))
+    integrals = CorrectionMatrix(header.kernel, degree, interval).apply(interval_windows(d, interval, degree))
     readings = demodulators.read_out(wrap_edges(integrals, interval)[None], 0)
 
     _, coefficients, record = recover(Measurements(header, demodulators.design, readings))

@@ -9,7 +9,7 @@ import scipy.fft
 
 from rdcs.model import splines
 from rdcs.model.bases import basis
-from rdcs.recovery.theta import sensing_matrix
+from rdcs.recovery.by_interval.theta import sensing_matrix
 from tests.support import adjoint, integrate, scipy_bspline
 
 BASES = ["dct", "dft", "wavelet", "identity"]

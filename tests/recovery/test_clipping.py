@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 import rdcs
-from rdcs.recovery.qcbp.admm import Admm
+from rdcs.recovery.solvers.admm.splitting import Admm
 from tests.support import music, snr
 
 AUDIO = music(0.4)

@@ -5,13 +5,13 @@ import soundfile
 
 import rdcs
 from rdcs.jobs.reconstruct import reconstruct_file
-from rdcs.recovery import narrow
-from rdcs.recovery.joint import covariance
-from rdcs.recovery.joint.sight import Aliases, row_spectra
-from rdcs.recovery.joint.smoothing import beside, in_bands
-from rdcs.recovery.joint.stft import Stft, window
-from rdcs.recovery.joint.system import Group, System
-from rdcs.recovery.products import ByFlips, mixed
+from rdcs.recovery.methods.joint import covariance
+from rdcs.recovery.methods.joint.sight import Aliases, row_spectra
+from rdcs.recovery.methods.joint.smoothing import beside, in_bands
+from rdcs.recovery.methods.joint.stft import Stft, window
+from rdcs.recovery.methods.joint.system import Group, System
+from rdcs.recovery.rows import narrow
+from rdcs.recovery.rows.products import ByFlips, mixed
 from rdcs.settings.config import shipped
 from rdcs.settings.options import Recovery
 from tests.support import adjoint, integrate, music, snr

@@ -10,11 +10,11 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import rdcs
-from rdcs.model import lfsr
+from rdcs.model import shift_register as lfsr
 from rdcs.model.bases import basis
-from rdcs.recovery.qcbp.banded import Banded
-from rdcs.recovery.qcbp.spg import Spgl1
-from rdcs.recovery.theta import sensing_matrix
+from rdcs.recovery.by_interval.theta import sensing_matrix
+from rdcs.recovery.solvers.admm.banded import Banded
+from rdcs.recovery.solvers.spgl1.driver import Spgl1
 from rdcs.settings.config import shipped
 from tests import bench
 from tests.support import adjoint, music, quadrature, snr

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from rdcs.recovery.qcbp.admm import Admm
-from rdcs.recovery.qcbp.spg import Spgl1
+from rdcs.recovery.solvers.admm.splitting import Admm
+from rdcs.recovery.solvers.spgl1.driver import Spgl1
 
 both = pytest.mark.parametrize("solver", [Admm, Spgl1])
 

@@ -7,8 +7,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from rdcs.model.chips import scrambled_rows
 from rdcs.model.sensing.operators import precision
+from rdcs.model.walsh import scrambled_rows, walsh_rows
 
 _FACTOR = 64  # the largest Hadamard matrix that is applied as it stands
 
@@ -41,45 +41,73 @@ def _transform(x: np.ndarray) -> np.ndarray:
     return (_hadamard(x.shape[1], precision(x)) @ x if x.shape[1] > 1 else x).reshape(len(x), -1)
 
 
-class Walsh:
-    """The Walsh functions with so many sign changes, each octave times its part of `signs` (docs/format.md).
+def _bit_reversed_gray(sequencies: np.ndarray, bits: int) -> np.ndarray:
+    """The row of the Hadamard matrix of size 2^bits that has each of these numbers of sign changes."""
+    gray = sequencies ^ (sequencies >> 1)
+    return sum((((gray >> bit) & 1) << (bits - 1 - bit) for bit in range(bits)), np.zeros_like(gray))
 
-    They are orthogonal and have a fast transform: the octave from 2^j on is the Hadamard transform of the
-    2^j differences at that scale of a Haar cascade.
+
+class Walsh:
+    """The Walsh functions with `rows` sign changes, through a fast transform. They are orthogonal.
+
+    Either each chip is multiplied by one of the `chip_signs`, or each octave of rows by its part of the `octave_signs`
+    (docs/format.md). The octave from 2^j on is the Hadamard transform of the 2^j differences at that scale of a Haar
+    cascade, and its signs multiply those differences.
     """
 
-    def __init__(self, rows: np.ndarray, signs: np.ndarray, alive: np.ndarray) -> None:
+    def __init__(
+        self,
+        rows: np.ndarray,
+        interval: int,
+        octave_signs: np.ndarray | None = None,
+        chip_signs: np.ndarray | None = None,
+    ) -> None:
         self.rows = rows
-        self._signs = signs
-        self.alive = alive
-        self._widths = [2**octave for octave in range(len(signs).bit_length() - 1)]
-        self._places = np.zeros(len(rows), np.intp)
-        for octave, width in enumerate(self._widths):
-            inside = (rows >= width) & (rows < 2 * width)
-            gray = rows[inside] ^ (rows[inside] >> 1)
-            self._places[inside] = width + sum(((gray >> bit) & 1) << (octave - 1 - bit) for bit in range(octave))
+        self.interval = interval
+        self.alive = np.ones(len(rows), bool)
+        self._octave_signs = octave_signs
+        self._chip_signs = np.ones(interval, np.int8) if chip_signs is None else chip_signs
+        self._widths = [2**octave for octave in range(interval.bit_length() - 1)]
+        self._places = _bit_reversed_gray(rows, len(self._widths)).astype(np.intp)
+        if octave_signs is not None:
+            for octave, width in enumerate(self._widths):
+                inside = (rows >= width) & (rows < 2 * width)
+                self._places[inside] = width + _bit_reversed_gray(rows[inside], octave)
+
+    def keeping(self, alive: np.ndarray) -> "Walsh":
+        """The same operator with zeros for the rows that are not `alive`."""
+        masked = Walsh(self.rows, self.interval, self._octave_signs, self._chip_signs)
+        masked.alive = alive
+        return masked
 
     @cached_property
     def matrix(self) -> np.ndarray:
-        return scrambled_rows(self.rows, self._signs) * self.alive[:, None]
+        if self._octave_signs is None:
+            return walsh_rows(self.rows, self.interval) * self._chip_signs * self.alive[:, None]
+        return scrambled_rows(self.rows, self._octave_signs) * self.alive[:, None]
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        sums = samples.reshape(-1, samples.shape[-1]).astype(precision(samples), copy=False)
-        spectrum = np.empty_like(sums)
-        for width in reversed(self._widths):
-            own = slice(width, 2 * width)
-            spectrum[:, own] = _transform((sums[:, ::2] - sums[:, 1::2]) * self._signs[own])
-            sums = sums[:, ::2] + sums[:, 1::2]
-        spectrum[:, :1] = sums
+        sums = samples.reshape(-1, self.interval).astype(precision(samples), copy=False)
+        if self._octave_signs is None:
+            spectrum = _transform(sums * self._chip_signs)
+        else:
+            spectrum = np.empty_like(sums)
+            for width in reversed(self._widths):
+                octave = slice(width, 2 * width)
+                spectrum[:, octave] = _transform((sums[:, ::2] - sums[:, 1::2]) * self._octave_signs[octave])
+                sums = sums[:, ::2] + sums[:, 1::2]
+            spectrum[:, :1] = sums
         return (spectrum.take(self._places, axis=1) * self.alive).reshape(*samples.shape[:-1], -1)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        spectrum = np.zeros((y.size // y.shape[-1], len(self._signs)), precision(y))
+        spectrum = np.zeros((y.size // y.shape[-1], self.interval), precision(y))
         spectrum[:, self._places] = y.reshape(len(spectrum), -1) * self.alive
+        if self._octave_signs is None:
+            return (_transform(spectrum) * self._chip_signs).reshape(*y.shape[:-1], -1)
         sums = spectrum[:, :1]
         for width in self._widths:
-            own = slice(width, 2 * width)
-            details = _transform(spectrum[:, own]) * self._signs[own]
+            octave = slice(width, 2 * width)
+            details = _transform(spectrum[:, octave]) * self._octave_signs[octave]
             finer = np.empty((len(sums), 2 * width), sums.dtype)
             np.add(sums, details, out=finer[:, ::2])
             np.subtract(sums, details, out=finer[:, 1::2])

@@ -1,4 +1,4 @@
-"""A design and a calibration as operators. This is the one place that asks which family the chips are of."""
+"""A design and a calibration as operators."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -8,11 +8,11 @@ import numpy as np
 from rdcs.model.calibration import Calibration, by_reading
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header
-from rdcs.model.sensing.banks import Bank, Dense, Walsh
+from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.sensing.kernel import Kernel
 from rdcs.model.sensing.runs import Runs
 from rdcs.model.sensing.waveforms import REACH, TERMS, Waveforms, nominal, taps
-from rdcs.settings.options import MULTILEVEL
+from rdcs.settings.entries import Periodic
 
 
 def _reflected(places: np.ndarray, interval: int) -> np.ndarray:
@@ -33,14 +33,14 @@ class Device:
         self.header = header
         self._design = design
         self.calibration = calibration
-        self.repeats = not design.running  # whether all intervals share a block
+        self.repeats = design.periodic  # whether all intervals share a block
         self.alive = np.ones((header.channels, header.branches), bool) if held is None else ~held
         if calibration:
             self.alive &= ~by_reading(calibration.dead, self.header)
         self.shared = cache(self._shared)
 
     def kernel(self, generator: int, count: int) -> Kernel:
-        return Kernel(self.header.kernel_degree, generator, self.header.interval, count)
+        return Kernel(self.header.kernel, generator, self.header.interval, count)
 
     def blocks(self, channel: int, start: int, stop: int) -> Bank | Runs:
         """Those of these intervals."""
@@ -54,11 +54,9 @@ class Device:
             block = self.runs(channel, 0, 1).dense(0)
             free = self.calibration.free_weights
             return Dense(block if free is None else block + free[channel], alive)
-        if design.family in MULTILEVEL and design.prefilter is None:
-            signs = (
-                design.arrays["signs"][channel] if design.family == "scrambled" else np.ones(design.interval, np.int8)
-            )
-            return Walsh(design.arrays["rows"][channel], signs, alive)
+        transform = design.entry(Periodic).transform
+        if transform and design.prefilter is None:
+            return transform(design.of_channel(channel), design).keeping(alive)
         return Dense(design.bank(channel), alive)
 
     def _terms(self, channel: int, waveforms: Waveforms, constant: bool) -> Iterator[tuple[str, np.ndarray]]:
@@ -77,6 +75,9 @@ class Device:
 
     def runs(self, channel: int, start: int, stop: int) -> Runs:
         """Any blocks can be given so. It pays where readings are short, and their Gram matrix is then banded."""
+        if self._design.sampled:
+            places, filled = self._design.places(channel, start, stop)
+            return Runs((filled & self.alive[channel])[..., None] * 1.0, places[..., None], self.header.interval)
         waveforms = Waveforms(self.header, self._design, channel, start, stop)
         patterns = {"integral": nominal(waveforms)}
         if self.calibration:

@@ -26,8 +26,8 @@ def _crossing_taps(kernel: int, generator: int) -> np.ndarray:
 class Kernel:
     """(..., length) -> (..., intervals, N).
 
-    For the box kernel this only reshapes. A wider kernel that crosses an edge leaves part of its sample to the
-    interval on the other side, and the spline through the samples says how large that part is.
+    For the box kernel and for point samples this only reshapes. A wider kernel that crosses an edge leaves part of its
+    sample to the interval on the other side, and the spline through the samples says how large that part is.
     """
 
     def __init__(self, kernel: int, generator: int, interval: int, count: int) -> None:
@@ -35,7 +35,7 @@ class Kernel:
         self._count = count
         self.length = count * interval + 2 * MARGIN
         self._chips = np.arange(-overhang(kernel), overhang(kernel))
-        self._taps = _crossing_taps(kernel, generator) if kernel else None
+        self._taps = _crossing_taps(kernel, generator) if kernel > 0 else None
         self._first = MARGIN - overhang(generator) - _REACH  # the sample under the first tap at the first edge
 
     def inside(self, samples: np.ndarray) -> np.ndarray:

@@ -25,11 +25,11 @@ def lower_bands(matrix: "csr_array", least: int = 1) -> np.ndarray:
 
 
 class Runs:
-    """(..., intervals, N) -> (..., intervals, M). Reading [k, i] weighs the chips `places[i]` by `weights[k, i]`."""
+    """(..., intervals, N) -> (..., intervals, M). Reading [k, i] weighs the chips `places[k, i]` by `weights[k, i]`."""
 
     def __init__(self, weights: np.ndarray, places: np.ndarray, interval: int) -> None:
         self.weights = weights
-        self._places = places
+        self._places = np.broadcast_to(places, weights.shape)
         self._interval = interval
         self._cast = cache(lambda dtype: self.matrix.astype(dtype))
 
@@ -47,6 +47,7 @@ class Runs:
             (self.weights.astype(float).ravel(), columns, starts), (count * branches, count * self._interval)
         )
         matrix.sum_duplicates()
+        matrix.eliminate_zeros()
         return matrix
 
     def _product(self, matrix: "csr_array", x: np.ndarray) -> np.ndarray:
@@ -59,7 +60,7 @@ class Runs:
         return self._product(self._cast(precision(y)).T, y)
 
     def of(self, intervals: np.ndarray | slice) -> "Runs":
-        return Runs(self.weights[intervals], self._places, self._interval)
+        return Runs(self.weights[intervals], self._places[intervals], self._interval)
 
     def scaled(self, factors: np.ndarray) -> "Runs":
         """With each of the (intervals, M) readings times its factor."""
@@ -67,8 +68,8 @@ class Runs:
 
     def dense(self, interval: int) -> np.ndarray:
         """(M, N)."""
-        block = np.zeros((len(self._places), self._interval))
-        np.add.at(block, (np.arange(len(block))[:, None], self._places), self.weights[interval])
+        block = np.zeros((self.weights.shape[1], self._interval))
+        np.add.at(block, (np.arange(len(block))[:, None], self._places[interval]), self.weights[interval])
         return block
 
     def gram(self, between: "csr_array | None" = None) -> np.ndarray:

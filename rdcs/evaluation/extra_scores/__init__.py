@@ -1,0 +1,1 @@
+"""The scores that `--score` adds. Each module declares one as its `ENTRY`."""

@@ -1,0 +1,117 @@
+"""Some intervals of readings, with the operators that explain them: all that a method is given."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, inf
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdcs.common.errors import RdcsError
+from rdcs.model.sensing.banks import Bank
+from rdcs.model.sensing.device import Device
+from rdcs.model.sensing.kernel import MARGIN, Kernel
+from rdcs.model.sensing.operators import Chain, for_scipy
+from rdcs.model.sensing.runs import Runs
+from rdcs.recovery.by_interval.external import BOUND_SLACK
+from rdcs.settings.options import POINT_KERNEL
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+
+class Ends(Protocol):
+    """From sound to the samples of a whole recording, and back."""
+
+    def samples(self, audio: ArrayLike, sample_rate: int) -> np.ndarray: ...
+
+    def reconstruct(self, x: ArrayLike) -> Any: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensing:
+    """Find x, shaped (n, channels), such that operators[c] @ x[:, c] is y[:, c].ravel() within each interval's bound.
+
+    x holds the sound's integral against each chip's kernel, `rate` a second. It starts `margin` chips before the
+    first interval, and ends as many after the last.
+    """
+
+    y: np.ndarray  # (intervals, channels, M)
+    bounds: np.ndarray  # (intervals, channels)
+    clipped: np.ndarray  # like y: +1 where the true value is y or more, -1 where it is y or less, and else 0
+    device: Device
+    degree: int  # of the spline that is made from x
+    first: int  # the interval of the recording at which this starts
+    channels: tuple[int, ...]  # those of the recording that it has
+    ends: Ends | None = None
+
+    margin = MARGIN
+
+    @property
+    def rate(self) -> float:
+        return self.device.header.rate
+
+    @property
+    def n(self) -> int:
+        return self.kernel.length
+
+    @property
+    def sounding(self) -> float:
+        """Chips from the first interval's start to where the source is known to fall silent."""
+        header = self.device.header
+        if header.captured:
+            return inf
+        end = float((header.frames - 0.5 * (header.hold == "sinc")) / header.frames_per_chip)
+        return (ceil(end) if header.kernel == POINT_KERNEL else end) - self.first * header.interval
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """From (..., n) samples to each interval's own, (..., intervals, N)."""
+        return self.device.kernel(self.degree, len(self.y))
+
+    @cached_property
+    def blocks(self) -> list[Bank | Runs]:
+        """For each channel: from those to the readings, (..., intervals, M)."""
+        return [self.device.blocks(channel, self.first, self.first + len(self.y)) for channel in self.channels]
+
+    @cached_property
+    def operators(self) -> "list[LinearOperator]":
+        """The two together for each channel, shaped (intervals × M, n)."""
+        return [for_scipy(Chain(self.kernel, own), self.n, (len(self.y), self.y.shape[2])) for own in self.blocks]
+
+    def readings(self, x: np.ndarray) -> np.ndarray:
+        """What the device would read from x, shaped like y."""
+        return np.stack(
+            [block.apply(own) for block, own in zip(self.blocks, self.kernel.apply(x.T), strict=True)], axis=1
+        )
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        """y less those readings. A clipped one may be exceeded at no cost."""
+        residuals = self.y - self.readings(x)
+        return residuals * (self.clipped * residuals >= 0)
+
+    def meets_bounds(self, x: np.ndarray) -> np.ndarray:
+        """Shaped like `bounds`."""
+        norms = np.linalg.norm(self.y, axis=2)
+        slack = BOUND_SLACK * np.maximum(norms, 1e-4 * norms.max(axis=0))
+        return np.linalg.norm(self.residuals(x), axis=2) <= self.bounds + slack
+
+    def of(self, channels: tuple[int, ...]) -> "Sensing":
+        """A copy for some of the recording's channels."""
+        own = [self.channels.index(channel) for channel in channels]
+        y, bounds, clipped = (values.take(own, axis=1) for values in (self.y, self.bounds, self.clipped))
+        return replace(self, y=y, bounds=bounds, clipped=clipped, channels=channels, ends=None)
+
+    def _whole(self) -> Ends:
+        if self.ends is None:
+            raise RdcsError("a method is given only a piece, with no way to the sound; return the samples x")
+        return self.ends
+
+    def samples(self, audio: ArrayLike, sample_rate: int) -> np.ndarray:
+        """The true x, from the sound that was measured."""
+        return self._whole().samples(audio, sample_rate)
+
+    def reconstruct(self, x: ArrayLike) -> Any:
+        """The `Reconstruction` of x. Its `unconverged` counts the intervals that miss their bound."""
+        return self._whole().reconstruct(x)

@@ -1,0 +1,34 @@
+"""The embedded method of Vlašić and Seršić (2022), section VI.
+
+For each interval it solves the quadratically constrained basis pursuit (QCBP)
+
+    minimize ||x||_1  subject to  ||y - Phi R Psi x||_2 <= bound,
+
+where Phi (M, H) holds the chips, R (H, L) is the correction matrix, and Psi (L, L) is the sparsity basis. Psi x are
+the spline's coefficients themselves, so the correction filter is embedded in the problem.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rdcs.settings.entries import Array, Method
+
+if TYPE_CHECKING:
+    from rdcs.recovery.task import Task
+
+
+def _recover(task: Task) -> Iterator[Array]:
+    from rdcs.recovery.by_interval import intervals
+
+    return intervals.recover(task)
+
+
+ENTRY = Method(
+    name="embedded",
+    help="the paper's method",
+    shared_settings=("basis", "wavelet", "solver"),
+    recover=_recover,
+    sparse_degree=lambda kernel, generator: generator,
+)

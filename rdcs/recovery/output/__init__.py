@@ -1,0 +1,1 @@
+"""From kernel samples to spline coefficients, and from those to audio frames."""

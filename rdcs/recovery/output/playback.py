@@ -1,0 +1,59 @@
+"""From spline coefficients to audio frames."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from rdcs.common.streams import Tape, spans
+from rdcs.model.hold import first_centre
+from rdcs.model.measurements import Header
+from rdcs.model.resample import LowPass, Resampler, Response
+from rdcs.model.splines import bspline, cross_correlation, overhang
+from rdcs.settings.options import POINT_KERNEL, Recovery
+
+_PIECE = 1 << 18  # samples, in or out, over all channels
+
+
+def _response(kernel: int, settings: Recovery, chips_per_frame: Fraction) -> Response:
+    degree, derivative = settings.degree, settings.derivative
+    if settings.raw:
+        return Response.exact(lambda t: bspline(t, degree, derivative), (degree + 1) / 2)
+    # The cut-off is half the lower of the two rates: it removes the images, and lets nothing alias.
+    low_pass = LowPass(lobes=48, beta=11.0, spacing=max(1.0, float(chips_per_frame)))
+    if kernel != POINT_KERNEL or derivative:
+        return low_pass.over_spline(degree, derivative=derivative)
+    # Point samples are interpolated as they are, so at their own rate they come back unchanged.
+    taps = cross_correlation(kernel, degree)
+    lags = np.arange(len(taps)) - len(taps) // 2
+    return Response.smooth(lambda t: low_pass(t[..., None] - lags) @ taps, low_pass.half_width + lags[-1])
+
+
+def _hold_delay(header: Header) -> Fraction:
+    """By how many seconds a zero-order hold delays the signal, as the kernels see it."""
+    if header.hold != "zoh":
+        return Fraction(0)
+    # A held frame stands for the middle of the time that it is held. Point samples meet only some phases of that time.
+    phases = Fraction(1, header.frames_per_chip.denominator) if header.kernel == POINT_KERNEL else 0
+    return Fraction(1 - phases, 2 * header.sample_rate)
+
+
+def render(
+    coefficients: Iterable[np.ndarray], header: Header, settings: Recovery, sample_rate: int, frames: int
+) -> Iterator[np.ndarray]:
+    """Sample the spline, or a derivative per second of it, so many times at this rate.
+
+    It takes and yields (channels, time) blocks. The first coefficient has index -overhang(degree).
+    """
+    channels, rate, degree, derivative = header.channels, header.exact_rate, settings.degree, settings.derivative
+    step = rate / sample_rate
+    start = _hold_delay(header) * rate - first_centre(header.kernel)
+    resampler = Resampler(_response(header.kernel, settings, step), step, start)
+    tape = Tape(coefficients, (channels,), -overhang(degree))
+
+    # This stays on the calling thread: queued among the solver's long tasks, it would leave cores idle.
+    for part in spans(frames, max(1, int(_PIECE / channels / max(1, float(step))))):
+        block = resampler.apply(tape.read(*resampler.span(*part)), *part)
+        yield block * float(rate) ** derivative if derivative else block
+    for _ in coefficients:  # what lies past the last frame still belongs in a spline file and in the report
+        pass

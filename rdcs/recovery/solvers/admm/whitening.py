@@ -1,0 +1,115 @@
+"""The constraint's matrix A as W⁻¹ Q, where Q has orthonormal rows. That makes a projection two products with Q."""
+
+from typing import Protocol, Self
+
+import numpy as np
+
+from rdcs.model.sensing.operators import Operator
+from rdcs.recovery.rows.ball import factor
+
+
+class Whitened(Protocol):
+    """Arrays have a row for each problem. A is divided by `scale`, its largest singular value or a little more."""
+
+    scale: float
+    columns: int
+    gains: np.ndarray  # the squared residual is at most sum(gains × whitened residual²)
+    weights: np.ndarray | None  # if the columns were divided by these, the l1 norm weighs its terms by their inverses
+
+    def whiten(self, y: np.ndarray) -> np.ndarray:
+        """W y."""
+        ...
+
+    def whiten_adjoint(self, offset: np.ndarray) -> np.ndarray: ...
+
+    def unreachable(self, y: np.ndarray) -> np.ndarray | float:
+        """The energy of the part of a unit y that no x can give."""
+        ...
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        """Q x."""
+        ...
+
+    def adjoint(self, offset: np.ndarray, out: np.ndarray) -> None: ...
+
+    def steps(self, free: np.ndarray) -> np.ndarray:
+        """Safe gradient steps for minimizing ||W y - anything||² / 2 over the entries of y that are `free`."""
+        ...
+
+    def of(self, problems: np.ndarray) -> Self:
+        """The same for some of the problems."""
+        ...
+
+
+class Shared:
+    """One dense matrix for all problems, through its singular values."""
+
+    weights: np.ndarray | None = None
+
+    def __init__(self, matrix: np.ndarray, dtype: type[np.floating]) -> None:
+        left, singular, right = factor(matrix)
+        self._left = np.eye(len(singular)) if left is None else left
+        self.scale = float(singular[-1])
+        self.columns = matrix.shape[1]
+        self._singular = singular / self.scale
+        self.gains = (self._singular**2).astype(dtype)
+        self._right = right.astype(dtype)
+        self._transposed = np.ascontiguousarray(self._right.T)  # BLAS packs this form faster
+
+    def whiten(self, y: np.ndarray) -> np.ndarray:
+        return y @ self._left / self._singular
+
+    def whiten_adjoint(self, offset: np.ndarray) -> np.ndarray:
+        return offset / self._singular @ self._left.T
+
+    def unreachable(self, y: np.ndarray) -> np.ndarray | float:
+        return 0 if len(self._singular) == y.shape[1] else np.maximum(1 - np.sum((y @ self._left) ** 2, axis=1), 0)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return x @ self._transposed
+
+    def adjoint(self, offset: np.ndarray, out: np.ndarray) -> None:
+        np.matmul(offset, self._right, out=out)
+
+    def steps(self, free: np.ndarray) -> np.ndarray:
+        """By Gershgorin's bound on each problem's own part of W'W."""
+        scaled = self._left / self._singular
+        return free / np.maximum(free @ np.abs(scaled @ scaled.T), 1e-30)
+
+    def of(self, problems: np.ndarray) -> Self:
+        return self
+
+
+class Orthonormal:
+    """A = scale × Q × diag(weights), where Q is a fast transform whose rows are orthonormal, or zero if not `alive`."""
+
+    def __init__(
+        self, fast: Operator, scale: float, weights: np.ndarray, alive: np.ndarray, dtype: type[np.floating]
+    ) -> None:
+        self._fast = fast
+        self._alive = alive
+        self.scale = scale
+        self.columns = len(weights)
+        self.weights: np.ndarray | None = weights.astype(dtype)
+        self.gains = np.ones(len(alive), dtype)
+
+    def whiten(self, y: np.ndarray) -> np.ndarray:
+        return y * self._alive
+
+    def whiten_adjoint(self, offset: np.ndarray) -> np.ndarray:
+        return offset * self._alive
+
+    def unreachable(self, y: np.ndarray) -> np.ndarray | float:
+        return 0
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._fast.apply(x)
+
+    def adjoint(self, offset: np.ndarray, out: np.ndarray) -> None:
+        out[...] = self._fast.adjoint(offset)
+
+    def steps(self, free: np.ndarray) -> np.ndarray:
+        return free.astype(float)
+
+    def of(self, problems: np.ndarray) -> Self:
+        return self
