@@ -47,23 +47,3 @@ def split(folder: Path) -> tuple[dict[str, list[Recording]], dict[str, list[Reco
             parts[validated][member.kind].append(member)
             room[member.kind] -= validated
     return dict(parts[0]), dict(parts[1])
-
-
-def synthetic(rng: np.random.Generator, frames: int, rate: int) -> np.ndarray:
-    """Partials over little or no noise, at times with clicks or an offset: purer sound than most folders hold."""
-    t = np.arange(frames) / rate
-    count = int(rng.choice([1, 2, 3, 10, 30]))
-    pitches = np.exp(rng.uniform(np.log(0.002), np.log(0.35), count)) * rate
-    if rng.random() < 0.5:
-        pitches = rng.uniform(0.003, 0.35 / count) * rate * np.arange(1, count + 1)
-    since = t - rng.uniform(-2, 0.7) * t[-1] * (rng.random((count, 1)) < 0.8)
-    envelopes = np.clip(since / 0.004, 0, 1) * np.exp(
-        -np.abs(since) * rng.exponential(rng.choice([0.1, 1.5]), (count, 1))
-    )
-    wobbled = t + rng.choice([0, 0, 2e-4]) * np.sin(2 * np.pi * 5 * t)
-    partials = envelopes * np.sin(2 * np.pi * pitches[:, None] * wobbled + rng.uniform(0, 7, (count, 1)))
-    gains = (pitches.min() / pitches) ** rng.uniform(0, 1.5) * rng.uniform(0.2, 1, (rng.integers(1, 3), count))
-    audio = gains @ partials + (rng.random() < 0.15) * rng.uniform(0, 2)
-    if rng.random() < 0.15:
-        audio[:, rng.integers(0, frames, 5)] += 10 ** rng.uniform(0, 2.5)
-    return audio + audio.std() * 10 ** rng.uniform(-5.5, -2) * rng.normal(size=audio.shape)

@@ -1,4 +1,4 @@
-"""`joint/surroundings.py` and `joint/prior.py` again in PyTorch, so that they can be differentiated."""
+"""`joint/neighbourhood.py` and `joint/network.py` again in PyTorch, so that they can be differentiated."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -7,13 +7,15 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from rdcs.recovery.by_piece.grid import Grid
+from rdcs.recovery.by_piece.posterior import Posterior
 from rdcs.recovery.methods.joint import constants as c
 from rdcs.recovery.methods.joint.features import FEATURES, ROUGH, SMOOTH
+from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood, Operations
 from rdcs.recovery.methods.joint.smoothing import time_weights
-from rdcs.recovery.methods.joint.surroundings import Fit, Maths, Surroundings
 
 Weights = Mapping[str, Tensor]
-WIDTH = 16
+WIDTH = 24
 
 
 def starting_weights(seed: int) -> dict[str, Tensor]:
@@ -23,7 +25,7 @@ def starting_weights(seed: int) -> dict[str, Tensor]:
     features = len(FEATURES)
     outputs = len(c.OUTPUTS)
     direct = torch.zeros(stages, outputs, features)
-    direct[:, c.OUTPUTS.index("level"), FEATURES.index("own")] = c.LEVEL_EXPONENT / 3 / c.FEATURE_SCALE
+    direct[:, c.OUTPUTS.index("level"), FEATURES.index("analysis")] = c.LEVEL_EXPONENT / 3 / c.FEATURE_SCALE
     return {
         "direct": direct,
         "output_bias": torch.zeros(stages, outputs),
@@ -32,6 +34,8 @@ def starting_weights(seed: int) -> dict[str, Tensor]:
         "second": torch.randn(3, WIDTH, WIDTH, generator=generator) * (6 * WIDTH) ** -0.5,
         "second_bias": torch.zeros(stages, WIDTH),
         "last": torch.zeros(outputs, WIDTH),
+        "carried": torch.zeros(stages),
+        "log_slack": torch.full((stages,), -0.5),
         "noise_log_gain": torch.zeros(2),
         "noise_exponent": torch.full((2,), c.LEVEL_EXPONENT),
     }
@@ -76,15 +80,15 @@ _beside = _Beside.apply
 
 
 @cache
-def _band_weights(bins: int, bands: int) -> tuple[Tensor, Tensor]:
+def _band_weights(bins: int, width: int) -> tuple[Tensor, Tensor]:
     """Overlapping triangles: (bins, bands) that take their means, and (bands, bins) that interpolate back."""
-    width = max(2, (bins - 1) // bands)
+    width = min(width, bins - 1)
     triangles = (1 - (torch.arange(bins)[:, None] - torch.arange(0, bins, width)).abs() / width).relu()
     return triangles / triangles.sum(0), triangles.T
 
 
-def _in_bands(field: Tensor, bands: int) -> Tensor:
-    means, back = _band_weights(field.shape[-1], bands)
+def _in_bands(field: Tensor, width: int) -> Tensor:
+    means, back = _band_weights(field.shape[-1], width)
     return field @ means @ back
 
 
@@ -97,11 +101,12 @@ def _polarity(field: Tensor) -> tuple[Tensor, Tensor]:
 def _network(features: Tensor, weights: Weights, stage: int) -> Tensor:
     plane = features.shape[1:]
     flat = features.flatten(1)
-    first = torch.addmm(weights["first_bias"][stage, :, None], weights["first"], flat).relu_()
+    opening, direct = (c.FEATURE_SCALE * matrix for matrix in (weights["first"], weights["direct"][stage]))
+    first = torch.addmm(weights["first_bias"][stage, :, None], opening, flat).relu_()
     second = torch.addmm(weights["second_bias"][stage, :, None], weights["second"][0], first)
     for axis in (1, 2):
         second = torch.addmm(second, weights["second"][axis], _beside(first.view(-1, *plane), axis).flatten(1))
-    outputs = torch.addmm(weights["output_bias"][stage, :, None], weights["direct"][stage], flat)
+    outputs = torch.addmm(weights["output_bias"][stage, :, None], direct, flat)
     return torch.addmm(outputs, weights["last"], second.relu()).view(-1, *plane)
 
 
@@ -109,29 +114,40 @@ def _detached(value: Any) -> Any:
     return value.detach().numpy() if isinstance(value, Tensor) else value
 
 
-def learn(spectra: Tensor, fit: Fit, noise: Tensor, steady: Tensor, weights: Weights, stage: int) -> Tensor:
-    """`surroundings` and `prior.learn`. The features are the product's own."""
+def prior_covariance(
+    spectra: Tensor, posterior: Posterior, grid: Grid, noise: Tensor, steady: Tensor, weights: Weights, stage: int
+) -> Tensor:
+    """`neighbourhood` and `network.prior_covariance`. The features are the product's own."""
     channels, frames, _ = spectra.shape
-    own = _outer(spectra)
-    synthesis = _outer(fit.synthesis)
-    power = own + synthesis
+    analysis = _outer(spectra)
+    synthesis = _outer(posterior.coefficients)
+    power = analysis + synthesis
     frame = (_beside(power, 2) + c.OWN_BIN_WEIGHT * power) / (c.OWN_BIN_WEIGHT + 2)
     adjacent = _beside(frame, 1)
-    band = _in_bands(power, c.BANDS)
+    band = _in_bands(power, c.BAND_BINS)
     lasting = torch.from_numpy(time_weights(frames)) @ frame
     near = adjacent + band
     reference = level(near)
     log_level = reference.log()
-    fields = (own, synthesis, level(power), frame, adjacent, lasting, band, near, 1 / reference, log_level)
-    around = Surroundings(spectra, *fields, noise, fit, Maths(torch.log, _beside, _in_bands))
-    plain = Surroundings(*map(_detached, around))._replace(maths=Maths())
-    features = torch.stack(
-        [
-            *(feature(around) for feature in SMOOTH.values()),
-            *(torch.from_numpy(feature(plain)) for feature in ROUGH.values()),
-            *steady[:, None].expand(-1, frames, -1),
-        ]
+    fields = (
+        level(analysis),
+        level(synthesis),
+        level(power),
+        frame,
+        adjacent,
+        lasting,
+        band,
+        near,
+        1 / reference,
+        log_level,
     )
+    around = Neighbourhood(spectra, *fields, noise, posterior, grid, Operations(torch.log, _beside, _in_bands))
+    plain = Neighbourhood(*map(_detached, around))._replace(operations=Operations())
+    changing = [
+        *(feature(around) for feature in SMOOTH.values()),
+        *(torch.from_numpy(feature(plain)) for feature in ROUGH.values()),
+    ]
+    features = torch.stack([*changing, *steady[:, None].expand(-1, frames, -1) / c.FEATURE_SCALE])
 
     first, *others = _network(features, weights, stage).unbind()
     variance = (first + c.LEVEL_EXPONENT * log_level).clamp(*c.LOG_LIMITS).exp()

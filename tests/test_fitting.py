@@ -11,8 +11,8 @@ import soundfile
 from fitting.corpus import split
 from fitting.examples import Design, Flaw, example
 from rdcs.recovery.methods.joint.constants import NETWORKS, OUTPUTS, STAGES, fitted
-from rdcs.recovery.methods.joint.estimate import Solve, estimate
 from rdcs.recovery.methods.joint.features import FEATURES
+from rdcs.recovery.methods.joint.iteration import Solve, estimate
 from tests.support import music, snr
 
 

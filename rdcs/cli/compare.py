@@ -19,6 +19,7 @@ EXAMPLES = (
 def _rows(record: Record) -> list[tuple[str, str]]:
     rows = [
         ("SNR", f"{record['snr_db']:6.2f} dB"),
+        ("Mean squared error", f"{record['mse']:.3g}"),
         ("Segmental SNR", f"{record['segmental_snr_db']:6.2f} dB"),
         ("Log-spectral distance", f"{record['log_spectral_distance_db']:6.2f} dB"),
     ]
@@ -33,6 +34,9 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         winner = "this estimate" if lead > 0 else "downsampling"
         caveat = f"; {record['downsample_caveat']}" if record["downsample_caveat"] else ""
         rows.append(("SNR of plain downsampling", f"{plain:6.2f} dB ({winner} wins by {abs(lead):.2f} dB){caveat}"))
+        rows.append(
+            ("SNR of the best single band", f"{record['bandpass_snr_db']:6.2f} dB (as wide, and chosen in hindsight)")
+        )
     return rows
 
 
@@ -50,7 +54,7 @@ def compare(
     *,
     reporting: flags.Reporting,
 ) -> None:
-    """Score a reconstruction: SNR, segmental SNR and log-spectral distance."""
+    """Score a reconstruction: SNR, mean squared error, segmental SNR and log-spectral distance."""
     from rdcs.jobs.compare import compare_files
     from rdcs.jobs.plugins import Plugins
     from rdcs.jobs.scoring import scorers
@@ -59,7 +63,7 @@ def compare(
         check_picture(plot)
     own = scorers(score, Plugins(plugin or []))
     if plugin and not any(scorer.plugged for scorer in own.values()):
-        console.warn("--plugin has no effect without --score; add one, as in --score mine:stoi")
+        console.warn("--plugin has no effect without --score; add one, as in --score mine:score")
     record = run_task(
         "Comparing",
         partial(compare_files, reference, estimate, measurements, plot, perceptual, align, own),
@@ -69,6 +73,6 @@ def compare(
         keys={"reference": reference, "estimate": estimate},
     )
     if not reporting.json:
-        console.say_table(_rows(record) + [(key, f"{record[key]:6.4g}") for key in own])
+        console.say_table(_rows(record) + [(scorer.label, f"{record[key]:6.4g}") for key, scorer in own.items()])
     if plot is not None and reporting.talkative:
         console.say(f"Wrote {plot}")

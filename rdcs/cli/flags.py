@@ -42,7 +42,7 @@ def output_flag(about: str, metavar: str = "FILE") -> Any:
 
 
 Config = Annotated[
-    Text, flag("NAME|FILE", "Settings from TOML: wideband, best, paper, or a file. Flags win.", panel=FILES)
+    Text, flag("NAME|FILE", "Settings from TOML: wildlife, wideband, best, paper, or a file. Flags win.", panel=FILES)
 ]
 Plugins = Annotated[
     list[str] | None,

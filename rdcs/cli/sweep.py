@@ -1,9 +1,8 @@
 """rdcs sweep"""
 
-from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,53 +18,32 @@ from rdcs.jobs.plan import make_folder
 from rdcs.settings.options import Acquisition
 
 if TYPE_CHECKING:
+    from rdcs.jobs.scoring import Scorers
     from rdcs.sweep.grid import Grid
     from rdcs.sweep.results import Row
 
-EXAMPLES = ("rdcs sweep table4 -o table4 --trials 1", "rdcs sweep ratios *.flac -o ratios")
+EXAMPLES = (
+    "rdcs sweep rivals song.wav",
+    "rdcs sweep table4 -o table4 --trials 1",
+    "rdcs sweep ratios *.flac -o ratios",
+)
 
 
-def _shown(name: str, value: object) -> str:
-    if isinstance(value, float):
-        return (
-            f"{value:.2f}"
-            if name.endswith(("_db", "_mos", "_mos_diff"))
-            else f"{value:.{3 if name.endswith('seconds') else 4}f}"
-        )
-    return "-" if value in (None, "") else str(value)
-
-
-def _table(summary: "Sequence[Mapping[str, Any]]", grid: "Grid") -> list[dict[str, str]]:
-    """For a terminal: each difference and its interval in one column, and for a race only what decides it."""
-    from rdcs.sweep.summary import difference_keys
-
-    differences = {keys[0]: keys for score in summary[0] if (keys := difference_keys(score))[0] in summary[0]}
-    hidden = {key for keys in differences.values() for key in keys[1:]} | ({"snr_sd_db"} if differences else set())
-    if {"method", "solver"} & {*grid.axes}:
-        hidden |= {"raw_snr_db", "seconds"} - {*grid.study.y}
-    table = [{name: _shown(name, value) for name, value in cell.items() if name not in hidden} for cell in summary]
-    for cell, row in zip(summary, table, strict=True):
-        for name, (_, _, high) in differences.items():
-            if cell[name] is not None:
-                row[name] = "+" * (cell[name] >= 0) + row[name]
-                row[name] += "" if cell[high] is None else f"±{_shown(name, cell[high] - cell[name])}"
-    return table
-
-
-def _conclude(
-    grid: "Grid", rows: "list[Row]", own_scores: "Collection[str]", folder: Path, reporting: flags.Reporting
-) -> None:
+def _conclude(grid: "Grid", rows: "list[Row]", own_scores: "Scorers", folder: Path, reporting: flags.Reporting) -> None:
     """Write the summary and the plots, and show the summary."""
+    from rdcs.sweep import tables
+    from rdcs.sweep.grid import SCORES
     from rdcs.sweep.plots import draw
     from rdcs.sweep.results import as_text, write_csv
     from rdcs.sweep.summary import summarize, values
 
+    labels = SCORES | {key: scorer.label for key, scorer in own_scores.items()}
     summary, written = summarize(rows, grid, own_scores), [folder / "results.csv", folder / "summary.csv"]
     write_csv(written[1], [summary[0], *(map(as_text, cell.values()) for cell in summary)])
     try:
         for score in filter(partial(values, rows), grid.study.y):
             require_drawing(path := folder / f"{score}.png")
-            for warning in save_picture(path, draw(grid, rows, score)):
+            for warning in save_picture(path, draw(grid, rows, score, labels[score])):
                 console.warn(warning)
             written.append(path)
     except RdcsError as error:
@@ -74,10 +52,14 @@ def _conclude(
         for cell in summary:
             console.say_json(cell)
     elif not reporting.quiet:
-        shown = _table(summary, grid)
-        console.say_wide_table(list(shown[0]), [list(row.values()) for row in shown], len(grid.axes))
-        if any(cell.get("snr_diff_db") is not None for cell in summary):
-            console.say("diff: from the first entry, paired; ±: 95% sure")
+        if grid.study.across:
+            for line in tables.across(summary, grid, labels):
+                console.say(line)
+        else:
+            shown = tables.by_cell(summary, grid)
+            console.say_wide_table(list(shown[0]), [list(row.values()) for row in shown], len(grid.axes))
+            if any(cell.get("snr_diff_db") is not None for cell in summary):
+                console.say("diff: from the first entry, paired; ±: 95% sure")
         if any(cell.acquisition.noise or cell.acquisition.bits for cell in grid.cells if not cell.signal):
             console.say("Plain downsampling is scored with no noise and no quantization.")
         console.say(f"{counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")
@@ -85,7 +67,10 @@ def _conclude(
 
 def sweep(
     config: Annotated[
-        str, flags.argument("CONFIG", "fig5, table3, fig6, table4, fig7, ratios, chips, tolerances, or a TOML file.")
+        str,
+        flags.argument(
+            "CONFIG", "rivals, fig5, table3, fig6, table4, fig7, ratios, chips, tolerances, or a TOML file."
+        ),
     ],
     audio: Annotated[list[str] | None, flags.files("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
     output: Annotated[

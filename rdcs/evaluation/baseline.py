@@ -1,4 +1,4 @@
-"""Plain downsampling: what an ideal converter with as many samples a second would keep."""
+"""The baselines: what an ideal converter with as many samples a second would keep, of the lowest or the best band."""
 
 import numpy as np
 
@@ -42,3 +42,29 @@ class Downsampling:
     def whole(self, samples: np.ndarray) -> np.ndarray:
         """(channels, frames) of a clip with silence around it."""
         return self(np.pad(samples, ((0, 0), (REACH, REACH))))
+
+
+class BestBand:
+    """Ideal band-pass sampling of the one band that holds the most energy, which is chosen in hindsight.
+
+    The band is `width` times the sample rate wide, and is the same for all channels and the whole recording.
+    """
+
+    def __init__(self, width: float) -> None:
+        self._bins = min(round(2 * REACH * width), REACH + 1)
+        # The squares of this window add up to 1 at half overlap, so the spectra keep the recording's energy.
+        self._window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(2 * REACH) + 0.5) / (2 * REACH)) ** 2)
+        self._energies = np.zeros(REACH + 1)
+
+    def add(self, samples: np.ndarray) -> None:
+        """Take (channels, frames), a multiple of REACH long, whose first REACH frames end the stretch before."""
+        frames = np.lib.stride_tricks.sliding_window_view(samples, 2 * REACH, axis=1)[:, ::REACH]
+        self._energies += np.sum(np.abs(np.fft.rfft(frames * self._window)) ** 2, axis=(0, 1)) / REACH
+
+    @property
+    def lost(self) -> float:
+        """The energy outside the best band."""
+        energies = self._energies * np.r_[0.5, np.ones(REACH - 1), 0.5]
+        below = np.r_[0, np.cumsum(energies)]
+        above = np.r_[np.cumsum(energies[::-1])[::-1], 0]
+        return float(np.min(below[: len(below) - self._bins] + above[self._bins :]))

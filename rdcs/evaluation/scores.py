@@ -1,4 +1,4 @@
-"""SNR, segmental SNR, log-spectral distance, and the SNR of plain downsampling, in one pass over the audio."""
+"""SNR, mean squared error, segmental SNR, log-spectral distance, and the baselines' SNR, in one pass over the audio."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rdcs.common import extras
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import Tape
-from rdcs.evaluation.baseline import REACH, Downsampling, cutoff_hz
+from rdcs.evaluation.baseline import REACH, BestBand, Downsampling, cutoff_hz
 from rdcs.evaluation.perceptual import Opinion
 from rdcs.model.measurements import Header
 
@@ -34,6 +34,8 @@ class Scores:
     gain_db: float | None = None  # the estimate over the reference
     inverted: bool | None = None
     drift_ppm: float | None = None  # positive when the estimate lasts longer
+    mse: float | None = None
+    bandpass_snr_db: float | None = None
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -76,6 +78,7 @@ class Comparison:
         self.segment = int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, REACH))
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
         self._downsampling = None if header is None else Downsampling(cutoff_hz(header) / sample_rate)
+        self._best_band = None if header is None else BestBand(cutoff_hz(header) / sample_rate)
         self._signal = self._error = self._above_cutoff = 0.0
         self._segmental = _Mean()
         self._distance = _Mean()
@@ -112,12 +115,17 @@ class Comparison:
                 "cut both to one length, or use --align"
             )
         snr = float(decibels(self._signal, self._error))
+        best_band = None
+        if self._best_band:  # the lowest band is one of its choices
+            best_band = float(decibels(self._signal, min(self._best_band.lost, self._above_cutoff)))
         return Scores(
             snr,
             self._segmental.value(float(np.clip(snr, *SEGMENT_LIMITS_DB))),
             self._distance.value(self._distance_from_silence.value(0.0)),
             None if self._downsampling is None else float(decibels(self._signal, self._above_cutoff)),
             self._opinion.mos() if self._opinion else None,
+            mse=float(self._error / max(1, tapes[0].end * self._channels)),
+            bandpass_snr_db=best_band,
         )
 
     def _add_segments(self, pair: np.ndarray) -> None:
@@ -141,6 +149,7 @@ class Comparison:
 
     def _add_downsampling(self, reference: np.ndarray, first: int, end: int) -> None:
         """Only the clip's own frames count, as for any estimate. Frame `first` lies REACH into `reference`."""
-        if self._downsampling:
+        if self._downsampling and self._best_band:
+            self._best_band.add(reference[:, REACH:])
             lost = reference[:, REACH:-REACH] - self._downsampling(reference)
             self._above_cutoff += np.sum(lost[:, max(-first, 0) : end - first] ** 2)

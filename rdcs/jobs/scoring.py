@@ -36,10 +36,10 @@ class Scorer(NamedTuple):
 Scorers = Mapping[str, Scorer]  # by the key under which each is reported
 
 # A plug-in's function may go by the name of a score that was added later than plug-ins were, and then takes its place.
-_REPLACEABLE = ("mse", "bandpass_snr_db")
+REPLACEABLE = ("mse", "bandpass_snr_db")
 _ALWAYS = ("snr_db", "segmental_snr_db", "log_spectral_distance_db", "mse")
 _TAKEN = {
-    *(item.name for item in fields(Scores) if item.name not in _REPLACEABLE),
+    *(item.name for item in fields(Scores) if item.name not in REPLACEABLE),
     *("status", "warnings", "notes", "error", "traceback", "reference", "estimate", "plot", "downsample_caveat"),
     *("name", "measurements_per_second", "recovery_seconds", "commands", "estimated_snr_db"),
 }

@@ -21,6 +21,7 @@ class Purpose(IntEnum):
     OFFSET = 5
     CHECK = 6
     PROBE = 7
+    TRIAL = 8
 
 
 class Stream:

@@ -6,8 +6,12 @@ A kernel of degree -1 is Dirac's impulse, which takes point samples.
 
 from functools import cache
 from math import comb, factorial
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 def overhang(degree: int) -> int:
@@ -103,6 +107,14 @@ class CorrectionMatrix:
         for lag, diagonal in enumerate(self._diagonals.astype(samples.dtype)):
             padded[..., lag : lag + self.rows] += diagonal * samples
         return padded[..., self._inner]
+
+    def sparse(self) -> "csr_array":
+        from scipy.sparse import diags_array
+
+        offsets = range(len(self._diagonals))
+        return diags_array(list(self._diagonals), offsets=offsets, shape=(self.rows, self._padded)).tocsr()[
+            :, self._inner
+        ]
 
 
 def boundary_weights(generator: int) -> np.ndarray:

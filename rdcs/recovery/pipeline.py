@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from functools import partial
+from functools import cached_property
 from math import ceil
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from rdcs.model.splines import overhang
 from rdcs.recovery.by_interval.external import UserFunction
 from rdcs.recovery.by_piece import pieces
 from rdcs.recovery.observed import Added, Noise, Observer, Source
+from rdcs.recovery.offset import estimate_offset
 from rdcs.recovery.outcome import Outcome
 from rdcs.recovery.output import playback
 from rdcs.recovery.output.equalizer import equalize
@@ -25,9 +25,7 @@ from rdcs.recovery.task import Task
 from rdcs.settings.entries import METHODS
 from rdcs.settings.options import AUTO, Recovery, is_plugged
 
-if TYPE_CHECKING:
-    from rdcs.recovery.rows.narrow import Narrow
-
+_OFFSET_STRETCHES = 16
 _MOST_NOISE = 3.0  # on the scale of --noise; with more, nothing shows that it is noise and not the sound itself
 
 
@@ -50,6 +48,7 @@ class Decoder:
         self.source = source
         self.settings = settings
         self.user = user
+        self._method = None if is_plugged(settings.method) else METHODS[settings.method]
         self.header = source.header
         self.device = Device(self.header, source.design, calibration, held)
         self.sample_rate = settings.sample_rate or self.header.sample_rate
@@ -58,7 +57,6 @@ class Decoder:
         self.noise_is_known = self.header.vouches_for_noise(calibration is not None)
         self.noise: Noise | None = None  # as it was found, if it was sought
         self.added: Added | None = None
-        self._narrow: list[Narrow] = []
         check_rates(self.header.rate, self.sample_rate)
         check_length(self.frames, self.header.channels)
 
@@ -69,27 +67,28 @@ class Decoder:
             warnings.append("its readings look like noise alone, so none was taken out; if you know it, give --kappa")
         return warnings
 
-    def _rows(self, threads: Threads) -> "list[Narrow]":
-        from rdcs.recovery.rows.narrow import of_channel
-
-        self._narrow = self._narrow or list(threads.map(partial(of_channel, self.device), range(self.header.channels)))
-        return self._narrow
+    @cached_property
+    def offset(self) -> np.ndarray:
+        """The constant of each channel that the method is spared, and that is added back to its result."""
+        if not (self._method and self._method.removes_offset):
+            return np.zeros(self.header.channels)
+        stretches = Observer(self.source, self.device).stretches(_OFFSET_STRETCHES)
+        return estimate_offset(self.device, ((start, observed.y) for start, observed in stretches))
 
     def found_noise(self, threads: Threads) -> Noise | None:
         """None where it cannot be told from the sound."""
         from rdcs.recovery.diagnostics.noise import estimate_noise
 
-        self.noise = self.noise or estimate_noise(Observer(self.source, self.device), self._rows(threads).__getitem__)
+        self.noise = self.noise or estimate_noise(Observer(self.source, self.device, offset=self.offset), threads)
         return self.noise if self.noise.overall <= _MOST_NOISE else None
 
     def observer(self, threads: Threads) -> Observer:
         """With the bounds that the settings ask for."""
-        kappa = self.settings.kappa
-        if isinstance(kappa, float):
-            return Observer(self.source, self.device, kappa, self.added)
-        method = self.settings.method
-        sought = kappa == AUTO or (method in METHODS and METHODS[method].seeks_noise and not self.noise_is_known)
-        return Observer(self.source, self.device, self.found_noise(threads) if sought else None, self.added)
+        bound: float | Noise | None = self.settings.kappa if isinstance(self.settings.kappa, float) else None
+        seeks_noise = self._method and self._method.seeks_noise and not self.noise_is_known
+        if bound is None and (self.settings.kappa == AUTO or seeks_noise):
+            bound = self.found_noise(threads)
+        return Observer(self.source, self.device, bound, self.offset, self.added)
 
     def knots(self, start: int, stop: int) -> np.ndarray:
         """Some of the spline's knots, in seconds. It has degree + 1 more of them than coefficients."""
@@ -99,12 +98,10 @@ class Decoder:
         ) / self.header.rate
 
     def as_mixed(self, threads: Threads) -> Iterator[np.ndarray]:
-        """The coefficients of the signal that reached the mixers, in (channels, time) blocks."""
+        """The coefficients of the signal that reached the mixers, less `offset`, in (channels, time) blocks."""
         settings = self.settings
         observer = self.observer(threads)
-        task = Task(
-            observer, settings, threads, self.outcome, self.user, self.noise is None, lambda: self._rows(threads)
-        )
+        task = Task(observer, settings, threads, self.outcome, self.user, self.noise is None)
         if self.user and is_plugged(settings.method):
             return pieces.recover(task, pieces.FunctionMethod(*self.user, self.header.channels))
         return METHODS[settings.method].recover(task)
@@ -116,8 +113,12 @@ class Decoder:
 
     def coefficients(self, threads: Threads) -> Iterator[np.ndarray]:
         """The spline's coefficients in (channels, time) blocks. `outcome` fills as they come."""
-        return self.equalized(self.as_mixed(threads))
+        return self.equalized(block + self.offset[:, None] for block in self.as_mixed(threads))
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The frames of that spline, in (channels, time) blocks."""
-        return playback.render(iter(coefficients), self.header, self.settings, self.sample_rate, self.frames)
+        # Playback takes the spline to be zero beyond its coefficients, so an offset has to go around it.
+        offset = self.offset[:, None] * (not (self.device.calibration and self.device.calibration.fronts))
+        centred = (block - offset for block in coefficients)
+        blocks = playback.render(centred, self.header, self.settings, self.sample_rate, self.frames)
+        return (block + offset * (not self.settings.derivative) for block in blocks)

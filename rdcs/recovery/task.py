@@ -1,7 +1,6 @@
 """Everything that a recovery method is given."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from rdcs.common.streams import Threads
 from rdcs.model.measurements import Header
@@ -19,7 +18,6 @@ class Task:
     outcome: Outcome  # is told of progress, and of the intervals that did not converge
     user: UserFunction | None  # a plug-in's solver or method
     noise_is_stated: bool  # whether the bounds come from the file or the user, and were not estimated
-    narrow: Any = None
 
     @property
     def header(self) -> Header:

@@ -68,6 +68,7 @@ class Method(Entry):
     # For the methods that solve one sparse problem for each interval: the degree of the spline whose coefficients
     # are sparse, from (kernel degree, generator degree).
     sparse_degree: Callable[[int, int], int] | None = None
+    removes_offset: bool = False  # whether it is given the measurements without any constant offset
     seeks_noise: bool = False  # whether it estimates the noise where the file does not state it
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from rdcs.common.errors import RdcsError, UsageError, naming
 from rdcs.common.quoting import readable
+from rdcs.jobs.scoring import REPLACEABLE
 from rdcs.settings import limits
 from rdcs.settings.config import TABLES, read_toml, table
 from rdcs.settings.entries import METHODS
@@ -21,9 +22,12 @@ SCORES = {
     "raw_snr_db": "SNR of the raw model (dB)",
     "exact_share": "Share of intervals exact",
     "downsample_snr_db": "SNR of plain downsampling (dB)",
+    "bandpass_snr_db": "SNR of the best single band (dB)",
+    "mse": "Mean squared error",
     "zimtohrli_mos": "Zimtohrli MOS (a model's estimate)",
     **TIMES,
 }
+BASELINES = {"downsample_snr_db": "plain downsampling", "bandpass_snr_db": "best single band"}
 _MOST_CELLS = 100_000
 
 
@@ -41,6 +45,7 @@ class Study(Schema):
     x: tuple[str, ...] = setting(_names, ())
     y: tuple[str, ...] = setting(_names, ("snr_db",))
     panels: tuple[str, ...] = setting(_names, ())
+    across: str | None = setting(text, None)  # the setting whose values head the columns of the printed table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +62,7 @@ _TABLES: dict[str, type[Schema]] = {"signal": Signal, **TABLES}
 RESERVED = {  # the names of columns
     *(name for schema in _TABLES.values() for name in schema.names()),
     *(*SCORES, "input", "trials", "snr_sd_db", "unconverged", "audio", "plugin", "version", "group"),
-}
+} - {*REPLACEABLE}
 
 
 @dataclass(frozen=True)
@@ -178,4 +183,5 @@ def read_grid(name: str | Path, own_scores: Collection[str] = (), **flags: objec
         written = dict.fromkeys(key for part in (*cases, document) for home in _TABLES for key in table(part, home))
         axes = [key for key in written if key != "seed" and len({row[key] for row in columns}) > 1]
         refuse_unknown([*study.x, *study.panels], ["input", *columns[0]], "axis")
+        refuse_unknown(filter(None, [study.across]), axes, "axis")
         return Grid(study, list(distinct.values()), axes, twins)

@@ -82,6 +82,8 @@ def _group(cell: Cell, source: Input, digests: dict[str, str]) -> str:
 
 def plan_trials(grid: Grid, audio: Sequence[str], count: int, plugins: Plugins) -> Plan:
     serving = {recovery: plugins.serving(recovery) for recovery in dict.fromkeys(cell.recovery for cell in grid.cells)}
+    for recovery in serving:
+        recovery.require_extras()
     tables = {
         name: own_chips(own)
         for name, own in {own.acquisition.chips_from: own.acquisition for own in grid.cells}.items()

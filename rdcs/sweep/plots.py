@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from math import ceil
+from operator import sub
 from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from rdcs.settings.options import Acquisition
-from rdcs.sweep.grid import SCORES, TIMES, Grid
+from rdcs.sweep.grid import TIMES, Grid
 from rdcs.sweep.results import Row
 from rdcs.sweep.summary import grouped, values
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OFF = ("", "0")
+_BAND_LEAD_DB = 0.5  # with less, the line of the best band would lie on that of plain downsampling
 _MARKERS = "osD^v<>Ph"
 
 
@@ -52,7 +54,7 @@ def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tupl
         )
 
 
-def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
+def draw(grid: Grid, rows: Sequence[Row], score: str, label: str) -> "Figure":
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
@@ -82,13 +84,16 @@ def draw(grid: Grid, rows: Sequence[Row], score: str) -> "Figure":
         if score == "snr_db" and x in (*Acquisition.exclusive, "rate") and values(members, "downsample_snr_db"):
             plain = _points(members, x, "downsample_snr_db", numeric)
             (handles["plain downsampling"],) = axes.plot(*plain, color="black", linestyle="--")
+            band = _points(members, x, "bandpass_snr_db", numeric)
+            if band[0] == plain[0] and max(map(sub, band[1], plain[1])) > _BAND_LEAD_DB:
+                (handles["best single band"],) = axes.plot(*band, color="black", linestyle="-.")
         if numeric and all(row[x].isdigit() for row in members):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=7))
         axes.set(title=title, xlabel=x.replace("_", " "))
         axes.grid(alpha=0.3)
     for axes in all_axes[::columns]:
-        axes.set_ylabel(SCORES.get(score, score))
-        if score in TIMES:
+        axes.set_ylabel(label)
+        if score in (*TIMES, "mse"):
             axes.set_yscale("log")
             axes.yaxis.set(
                 major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter()

@@ -47,7 +47,7 @@ class Results:
         self._columns = [
             "input",
             *plan.trials[0].cell.columns(),
-            *(score for score in SCORES if score not in TIMES),
+            *(score for score in SCORES if score not in TIMES and score not in own_scores),
             *own_scores,
             "unconverged",
             *TIMES,

@@ -54,7 +54,7 @@ def difference_keys(score: str) -> list[str]:
 
 def summarize(rows: Sequence[Row], grid: Grid, own_scores: Collection[str]) -> list[dict[str, str | float | None]]:
     """For each cell: its trials, the mean of each score over seeds and inputs, and its lead over its race's first."""
-    scores = [score for score in (*SCORES, *own_scores) if values(rows, score)]
+    scores = [score for score in dict.fromkeys([*SCORES, *own_scores]) if values(rows, score)]
     raced = [score for score in scores if grid.axes and score in ("snr_db", "zimtohrli_mos", *own_scores)]
     conditions = [name for name in grid.axes if name not in _entries(grid)]
     cells = grouped(rows, grid.axes)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from math import ceil
 
 import numpy as np
@@ -24,7 +25,7 @@ from rdcs.model.splines import CorrectionMatrix, interval_windows, overhang, wra
 from rdcs.recovery.output.correction import correct
 from rdcs.recovery.pipeline import Decoder
 from rdcs.running.tasks import Record
-from rdcs.settings.options import DEFAULT_RATE
+from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery, is_plugged
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import Cell, Signal
 from rdcs.sweep.plan import Trial
@@ -35,12 +36,27 @@ _Recovered = tuple[Decoder, list[np.ndarray], Record]  # the coefficients, and h
 _Recover = Callable[[Measurements], _Recovered]
 
 
+def _import_libraries(settings: Recovery) -> None:
+    """Recover a few samples first, so that the first trial of a process is not charged for importing its solver."""
+    if not (is_plugged(settings.method) or is_plugged(settings.solver)):
+        _warm_up(settings.method, settings.solver)
+
+
+@cache
+def _warm_up(method: str, solver: str) -> None:
+    demodulators = Demodulators(Acquisition(interval=16, chips="lfsr"), DEFAULT_RATE, 1, "FLOAT")
+    pool = Threads(None, 1)
+    taken = demodulators.collect([np.sin(np.arange(64.0))[None]], pool)
+    list(Decoder(taken, Recovery(method=method, solver=solver)).coefficients(pool))
+
+
 def run_trial(trial: Trial, perceptual: bool, own_scores: Scorers, keep: str | None) -> Record:
     """The scores of one trial. Its sound is written to `keep`."""
     cell = trial.cell
     path = trial.source.path
     with naming(path or "random"), threads(1) as pool:
         user = trial.plugin.load() if trial.plugin else None
+        _import_libraries(cell.recovery)
         started = time.perf_counter()
 
         def recover(measurements: Measurements) -> _Recovered:
@@ -85,6 +101,8 @@ def _audio_trial(
         "snr_db": scores.snr_db,
         "raw_snr_db": raw.snr_db,
         "downsample_snr_db": scores.downsample_snr_db,
+        "bandpass_snr_db": scores.bandpass_snr_db,
+        "mse": scores.mse,
         "zimtohrli_mos": scores.zimtohrli_mos,
         **(score(own_scores, np.hstack(blocks), np.hstack(estimate), header.sample_rate) if own_scores else {}),
         **(

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import scipy.ndimage
 import soundfile
+from rdcs.recovery.methods.joint.sight import Aliases, row_spectra
 
 import rdcs
 from rdcs.jobs.reconstruct import reconstruct_file
+from rdcs.recovery.by_piece.stft import Stft, window
+from rdcs.recovery.by_piece.system import Group, System
 from rdcs.recovery.methods.joint import covariance
-from rdcs.recovery.methods.joint.sight import Aliases, row_spectra
 from rdcs.recovery.methods.joint.smoothing import beside, in_bands
-from rdcs.recovery.methods.joint.stft import Stft, window
-from rdcs.recovery.methods.joint.system import Group, System
 from rdcs.recovery.rows import narrow
 from rdcs.recovery.rows.products import ByFlips, mixed
 from rdcs.settings.config import shipped

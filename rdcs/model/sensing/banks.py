@@ -3,20 +3,26 @@
 `matrix` is that block, in which the rows that are not `alive` are zero.
 """
 
-from functools import cache, cached_property
+from copy import copy
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from rdcs.model.sensing.operators import precision
+from rdcs.common.streams import spans
+from rdcs.model.sensing.operators import Operator, precision
 from rdcs.model.walsh import scrambled_rows, walsh_rows
 
-_FACTOR = 64  # the largest Hadamard matrix that is applied as it stands
+_FACTOR_BITS = 6  # the largest Hadamard matrix that is applied as it stands has 2^6 rows
+_DENSE_ENTRIES = 1 << 15  # up to so many, a product is faster than a transform and a choice of its rows
+_HAAR_RUN = 16
+_COARSEST = 64  # chips; the octaves below are one matrix
 
 
 class Dense:
     def __init__(self, matrix: np.ndarray, alive: np.ndarray | None = None) -> None:
         self.matrix = matrix if alive is None or alive.all() else matrix * alive[:, None]
-        self._cast = cache(self.matrix.astype)
+        self.interval = matrix.shape[1]
+        self._cast = cache(partial(self.matrix.astype, copy=False))
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         return samples @ self._cast(precision(samples)).T
@@ -35,10 +41,15 @@ def _hadamard(size: int, dtype: np.dtype) -> np.ndarray:
 
 
 def _transform(x: np.ndarray) -> np.ndarray:
-    """The Walsh-Hadamard transform of each row, in natural order, as a Kronecker product of two small ones."""
-    across = min(x.shape[1], _FACTOR)
-    x = (x.reshape(-1, across) @ _hadamard(across, precision(x))).reshape(len(x), -1, across)
-    return (_hadamard(x.shape[1], precision(x)) @ x if x.shape[1] > 1 else x).reshape(len(x), -1)
+    """The Walsh-Hadamard transform of each row, in natural order, as a Kronecker product of small ones."""
+    shape = x.shape
+    bits = shape[1].bit_length() - 1
+    inner = 1
+    for low, high in spans(bits, _FACTOR_BITS):
+        hadamard = _hadamard(size := 2 ** (high - low), precision(x))
+        x = x.reshape(-1, size) @ hadamard if inner == 1 else hadamard @ x.reshape(-1, size, inner)
+        inner *= size
+    return x.reshape(shape)
 
 
 def _bit_reversed_gray(sequencies: np.ndarray, bits: int) -> np.ndarray:
@@ -47,12 +58,69 @@ def _bit_reversed_gray(sequencies: np.ndarray, bits: int) -> np.ndarray:
     return sum((((gray >> bit) & 1) << (bits - 1 - bit) for bit in range(bits)), np.zeros_like(gray))
 
 
+class _Hadamard:
+    """Some rows of a Hadamard matrix, with its columns times `signs`: (K, width) -> (K, rows)."""
+
+    def __init__(self, places: np.ndarray, signs: np.ndarray) -> None:
+        self._places = places.astype(np.intp)
+        self._signs = signs.astype(np.float32)
+        self._sources = np.full(len(signs), len(places), np.intp)  # of the adjoint; the last stands for zero
+        self._sources[places] = np.arange(len(places))
+        self._dense = None
+        if len(places) * len(signs) <= _DENSE_ENTRIES:
+            self._dense = Dense(self.adjoint(np.eye(len(places), dtype=np.float32)))
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._dense.apply(x) if self._dense else _transform(x * self._signs).take(self._places, axis=1)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        if self._dense:
+            return self._dense.adjoint(y)
+        padded = np.hstack([y, np.zeros((len(y), 1), y.dtype)])
+        return _transform(padded.take(self._sources, axis=1)) * self._signs
+
+
+class _Octaves:
+    """Rows in rising sequency, each octave of them times its own part of the N `signs`: (K, N) -> (K, rows).
+
+    The octave from 2^j on is a Hadamard transform of the 2^j differences at that scale of a Haar cascade, and its signs
+    multiply those differences. One step here takes the highest few octaves, and leaves sums for the next.
+    """
+
+    def __init__(self, rows: np.ndarray, signs: np.ndarray) -> None:
+        run = min(_HAAR_RUN, len(signs) // _COARSEST)
+        self._runs = runs = len(signs) // run
+        coarse = np.searchsorted(rows, runs)
+        lower = rows[:coarse], signs[:runs]
+        # Each part has its rows of y, its stretch of the Haar coefficients, and the operator between them.
+        self._parts: list[tuple[slice, slice, Operator]] = [
+            (slice(coarse), slice(runs), _Octaves(*lower) if runs > _COARSEST else Dense(scrambled_rows(*lower)))
+        ]
+        haar = [np.ones((1, run))]
+        for each in (2**power for power in range(run.bit_length() - 1)):  # differences in one run of samples
+            width = each * runs
+            haar.append(np.kron(np.eye(each), np.repeat([1, -1], run // each // 2)))
+            octave = slice(*np.searchsorted(rows, [width, 2 * width]))
+            # The differences come sorted by their place in a run, which only renumbers the Hadamard rows alike.
+            high, low = np.divmod(_bit_reversed_gray(rows[octave], width.bit_length() - 1), each)
+            hadamard = _Hadamard(low * runs + high, signs[width : 2 * width].reshape(runs, each).T.ravel())
+            self._parts.append((octave, slice(width, 2 * width), hadamard))
+        self._haar = np.vstack(haar, dtype=np.float32)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        coefficients = (self._haar.astype(x.dtype) @ x.reshape(len(x), self._runs, -1).mT).reshape(x.shape)
+        return np.hstack([operator.apply(coefficients[:, stretch]) for _, stretch, operator in self._parts])
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        coefficients = np.hstack([operator.adjoint(y[:, octave]) for octave, _, operator in self._parts])
+        return (coefficients.reshape(len(y), -1, self._runs).mT @ self._haar.astype(y.dtype)).reshape(len(y), -1)
+
+
 class Walsh:
     """The Walsh functions with `rows` sign changes, through a fast transform. They are orthogonal.
 
     Either each chip is multiplied by one of the `chip_signs`, or each octave of rows by its part of the `octave_signs`
-    (docs/format.md). The octave from 2^j on is the Hadamard transform of the 2^j differences at that scale of a Haar
-    cascade, and its signs multiply those differences.
+    (docs/format.md).
     """
 
     def __init__(
@@ -65,20 +133,29 @@ class Walsh:
         self.rows = rows
         self.interval = interval
         self.alive = np.ones(len(rows), bool)
+        self.multilevel = chip_signs is None  # whether each row lies in one octave
         self._octave_signs = octave_signs
         self._chip_signs = np.ones(interval, np.int8) if chip_signs is None else chip_signs
-        self._widths = [2**octave for octave in range(interval.bit_length() - 1)]
-        self._places = _bit_reversed_gray(rows, len(self._widths)).astype(np.intp)
-        if octave_signs is not None:
-            for octave, width in enumerate(self._widths):
-                inside = (rows >= width) & (rows < 2 * width)
-                self._places[inside] = width + _bit_reversed_gray(rows[inside], octave)
+        self._order = None if (np.diff(rows) > 0).all() else np.argsort(rows)
+        rising = np.sort(rows)
+        self._fast: Operator
+        if octave_signs is None:
+            self._fast = _Hadamard(_bit_reversed_gray(rising, interval.bit_length() - 1), self._chip_signs)
+        elif interval > _COARSEST:
+            self._fast = _Octaves(rising, octave_signs)
+        else:
+            self._fast = Dense(scrambled_rows(rising, octave_signs))
 
     def keeping(self, alive: np.ndarray) -> "Walsh":
         """The same operator with zeros for the rows that are not `alive`."""
-        masked = Walsh(self.rows, self.interval, self._octave_signs, self._chip_signs)
+        masked = copy(self)
         masked.alive = alive
         return masked
+
+    @property
+    def roughness(self) -> np.ndarray:
+        """About the energy of the differences of each row, relative to that of the row."""
+        return np.where(self.multilevel, 4 * self.rows / self.interval, 2)
 
     @cached_property
     def matrix(self) -> np.ndarray:
@@ -87,32 +164,14 @@ class Walsh:
         return scrambled_rows(self.rows, self._octave_signs) * self.alive[:, None]
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        sums = samples.reshape(-1, self.interval).astype(precision(samples), copy=False)
-        if self._octave_signs is None:
-            spectrum = _transform(sums * self._chip_signs)
-        else:
-            spectrum = np.empty_like(sums)
-            for width in reversed(self._widths):
-                octave = slice(width, 2 * width)
-                spectrum[:, octave] = _transform((sums[:, ::2] - sums[:, 1::2]) * self._octave_signs[octave])
-                sums = sums[:, ::2] + sums[:, 1::2]
-            spectrum[:, :1] = sums
-        return (spectrum.take(self._places, axis=1) * self.alive).reshape(*samples.shape[:-1], -1)
+        y = self._fast.apply(samples.reshape(-1, self.interval).astype(precision(samples), copy=False))
+        y = y if self._order is None else y[:, np.argsort(self._order)]
+        return (y if self.alive.all() else y * self.alive).reshape(*samples.shape[:-1], -1)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        spectrum = np.zeros((y.size // y.shape[-1], self.interval), precision(y))
-        spectrum[:, self._places] = y.reshape(len(spectrum), -1) * self.alive
-        if self._octave_signs is None:
-            return (_transform(spectrum) * self._chip_signs).reshape(*y.shape[:-1], -1)
-        sums = spectrum[:, :1]
-        for width in self._widths:
-            octave = slice(width, 2 * width)
-            details = _transform(spectrum[:, octave]) * self._octave_signs[octave]
-            finer = np.empty((len(sums), 2 * width), sums.dtype)
-            np.add(sums, details, out=finer[:, ::2])
-            np.subtract(sums, details, out=finer[:, 1::2])
-            sums = finer
-        return sums.reshape(*y.shape[:-1], -1)
+        flat = y.reshape(-1, y.shape[-1]).astype(precision(y), copy=False)
+        flat = flat if self.alive.all() else flat * self.alive
+        return self._fast.adjoint(flat if self._order is None else flat[:, self._order]).reshape(*y.shape[:-1], -1)
 
 
 Bank = Dense | Walsh

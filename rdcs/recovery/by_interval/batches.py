@@ -25,6 +25,7 @@ class Channel(NamedTuple):
 
     device: Device
     number: int
+    uncut: bool = False  # whether a solver may ignore that wide kernels are cut at the edges, if that is faster
 
 
 def _one_interval(

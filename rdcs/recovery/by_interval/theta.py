@@ -1,12 +1,21 @@
 """Theta = Phi R Psi of equation (22), which takes an interval's sparse coefficients to its readings."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from rdcs.model.bases import Basis, basis
 from rdcs.model.measurements import Header
-from rdcs.model.splines import CorrectionMatrix, repeat_edges
+from rdcs.model.sensing.banks import Dense
+from rdcs.model.sensing.operators import precision
+from rdcs.model.splines import CorrectionMatrix, repeat_edges, wrap_edges
 from rdcs.settings.entries import METHODS
 from rdcs.settings.options import Recovery
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+DENSE_UP_TO = 1024  # chips; so far a product with the dense matrix is faster than the transforms
 
 
 def sensing_matrix(bank: np.ndarray, kernel: int, generator: int, psi: Basis) -> np.ndarray:
@@ -26,3 +35,37 @@ def theta(bank: np.ndarray, header: Header, settings: Recovery) -> np.ndarray:
     """The sensing matrix of a bank, for either method."""
     psi = basis(settings.basis, settings.wavelet)
     return sensing_matrix(bank, header.kernel, sparse_degree(header, settings), psi)
+
+
+class Dictionary:
+    """Theta without the chips, R Psi: from (K, L) sparse coefficients to the (K, N) samples of K intervals.
+
+    It serves chips that differ from interval to interval, and holds no matrix where that would be large.
+    """
+
+    def __init__(self, header: Header, settings: Recovery) -> None:
+        self._psi = basis(settings.basis, settings.wavelet)
+        self._kernel = header.kernel
+        self._interval = header.interval
+        self._correction = CorrectionMatrix(header.kernel, sparse_degree(header, settings), header.interval)
+        self.columns = self._correction.columns
+        self._dense = None
+        if header.interval <= DENSE_UP_TO:
+            self._dense = Dense(self.adjoint(np.eye(header.interval)).T)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        if self._dense:
+            return self._dense.adjoint(x)
+        return wrap_edges(self._correction.apply(self._psi.synthesize(x)), self._interval).astype(precision(x))
+
+    def adjoint(self, samples: np.ndarray) -> np.ndarray:
+        if self._dense:
+            return self._dense.apply(samples)
+        return self._psi.analyze(self._correction.adjoint(repeat_edges(samples, self._kernel))).astype(
+            precision(samples)
+        )
+
+    def gram(self) -> "csr_array":
+        """R R', which is banded. Psi is orthonormal, and drops out."""
+        matrix = self._correction.sparse()
+        return matrix @ matrix.T

@@ -22,13 +22,12 @@ from rdcs.settings.options import Recovery
 WINDOW_SECONDS = 0.085  # about as long as sound stays the same
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
 _OVERLAP_WINDOWS = 1.5  # on each side, solved and thrown away
-_FEWEST_INTERVALS = 64  # in a piece; with fewer, the products wait for memory
-_MOST_INTERVALS = 2048  # in a piece, if they are very short
+_FEWEST_INTERVALS = 16  # in a piece
 
 
-def window_size(rate: float) -> int:
-    """The power of two nearest to WINDOW_SECONDS."""
-    return 2 ** min(max(round(log2(WINDOW_SECONDS * rate)), 7), 14)
+def usual_window(rate: float) -> int:
+    """The window that suits most music: the power of two nearest to WINDOW_SECONDS, within reason."""
+    return 2 ** min(max(round(log2(WINDOW_SECONDS * rate)), 7), 12)
 
 
 class Recovered(NamedTuple):
@@ -68,12 +67,12 @@ class FunctionMethod:
         return Recovered(x, piece.meets_bounds(x))
 
 
-def cut(source: Observer, degree: int) -> Iterator[tuple[Sensing, slice]]:
+def cut(source: Observer, settings: Recovery) -> Iterator[tuple[Sensing, slice]]:
     """Each piece, and which of its intervals are its own."""
     header = source.header
-    per_window = window_size(header.rate) / header.interval
-    overlap = max(1, round(_OVERLAP_WINDOWS * per_window))
-    longest = max(8 * overlap, _FEWEST_INTERVALS, min(round(_PIECE_WINDOWS * per_window), _MOST_INTERVALS))
+    window = usual_window(header.rate)
+    overlap = max(1, round(_OVERLAP_WINDOWS * max(window, settings.window or 0) / header.interval))
+    longest = max(8 * overlap, _FEWEST_INTERVALS, round(_PIECE_WINDOWS * window / header.interval))
     size = ceil(header.intervals / ceil(header.intervals / longest))  # equal pieces keep all threads busy
     columns = (  # each interval's readings, their sides and its bound
         np.concatenate([y, clipped, bounds[..., None]], axis=2).transpose(1, 2, 0)
@@ -86,13 +85,13 @@ def cut(source: Observer, degree: int) -> Iterator[tuple[Sensing, slice]]:
         read = tape.read(low, high).transpose(2, 0, 1)
         y, clipped = np.split(read[..., :-1], 2, axis=2)
         yield (
-            Sensing(y, read[..., -1], clipped.astype(np.int8), source.device, degree, low, channels),
+            Sensing(y, read[..., -1], clipped.astype(np.int8), source.device, settings.degree, low, channels),
             slice(start - low, stop - low),
         )
 
 
 def recover_samples(
-    source: Observer, degree: int, method: Method, threads: Threads, outcome: Outcome
+    source: Observer, settings: Recovery, method: Method, threads: Threads, outcome: Outcome
 ) -> Iterator[np.ndarray]:
     """(channels, time) blocks of the kernel samples, from MARGIN before the first interval to MARGIN after the last."""
     header = source.header
@@ -107,7 +106,7 @@ def recover_samples(
         return piece.first + kept.start, samples[low:high].T, met[kept].T, steps * problems
 
     solved = threads.map(
-        solve, ((piece.of(group), kept) for piece, kept in cut(source, degree) for group in method.groups)
+        solve, ((piece.of(group), kept) for piece, kept in cut(source, settings) for group in method.groups)
     )
     while parts := list(islice(solved, len(method.groups))):
         starts, samples, met, steps = zip(*parts, strict=True)
@@ -124,5 +123,5 @@ def to_coefficients(samples: Iterable[np.ndarray], header: Header, settings: Rec
 def recover(task: Task, method: Method) -> Iterator[np.ndarray]:
     """The spline's coefficients in (channels, time) blocks."""
     threads = Threads(None, 1) if task.user else task.threads  # a plug-in may not be safe in threads
-    samples = recover_samples(task.observer, task.settings.degree, method, threads, task.outcome)
+    samples = recover_samples(task.observer, task.settings, method, threads, task.outcome)
     return to_coefficients(samples, task.header, task.settings)

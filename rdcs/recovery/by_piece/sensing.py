@@ -103,6 +103,18 @@ class Sensing:
         y, bounds, clipped = (values.take(own, axis=1) for values in (self.y, self.bounds, self.clipped))
         return replace(self, y=y, bounds=bounds, clipped=clipped, channels=channels, ends=None)
 
+    def part(self, start: int, stop: int) -> "Sensing":
+        """The intervals from `start` to `stop`, counted within this piece."""
+        y, bounds, clipped = (values[start:stop] for values in (self.y, self.bounds, self.clipped))
+        return replace(self, y=y, bounds=bounds, clipped=clipped, first=self.first + start, ends=None)
+
+    def loudest(self, chips: int) -> "Sensing":
+        """The stretch of about so many chips, and of one channel, whose measurements have the most energy."""
+        count = min(len(self.y), max(2, chips // self.device.header.interval))
+        sums = np.cumsum(np.pad(np.sum(self.y.astype(float) ** 2, axis=2), ((1, 0), (0, 0))), axis=0)
+        start, channel = divmod(int(np.argmax(sums[count:] - sums[:-count])), len(self.channels))
+        return self.part(start, start + count).of(self.channels[channel : channel + 1])
+
     def _whole(self) -> Ends:
         if self.ends is None:
             raise RdcsError("a method is given only a piece, with no way to the sound; return the samples x")

@@ -1,37 +1,41 @@
 """A recovery's SNR from the measurement file alone: `--check`.
 
-A few rows are held back, and the sound is recovered from the rest. Its error along those rows is a sample of its
-error along all the like rows that the device never had.
+This is cross-validation for compressed sensing (Ward, 2009). A few rows are held out, and the sound is recovered from
+the rest. Its error along those rows is a sample of its error along all the like rows that the device never had. Whether
+they are alike is tried on simulated Gaussian sounds, whose error is known. A small difference is corrected, and with a
+large one the check declines.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rdcs.common.streams import Tape, Threads, spans
 from rdcs.model.randomness import Purpose, Stream
-from rdcs.model.sensing.banks import Bank
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.sensing.runs import Runs
 from rdcs.model.splines import cross_correlation, overhang
 from rdcs.recovery.by_piece.sensing import Sensing
+from rdcs.recovery.diagnostics.held_out import ONE_IN, hold_out
 from rdcs.recovery.observed import Observed, Observer
 from rdcs.recovery.pipeline import Decoder
-from rdcs.recovery.rows.ball import factor
+from rdcs.recovery.rows.orthonormal import Rows, rows_of
 
-_ONE_IN = 24
-_FEWEST = 5  # of a level, if the bank can spare them: one row alone may meet a tone, and would stand for hundreds
-_IN_ONE_LEVEL = 0.8  # of a row's energy, for it to be of that level
 _PIECE = 1 << 17  # chips
+_SIMULATED_CHIPS = 1 << 15
+_SLOPES = (1.0, 3.0)  # of the simulated sounds' spectra
 _BAND_BINS = 4  # narrow enough to show the gaps between Walsh rows
-_SLOPE_STEPS = 16
 _DITHER = 0.25  # of the noise
-_DITHER_PERIOD = 262_147  # readings; a prime
-_MOST_MEASURED = 2  # the error along a row that was used, over that along one that was held back
-_MOST_APART_DB = 1.7
-_LEAST_OVERLAP = 0.93
+_DITHER_PERIOD = 262_147  # measurements; a prime
+_MOST_MEASURED = 2  # the error along a row that was used, over that along one that was held out
+# Beyond the first of each pair the estimate is doubted, and beyond the second it is declined.
+_BIAS_DB = (2.0, 6.0)
+_SPREAD_DB = (2.0, 4.0)  # between the simulated sounds
+_OVERLAP = (0.93, 0.6)  # of the spectra of the held-out and the unmeasured directions
+_FEWEST_ROWS = 2.0  # that share the held-out error, for a doubted estimate to be given at all
+_UNLIKE = "its rows are too unlike those that it lacks; compare with an original, or measure with random rows"
 
 
 class Estimate(NamedTuple):
@@ -39,47 +43,8 @@ class Estimate(NamedTuple):
     warnings: list[str]
 
 
-def _levels(matrix: np.ndarray) -> np.ndarray | None:
-    """If each row lies in one scale of a Haar cascade, as multilevel rows do: the size of each one's scale."""
-    size = matrix.shape[1]
-    if size & (size - 1):
-        return None
-    sums = matrix.astype(np.float32)
-    energies = []
-    while sums.shape[1] > 1:
-        energies.append(np.sum((sums[:, ::2] - sums[:, 1::2]) ** 2, axis=1) / 2)
-        sums = (sums[:, ::2] + sums[:, 1::2]) / np.float32(np.sqrt(2))
-    shares = np.array([sums[:, 0] ** 2, *reversed(energies)])
-    return 2 ** shares.argmax(axis=0) // 2 if (shares.max(axis=0) >= _IN_ONE_LEVEL * shares.sum(axis=0)).all() else None
-
-
-def _stand_for(device: Device, channel: int) -> np.ndarray:
-    """(M,): for how many unmeasured rows each reading stands, which is 0 for those that are not held back."""
-    header = device.header
-    alive = device.alive[channel]
-    levels = _levels(device.shared(channel).matrix) if device.repeats else None
-    levels = np.full(header.branches, header.interval) if levels is None else levels
-    weights = np.zeros(header.branches)
-    stream = Stream(0, Purpose.CHECK)
-    fewest = min(_FEWEST, max(header.branches // (2 * _ONE_IN), 1))
-    for size in np.unique(levels[alive]):
-        rows = np.flatnonzero(alive & (levels == size))
-        if len(rows) < size and (count := max(round(len(rows) / _ONE_IN), min(fewest, len(rows) // 4))):
-            chosen = ((np.arange(count) + stream.uniform(count)) * len(rows) / count).astype(int)
-            weights[rows[chosen]] = (size - len(rows)) / count
-    return weights
-
-
-def _least_norm(block: Bank | Runs) -> Callable[[np.ndarray], np.ndarray]:
-    """From (intervals, M) readings to the smallest (intervals, N) samples that give them."""
-    if isinstance(block, Runs):
-        used = block.independent()
-        runs = block.scaled(used)
-        solve = runs.inverse_gram()
-        return lambda y: runs.adjoint(solve(y * used))
-    alive = block.matrix.any(axis=1)
-    factors = factor(block.matrix[alive])
-    return lambda y: factors.rotated(y[:, alive]) / factors.singular @ factors.right
+def _declined(cause: str) -> Estimate:
+    return Estimate(None, [f"this design cannot see its error, as {cause}"])
 
 
 def _estimates(decoder: Decoder, truth: Observer, threads: Threads) -> Iterator[tuple[Sensing, np.ndarray]]:
@@ -104,6 +69,7 @@ class _Sums:
         header = decoder.header
         self._gains = np.sinc(np.fft.rfftfreq(header.interval)) ** (-2.0 * (header.kernel + 1))
         self._starts = [start for start, _ in spans(len(self._gains), _BAND_BINS)]
+        self.by_row = np.zeros((header.channels, header.branches))  # of the held-out residual
         self.of: dict[str, np.ndarray] = {}
 
     def add(self, name: str, samples: np.ndarray, others: np.ndarray | None = None) -> None:
@@ -112,6 +78,9 @@ class _Sums:
         products = spectra.conj() * (spectra if others is None else np.fft.rfft(others))
         powers = products.real.sum(axis=0) * self._gains
         self.of[name] = self.of.get(name, 0) + np.add.reduceat(powers, self._starts)
+
+    def total(self, name: str) -> float:
+        return float(self.of[name].sum())
 
 
 class _Dither:
@@ -134,63 +103,126 @@ def _second_decoder(first: Decoder, held: np.ndarray, truth: Observer, dither: _
 
     second = Decoder(first.source, first.settings, first.user, first.device.calibration, held)
     second.noise = first.noise
+    second.offset = first.offset
     second.added = shaken
     return second
 
 
+class _Directions(NamedTuple):
+    """One channel's rows with and without those that are held out. Each method gives the smallest such samples."""
+
+    every: Rows
+    kept: Rows
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, piece: Sensing, channel: int, kept: Device, weights: np.ndarray) -> "_Directions":
+        span = (piece.first, piece.first + len(piece.y))
+        return cls(rows_of(piece.device, channel, *span), rows_of(kept, channel, *span), weights[channel])
+
+    def measured(self, y: np.ndarray) -> np.ndarray:
+        return self.every.adjoint(self.every.whiten(y))
+
+    def used(self, y: np.ndarray) -> np.ndarray:
+        return self.kept.adjoint(self.kept.whiten(y))
+
+    def unexplained(self, y: np.ndarray) -> np.ndarray:
+        """The part of the measurements y that the kept rows do not explain."""
+        return y - self.every.block.apply(self.used(y))
+
+    def held(self, y: np.ndarray) -> np.ndarray:
+        """Those of that part, scaled up to stand for all unmeasured directions."""
+        return self.measured(self.unexplained(y) * np.sqrt(self.weights))
+
+
+def _simulate(piece: Sensing, kept: Device, weights: np.ndarray, sums: _Sums, stream: Stream) -> None:
+    """Recover Gaussian sounds by the Wiener filter, and add up their true errors and what the check makes of them."""
+    from rdcs.recovery.by_piece.grid import Grid
+    from rdcs.recovery.by_piece.posterior import Stop, solve
+    from rdcs.recovery.by_piece.stationary import falling, stationary
+    from rdcs.recovery.by_piece.system import System
+
+    directions = _Directions.of(piece, piece.channels[0], kept, weights)
+    for slope in _SLOPES:
+        spectrum = np.fft.rfft(stream.normal(piece.n))
+        sound = np.fft.irfft(spectrum * np.sqrt(falling(len(spectrum), slope)), piece.n)[:, None]
+        clean = replace(piece, y=piece.readings(sound), bounds=0 * piece.bounds, clipped=0 * piece.clipped)
+        errors = []
+        for system in (System(clean), System(replace(clean, device=kept))):
+            grid = Grid(system, 512)
+            field = stationary(falling(grid.stft.bins, slope), 1, grid)
+            errors.append(sound - (solve(system, grid, field, Stop(0.003, 40), slack=0.1).samples * system.scales).T)
+        audible = system.audible(errors[0].T)[0]
+        sums.add(f"true {slope}", piece.kernel.inside(audible))
+        sums.add(f"checked {slope}", directions.held(piece.readings(system.audible(errors[1].T).T)[:, 0]))
+
+
 def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], object]) -> Estimate:
-    """That of what this decoder gives, within the measured band. It takes one more recovery, which tells `advance`."""
+    """The SNR of what this decoder gives, within the measured band. One more recovery tells `advance`."""
     header = decoder.header
+    weights, independent = hold_out(decoder.device)
+    if (few := independent.sum(axis=1).min() < ONE_IN) or header.ratio == 1:
+        cause = "so few independent rows that none can be spared" if few else "no unmeasured rows"
+        return _declined(f"it has {cause}; --check needs {ONE_IN} or more, at a ratio below 1")
+    if not weights.any(axis=1).all():
+        return _declined(_UNLIKE)
     device = decoder.device
-    weights = np.stack([_stand_for(device, channel) for channel in range(header.channels)])
-    if header.branches < _ONE_IN or not weights.any(axis=1).all():
-        cause = "so few rows that none can be spared" if header.branches < header.interval else "no unmeasured rows"
-        needs = f"--check needs {_ONE_IN} or more, at a ratio below 1"
-        return Estimate(None, [f"this design cannot see its error, as it has {cause}; {needs}"])
-    truth = Observer(decoder.source, device, None if decoder.noise_is_known else decoder.found_noise(threads))
+    if (independent != device.alive).any():
+        device = Device(header, decoder.source.design, device.calibration, ~independent)
+    noise = None if decoder.noise_is_known else decoder.found_noise(threads)
+    truth = Observer(decoder.source, device, noise, decoder.offset)
     dither = _Dither()
-    second = _second_decoder(decoder, weights > 0, truth, dither)
+    second = _second_decoder(decoder, (weights > 0) | ~independent, truth, dither)
     second.outcome.advance = advance
     sums = _Sums(decoder)
     stream = Stream(0, Purpose.CHECK, 1)
-    solvers: dict[int, list[Callable[[np.ndarray], np.ndarray]]] = {}
     for piece, samples in _estimates(second, truth, threads):
         residuals = piece.residuals(samples)
-        span = (piece.first, piece.first + len(piece.y))
-        noise = dither.of(piece.first, Observed(piece.y, piece.bounds, piece.clipped))
+        predicted = piece.readings(samples)
+        shaken = dither.of(piece.first, Observed(piece.y, piece.bounds, piece.clipped))
+        # Only listed samples lie differently from piece to piece.
+        simulated = piece if header.samples else piece.part(0, max(2, _SIMULATED_CHIPS // header.interval))
         for channel, block in enumerate(piece.blocks):
-            if channel not in solvers or not device.repeats:
-                solvers[channel] = [_least_norm(own) for own in (block, second.device.blocks(channel, *span))]
-            every, kept = solvers[channel]
-            spread = np.sqrt(weights[channel])
+            along = _Directions.of(piece, channel, second.device, weights)
             white = stream.normal(len(piece.y), header.interval)
-            seen = block.apply(white)
-            for name, values in (("residual", residuals[:, channel]), ("noise", noise[:, channel]), ("white", seen)):
-                sums.add(f"held {name}", every(values * spread) - kept(values * spread))
-            missed = kept(residuals[:, channel])
-            shaken = kept(noise[:, channel])
-            sums.add("kept residual", missed)
-            sums.add("kept noise", shaken)
-            sums.add("followed", -missed / _DITHER, shaken)
-            sums.add("sound", piece.kernel.inside(samples[:, channel]))
-            sums.add("unmeasured white", white - every(seen))
-    return _concluded(sums.of, header.ratio)
+            sums.add("held white", along.held(block.apply(white)))
+            sums.add("unmeasured white", white - along.measured(block.apply(white)))
+            sums.add("held residual", held := along.held(residuals[:, channel]))
+            sums.by_row[channel] += weights[channel] * np.sum(along.unexplained(residuals[:, channel]) ** 2, axis=0)
+            sums.add("held noise", along.held(shaken[:, channel]))
+            sums.add("kept residual", missed := along.used(residuals[:, channel]))
+            sums.add("kept noise", followed := along.used(shaken[:, channel]))
+            sums.add("followed", -missed / _DITHER, followed)
+            sound = piece.kernel.inside(samples[:, channel])
+            sums.add("sound", sound + decoder.offset[channel])
+            sums.add("sound by error", along.held(predicted[:, channel]), held)
+            sums.add("sound by error", sound, missed)
+            if header.samples or not piece.first:
+                _simulate(simulated.of((channel,)), second.device, weights, sums, stream)
+    return _concluded(sums, header.ratio)
 
 
-def _concluded(sums: dict[str, np.ndarray], ratio: float) -> Estimate:
-    total = {name: float(bands.sum()) for name, bands in sums.items()}
-    unmeasured = max(total["held residual"] - total["held noise"], 0.1 * total["held residual"])
-    measured = total["kept residual"] - total["kept noise"] + 2 * total["followed"]
-    error = unmeasured + np.clip(measured, 0, _MOST_MEASURED * total["held residual"] * ratio / (1 - ratio))
+def _concluded(sums: _Sums, ratio: float) -> Estimate:
+    total = sums.total
+    if not min(total(f"{kind} {slope}") for kind in ("checked", "true") for slope in _SLOPES) > 0:
+        return _declined("no held-out measurement says anything new; give it more measurements")
+    biases = [10 * np.log10(total(f"checked {slope}") / total(f"true {slope}")) for slope in _SLOPES]
+    bias = float(np.mean(biases))
+    overlap = np.sqrt(
+        np.prod([sums.of[name] / total(name) for name in ("held white", "unmeasured white")], axis=0)
+    ).sum()
+
+    def unlike(degree: int) -> bool:
+        return bool(abs(bias) > _BIAS_DB[degree] or np.ptp(biases) > _SPREAD_DB[degree] or overlap < _OVERLAP[degree])
+
+    by_row = sums.by_row
+    if unlike(1) or (unlike(0) and by_row.sum() ** 2 < _FEWEST_ROWS * np.sum(by_row**2)):
+        return _declined(_UNLIKE)
+    unmeasured = max(total("held residual") - total("held noise"), 0.1 * total("held residual")) / 10 ** (bias / 10)
+    measured = total("kept residual") - total("kept noise") + 2 * total("followed")
+    error = unmeasured + np.clip(measured, 0, _MOST_MEASURED * total("held residual") * ratio / (1 - ratio))
     if not error > 0:
         return Estimate(None, ["there is no sound whose error could be estimated; check the recording"])
-    blind = "this design cannot see its error well, as its rows are unlike those that it lacks; take that SNR as rough"
-    alike = _alike(*(sums[name] / total[name] for name in ("held white", "unmeasured white")))
-    return Estimate(float(10 * np.log10(1 + total["sound"] / error)), [blind] * (not alike))
-
-
-def _alike(held: np.ndarray, unmeasured: np.ndarray) -> bool:
-    """Whether rows with these two spectra, each of unit sum, would meet the same error."""
-    falling = (np.arange(len(held)) * _SLOPE_STEPS // len(held) + 1.0) ** -2  # as sound does
-    apart_db = abs(10 * np.log10((held @ falling) / (unmeasured @ falling)))
-    return bool(apart_db < _MOST_APART_DB and np.sqrt(held * unmeasured).sum() > _LEAST_OVERLAP)
+    signal = max(total("sound") + 2 * total("sound by error") + error, error / 100)
+    rough = "this design cannot see its error well, as its rows are unlike those that it lacks; take that SNR as rough"
+    return Estimate(float(10 * np.log10(signal / error)), [rough] * unlike(0))

@@ -16,19 +16,16 @@ class Factors(NamedTuple):
     singular: np.ndarray
     right: np.ndarray
 
-    def rotated(self, y: np.ndarray) -> np.ndarray:
-        """y @ left."""
-        return y if self.left is None else y @ self.left
 
-    def from_readings(self, mixes: np.ndarray) -> np.ndarray:
-        """Mixes of the rows of `right`, as mixes of those of A."""
-        return mixes / self.singular if self.left is None else mixes / self.singular @ self.left.T
+def gram_of(matrix: np.ndarray) -> np.ndarray:
+    """A A' in double precision. Sums of ±1 are exact in single precision too, which is faster."""
+    exact = matrix.astype(np.float32 if matrix.dtype == np.int8 else float, copy=False)
+    return (exact @ exact.T).astype(float, copy=False)
 
 
 def factor(matrix: np.ndarray) -> Factors:
     """The thin SVD, by way of the small Gram matrix, which is several times faster."""
-    exact = matrix.astype(np.float32 if matrix.dtype == np.int8 else float, copy=False)  # as sums of ±1 are in either
-    gram = (exact @ exact.T).astype(float, copy=False)
+    gram = gram_of(matrix)
     diagonal = gram.diagonal()
     if diagonal.min() == diagonal.max() > 0 and np.count_nonzero(gram) == len(gram):  # as for Walsh functions
         return Factors(None, np.sqrt(diagonal), matrix / np.sqrt(gram[0, 0]))
@@ -67,7 +64,7 @@ def excess(
         norm_squared = np.einsum("ij->i", weighted)
         weighted *= kept
         miss = np.sqrt(norm_squared) - 1
-        change = miss * norm_squared / (weighted @ gains + np.finfo(offset.dtype).tiny)
+        change = miss * norm_squared / (np.vecdot(weighted, gains) + np.finfo(offset.dtype).tiny)
         settled = (np.abs(miss) <= accuracy) | ((multipliers == 0) & (miss <= 0))
         np.maximum(multipliers + change, 0, out=multipliers)
         kept = kept_share()

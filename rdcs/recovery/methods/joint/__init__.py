@@ -17,12 +17,10 @@ if TYPE_CHECKING:
 
 
 def _recover(task: Task) -> Iterator[Array]:
-    from rdcs.recovery.by_piece import pieces
-    from rdcs.recovery.methods.joint.method import Joint
+    from rdcs.recovery.by_piece import estimators
+    from rdcs.recovery.methods.joint.estimator import Estimator
 
-    return pieces.recover(
-        task, Joint(task.observer.device, task.narrow(), task.settings, task.threads, task.noise_is_stated)
-    )
+    return estimators.recover(task, Estimator(task), together=2)
 
 
 ENTRY = Method(
@@ -33,5 +31,6 @@ ENTRY = Method(
         "rounds": Setting(whole(1, 100), "INT", "Rounds of the joint method. Default: until its estimate settles.")
     },
     recover=_recover,
+    removes_offset=True,
     seeks_noise=True,
 )

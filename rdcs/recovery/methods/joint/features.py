@@ -1,108 +1,110 @@
-"""What the model is told about each bin. A new feature is a line in one of the three tables, and then a new fit."""
+"""What the network is told about each bin. A new feature is a line in one of the three tables, and then a new fit."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
+from rdcs.recovery.by_piece.covariance import level, polarity
+from rdcs.recovery.by_piece.grid import Grid
+from rdcs.recovery.by_piece.stationary import CORNER
+from rdcs.recovery.by_piece.system import System
 from rdcs.recovery.methods.joint import constants as c
-from rdcs.recovery.methods.joint.covariance import level, polarity
+from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood
 from rdcs.recovery.methods.joint.smoothing import in_bands
-from rdcs.recovery.methods.joint.surroundings import Surroundings
-from rdcs.recovery.rows.narrow import CORNER
 
 
-def _log(s: Surroundings, ratio: np.ndarray) -> np.ndarray:
-    ratio = ratio + c.RATIO_FLOOR
-    return c.FEATURE_SCALE * s.maths.log(ratio)
+def _log(n: Neighbourhood, ratio: np.ndarray) -> np.ndarray:
+    return n.operations.log(ratio + c.RATIO_FLOOR)
 
 
-def _relative(s: Surroundings, power: np.ndarray) -> np.ndarray:
-    return _log(s, power * s.scale)
+def _relative(n: Neighbourhood, power: np.ndarray) -> np.ndarray:
+    return _log(n, power * n.scale)
 
 
-def _harmony(s: Surroundings) -> np.ndarray:
-    """Above 0 where a frequency is the sum of those of two peaks, as a harmonic is."""
-    peaks = np.log1p(level(s.frame) / level(s.band)) ** 2
+def _harmony(n: Neighbourhood) -> np.ndarray:
+    """It is above 0 where a frequency is the sum of those of two peaks, as a harmonic is."""
+    peaks = np.log1p(level(n.frame) / level(n.band)) ** 2
     bins = peaks.shape[1]
     lags = scipy.fft.rfft(peaks, 2 * (bins - 1))
     sums = np.maximum(scipy.fft.irfft(lags * lags)[:, :bins], 0) + c.RATIO_FLOOR
-    return sums / in_bands(sums, c.BANDS) - 1
+    return (sums / in_bands(sums, c.BAND_BINS) - 1) / c.FEATURE_SCALE
 
 
-def _steadiness(s: Surroundings) -> np.ndarray:
+def _steadiness(n: Neighbourhood) -> np.ndarray:
     """The cosine of the change in each bin's phase advance: 1 for a steady tone, and anything for noise."""
-    advance = s.spectra[:, 1:] * s.spectra[:, :-1].conj()
+    advance = n.spectra[:, 1:] * n.spectra[:, :-1].conj()
     change = (advance[:, 1:] * advance[:, :-1].conj()).sum(axis=0)
-    cosine = np.zeros(s.spectra.shape[1:], np.float32)
+    cosine = np.zeros(n.spectra.shape[1:], np.float32)
     cosine[1:-1] = change.real / (np.abs(change) + c.POWER_FLOOR**2)
-    return cosine
+    return cosine / c.FEATURE_SCALE
 
 
-def _coherence(s: Surroundings) -> np.ndarray:
-    """Far below 0 where two channels are one sound."""
-    return _log(s, np.abs(1 - polarity(s.near)[1])) if len(s.spectra) > 1 else np.zeros_like(s.scale)
+def _coherence(n: Neighbourhood) -> np.ndarray:
+    """It is far below 0 where two channels are one sound."""
+    return _log(n, np.abs(1 - polarity(n.near)[1])) if len(n.spectra) > 1 else np.zeros_like(n.scale)
 
 
 # The fit differentiates these.
-SMOOTH: dict[str, Callable[[Surroundings], np.ndarray]] = {
-    "own": lambda s: _relative(s, level(s.own)),
-    "synthesis": lambda s: _relative(s, level(s.synthesis)),
-    "beside": lambda s: _relative(s, s.maths.beside(s.total, 0)),
-    "frame": lambda s: _relative(s, level(s.frame)),
-    "adjacent": lambda s: _relative(s, level(s.adjacent)),
-    "lasting": lambda s: _relative(s, level(s.lasting)),
-    "band": lambda s: _relative(s, level(s.band)),
-    "broad": lambda s: _relative(s, s.maths.in_bands(s.total, c.BROAD_BANDS)),
-    "whole": lambda s: _relative(s, s.total.mean(1)[:, None]),
-    "demand": lambda s: _log(s, s.maths.in_bands(s.fit.demand * s.scale, c.BANDS)),
-    "certainty": lambda s: _log(s, s.fit.certainty),
-    "band_certainty": lambda s: _log(s, s.maths.in_bands(s.fit.certainty, c.BANDS)),
-    "last_level": lambda s: c.FEATURE_SCALE * (s.maths.log(s.fit.variance) - c.LEVEL_EXPONENT * s.log_level),
-    "level": lambda s: c.FEATURE_SCALE / 2 * s.log_level,
-    "noise": lambda s: c.FEATURE_SCALE * s.maths.log(1 + s.noise * s.scale),
+SMOOTH: dict[str, Callable[[Neighbourhood], np.ndarray]] = {
+    "analysis": lambda n: _relative(n, n.analysis),
+    "synthesis": lambda n: _relative(n, n.synthesis),
+    "beside": lambda n: _relative(n, n.operations.beside(n.total, 0)),
+    "frame": lambda n: _relative(n, level(n.frame)),
+    "adjacent": lambda n: _relative(n, level(n.adjacent)),
+    "lasting": lambda n: _relative(n, level(n.lasting)),
+    "band": lambda n: _relative(n, level(n.band)),
+    "band_beside": lambda n: _relative(n, n.operations.beside(level(n.band), 0)),
+    "broad": lambda n: _relative(n, n.operations.in_bands(n.total, c.BROAD_BINS)),
+    "aliases": lambda n: _relative(n, n.grid.among_aliases(n.total)),
+    "long_term": lambda n: _relative(n, n.total.mean(0)),
+    "explained": lambda n: _log(n, n.posterior.explained),
+    "band_explained": lambda n: _log(n, n.operations.in_bands(n.posterior.explained, c.BAND_BINS)),
+    "last_level": lambda n: n.operations.log(n.posterior.variance) - c.LEVEL_EXPONENT * n.log_level,
+    "level": lambda n: n.log_level / 2,
+    "noise": lambda n: n.operations.log(1 + n.noise * n.scale),
 }
 
 # The gradients of these are rough, and the fit does as well without.
-ROUGH: dict[str, Callable[[Surroundings], np.ndarray]] = {
+ROUGH: dict[str, Callable[[Neighbourhood], np.ndarray]] = {
     "harmony": _harmony,
     "steadiness": _steadiness,
     "coherence": _coherence,
 }
 
 
-class Spectrum(NamedTuple):
-    """What a design says about each bin."""
-
-    frequency: np.ndarray  # from 0 to 1
-    coverage: np.ndarray  # the share of a tone there that lies in the span of the rows
-    rate: float
-    channels: int
-    bins_to_a_row: float  # over how many bins a row's spectrum is blurred
+def _frequency(grid: Grid) -> np.ndarray:
+    return np.linspace(0, 1, grid.stft.bins)
 
 
-# These do not change in time.
-STEADY: dict[str, Callable[[Spectrum], np.ndarray | float]] = {
-    "stereo": lambda s: s.channels - 1,
-    "pitch": lambda s: np.log((s.frequency * s.rate / 2 + c.PITCH_CORNER_HZ) / c.PITCH_CENTRE_HZ),
-    "frequency": lambda s: 2 * s.frequency - 1,
-    "coverage": lambda s: np.log(in_bands(s.coverage, c.BANDS) + CORNER) / 2,
-    "sight": lambda s: c.FEATURE_SCALE * np.log(s.coverage + 10 * c.RATIO_FLOOR),
-    "blur": lambda s: c.FEATURE_SCALE * np.log(max(1, s.bins_to_a_row)),
+def _periods(system: System, grid: Grid) -> float:
+    """How often the chips repeat within one window."""
+    return max(1, grid.stft.hop / system.header.interval) if system.piece.device.repeats else 1
+
+
+# These do not change in time, and none is in hertz or seconds.
+STEADY: dict[str, Callable[[System, Grid], np.ndarray | float]] = {
+    "stereo": lambda system, grid: len(system.y) - 1,
+    "log_frequency": lambda system, grid: np.log((_frequency(grid) + CORNER) * 4),
+    "frequency": lambda system, grid: 2 * _frequency(grid) - 1,
+    "band_coverage": lambda system, grid: np.log(in_bands(grid.coverage, c.BAND_BINS) + CORNER) / 2,
+    "coverage": lambda system, grid: c.FEATURE_SCALE * np.log(grid.coverage + 10 * c.RATIO_FLOOR),
+    "ratio": lambda system, grid: np.log(2 * grid.coverage.mean() + CORNER) / 2,
+    "periods": lambda system, grid: c.FEATURE_SCALE * np.log(_periods(system, grid)),
+    "window": lambda system, grid: np.log(np.clip(grid.stft.size, 128, 4096) / 2048) / 2,
 }
 
 FEATURES = (*SMOOTH, *ROUGH, *STEADY)
 
 
-def changing_features(around: Surroundings) -> np.ndarray:
-    """(features, frames, bins)."""
+def changing_features(around: Neighbourhood) -> np.ndarray:
+    """(features, frames, bins). The network multiplies them by FEATURE_SCALE."""
     features = np.empty((len(SMOOTH) + len(ROUGH), *around.scale.shape), np.float32)
     for row, feature in zip(features, (*SMOOTH.values(), *ROUGH.values()), strict=True):
         row[...] = feature(around)
     return features
 
 
-def steady_features(spectrum: Spectrum) -> np.ndarray:
+def steady_features(system: System, grid: Grid) -> np.ndarray:
     """(features, bins)."""
-    return np.stack(np.broadcast_arrays(*(feature(spectrum) for feature in STEADY.values()))).astype(np.float32)
+    return np.stack(np.broadcast_arrays(*(feature(system, grid) for feature in STEADY.values()))).astype(np.float32)

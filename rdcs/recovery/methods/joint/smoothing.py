@@ -5,7 +5,10 @@ from math import prod
 
 import numpy as np
 
+from rdcs.common.streams import spans
 from rdcs.recovery.methods.joint.constants import NEAR_FRAMES
+
+_BLOCK_FRAMES = 32
 
 
 def beside(field: np.ndarray, axis: int, out: np.ndarray | None = None) -> np.ndarray:
@@ -23,10 +26,10 @@ def beside(field: np.ndarray, axis: int, out: np.ndarray | None = None) -> np.nd
     return total
 
 
-def in_bands(field: np.ndarray, bands: int) -> np.ndarray:
-    """Smooth across 2^k + 1 bins: the means in so many overlapping triangles, interpolated back."""
+def in_bands(field: np.ndarray, width: int) -> np.ndarray:
+    """Smooth across 2^k + 1 bins: the means in overlapping triangles that lie `width` apart, interpolated back."""
     rows = field.reshape(-1, field.shape[-1])
-    width = max(2, (rows.shape[1] - 1) // bands)
+    width = min(width, rows.shape[1] - 1)
     rising = np.arange(width, dtype=field.dtype) / width
     slopes = np.stack([1 - rising, rising])  # between two centres: the side of the lower triangle, and of the upper
     sides = (rows[:, :-1].reshape(-1, width) @ slopes.T).reshape(len(rows), -1, 2)
@@ -44,3 +47,14 @@ def time_weights(frames: int) -> np.ndarray:
     distance = np.abs(np.arange(frames)[:, None] - np.arange(frames))
     weights = np.maximum(0, NEAR_FRAMES - distance) * (distance > 0)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def over_time(field: np.ndarray) -> np.ndarray:
+    """Apply `time_weights` along the frames, in blocks, so that the cost grows only in step with their number."""
+    frames = field.shape[-2]
+    smooth = np.empty_like(field)
+    for start, stop in spans(frames, _BLOCK_FRAMES):
+        low, high = max(start - NEAR_FRAMES, 0), min(stop + NEAR_FRAMES, frames)
+        weights = time_weights(high - low)[start - low : stop - low]
+        np.matmul(weights, field[..., low:high, :], out=smooth[..., start:stop, :])
+    return smooth

@@ -1,13 +1,13 @@
-"""A matrix of its own for each problem: that problem's `Runs` times a shared matrix."""
+"""A matrix of its own for each problem: that problem's `Runs` times the dictionary."""
 
 from copy import copy
 from typing import Self
 
 import numpy as np
 from scipy.linalg import cholesky_banded, get_lapack_funcs
-from scipy.sparse import csr_array
 
 from rdcs.model.sensing.runs import Runs
+from rdcs.recovery.by_interval.theta import Dictionary
 
 _STEP = 0.2  # of the squared pivots
 
@@ -20,17 +20,17 @@ class Banded:
 
     weights: np.ndarray | None = None
 
-    def __init__(self, runs: Runs, shared: np.ndarray, gram: csr_array, dtype: type[np.floating]) -> None:
-        """`gram` is shared @ shared.T, which must be banded."""
+    def __init__(self, runs: Runs, dictionary: Dictionary, dtype: type[np.floating]) -> None:
+        gram = dictionary.gram()
         self._used = runs.independent()
         self._runs = runs = runs.scaled(self._used)
         sizes = abs(runs.matrix)
         self.scale = (
             float(np.sqrt(abs(gram).sum(axis=0).max() * sizes.sum(axis=0).max() * sizes.sum(axis=1).max())) or 1
         )
-        self.columns = shared.shape[1]
+        self.columns = dictionary.columns
         self.gains = np.ones(self._used.shape[1], dtype)
-        self._shared = (shared / self.scale).astype(dtype)
+        self._dictionary = dictionary
         bands = runs.gram(gram) / self.scale**2
         factor = cholesky_banded(bands.reshape(-1, bands.shape[2]).T, lower=True, check_finite=False)
         self._factor = factor.T.reshape(bands.shape).astype(dtype)
@@ -49,10 +49,10 @@ class Banded:
         return 0
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return self._solve(self._runs.apply(x @ self._shared.T), "N")
+        return self._solve(self._runs.apply(self._dictionary.apply(x)), "N") / self.scale
 
     def adjoint(self, offset: np.ndarray, out: np.ndarray) -> None:
-        np.matmul(self._runs.adjoint(self._solve(offset, "T")), self._shared, out=out)
+        out[...] = self._dictionary.adjoint(self._runs.adjoint(self._solve(offset / self.scale, "T")))
 
     def steps(self, free: np.ndarray) -> np.ndarray:
         return free * _STEP * self._factor[..., 0] ** 2

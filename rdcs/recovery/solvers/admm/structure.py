@@ -6,46 +6,41 @@ import numpy as np
 
 from rdcs.common.activity import activity
 from rdcs.model.bases import Basis, basis
-from rdcs.model.measurements import Header
-from rdcs.model.sensing.banks import Bank, Walsh
-from rdcs.model.sensing.operators import Chain
 from rdcs.model.splines import cross_correlation, overhang
 from rdcs.recovery.by_interval.batches import BatchSolver, Channel
 from rdcs.recovery.by_interval.solution import Solution
-from rdcs.recovery.by_interval.theta import sparse_degree, theta
+from rdcs.recovery.by_interval.theta import DENSE_UP_TO, Dictionary, sparse_degree, theta
+from rdcs.recovery.rows.orthonormal import rows_of
 from rdcs.recovery.solvers.admm.splitting import Admm
 from rdcs.recovery.solvers.admm.whitening import Orthonormal, Shared, Whitened
 from rdcs.settings.options import Recovery
 
-_DENSE_UP_TO = 1024  # chips; so far a product with the dense matrix is faster than the transforms
-
 
 class _Middle:
-    """The N samples in the middle of Psi x, over a norm."""
+    """The N samples in the middle of Psi x."""
 
-    def __init__(self, psi: Basis, extra: int, norm: float) -> None:
+    def __init__(self, psi: Basis, extra: int) -> None:
         self._psi = psi
         self._extra = extra
-        self._norm = norm
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return (self._psi.synthesize(x)[:, self._extra : x.shape[1] - self._extra] / self._norm).astype(
-            x.dtype, copy=False
-        )
+        return self._psi.synthesize(x)[:, self._extra : x.shape[1] - self._extra].astype(x.dtype, copy=False)
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        padded = np.pad(samples / self._norm, ((0, 0), (self._extra, self._extra)))
-        return self._psi.analyze(padded).astype(samples.dtype, copy=False)
+        return self._psi.analyze(np.pad(samples, ((0, 0), (self._extra, self._extra)))).astype(
+            samples.dtype, copy=False
+        )
 
 
-def fast_theta(bank: Bank, header: Header, settings: Recovery, dtype: type[np.floating]) -> Orthonormal | None:
+def fast_theta(channel: Channel, settings: Recovery, dtype: type[np.floating]) -> Orthonormal | None:
     """The same with no matrix, where that can be done and is faster.
 
     Under the box kernel R is a symmetric filter, which only scales each cosine or sine: R Psi is the middle of
-    Psi times a diagonal. With orthogonal rows of Phi, what stands before that diagonal has orthonormal rows.
+    Psi times a diagonal. Once the rows of Phi are whitened, what stands before that diagonal has orthonormal rows.
     """
+    header = channel.device.header
     generator = sparse_degree(header, settings)
-    if not isinstance(bank, Walsh) or header.kernel > 0 or header.interval <= _DENSE_UP_TO:
+    if (header.kernel > 0 and not channel.uncut) or header.interval <= DENSE_UP_TO:
         return None
     size = header.interval + 2 * overhang(generator)
     psi = basis(settings.basis, settings.wavelet)
@@ -60,8 +55,7 @@ def fast_theta(bank: Bank, header: Header, settings: Recovery, dtype: type[np.fl
         return None
     taps = cross_correlation(header.kernel, generator)
     diagonal = np.cos(2 * np.pi * np.outer(cycles, np.arange(len(taps)) - len(taps) // 2)) @ taps
-    norm = float(np.sqrt(header.interval))
-    return Orthonormal(Chain(_Middle(psi, overhang(generator), norm), bank), norm, diagonal, bank.alive, dtype)
+    return Orthonormal(_Middle(psi, overhang(generator)), rows_of(channel.device, channel.number), diagonal, dtype)
 
 
 def batch_solver(channel: Channel, settings: Recovery) -> BatchSolver:
@@ -71,7 +65,7 @@ def batch_solver(channel: Channel, settings: Recovery) -> BatchSolver:
         bank = device.shared(channel.number)
 
         def whitened(dtype: type[np.floating]) -> Whitened:
-            if fast := fast_theta(bank, header, settings, dtype):
+            if fast := fast_theta(channel, settings, dtype):
                 return fast
             with activity(f"factoring {header.branches} rows"):
                 return Shared(theta(bank.matrix, header, settings), dtype)
@@ -79,17 +73,12 @@ def batch_solver(channel: Channel, settings: Recovery) -> BatchSolver:
         admm = Admm(whitened, settings.tol, settings.max_iter)
         return lambda y, bounds, clipped, _: admm.solve(y, bounds, clipped)
 
-    from scipy.sparse import csr_array
-
     from rdcs.recovery.solvers.admm.banded import Banded
 
-    with activity(f"setting up intervals of {header.interval} chips"):
-        shared = theta(np.eye(header.interval), header, settings)
-        gram = shared @ shared.T
-        gram = csr_array(gram * (np.abs(gram) > 1e-11))  # Psi is orthonormal, so this is the banded R R'
+    dictionary = Dictionary(header, settings)
 
     def solve(y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray, span: tuple[int, int]) -> Solution:
-        matrix = partial(Banded, device.runs(channel.number, *span), shared, gram)
+        matrix = partial(Banded, device.runs(channel.number, *span), dictionary)
         return Admm(matrix, settings.tol, settings.max_iter).solve(y, bounds, clipped)
 
     return solve

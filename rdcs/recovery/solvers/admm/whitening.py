@@ -6,6 +6,7 @@ import numpy as np
 
 from rdcs.model.sensing.operators import Operator
 from rdcs.recovery.rows.ball import factor
+from rdcs.recovery.rows.orthonormal import General, Rows
 
 
 class Whitened(Protocol):
@@ -81,35 +82,37 @@ class Shared:
 
 
 class Orthonormal:
-    """A = scale × Q × diag(weights), where Q is a fast transform whose rows are orthonormal, or zero if not `alive`."""
+    """A = Phi × dictionary × diag(weights), where the dictionary is a fast transform whose rows are orthonormal."""
 
-    def __init__(
-        self, fast: Operator, scale: float, weights: np.ndarray, alive: np.ndarray, dtype: type[np.floating]
-    ) -> None:
-        self._fast = fast
-        self._alive = alive
-        self.scale = scale
+    def __init__(self, dictionary: Operator, rows: Rows, weights: np.ndarray, dtype: type[np.floating]) -> None:
+        self._dictionary = dictionary
+        self._rows = rows
+        self.scale = float(np.sqrt(rows.gains.max()))
         self.columns = len(weights)
         self.weights: np.ndarray | None = weights.astype(dtype)
-        self.gains = np.ones(len(alive), dtype)
+        self.gains = (rows.gains[0] / self.scale**2).astype(dtype)
 
     def whiten(self, y: np.ndarray) -> np.ndarray:
-        return y * self._alive
+        return self._rows.whiten(y) * self.scale
 
     def whiten_adjoint(self, offset: np.ndarray) -> np.ndarray:
-        return offset * self._alive
+        return self._rows.whiten_adjoint(offset) * self.scale
 
     def unreachable(self, y: np.ndarray) -> np.ndarray | float:
-        return 0
+        if self.gains.all():
+            return 0
+        return np.maximum(1 - self._rows.whiten(y) ** 2 @ self._rows.gains[0], 0)
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        return self._fast.apply(x)
+        return self._rows.apply(self._dictionary.apply(x))
 
     def adjoint(self, offset: np.ndarray, out: np.ndarray) -> None:
-        out[...] = self._fast.adjoint(offset)
+        out[...] = self._dictionary.adjoint(self._rows.adjoint(offset))
 
     def steps(self, free: np.ndarray) -> np.ndarray:
-        return free.astype(float)
+        if isinstance(self._rows, General):
+            return free / np.maximum(free @ np.abs(self._rows.inverse_gram) * self.scale**2, 1e-30)
+        return free * self.gains
 
     def of(self, problems: np.ndarray) -> Self:
         return self

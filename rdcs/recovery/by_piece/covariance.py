@@ -41,10 +41,10 @@ def shape_of(field: np.ndarray, exponent: np.ndarray | float, floor: float) -> n
 
 
 def multiplier(field: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """The product of the field with (channels, ...) vectors. A field of three planes is real."""
+    """The product of the field with (channels, ...) vectors."""
     if len(field) == 1:
         return lambda vectors: field * vectors
-    cross = field[2] if len(field) == 3 else field[2] + 1j * field[3]
+    cross = field[2] + 1j * field[3]
     diagonal = field[:2].astype(cross.dtype)
     off_diagonal = np.stack([cross, cross.conj()])
 
@@ -56,10 +56,12 @@ def multiplier(field: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return multiply
 
 
-def inverse(field: np.ndarray) -> np.ndarray:
-    """The inverse of a real field of one plane or three, kept a little away from singular."""
+def shrunk(field: np.ndarray, precisions: np.ndarray) -> np.ndarray:
+    """(field⁻¹ + precisions)⁻¹: the covariance that remains once each channel is observed with these precisions."""
     if len(field) == 1:
-        return 1 / field
-    scale = np.sqrt(field[0]) * np.sqrt(field[1])
-    correlation = np.clip(field[2] / scale, -1, 1)
-    return np.stack([1 / field[0], 1 / field[1], -correlation / scale / 1.0005]) / (1.001 - correlation**2)
+        return field / (1 + precisions * field)
+    determinant = np.maximum(field[0] * field[1] - field[2] ** 2 - field[3] ** 2, 0) * precisions
+    scale = 1 / (1 + precisions * (field[0] + field[1] + determinant))
+    remaining = field * scale
+    remaining[:2] += determinant * scale
+    return remaining

@@ -13,6 +13,12 @@ def window(size: int) -> np.ndarray:
     return shape / np.hypot(shape, np.roll(shape, size // 2))
 
 
+def inner(one: np.ndarray, other: np.ndarray) -> float:
+    """The inner product of two sets of spectra, in which a bin also stands for its negative frequency."""
+    ends = slice(None, None, one.shape[-1] - 1)
+    return float(2 * np.vdot(one, other).real - np.vdot(one[..., ends], other[..., ends]).real)
+
+
 class Stft:
     """For float32 signals of one length."""
 
@@ -23,11 +29,6 @@ class Stft:
         self.frames = -(-length // self.hop) + 1
         self.bins = self.hop + 1
         self._window = window(size).astype(np.float32)
-
-    @property
-    def centres(self) -> np.ndarray:
-        """Where each frame lies, in samples."""
-        return self.hop * np.arange(self.frames)
 
     def analyze(self, signal: np.ndarray) -> np.ndarray:
         """(channels, length) -> (channels, frames, bins)."""
