@@ -11,6 +11,8 @@ from rdcs.model.randomness import Purpose, Stream
 
 RATE = 44100
 FRAMES = 4 * RATE
+BAT_RATE = 256000
+BAT_FRAMES = 4 * BAT_RATE // 5
 Instrument = Callable[[float, np.ndarray, Stream], np.ndarray]
 
 
@@ -62,6 +64,24 @@ def _mix(parts: list[tuple[Instrument, float, list[int]]], seed: int) -> np.ndar
     return (0.7 * wet / np.abs(wet).max()).T
 
 
+def _bat() -> np.ndarray:
+    """A bat that closes in on an insect: downward sweeps with a second harmonic, ever faster and shorter."""
+    stream = Stream(len(CLIPS), Purpose.SIGNAL)
+    calls = np.zeros(BAT_FRAMES)
+    start = 0.03
+    while start < 0.74:
+        nearness = start / 0.74
+        t = np.linspace(0, 1, int(BAT_RATE * (0.007 - 0.005 * nearness)))
+        hertz = 44000 - 8000 * nearness**3 + 36000 * np.exp(-5 * t)
+        phase = 2 * np.pi * np.cumsum(hertz) / BAT_RATE
+        call = np.sin(phase) + 0.15 * np.sin(2 * phase) * np.clip((120000 - 2 * hertz) / 10000, 0, 1)
+        calls[int(start * BAT_RATE) :][: len(t)] += (1 - 0.6 * nearness) * np.sin(np.pi * t) ** 1.5 * call
+        start += 0.085 * (1 - nearness) ** 0.8 + 0.008
+    echoes = 0.004 * stream.normal(BAT_RATE // 50) * np.exp(-np.arange(BAT_RATE // 50) / (0.003 * BAT_RATE))
+    sound = calls + fftconvolve(calls, echoes)[:BAT_FRAMES] + 0.003 * stream.normal(BAT_FRAMES)
+    return 0.7 * sound / np.abs(sound).max()
+
+
 CLIPS: dict[str, list[tuple[Instrument, float, list[int]]]] = {
     "guitar": [(_pluck, 0.25, [48, 55, 64, 67, 45, 57, 64, 72, 41, 57, 65, 69, 48])],
     "bells": [(_bell, 0.3, [76, 79, 84, 83, 79, 81, 76, 74, 79, 72]), (_bell, 1.2, [60, 64, 67])],
@@ -76,3 +96,4 @@ CLIPS: dict[str, list[tuple[Instrument, float, list[int]]]] = {
 if __name__ == "__main__":
     for number, (name, clip) in enumerate(CLIPS.items()):
         soundfile.write(Path(__file__).with_name(f"{name}.flac"), _mix(clip, number), RATE, "PCM_16")
+    soundfile.write(Path(__file__).with_name("bat.flac"), _bat(), BAT_RATE, "PCM_16")

@@ -9,10 +9,12 @@ import pytest
 import soundfile
 
 from fitting.corpus import split
-from fitting.examples import Design, Flaw, example
-from rdcs.recovery.methods.joint.constants import NETWORKS, OUTPUTS, STAGES, fitted
+from fitting.designs import Recipe
+from fitting.examples import Impairment, example
+from rdcs.recovery.by_piece.posterior import Stop
+from rdcs.recovery.methods.joint.constants import OUTPUTS, STAGES, fitted
 from rdcs.recovery.methods.joint.features import FEATURES
-from rdcs.recovery.methods.joint.iteration import Solve, estimate
+from rdcs.recovery.methods.joint.iteration import Iteration
 from tests.support import music, snr
 
 
@@ -28,28 +30,32 @@ def test_the_constants_are_those_of_todays_features_and_name_their_command():
     stored = json.loads(files("rdcs.recovery.methods.joint").joinpath("fitted.json").read_text())
     assert stored["features"] == list(FEATURES)
     assert stored["command"] in (Path(__file__).parents[1] / "docs" / "fitting.md").read_text(encoding="utf-8")
-    assert {fitted(network).direct.shape for network in NETWORKS} == {(len(STAGES), len(OUTPUTS), len(FEATURES))}
+    assert fitted().direct.shape == (len(STAGES), len(OUTPUTS), len(FEATURES))
 
 
 @pytest.mark.parametrize(
-    ("channels", "chips", "interval", "flaw"),
+    ("channels", "chips", "interval", "impairment"),
     [
-        (1, "scrambled", 256, Flaw()),
-        (2, "markov", 256, Flaw("noise", 0.01)),
-        (2, "wht", 256, Flaw("jitter", 0.05, stated=False)),
-        (1, "bernoulli", 8, Flaw()),
+        (1, "scrambled", 256, Impairment()),
+        (2, "markov", 256, Impairment("noise", 0.01)),
+        (2, "wht", 256, Impairment("jitter", 0.05, stated=False)),
+        (1, "bernoulli", 8, Impairment()),
+        (1, "random", 256, Impairment()),
+        (1, "generated", 32, Impairment()),
     ],
 )
-def test_the_twin_agrees_with_the_product(channels, chips, interval, flaw):
+def test_the_twin_agrees_with_the_product(channels, chips, interval, impairment):
     torch = pytest.importorskip("torch")
     from fitting.rounds import estimates
 
     rng = np.random.default_rng(0)
-    audio = music(1, 8000, channels).T + rng.normal(0, 0.01, (channels, 8000))
-    case = example(audio, 8000, Design(chips, 8000, interval, 3000), flaw, rng)
-    problem, weights = (case.system, case.measured, [Solve(1, 3)] * 6), fitted(case.system.group.network)
-    twin = estimates(*problem, {name: torch.from_numpy(value) for name, value in weights._asdict().items()})
-    assert snr(estimate(*problem, weights)[0], twin[-1]) > 60
+    samples = music(1, 8192, channels).T + rng.normal(0, 0.01, (channels, 8192))
+    case = example(samples, Recipe(chips, interval, 0.5), 512, impairment, rng)
+    iteration = Iteration(case.system, case.window, case.slope, fitted(), case.stated, Stop(0, 3))
+    twin = estimates(iteration, 6, {name: torch.from_numpy(value) for name, value in fitted()._asdict().items()})
+    for left in reversed(range(6)):
+        iteration.advance(last=not left)
+    assert snr(iteration.posterior.samples, twin[-1]) > 60
 
 
 def test_a_fit_that_is_cut_off_goes_on_to_the_same_end(monkeypatch):
@@ -60,12 +66,12 @@ def test_a_fit_that_is_cut_off_goes_on_to_the_same_end(monkeypatch):
         soundfile.write(f"{seed}.wav", music(1, 16000, 1, seed), 16000)
     for name in ("whole", "cut"):
         Path(name).mkdir()
-    plan, gradient, calls = descent.Plan("short", 2, 0.01, 0), descent._gradient, iter(range(3))
+    plan, gradient, calls = descent.Plan(2, 0.01, 0), descent.gradient, iter([1] * 5)
     monkeypatch.setattr(descent, "_CHECKPOINT_STEPS", 1)
     whole = descent.fit(Path(), plan, Path("whole"))
     assert np.abs(whole["last"]).max() > 0
-    monkeypatch.setattr(descent, "_gradient", lambda *given: (next(calls), gradient(*given))[1])
-    with pytest.raises(StopIteration):
+    monkeypatch.setattr(descent, "gradient", lambda *given: (1 / next(calls, 0), gradient(*given))[1])
+    with pytest.raises(ZeroDivisionError):
         descent.fit(Path(), plan, Path("cut"))
-    calls = iter(range(2))  # enough for the second step alone
+    calls = iter([1] * 4)  # enough for the second step alone
     assert descent.fit(Path(), plan, Path("cut")) == whole

@@ -12,7 +12,7 @@ import rdcs
 
 PACKAGE = Path(rdcs.__file__).parent
 CORE = {"common", "settings", "model"}
-WORK = CORE | {"acquisition", "recovery", "calibration", "evaluation", "files"}
+WORK = CORE | {"acquisition", "recovery", "calibration", "evaluation", "files", "capture"}
 MAY_IMPORT = {
     "common": set(),
     "settings": {"common"},
@@ -22,6 +22,7 @@ MAY_IMPORT = {
     "calibration": CORE,
     "evaluation": CORE,
     "files": CORE,
+    "capture": CORE | {"files"},
     "running": {"common", "files"},
     "jobs": WORK | {"running"},
     "sweep": WORK | {"running", "jobs"},

@@ -7,6 +7,7 @@ from itertools import count
 import numpy as np
 
 from rdcs.acquisition import own_chips
+from rdcs.acquisition.bandwidth import Bandwidth
 from rdcs.acquisition.converter import convert
 from rdcs.acquisition.flaws import Device
 from rdcs.acquisition.frontend import FrontEnd
@@ -90,11 +91,12 @@ class Demodulators:
         self.clipped = 0
         self._device = Device(header)
         self._silent = True
+        self._bandwidth = Bandwidth(header.rate, sample_rate)
         self._banks = [_bank(self.design, channel) for channel in range(header.channels * self.design.periodic)]
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._about_chips, *doubts(self.header, self.clipped, self._silent)]
+        return [*self._about_chips, *doubts(self.header, self.clipped, self._silent), *self._bandwidth.warnings]
 
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
         """(intervals, N) -> (intervals, M)."""
@@ -122,11 +124,13 @@ class Demodulators:
 
         def pieces() -> Iterator[tuple[np.ndarray, int, int]]:
             for start in count(0, size):
-                frames = tape.read(*front.span(start, start + size))
+                first, last = front.span(start, start + size)
+                frames = tape.read(first, last)
                 if not tape.end:
                     raise RdcsError("there is no audio in it; give a recording of at least one frame")
                 self.header = replace(header, frames=tape.end)
                 self._silent = self._silent and not frames.any()
+                self._bandwidth.add(frames[:, max(0, -first) : tape.end - first])
                 wanted = min(size, self.header.intervals - start)
                 if wanted <= 0:
                     return

@@ -5,7 +5,7 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.model.chips import Design
 from rdcs.model.measurements import Header
-from rdcs.model.recorded import chips_of
+from rdcs.model.user_chips import chips_of
 from rdcs.settings.options import Acquisition
 
 
@@ -23,9 +23,10 @@ def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[n
     warnings = []
     if table.shape[-2] > table.shape[-1]:
         table = table.swapaxes(-1, -2)
-        warnings += ["its chips were read with a column for each branch"] * (
-            table.shape[-2] > 1 and not settings.mixers
-        )
+        warnings += [
+            f"it has more rows than chips, so it was read with a column for each branch: as {table.shape[-2]} branches "
+            f"of {table.shape[-1]} chips; if that is wrong, keep at most {table.shape[-2]} rows"
+        ] * (table.shape[-2] > 1 and not settings.mixers)
     if table.shape[:-2] not in ((), (1,), (channels,)) or table.shape[-2] != (settings.mixers or table.shape[-2]):
         raise RdcsError(
             f"chips of shape {table.shape} do not fit {channels} channels; give (M, N) or (channels, M, N), "

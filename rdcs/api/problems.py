@@ -2,20 +2,19 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.api.results import Reconstruction, reconstruction, warn_of
-from rdcs.api.verbs import calibration_of
+from rdcs.api.calls import checked_calibration, checked_measurements, given, public, warn_of
+from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.streams import Tape, threads
-from rdcs.model.audio import channels_first, mix_down
+from rdcs.model.audio import channels_first, checked_rate, mix_down
 from rdcs.model.bases import basis
 from rdcs.model.calibration import Calibration
 from rdcs.model.hold import whole_kernels
-from rdcs.model.measurements import Header, Measurements, check_rates
+from rdcs.model.measurements import Measurements, check_rates
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.by_interval import intervals
 from rdcs.recovery.by_interval.external import checked, within_bounds
@@ -29,18 +28,56 @@ from rdcs.settings.options import Recovery
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
-    """For each interval k and channel c: minimize ||x||_1 such that ||y[k, c] - theta[c] @ x||_2 <= bounds[k, c]."""
+    """The sparse problems of the embedded or the filter method, as `problem` returns them.
 
-    theta: np.ndarray  # (channels, M, L)
-    y: np.ndarray  # (intervals, channels, M)
-    bounds: np.ndarray  # (intervals, channels)
-    clipped: np.ndarray  # like y: +1 where the true value is y or more, -1 where it is y or less, and else 0
+    For each interval k and channel c, the problem is the quadratically constrained basis pursuit
+
+        minimize ||x||_1  subject to  ||y[k, c] - theta[c] @ x||_2 <= bounds[k, c].
+
+    Attributes
+    ----------
+    theta : ndarray, shape (channels, M, L)
+        The sensing matrix, from an interval's L sparse coefficients to its M measurements.
+    y : ndarray, shape (intervals, channels, M)
+        The measurements.
+    bounds : ndarray, shape (intervals, channels)
+        How large each residual may be, in the units of `y`.
+    clipped : ndarray, shape (intervals, channels, M)
+        It is +1 where the true value is `y` or more, -1 where it is `y` or less, and 0 elsewhere.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> problem = rdcs.problem(rdcs.measure(tone, 8000, interval=64))
+    >>> least_norm = problem.y @ np.linalg.pinv(problem.theta[0]).T
+    >>> problem.reconstruct(least_norm).audio.shape
+    (8000, 1)
+    """
+
+    theta: np.ndarray
+    y: np.ndarray
+    bounds: np.ndarray
+    clipped: np.ndarray
     _measurements: Measurements
     _settings: Recovery
     _calibration: Calibration | None = None
 
+    @public()
     def reconstruct(self, x: ArrayLike) -> Reconstruction:
-        """The audio of (intervals, channels, L) coefficients. Its `unconverged` counts those that miss their bound."""
+        """Turn your solutions of the problems into audio.
+
+        Parameters
+        ----------
+        x : array_like, shape (intervals, channels, L)
+            The sparse coefficients.
+
+        Returns
+        -------
+        Reconstruction
+            Its `unconverged` counts the solutions that miss their bound.
+        """
         found = checked(x, (*self.bounds.shape, self.theta.shape[2]), "x has").swapaxes(0, 1)
         settings = self._settings
         decoder = Decoder(self._measurements, settings, calibration=self._calibration)
@@ -59,24 +96,62 @@ def _observed(decoder: Decoder) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return y.astype(float), bounds, clipped
 
 
+@public(Recovery)
 def problem(
     measurements: Measurements,
     /,
     *,
     config: str | Path | None = None,
     calibration: Calibration | str | Path | None = None,
-    **settings: Any,
+    method: str | None = None,
+    degree: int | None = None,
+    basis: str | None = None,
+    wavelet: str | None = None,
+    filter_form: str | None = None,
+    solver: str | None = None,
+    kappa: float | str | None = None,
+    tol: float | str | None = None,
+    max_iter: int | None = None,
+    window: int | None = None,
+    sample_rate: int | str | None = None,
+    subtype: str | None = None,
+    derivative: int | None = None,
+    raw: bool | None = None,
+    rounds: int | None = None,
+    atoms: int | None = None,
 ) -> Problem:
-    """The problems that the embedded or the filter method would solve, for a solver of your own.
+    """Return the sparse problems that the embedded or the filter method would solve, for a solver of your own.
 
-    `settings` are the flags of `rdcs reconstruct`, such as `basis="dft"` or `kappa=0.01`.
+    The chips must be periodic. The settings of a solver are accepted, and have no effect.
+
+    Parameters
+    ----------
+    measurements : Measurements
+        From `measure`, `assemble` or `load`.
+    config : str or path, optional
+        A TOML file of settings, or the name of one that rdcs ships. Keywords win over it.
+    calibration : Calibration, str or path, optional
+        What `calibrate` found of the device, or the file that holds it.
+
+    Returns
+    -------
+    Problem
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> rdcs.problem(rdcs.measure(tone, 8000, interval=64), method="filter").theta.shape  # (channels, M, L)
+    (1, 32, 64)
     """
+    config, settings = given(Recovery, locals())
     recovery = replace(configure(Recovery, config, settings), solver="admm")
     if not recovery.by_interval:
         raise UsageError(
             f"the {recovery.method} method has no problem for each interval; use embedded or filter, or `sensing`"
         )
-    decoder = Decoder(measurements, recovery, calibration=calibration_of(calibration))
+    decoder = Decoder(checked_measurements(measurements), recovery, calibration=checked_calibration(calibration))
     device = decoder.device
     header = decoder.header
     if not device.repeats:
@@ -89,7 +164,7 @@ def problem(
 
 @dataclass(frozen=True)
 class _Ends:
-    """Those of a `Sensing` of a whole recording."""
+    """The conversions between sound and the samples of a `Sensing` that covers a whole recording."""
 
     measurements: Measurements
     settings: Recovery
@@ -99,7 +174,7 @@ class _Ends:
         header = self.measurements.header
         calibration = self.whole.device.calibration
         sound = channels_first(audio)
-        check_rates(header.rate, sample_rate := Header.parse_each({"sample_rate": sample_rate})["sample_rate"])
+        check_rates(header.rate, sample_rate := checked_rate(sample_rate))
         sound = np.hstack(list(header.matching([sound], sample_rate, sound.shape[1])))
         sound = mix_down(sound) if header.mono else sound
         if len(sound) != header.channels:
@@ -120,19 +195,58 @@ class _Ends:
         return reconstruction(decoder, coefficients, self.measurements)
 
 
+@public(Recovery)
 def sensing(
     measurements: Measurements,
     /,
     *,
     config: str | Path | None = None,
     calibration: Calibration | str | Path | None = None,
-    **settings: Any,
+    method: str | None = None,
+    degree: int | None = None,
+    basis: str | None = None,
+    wavelet: str | None = None,
+    filter_form: str | None = None,
+    solver: str | None = None,
+    kappa: float | str | None = None,
+    tol: float | str | None = None,
+    max_iter: int | None = None,
+    window: int | None = None,
+    sample_rate: int | str | None = None,
+    subtype: str | None = None,
+    derivative: int | None = None,
+    raw: bool | None = None,
+    rounds: int | None = None,
+    atoms: int | None = None,
 ) -> Sensing:
-    """The whole recording as one linear problem for each channel, for a method of your own.
+    """Return the whole recording as one linear inverse problem for each channel, for a method of your own.
 
-    `settings` are the flags of `rdcs reconstruct`, such as `kappa="auto"` or `degree=1`.
+    The settings of a method or a solver are accepted, and have no effect.
+
+    Parameters
+    ----------
+    measurements : Measurements
+        From `measure`, `assemble` or `load`.
+    config : str or path, optional
+        A TOML file of settings, or the name of one that rdcs ships. Keywords win over it.
+    calibration : Calibration, str or path, optional
+        What `calibrate` found of the device, or the file that holds it.
+
+    Returns
+    -------
+    Sensing
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> sensing = rdcs.sensing(rdcs.measure(tone, 8000, interval=64))
+    >>> sensing.operators[0].shape  # (intervals × M, n)
+    (4000, 8128)
     """
+    config, settings = given(Recovery, locals())
     recovery = replace(configure(Recovery, config, settings), method="embedded", solver="admm")
-    decoder = Decoder(measurements, recovery, calibration=calibration_of(calibration))
+    decoder = Decoder(checked_measurements(measurements), recovery, calibration=checked_calibration(calibration))
     whole = Sensing(*_observed(decoder), decoder.device, recovery.degree, 0, tuple(range(decoder.header.channels)))
     return replace(whole, ends=_Ends(measurements, recovery, whole))

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
-from warnings import warn
 
 import numpy as np
 
@@ -17,15 +16,42 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Reconstruction:
-    """Recovered audio, and the continuous model that it was sampled from."""
+    """Recovered audio, and the continuous-time spline from which it was sampled.
 
-    audio: np.ndarray = field(repr=False)  # (frames, channels) float64, never clipped
+    Attributes
+    ----------
+    audio : ndarray, shape (frames, channels)
+        The samples as float64, with a full scale of 1. They are not clipped.
+    sample_rate : int
+        Their rate in Hz.
+    spline : scipy.interpolate.BSpline
+        The model with no low-pass, as a function from seconds to (..., channels).
+    unconverged : int
+        The intervals, over all channels, at which the solver gave up.
+    clipped_readings : int
+        The measurements at the converter's full scale, which were taken as inequalities.
+    estimated_noise : float or None
+        The noise relative to the measurements' standard deviation, if it was estimated.
+    estimated_snr_db : float or None
+        The SNR in dB that `check=True` estimated, unless it declined.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> result = rdcs.reconstruct(rdcs.measure(tone, 8000))
+    >>> result.spline([0.25, 0.5001]).shape
+    (2, 1)
+    """
+
+    audio: np.ndarray = field(repr=False)
     sample_rate: int
-    unconverged: int  # intervals, over all channels, at which the solver gave up
+    unconverged: int
     _model: tuple[np.ndarray, np.ndarray, int] = field(repr=False)
-    clipped_readings: int = 0  # at the converter's full scale, and so taken as inequalities
-    estimated_noise: float | None = None  # on the scale of `noise`, if it was sought
-    estimated_snr_db: float | None = None  # with `check`
+    clipped_readings: int = 0
+    estimated_noise: float | None = None
+    estimated_snr_db: float | None = None
 
     @cached_property
     def spline(self) -> "BSpline":
@@ -47,9 +73,3 @@ def reconstruction(decoder: Decoder, blocks: Iterable[np.ndarray], measurements:
         int(np.count_nonzero(measurements.readings.clipped(measurements.header.full_scale))),
         decoder.noise.overall if decoder.noise else None,
     )
-
-
-def warn_of(messages: Iterable[str]) -> None:
-    """As from the caller of the function that calls this."""
-    for message in messages:
-        warn(message, stacklevel=3)

@@ -91,20 +91,21 @@ class Channel:
         signals = self._signals(response, model, self._edges) if rough or model.size.terms else {}
         return signals | {"one": np.ones(len(self._edges))} | ({} if rough else {"integral": self.integrals(model)})
 
-    def _terms(self, model: Model) -> list[tuple[str, np.ndarray]]:
-        """The signal and the pattern of the chips themselves and then of each term, as the leak leaves them."""
+    def _terms(self, model: Model) -> Iterator[tuple[str, np.ndarray]]:
+        """The signal and the pattern of the chips themselves and then of each term, as the leak leaves them.
+
+        Each pattern is as large as a bank, so they come one at a time.
+        """
         w = self._waveforms
         left = np.exp(-np.resize(model.leak, self._header.branches)[:, None] * w.waits)
-        terms = [
-            (term.signal, term.pattern(w) * left * (not self._repeats or name not in _NOT_IN_A_BANK))
-            for name, term in (TERMS.items() if model.size.terms else ())
-        ]
-        return [("integral", nominal(w) * left), *terms]
+        yield "integral", nominal(w) * left
+        for name, term in TERMS.items() if model.size.terms else ():
+            yield term.signal, term.pattern(w) * left * (not self._repeats or name not in _NOT_IN_A_BANK)
 
-    def _patterns(self, model: Model, terms: list[tuple[str, np.ndarray]]) -> Signals:
+    def _patterns(self, model: Model) -> Signals:
         """All of them together, with the gain."""
         patterns: dict[str, np.ndarray] = {}
-        for (signal, pattern), shares in zip(terms, [1, *model.response.T], strict=False):
+        for (signal, pattern), shares in zip(self._terms(model), [1, *model.response.T], strict=False):
             if np.any(shares):
                 weights = np.resize(model.gain * shares, self._header.branches)[:, None]
                 patterns[signal] = patterns.get(signal, 0) + pattern * weights
@@ -114,17 +115,16 @@ class Channel:
         return np.sum([self._sums(patterns[name], signals[name]) for name in patterns if name in signals], axis=0)
 
     def residuals(self, model: Model) -> np.ndarray:
-        read = self._read(self._patterns(model, self._terms(model)), self._heard(model, rough=False))
+        read = self._read(self._patterns(model), self._heard(model, rough=False))
         return (self.y - read - model.offset[:, None] * self._lengths) * self.unclipped
 
     def tangent(self, model: Model, used: np.ndarray, rough: bool = False) -> Tangent:
         """On the readings that are `used`."""
         heard = self._heard(model, rough)
-        terms = self._terms(model)
         waits = self._waveforms.waits
-        patterns = self._patterns(model, terms)
-        chips, *others = (self._sums(pattern, heard[signal]) for signal, pattern in terms)
-        by_leak = self._read({name: -waits * pattern for name, pattern in patterns.items()}, heard)
+        patterns = self._patterns(model)
+        chips, *others = (self._sums(pattern, heard[signal]) for signal, pattern in self._terms(model))
+        by_leak = -sum(self._sums(waits * pattern, heard[name]) for name, pattern in patterns.items())
         own = [chips, self._lengths, by_leak, *(model.gain[:, None] * other for other in others)]
         by_path = [self._read(patterns, change) for change in self._path_changes(model)]
         target = self.y + model.leak[:, None] * by_leak + np.tensordot(model.path_values, by_path, 1)

@@ -27,6 +27,8 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         rows.append(("Delay", f"{1000 * record['delay_seconds']:6.4f} ms"))
         rows.append(("Drift", f"{record['drift_ppm']:6.2f} ppm"))
         rows.append(("Gain", f"{record['gain_db']:6.2f} dB" + ", inverted" * record["inverted"]))
+        rows.append(("Overlap", f"{record['overlap_seconds']:6.2f} s, {record['overlap']:.0%} of the reference"))
+        rows.append(("Correlation", f"{record['correlation']:6.3f}"))
     if (opinion := record["zimtohrli_mos"]) is not None:
         rows.append(("Zimtohrli MOS", f"{opinion:6.2f} of 5 (a model's estimate, not a listening test)"))
     if (plain := record["downsample_snr_db"]) is not None:
@@ -64,15 +66,19 @@ def compare(
     own = scorers(score, Plugins(plugin or []))
     if plugin and not any(scorer.plugged for scorer in own.values()):
         console.warn("--plugin has no effect without --score; add one, as in --score mine:score")
-    record = run_task(
+
+    def show(record: Record) -> None:
+        added = [(scorer.label, f"{record[key]:6.4g}") for key, scorer in own.items() if record[key] is not None]
+        console.say_table(_rows(record) + added)
+
+    run_task(
         "Comparing",
         partial(compare_files, reference, estimate, measurements, plot, perceptual, align, own),
         reporting,
         reads=[name for name in (estimate, reference, measurements) if name is not None],
         writes={"plot": plot},
         keys={"reference": reference, "estimate": estimate},
+        show=None if reporting.json else show,
     )
-    if not reporting.json:
-        console.say_table(_rows(record) + [(scorer.label, f"{record[key]:6.4g}") for key, scorer in own.items()])
     if plot is not None and reporting.talkative:
         console.say(f"Wrote {plot}")

@@ -34,14 +34,14 @@ def chips(
     array_format(output)
     record = run_task(
         "Exporting",
-        lambda _: export_chips(source, output),
+        lambda _: export_chips(source, output, reporting.force),
         reporting,
         reads=[source],
         writes={"output": output},
         keys={"input": source},
         text=True,
     )
-    say_written([source], [output], f"{record['dtype']} {record['shape']}", reporting)
+    say_written([source], record["outputs"], f"{record['dtype']} {record['shape']}", reporting)
 
 
 def assemble(
@@ -61,10 +61,10 @@ def assemble(
     reporting: flags.Reporting,
 ) -> None:
     """Build a measurement file from readings and chips, or from samples and positions, recorded elsewhere."""
+    from rdcs.capture import listed
     from rdcs.files.tables import split_name
     from rdcs.jobs.hardware import assemble_file, assemble_samples
     from rdcs.jobs.plan import name_outputs
-    from rdcs.model import listed
 
     capture = Capture.layered(given)
     notation = Notation.layered(written)

@@ -58,11 +58,13 @@ def run_task(
     keys: Record,
     subjects: Sequence[str] = (),
     text: bool = False,
+    show: Callable[[Record], None] | None = None,
 ) -> Record:
     """Run the one task of a command, and return its record; if it fails, end the command.
 
     `writes` are its outputs by JSON key, `keys` further ones for its JSON line, and `subjects` the inputs as the user
-    wrote them. `text` says that what it writes may go to a terminal.
+    wrote them. `text` says that what it writes may go to a terminal. `show` prints its results, even if a later
+    step has failed.
     """
     outputs = {key: path for key, path in writes.items() if path is not None}
     check_names(reads, [(f"--{key}", path) for key, path in outputs.items()], reporting.json, text)
@@ -74,8 +76,12 @@ def run_task(
         with console.progress_bar(f"{title} {subjects[0]}", reporting.quiet) as progress:
             return task(progress)
 
-    record = {**keys, **writes, **attempt(checked)}
-    if not announce(subjects, record, reporting.json):
+    result = attempt(checked)
+    record = {**keys, **writes, **result}
+    succeeded = announce(subjects, record, reporting.json)
+    if show and result.keys() - {"error", "traceback"}:
+        show(record)
+    if not succeeded:
         raise typer.Exit(1)
     return record
 

@@ -11,7 +11,7 @@ from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common import extras
-from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.errors import UsageError, explain
 from rdcs.common.quoting import counted
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import make_folder
@@ -46,8 +46,8 @@ def _conclude(grid: "Grid", rows: "list[Row]", own_scores: "Scorers", folder: Pa
             for warning in save_picture(path, draw(grid, rows, score, labels[score])):
                 console.warn(warning)
             written.append(path)
-    except RdcsError as error:
-        console.warn(str(error))
+    except Exception as error:
+        console.warn(f"the tables were written, but not all plots: {explain(error)}")
     if reporting.json:
         for cell in summary:
             console.say_json(cell)
@@ -129,7 +129,7 @@ def sweep(
                 warn_once(warning)
             if "error" in record:
                 fail_once(record["error"], record.get("traceback", ""))
-            else:
+            if "snr_db" in record:
                 results.add(todo[index], record | {"audio": kept[index]})
     results.tidy()
     if results.distinct:

@@ -5,7 +5,22 @@ from contextlib import contextmanager
 
 
 class RdcsError(ValueError):
-    """An input that cannot be used."""
+    """The error that rdcs raises for an input or a setting that it cannot use. It is a `ValueError`.
+
+    Parameters
+    ----------
+    message : str
+        One line that gives the cause and then, after a semicolon, the way out.
+
+    Examples
+    --------
+    >>> import rdcs
+    >>> try:
+    ...     rdcs.measure([0.0], 8000, bits=1)
+    ... except rdcs.RdcsError as error:
+    ...     print(error)
+    bits cannot be 1; give a whole number from 2 to 24
+    """
 
 
 class UsageError(RdcsError):

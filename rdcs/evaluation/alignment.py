@@ -1,10 +1,11 @@
 """The delay, the drift and the gain between two recordings, and their overlap once those are undone."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain, count, tee
 from math import ceil, log10
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,20 +21,72 @@ _WHOLE = 1e-4  # of a frame: a delay so near a whole number is that number
 _PIECE = 1 << 17
 _LOWEST_HZ = 60  # an offset and its decay lie below, and take no part in the fit
 _DRIFT_PAYS = 0.95  # the most of the error that it may leave
+_LEAST_CORRELATION = 0.6
+_LEAST_OVERLAP = 0.45  # of the reference
 
 _Pair = tuple[np.ndarray, np.ndarray]
 
 
-class Aligned(NamedTuple):
-    reference: Iterable[np.ndarray]
-    estimate: Iterable[np.ndarray]
-    clock: Clock
-    gain: float  # the estimate over the reference; negative if it is inverted
+class Aligned:
+    """Two recordings and their fit. `scores` and `warnings` are right once the `streams` are used up."""
 
-    def scores(self, sample_rate: int) -> dict[str, Any]:
-        gain_db = 20 * log10(abs(self.gain))
-        timing = {"delay_seconds": self.clock.delay / sample_rate, "drift_ppm": 1e6 * self.clock.drift}
-        return timing | {"gain_db": gain_db, "inverted": self.gain < 0}
+    def __init__(
+        self,
+        pair: tuple[Iterable[np.ndarray], Iterable[np.ndarray]],
+        form: tuple[int, int, int],
+        clock: Clock,
+        gain: float,
+    ) -> None:
+        self._pair = pair
+        self._channels, self._sample_rate, self._margin = form
+        self._clock = clock
+        self._gain = gain  # the estimate over the reference; negative if it is inverted
+        self._reference_frames = 0
+        self._frames = 0
+        self._products = np.zeros((2, 2))
+
+    def _blocks(self) -> Iterator[np.ndarray]:
+        def counted() -> Iterator[np.ndarray]:
+            for block in self._pair[0]:
+                self._reference_frames += block.shape[1]
+                yield block
+
+        reference = counted()
+        for pair in _overlap(reference, self._pair[1], self._channels, self._clock, self._margin):
+            self._frames += pair.shape[2]
+            centred = (pair - pair.mean(axis=2, keepdims=True)).reshape(2, -1)
+            self._products += centred @ centred.T
+            yield pair
+        deque(reference, 0)
+
+    def streams(self) -> tuple[Iterable[np.ndarray], Iterable[np.ndarray]]:
+        """The overlap of the reference and of the estimate, with the delay, the drift and the gain undone."""
+        first, second = tee(self._blocks())
+        return (pair[0] for pair in first), (pair[1] / self._gain for pair in second)
+
+    def scores(self) -> dict[str, Any]:
+        return {
+            "delay_seconds": self._clock.delay / self._sample_rate,
+            "drift_ppm": 1e6 * self._clock.drift,
+            "gain_db": 20 * log10(abs(self._gain)),
+            "inverted": self._gain < 0,
+            "overlap_seconds": self._frames / self._sample_rate,
+            "overlap": self._frames / self._reference_frames,
+            "correlation": float(abs(self._products[0, 1]) / (np.sqrt(self._products.diagonal().prod()) + 1e-300)),
+        }
+
+    def warnings(self) -> Iterator[str]:
+        scores = self.scores()
+        if scores["correlation"] < _LEAST_CORRELATION:
+            yield (
+                f"it matches the reference only weakly at any delay (correlation {scores['correlation']:.2f}), "
+                "so the fit may mean nothing; check that both are the same recording"
+            )
+        if scores["overlap"] < _LEAST_OVERLAP:
+            yield (
+                f"the overlap is only {scores['overlap_seconds']:.3g} s, {scores['overlap']:.0%} of the reference, "
+                "and the scores say nothing of the rest; check that it is the whole recording"
+            )
 
 
 def _overlap(
@@ -149,5 +202,4 @@ def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], sampl
     if not np.all(products):
         raise unfit
     gain = float(np.divide(*np.flip(products)))
-    first, second = tee(_overlap(reference, estimate, len(ours), clock, margin))
-    return Aligned((pair[0] for pair in first), (pair[1] / gain for pair in second), clock, gain)
+    return Aligned((reference, estimate), (len(ours), sample_rate, margin), clock, gain)

@@ -1,7 +1,7 @@
 """SNR, mean squared error, segmental SNR, log-spectral distance, and the baselines' SNR, in one pass over the audio."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
@@ -17,25 +17,60 @@ from rdcs.model.measurements import Header
 MOST_DB = 300.0  # stands for an exact match, since JSON has no infinity
 SEGMENT_LIMITS_DB = (-10.0, 80.0)
 _SPECTRAL_FLOOR = 1e-8  # of the strongest bin of each reference frame
+_APART_DB = 40
 _SEGMENT_SECONDS = 0.02
 _PIECE = 1 << 17  # frames
 
 
 @dataclass(frozen=True)
 class Scores:
-    """No gain or delay is fitted, unless `delay_seconds` and those after it are there."""
+    """The scores of an estimate, as `compare` returns them. A score that was not asked for is None.
+
+    Attributes
+    ----------
+    snr_db : float
+        The signal-to-noise ratio in dB, over all channels and the whole length. An exact match counts as 300.
+    mse : float
+        The mean squared error, for a full scale of 1.
+    segmental_snr_db : float
+        The mean SNR in dB of segments of about 20 ms, each limited to between -10 and 80.
+    log_spectral_distance_db : float
+        The mean over frames of the root-mean-square difference of the spectra, in dB.
+    downsample_snr_db, bandpass_snr_db : float or None
+        With `measurements`: the SNR in dB of an ideal converter with as many samples a second, on the lowest band and
+        on the best single band.
+    zimtohrli_mos : float or None
+        With `perceptual`: a model's estimate of listeners' opinion, from 1 to 5.
+    delay_seconds, drift_ppm, gain_db, inverted : float or bool or None
+        With `align`: by how much the estimate is late, by how much longer it lasts, its level over the reference's, and
+        whether its sign is reversed.
+    overlap_seconds, overlap, correlation : float or None
+        With `align`: the length that was scored, that as a share of the reference, and how well the two match there.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> scores = rdcs.compare(tone, tone + 0.01, 8000)
+    >>> round(scores.mse, 8), round(scores.snr_db, 1)
+    (0.0001, 31.0)
+    """
 
     snr_db: float
     segmental_snr_db: float
     log_spectral_distance_db: float
     downsample_snr_db: float | None = None
     zimtohrli_mos: float | None = None
-    delay_seconds: float | None = None  # positive when the estimate is late
-    gain_db: float | None = None  # the estimate over the reference
+    delay_seconds: float | None = None
+    gain_db: float | None = None
     inverted: bool | None = None
-    drift_ppm: float | None = None  # positive when the estimate lasts longer
-    mse: float | None = None
+    drift_ppm: float | None = None
+    mse: float | None = field(default=None, compare=False)  # so that three scores still make equal Scores
     bandpass_snr_db: float | None = None
+    overlap_seconds: float | None = None
+    overlap: float | None = None
+    correlation: float | None = None
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -79,7 +114,7 @@ class Comparison:
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
         self._downsampling = None if header is None else Downsampling(cutoff_hz(header) / sample_rate)
         self._best_band = None if header is None else BestBand(cutoff_hz(header) / sample_rate)
-        self._signal = self._error = self._above_cutoff = 0.0
+        self._signal = self._estimate = self._error = self._above_cutoff = 0.0
         self._segmental = _Mean()
         self._distance = _Mean()
         self._distance_from_silence = _Mean()
@@ -87,6 +122,15 @@ class Comparison:
     @property
     def warnings(self) -> list[str]:
         return [] if self._signal else ["the reference is silent, so the scores say nothing; check which file is which"]
+
+    @property
+    def level_warnings(self) -> list[str]:
+        """Levels that are far apart, as those of PCM codes and of samples at a full scale of 1 are."""
+        apart = float(decibels(self._estimate, self._signal)) if self._signal and self._estimate else 0
+        louder = f"{abs(apart):.0f} dB {'louder' if apart > 0 else 'quieter'}"
+        return [f"the estimate is {louder} than the reference; scale them alike, or add --align"] * (
+            abs(apart) > _APART_DB
+        )
 
     def run(
         self,
@@ -132,6 +176,7 @@ class Comparison:
         reference, estimate = pair.reshape(2, self._channels, -1, self.segment)
         signal, error = (np.sum(x**2, axis=(0, 2)) for x in (reference, reference - estimate))
         self._signal += signal.sum()
+        self._estimate += np.vdot(estimate, estimate)
         self._error += error.sum()
         self._segmental.add(np.clip(decibels(signal, error)[signal > 0], *SEGMENT_LIMITS_DB))
 

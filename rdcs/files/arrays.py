@@ -89,6 +89,11 @@ class SampleWriter:
         )
 
 
+def waveforms_per_file(dtype: np.dtype) -> int:
+    """ngspice's `filesource` misreads a line of over 511 bytes. A value takes up to 3 or 17, and the time 19."""
+    return 128 if dtype.kind == "i" else 28
+
+
 def write_waveforms(path: str | Path, blocks: Iterable[np.ndarray], rate: float) -> None:
     """(waveforms, chips) blocks as broken lines: a time in seconds and then each one's value, two lines a chip."""
     first = 0

@@ -2,14 +2,14 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from rdcs.common.errors import RdcsError, naming
 from rdcs.files.atomic import writing
-from rdcs.files.inputs import reading
-from rdcs.files.npz import NpzWriter
+from rdcs.files.inputs import read_at, reading
+from rdcs.files.npz import NpzReader, NpzWriter
 from rdcs.files.versioned import Versioned
 from rdcs.model.calibration import Calibration
 from rdcs.model.front import Front
@@ -41,21 +41,29 @@ def _optional(stored: Versioned, name: str, shape: tuple[int, ...]) -> np.ndarra
     return values
 
 
+def holds_calibration(file: BinaryIO) -> bool:
+    return read_at(file, 0, 2) == b"PK" and "calibration_version" in NpzReader(file)
+
+
+def calibration_in(file: BinaryIO) -> Calibration:
+    stored = Versioned(file, "calibration", "calibration_version", CALIBRATION_VERSION, "calibrate")
+    shape = stored["gain"].shape
+    if len(shape) != 2 or not (0 < shape[0] <= limits.MAX_CHANNELS and 0 < shape[1] <= limits.MAX_INTERVAL):
+        raise stored.inconsistent(f"gain has the shape {shape}, and not (channels, branches)")
+    arrays: dict[str, Any] = {name: stored.array(name, shape).whole().astype(float) for name in _RANGES}
+    for name, (low, high) in _RANGES.items():
+        if not ((low <= arrays[name]) & (arrays[name] <= high)).all():
+            raise stored.inconsistent(f"{name} holds impossible values")
+    if not (np.quantile(np.abs(arrays["gain"]), 0.75, axis=1) > 1e-30).all():
+        raise RdcsError("a channel has next to no gain in any branch; check the device, and calibrate it again")
+    parsers: dict[str, Parser] = {"delay_seconds": real(), "rate": hertz(limits.MAX_RATE), "chips_digest": text}
+    if stored.version > 1:
+        parsers |= {"drift_ppm": real(), "phase": whole(0, 2**32)}
+        optional = ("response", "free_weights", "filters")
+        arrays |= {name: _optional(stored, name, shape) for name in optional if name in stored}
+    return Calibration(**arrays, **{name: stored.parsed(name, parser) for name, parser in parsers.items()})
+
+
 def load_calibration(path: str | Path) -> Calibration:
     with naming(path), reading(path) as file:
-        stored = Versioned(file, "calibration", "calibration_version", CALIBRATION_VERSION, "calibrate")
-        shape = stored["gain"].shape
-        if len(shape) != 2 or not (0 < shape[0] <= limits.MAX_CHANNELS and 0 < shape[1] <= limits.MAX_INTERVAL):
-            raise stored.inconsistent(f"gain has the shape {shape}, and not (channels, branches)")
-        arrays: dict[str, Any] = {name: stored.array(name, shape).whole().astype(float) for name in _RANGES}
-        for name, (low, high) in _RANGES.items():
-            if not ((low <= arrays[name]) & (arrays[name] <= high)).all():
-                raise stored.inconsistent(f"{name} holds impossible values")
-        if not (np.quantile(np.abs(arrays["gain"]), 0.75, axis=1) > 1e-30).all():
-            raise RdcsError("a channel has next to no gain in any branch; check the device, and calibrate it again")
-        parsers: dict[str, Parser] = {"delay_seconds": real(), "rate": hertz(limits.MAX_RATE), "chips_digest": text}
-        if stored.version > 1:
-            parsers |= {"drift_ppm": real(), "phase": whole(0, 2**32)}
-            optional = ("response", "free_weights", "filters")
-            arrays |= {name: _optional(stored, name, shape) for name in optional if name in stored}
-        return Calibration(**arrays, **{name: stored.parsed(name, parser) for name, parser in parsers.items()})
+        return calibration_in(file)

@@ -22,11 +22,25 @@ from rdcs.jobs.plan import misnamed_npz
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.calibration import Calibration
 from rdcs.model.clocks import Clock
-from rdcs.model.measurements import Measurements, check_rates
+from rdcs.model.measurements import Header, Measurements, check_rates
 from rdcs.running.progress import Progress, accumulating
-from rdcs.running.tasks import Record
+from rdcs.running.tasks import Record, afterwards
 
 MOST_SECONDS = 60  # of the probe and of the capture, which are held in memory
+_MOST_CHIPS = 1 << 21  # in the bank of one channel; the fit holds a dozen copies of it in double precision
+_LONGEST_INTERVAL = 4096  # chips; the fit holds some forty copies of the probe, which must span a hundred intervals
+
+
+def _check_size(header: Header) -> None:
+    def fits(interval: int) -> bool:
+        return interval <= _LONGEST_INTERVAL and (header.serial or header.ratio * interval**2 <= _MOST_CHIPS)
+
+    if not fits(header.interval):
+        shorter = next(interval for interval in (_LONGEST_INTERVAL >> halved for halved in range(12)) if fits(interval))
+        raise CaptureError(
+            f"calibrating {header.branches} branches of {header.interval} chips would take gigabytes; "
+            f"capture the probe and the sound with --interval {shorter}"
+        )
 
 
 def calibrate_arrays(
@@ -36,6 +50,7 @@ def calibrate_arrays(
     header = taken.header
     if taken.design.sampled:
         raise CaptureError("it holds single samples, and has no mixers to calibrate; give a capture of a demodulator")
+    _check_size(header)
     check_rates(header.rate, sample_rate)
     probe = mix_down(probe) if header.mono else probe
     if len(probe) not in (1, header.channels):
@@ -57,6 +72,7 @@ def calibrate_files(probe: str, capture: str, output: str, plot: str | None, pro
         require_drawing(plot)
     with naming(capture), open_measurements(capture) as file:
         header = file.header
+        _check_size(header)
         most = floor(max(MOST_SECONDS * header.rate / header.interval, 100) * header.interval * header.frames_per_chip)
         header = replace(header, frames=min(header.frames, most))
         taken = Measurements(header, file.design, next(file.read([(0, header.intervals)])))
@@ -71,6 +87,10 @@ def calibrate_files(probe: str, capture: str, output: str, plot: str | None, pro
     save_calibration(output, calibration)
     record = findings(calibration)
     warnings = [f"{capture}: {warning}" for warning in record["warnings"]] + audio.warnings + misnamed_npz(output)
+    record["warnings"] = []
     if plot is not None:
-        warnings += save_picture(plot, draw(calibration, f"The device that read {Path(capture).name}"))
-    return record | {"warnings": warnings}
+        title = f"The device that read {Path(capture).name}"
+        record |= afterwards(
+            "the plot", f"{output} was written", lambda: {"warnings": save_picture(plot, draw(calibration, title))}
+        )
+    return record | {"warnings": warnings + record["warnings"]}

@@ -15,11 +15,11 @@ from rdcs.evaluation.spectrograms import Spectrograms
 from rdcs.files.audio_in import AudioReader, open_audio
 from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
-from rdcs.jobs.scoring import Scorers, score
+from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.audio import mix_down
 from rdcs.model.measurements import Header
 from rdcs.running.progress import Progress, watched
-from rdcs.running.tasks import Record
+from rdcs.running.tasks import Record, afterwards
 
 
 def _named(blocks: Iterable[np.ndarray], name: str) -> Iterator[np.ndarray]:
@@ -74,21 +74,31 @@ def compare_files(
             estimated: Iterable[np.ndarray] = watched(theirs.blocks(), theirs.expected_frames, progress)
             fitted: Record = {}
             if aligning:
-                blocks, estimated, *_ = aligned = align(blocks, estimated, ours.sample_rate)
-                fitted = aligned.scores(ours.sample_rate)
+                aligned = align(blocks, estimated, ours.sample_rate)
+                blocks, estimated = aligned.streams()
             if own_scores:  # which take whole arrays
                 blocks = [np.hstack(list(blocks))]
                 estimated = [np.hstack(list(estimated))]
             scores = comparison.run(blocks, estimated, None if plot is None else pictures.add)
+            if aligning:
+                fitted = aligned.scores()
             if own_scores:
-                fitted |= score(own_scores, next(iter(blocks)), next(iter(estimated)), ours.sample_rate)
+                fitted |= scores_afterwards(
+                    own_scores, next(iter(blocks)), next(iter(estimated)), ours.sample_rate, "the other scores stand"
+                )
 
     warnings += [f"{reference}: {warning}" for warning in comparison.warnings]
+    warnings += [f"{estimate}: {warning}" for warning in aligned.warnings()] if aligning else []
+    warnings += [f"{estimate}: {warning}" for warning in comparison.level_warnings]
     for path, reader in ((reference, ours), (estimate, theirs)):
         warnings += [f"{path}: {warning}" for warning in reader.warnings]
     if header and not aligning and (header.frames, header.sample_rate) != (theirs.frames, ours.sample_rate):
         warnings.append(f"{measurements}: it was measured from audio of another length or rate; check the names")
     if plot is not None:
         title = f"{Path(estimate).name} against {Path(reference).name}: SNR {scores.snr_db:.1f} dB"
-        warnings += save_picture(plot, pictures.draw(title, scores))
+        drawn = afterwards(
+            "the plot", "the scores stand", lambda: {"warnings": save_picture(plot, pictures.draw(title, scores))}
+        )
+        warnings += drawn.pop("warnings", [])
+        fitted = drawn | fitted
     return asdict(scores) | fitted | {"downsample_caveat": header and caveat(header), "warnings": warnings}

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from itertools import repeat
+from pathlib import Path
 
 import numpy as np
 
+from rdcs.capture import listed
+from rdcs.capture.pairing import drop_row_numbers, in_sequence, paired, without_index
+from rdcs.capture.recorded import assemble
 from rdcs.common.errors import RdcsError, naming
-from rdcs.files.arrays import WAVEFORMS, array_format, write_array, write_waveforms
+from rdcs.files.arrays import WAVEFORMS, array_format, waveforms_per_file, write_array, write_waveforms
+from rdcs.files.atomic import check_output
 from rdcs.files.measurements import open_measurements, save_measurements
 from rdcs.files.tables import read_table
-from rdcs.files.tables.pairing import in_sequence, paired, without_index
-from rdcs.files.tables.table import Table, is_counter
+from rdcs.files.tables.table import Table
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.model import listed
 from rdcs.model.chips import Design
-from rdcs.model.measurements import Measurements
-from rdcs.model.recorded import assemble, chips_of
+from rdcs.model.measurements import Header, Measurements
+from rdcs.model.user_chips import chips_of
 from rdcs.running.tasks import Record
 from rdcs.settings.capture import Capture, Notation
 
@@ -29,22 +32,45 @@ def _waveforms(design: Design, intervals: int) -> Iterator[np.ndarray]:
     return (np.vstack([design.sequence(c, at, at + design.interval) for c in range(design.channels)]) for at in starts)
 
 
-def export_chips(source: str, output: str) -> Record:
+def _export_waveforms(design: Design, header: Header, output: str, force: bool) -> Record:
+    """As many files as the lines' limit calls for: NAME.pwl, NAME-2.pwl and so on."""
+    if design.sampled:
+        raise RdcsError("it holds single samples, which have no waveforms; export their positions as .npy or .csv")
+    first = next(_waveforms(design, 1))
+    each = waveforms_per_file(first.dtype if np.abs(first).max() <= 1 else np.dtype(float))
+    starts = range(0, len(first), each)
+    path = Path(output)
+    names = [output, *(str(path.with_stem(f"{path.stem}-{number}")) for number in range(2, len(starts) + 1))]
+    for name in names[1:]:
+        check_output(name, force)
+    for name, start in zip(names, starts, strict=True):
+        write_waveforms(
+            name, (block[start : start + each] for block in _waveforms(design, header.intervals)), header.rate
+        )
+    split = f"ngspice reads only short lines, so its {len(first)} waveforms are in {len(names)} files of up to {each}"
+    return {
+        "shape": (len(first), header.intervals * header.interval),
+        "dtype": "waveforms",
+        "outputs": names,
+        "notes": [split] * (len(names) > 1),
+    }
+
+
+def export_chips(source: str, output: str, force: bool) -> Record:
     with open_measurements(source) as file:
         design = file.design
         header = file.header
-    used = header.intervals * header.interval
     if array_format(output) == WAVEFORMS:
-        if design.sampled:
-            raise RdcsError("it holds single samples, which have no waveforms; export their positions as .npy or .csv")
-        write_waveforms(output, _waveforms(design, header.intervals), header.rate)
-        return {
-            "shape": (design.channels * (design.mixers if design.running else design.branches), used),
-            "dtype": "waveforms",
-        }
+        return _export_waveforms(design, header, output, force)
+    used = header.intervals * header.interval
     chips = design.banks(used)
     write_array(output, "chips", chips)
-    return {"shape": chips.shape, "dtype": chips.dtype.name, "warnings": design.cut_warnings(chips)}
+    return {
+        "shape": chips.shape,
+        "dtype": chips.dtype.name,
+        "outputs": [output],
+        "warnings": design.cut_warnings(chips),
+    }
 
 
 def read_chips(name: str) -> Table:
@@ -66,26 +92,13 @@ def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: N
     return _saved(made, output, [(y, y_table, about_readings), (chips, chip_table, about_chips)])
 
 
-def _drop_row_numbers(table: Table, positions: np.ndarray | None = None) -> None:
-    """Set aside the leading columns that only number the rows, as pandas writes them, or repeat the `positions`."""
-    while table.values.ndim == 2 and 1 < table.values.shape[1] < len(table.values) and not table.exact:
-        first = table.values[:, 0]
-        if first[0] in (0, 1) and (np.diff(first) == 1).all() and not np.array_equal(first, table.values[:, 1]):
-            table.skipped.append("the first column, which counts the rows")
-        elif positions is not None and (np.array_equal(first, positions) or is_counter(first)):
-            table.skipped.append("the first column, taken for the positions or their times")
-        else:
-            return
-        table.set_aside(1)
-
-
 def assemble_samples(y: str, at: str, output: str, capture: Capture, notation: Notation) -> Record:
     position_table = read_table(at, "positions")
-    _drop_row_numbers(position_table)
+    drop_row_numbers(position_table)
     with naming(at):
         positions = listed.checked_positions(position_table.values, capture)
     y_table = read_table(y, "y", notation)
-    _drop_row_numbers(y_table, positions[:, 0])
+    drop_row_numbers(y_table, positions[:, 0])
     with naming(y):
         made, about_values = listed.assemble(y_table.values, positions, capture)
     return _saved(made, output, [(y, y_table, about_values), (at, position_table, [])])

@@ -1,11 +1,12 @@
 """A measurement file to an audio file."""
 
 from contextlib import ExitStack
+from functools import partial
 from math import log10
 from pathlib import Path
 
 from rdcs.common.errors import UsageError
-from rdcs.common.streams import threads
+from rdcs.common.streams import Threads, threads
 from rdcs.files.arrays import ARRAYS, SampleWriter
 from rdcs.files.atomic import writing
 from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
@@ -17,7 +18,7 @@ from rdcs.model.calibration import Calibration
 from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.running.progress import Progress, accumulating
-from rdcs.running.tasks import Record
+from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.options import Recovery
 
 
@@ -39,6 +40,11 @@ def _writer(output: str, decoder: Decoder) -> AudioWriter | SampleWriter:
     return AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
 
 
+def _check(decoder: Decoder, pool: Threads) -> Record:
+    snr_db, warnings = estimate_snr(decoder, pool, decoder.outcome.advance)
+    return {"estimated_snr_db": snr_db, "warnings": warnings}
+
+
 def reconstruct_file(
     source: str,
     output: str,
@@ -58,14 +64,17 @@ def reconstruct_file(
         writer = _writer(output, decoder)
         decoder.outcome.advance = accumulating(header.intervals * header.channels * (1 + check), progress)
         coefficients = decoder.coefficients(pool)
-        file = stack.enter_context(writing(output))
-        if spline is not None:
-            coefficients = stack.enter_context(saving_spline(spline, coefficients, settings.degree, decoder.knots))
-        writer.write(file, decoder.audio(coefficients))
-        snr_db, doubts = estimate_snr(decoder, pool, decoder.outcome.advance) if check else (None, [])
+        with ExitStack() as outputs:
+            file = outputs.enter_context(writing(output))
+            if spline is not None:
+                coefficients = outputs.enter_context(
+                    saving_spline(spline, coefficients, settings.degree, decoder.knots)
+                )
+            writer.write(file, decoder.audio(coefficients))
+        checked = afterwards("--check", f"{output} was written", partial(_check, decoder, pool)) if check else {}
 
     outcome = decoder.outcome
-    warnings = [*decoder.warnings, *doubts, *filter(None, [writer.lost_layout])]
+    warnings = [*decoder.warnings, *checked.pop("warnings", []), *filter(None, [writer.lost_layout])]
     warnings += misnamed_npz(spline or "")
     if writer.clipped:
         warnings.append(
@@ -88,6 +97,6 @@ def reconstruct_file(
         "clipped": writer.clipped,
         "peak": writer.peak,
         "estimated_noise": decoder.noise and decoder.noise.overall,
-        "estimated_snr_db": snr_db,
+        "estimated_snr_db": None,
         "warnings": warnings,
-    }
+    } | checked

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
 from numbers import Real
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from rdcs.common import extras
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.evaluation.scores import Scores
 from rdcs.jobs.plugins import Plugged, Plugins
+from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.entries import SCORES
 
 
@@ -36,7 +38,7 @@ class Scorer(NamedTuple):
 Scorers = Mapping[str, Scorer]  # by the key under which each is reported
 
 # A plug-in's function may go by the name of a score that was added later than plug-ins were, and then takes its place.
-REPLACEABLE = ("mse", "bandpass_snr_db")
+REPLACEABLE = ("mse", "bandpass_snr_db", "overlap", "overlap_seconds", "correlation")
 _ALWAYS = ("snr_db", "segmental_snr_db", "log_spectral_distance_db", "mse")
 _TAKEN = {
     *(item.name for item in fields(Scores) if item.name not in REPLACEABLE),
@@ -65,16 +67,25 @@ def scorers(names: Sequence[str] | None, plugins: Plugins, taken: Collection[str
     return found
 
 
-def score(own: Scorers, reference: np.ndarray, estimate: np.ndarray, sample_rate: int) -> dict[str, float]:
-    """Of two (channels, frames) arrays. Each function gets copies, shaped (frames, channels)."""
-    values = {}
-    for key, scorer in own.items():
-        value = scorer.load()(reference.T.copy(), estimate.T.copy(), sample_rate)
-        if np.size(value) == 1 and hasattr(value, "item"):  # type: ignore[arg-type]
-            value = value.item()
-        if not isinstance(value, Real) or not np.isfinite(float(value)):
-            raise RdcsError(
-                f"the score {scorer.name} returned {' '.join(repr(value).split()):.40}; it must be one finite number"
-            )
-        values[key] = float(value)
-    return values
+def _score(key: str, scorer: Scorer, reference: np.ndarray, estimate: np.ndarray, sample_rate: int) -> Record:
+    value = scorer.load()(reference.T.copy(), estimate.T.copy(), sample_rate)
+    if np.size(value) == 1 and hasattr(value, "item"):  # type: ignore[arg-type]
+        value = value.item()
+    if not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise RdcsError(
+            f"the score {scorer.name} returned {' '.join(repr(value).split()):.60}; it must be one finite number"
+        )
+    return {key: float(value)}
+
+
+def scores_afterwards(
+    scorers: Scorers, reference: np.ndarray, estimate: np.ndarray, sample_rate: int, kept: str
+) -> Record:
+    """The scores of two (channels, frames) arrays. Each function gets copies, shaped (frames, channels).
+
+    A score that fails is None, and leaves an "error" that says what was `kept`.
+    """
+    record: Record = dict.fromkeys(scorers)
+    for key, scorer in scorers.items():
+        record |= afterwards("a score", kept, partial(_score, key, scorer, reference, estimate, sample_rate))
+    return record

@@ -6,6 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.common.errors import RdcsError
+from rdcs.model.numbers import as_array
+from rdcs.settings import limits
+from rdcs.settings.schema import parse
+from rdcs.settings.values import hertz
 
 
 def require_finite(block: np.ndarray, first: int = 0) -> np.ndarray:
@@ -40,15 +44,42 @@ def excerpt(
         raise RdcsError(f"it ends at {seen / sample_rate:.6g} s, before the start at {start:g} s; give an earlier one")
 
 
-def channels_first(audio: ArrayLike) -> np.ndarray:
+def checked_rate(sample_rate: object) -> int:
+    return parse("sample_rate", hertz(limits.MAX_RATE, integer=True), sample_rate)
+
+
+def _pcm_scale(codes: np.ndarray, subject: str) -> float:
+    """The full scale of integer samples. That follows from their type, unless they fill only its lowest bytes.
+
+    Those are more likely narrower codes in a wide type, as a list of them is, and no sound is that quiet.
+    """
+    bits = 8 * codes.itemsize
+    peak = max(int(codes.max()), -int(codes.min()))
+    likely = next((width for width in (16, 24, 32) if peak <= 2 ** (width - (codes.dtype.kind == "i"))), 64)
+    # 24-bit codes in 32 bits cannot be told from quiet sound, unless they go on into the lowest byte.
+    if peak and likely < bits and (likely + 8 < bits or (codes % 256).any()):
+        signed = "" if codes.dtype.kind == "i" else " - 1"
+        raise RdcsError(
+            f"{subject} is {codes.dtype} but reaches only {peak}, so its full scale is unclear; give floats with a "
+            f"full scale of 1, such as np.asarray(x) / 2**{likely - 1}{signed} for {likely}-bit codes"
+        )
+    return 2.0 ** (bits - 1)
+
+
+def channels_first(audio: ArrayLike, subject: str = "the audio") -> np.ndarray:
     """Take (frames,) or (frames, channels) samples. Integers are PCM, and are scaled to a full scale of 1."""
-    array = np.asarray(audio)
+    array = as_array(audio, subject)
     if array.ndim not in (1, 2) or array.dtype.kind not in "fiu" or not array.size:
         raise RdcsError(
-            f"audio cannot be {array.dtype} of shape {array.shape}; "
+            f"{subject} cannot be {array.dtype} of shape {array.shape}; "
             "give real samples shaped (frames,) or (frames, channels)"
+        )
+    if array.ndim == 2 and array.shape[1] > max(len(array), limits.MAX_CHANNELS):
+        raise RdcsError(
+            f"{subject} has the shape {array.shape}, which looks like (channels, frames); "
+            "transpose it to (frames, channels), as in x.T"
         )
     samples = array.astype(float, copy=False)
     if array.dtype.kind != "f":
-        samples = samples / 2.0 ** (8 * array.itemsize - 1) - (array.dtype.kind == "u")
+        samples = samples / _pcm_scale(array, subject) - (array.dtype.kind == "u")
     return require_finite(samples.reshape(len(samples), -1).T)

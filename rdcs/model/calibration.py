@@ -20,23 +20,55 @@ def by_reading(values: np.ndarray, header: Header) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """The keys of its file, which docs/format.md explains.
+    """What a probe has shown about a device. `calibrate` returns it, and `reconstruct` takes it.
 
-    Arrays start with (channels, B), where B is M, or for chips that run on the number of mixers.
+    B is the number of branches M, or for free-running chips the number of mixers. docs/format.md gives the model.
+
+    Attributes
+    ----------
+    gain, offset : ndarray, shape (channels, B)
+        Each branch's gain, and its offset relative to full scale.
+    leak : ndarray, shape (channels, B)
+        The inverse of each integrator's time constant in intervals, which is 0 for no leak.
+    unexplained : ndarray, shape (channels, B)
+        The share of each branch's variance in the capture that the fit left unexplained.
+    delay_seconds, drift_ppm : float
+        By how much the probe's capture was late, and by how much longer it lasted. Recovery uses neither.
+    rate : float
+        The chipping rate in Hz that it serves.
+    chips_digest : str
+        A hash of the chips and the kernel that it serves.
+    phase : int
+        The chips by which the capture was ahead of those in its file.
+    response : ndarray, shape (channels, B, terms), or None
+        The size of each effect at the chips' edges, such as skew and reset time, relative to the gain.
+    free_weights : ndarray, shape (channels, M, N), or None
+        What a bank's response holds beyond those effects.
+    filters : ndarray, shape (channels, values), or None
+        The coefficients of the filter before each channel's mixers.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> probe = np.random.default_rng(0).uniform(-0.5, 0.5, 8000)
+    >>> calibration = rdcs.calibrate(probe, 8000, rdcs.measure(0.5 * probe, 8000, interval=16))
+    >>> round(float(calibration.gain.mean()), 3)
+    0.5
     """
 
     gain: np.ndarray
     offset: np.ndarray
-    leak: np.ndarray  # the inverse of the time constant in intervals; 0 for none
-    unexplained: np.ndarray  # the share of each branch's variance in the capture that the fit left
-    delay_seconds: float  # of the probe's capture; positive if it was late. Recovery does not use it.
+    leak: np.ndarray
+    unexplained: np.ndarray
+    delay_seconds: float
     rate: float
     chips_digest: str
-    drift_ppm: float = 0.0  # positive if the probe lasted longer in its capture. Recovery does not use it either.
-    phase: int = 0  # chips by which the capture was ahead of those in its file
-    response: np.ndarray | None = None  # (channels, B, terms): how much of each of `TERMS`, over the gain
-    free_weights: np.ndarray | None = None  # (channels, M, N): what a bank has beyond those
-    filters: np.ndarray | None = None  # (channels, values): each one's `Front`
+    drift_ppm: float = 0.0
+    phase: int = 0
+    response: np.ndarray | None = None
+    free_weights: np.ndarray | None = None
+    filters: np.ndarray | None = None
 
     @property
     def dead(self) -> np.ndarray:

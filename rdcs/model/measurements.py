@@ -10,7 +10,7 @@ from warnings import warn
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.model.audio import excerpt
+from rdcs.model.audio import checked_rate, excerpt
 from rdcs.model.chips import Design
 from rdcs.model.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
@@ -145,6 +145,7 @@ class Header(Converter):
 
     def matching(self, reference: Iterable[np.ndarray], sample_rate: int, frames: int | None) -> Iterable[np.ndarray]:
         """The part of a recording of so many `frames` that was measured. One that is that part already stays whole."""
+        sample_rate = checked_rate(sample_rate)
         if self.start is None or frames == round(self.seconds * sample_rate):
             return reference
         return excerpt(reference, sample_rate, self.start, self.seconds)
@@ -182,7 +183,33 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurements:
-    """A whole measurement file in memory."""
+    """The measurements of a recording and the chips that took them: a whole measurement file in memory.
+
+    Attributes
+    ----------
+    y : ndarray of float32, shape (intervals, channels, M)
+        The measurements. For samples at listed positions the shape is (samples, channels).
+    chips : ndarray
+        The chips as `rdcs chips` exports them, which for periodic chips is the matrix Φ, of shape (channels, M, N).
+    header : Header
+        The settings of the acquisition, such as `rate` and `sample_rate` in Hz, `interval` (N), `branches` (M) and
+        `frames`.
+    design : Design
+        The chips in the compact form that the file stores.
+    readings : Readings
+        The measurements as the file stores them, which for a quantizer are integer codes and their step sizes.
+
+    Examples
+    --------
+    On point samples at the source's rate, y is Φx.
+
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> measurements = rdcs.measure(tone, 8000, chips="gaussian", interval=100, point_samples=True)
+    >>> np.allclose(measurements.y[:, 0], tone.reshape(-1, 100) @ measurements.chips[0].T, atol=1e-5)
+    True
+    """
 
     header: Header
     design: Design

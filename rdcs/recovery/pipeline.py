@@ -56,14 +56,15 @@ class Decoder:
         self.outcome = Outcome(users=user and f"the {kind} {user.name}")
         self.noise_is_known = self.header.vouches_for_noise(calibration is not None)
         self.noise: Noise | None = None  # as it was found, if it was sought
+        self._implausible: list[str] = []
         self.added: Added | None = None
         check_rates(self.header.rate, self.sample_rate)
         check_length(self.frames, self.header.channels)
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*filter(None, [self.outcome.warning()])]
-        if self.noise and self.noise.overall > _MOST_NOISE:
+        warnings = [*filter(None, [self.outcome.warning()]), *self._implausible]
+        if self.noise and self.noise.overall > _MOST_NOISE and not self._implausible:
             warnings.append("its readings look like noise alone, so none was taken out; if you know it, give --kappa")
         return warnings
 
@@ -72,6 +73,9 @@ class Decoder:
         """The constant of each channel that the method is spared, and that is added back to its result."""
         if not (self._method and self._method.removes_offset):
             return np.zeros(self.header.channels)
+        return self._estimated_offset()
+
+    def _estimated_offset(self) -> np.ndarray:
         stretches = Observer(self.source, self.device).stretches(_OFFSET_STRETCHES)
         return estimate_offset(self.device, ((start, observed.y) for start, observed in stretches))
 
@@ -113,6 +117,10 @@ class Decoder:
 
     def coefficients(self, threads: Threads) -> Iterator[np.ndarray]:
         """The spline's coefficients in (channels, time) blocks. `outcome` fills as they come."""
+        if self.header.captured:
+            from rdcs.recovery.diagnostics.plausibility import implausible
+
+            self._implausible = implausible(Observer(self.source, self.device, offset=self._estimated_offset()))
         return self.equalized(block + self.offset[:, None] for block in self.as_mixed(threads))
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

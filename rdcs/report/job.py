@@ -29,4 +29,4 @@ def report_file(source: str, output: str, jobs: int, progress: Progress | None, 
         "bytes": len(page),
         "versions": versions,
         "warnings": clip.warnings,
-    }
+    } | clip.failure

@@ -97,9 +97,9 @@ let frame = 0;
 function showPosition() {
   const position = player.position;
   byId("play").textContent = player.playing ? "Pause" : "Play";
-  byId("clock").textContent = clock(position);
+  byId("clock").textContent = clock(position / Number(page.dataset.slowed));
   byId("playhead").style.setProperty("--at", position / player.duration);
-  byId("stage").setAttribute("aria-valuenow", position.toFixed(2));
+  byId("stage").setAttribute("aria-valuenow", (position / Number(page.dataset.slowed)).toFixed(2));
   cancelAnimationFrame(frame);
   if (player.playing) frame = requestAnimationFrame(showPosition);
 }

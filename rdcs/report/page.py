@@ -130,17 +130,21 @@ def _remarks(clip: Excerpt, changes: list[str]) -> Iterator[str]:
 
 def render(clip: Excerpt) -> str:
     played = playable([version.audio for version in clip.versions], clip.sample_rate, clip.layout)
-    levels = [(pictures.levels(own), pictures.levels(own - played.audio[0])) for own in played.audio]
+    drawn = [version.audio * played.gain for version in clip.versions]
+    levels = [(pictures.levels(audio), pictures.levels(audio - drawn[0])) for audio in drawn]
     top = 5 * ceil(max(levels[0][0].max(), -100) / 5)
     images = [[_address("image/png", pictures.png(own, top)) for own in pair] for pair in levels]
     sounds = [_address("audio/flac", flac(own, played.sample_rate)) for own in played.audio]
     script = _asset("page.js")
     seconds = clip.original.shape[1] / clip.sample_rate
-    top_hz = played.sample_rate / 2
+    top_hz = clip.sample_rate / 2
     return Template(_asset("page.html")).substitute(
         title=_text("standard input" if clip.source == "-" else Path(clip.source).name),
         facts=f"{seconds:.3g} s from {int(clip.start // 60)}:{clip.start % 60:04.1f} · "
-        f"{counted(len(clip.original), 'channel')} · {clip.sample_rate / 1000:g} kHz",
+        f"{counted(len(clip.original), 'channel')} · {clip.sample_rate / 1000:g} kHz"
+        + f" · played {played.slowed} times slower"
+        * (played.slowed > 1),
+        slowed=played.slowed,
         sample_rate=played.sample_rate,
         start=clip.start,
         seconds=seconds,

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from math import floor, log2, log10
+from math import ceil, floor, log2, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,9 @@ from rdcs.model.resample import to_rate
 from rdcs.model.speakers import SPEAKERS, Layout
 
 _RATES = (8000, 48000)  # every browser plays those between, and above them a page only grows
+_HEARING_HZ = 16000
+_ULTRASOUND_SHARE = 0.05  # of the energy
+_HIGHEST_MUSIC_RATE = 192000  # nobody records above it but for ultrasound
 _HEADROOM = 1 - 2**-15
 _QUIET = 2**-5  # a peak below this is raised, or 16 bits would be too coarse for it
 
@@ -21,6 +24,7 @@ class Playable(NamedTuple):
     audio: list[np.ndarray]  # (channels, frames) each
     sample_rate: int
     gain: float
+    slowed: int  # by this factor
     changes: list[str]  # from what was scored, in words
 
 
@@ -32,10 +36,25 @@ def _to_stereo(channels: int, layout: Layout) -> np.ndarray:
     return sides / np.sqrt(sides.sum(axis=0))
 
 
+def _slowing(original: np.ndarray, sample_rate: int) -> int:
+    """The factor of time expansion that brings the whole band into hearing, or 1 if the sound can be heard."""
+    if sample_rate <= _RATES[1]:
+        return 1
+    power = np.sum(np.abs(np.fft.rfft(original - original.mean(axis=1, keepdims=True))) ** 2, axis=0)
+    above = power[np.fft.rfftfreq(original.shape[1], 1 / sample_rate) > _HEARING_HZ].sum()
+    if sample_rate <= _HIGHEST_MUSIC_RATE and above <= _ULTRASOUND_SHARE * power.sum():
+        return 1
+    return ceil(sample_rate / 2 / _HEARING_HZ)
+
+
 def playable(versions: Sequence[np.ndarray], sample_rate: int, layout: Layout) -> Playable:
     audio = list(versions)
-    rate = int(np.clip(sample_rate, *_RATES))
     changes = []
+    slowed = _slowing(audio[0], sample_rate)
+    if slowed > 1:
+        sample_rate = round(sample_rate / slowed)
+        changes.append(f"the sound is played {slowed} times slower, and so as many times lower, since it is ultrasound")
+    rate = int(np.clip(sample_rate, *_RATES))
     if (channels := len(audio[0])) > 2:
         audio = [_to_stereo(channels, layout) @ own for own in audio]
         changes.append(f"the {channels} channels are mixed to stereo")
@@ -46,7 +65,7 @@ def playable(versions: Sequence[np.ndarray], sample_rate: int, layout: Layout) -
     gain = _HEADROOM / peak if peak > _HEADROOM else 2.0 ** floor(log2(0.5 / peak)) if 0 < peak < _QUIET else 1.0
     if gain != 1:
         changes.append(f"all versions share a gain of {20 * log10(gain):+.1f} dB")
-    return Playable([as_written(own * gain, "PCM_16") for own in audio], rate, float(gain), changes)
+    return Playable([as_written(own * gain, "PCM_16") for own in audio], rate, float(gain), slowed, changes)
 
 
 def flac(audio: np.ndarray, sample_rate: int) -> bytes:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
 from rdcs.jobs.measure import own_chips
 from rdcs.jobs.plugins import Plugins
-from rdcs.jobs.scoring import Scorers, score
+from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.speakers import Layout
@@ -26,10 +26,12 @@ from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.report.recipes import Call, Recipe, recipes
 from rdcs.running.progress import Progress, accumulating
+from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition
 
 MOST_SECONDS = 120
+_KEPT = "the page was written"
 
 
 class Version(NamedTuple):
@@ -55,6 +57,16 @@ class Excerpt:
     versions: list[Version]
     warnings: list[str]
     scorers: Scorers
+    failure: Record = field(default_factory=dict)  # the error of a score or a check, which the page can do without
+
+    def _noting_failure(self, record: Record) -> Record:
+        self.failure |= {key: record.pop(key) for key in ("error", "traceback") if key in record}
+        return record
+
+    def checked(self, decoder: Decoder, pool: Threads) -> float | None:
+        """The estimate of `--check`, unless that doubts it."""
+        record = afterwards("--check", _KEPT, lambda: estimate_snr(decoder, pool, decoder.outcome.advance)._asdict())
+        return None if self._noting_failure(record).get("warnings") else record.get("snr_db")
 
     @property
     def original(self) -> np.ndarray:
@@ -67,7 +79,7 @@ class Excerpt:
 
     def scored(self, name: str, audio: np.ndarray, header: Header, as_heard: np.ndarray) -> Version:
         comparison = Comparison(self.sample_rate, len(audio), header, extras.installed("zimtohrli"))
-        own = score(self.scorers, self.original, as_heard, self.sample_rate)
+        own = self._noting_failure(scores_afterwards(self.scorers, self.original, as_heard, self.sample_rate, _KEPT))
         return Version(name, audio, header, comparison.run([self.original], [as_heard]), own_scores=own)
 
 
@@ -90,12 +102,11 @@ def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads
     audio = np.hstack(list(decoder.audio(decoder.coefficients(pool))))
     seconds = time.perf_counter() - started
     clip.warnings += [f"{recipe.name}: {warning}" for warning in decoder.warnings]
-    estimate = estimate_snr(decoder, pool, decoder.outcome.advance)
     written = as_written(audio, settings.subtype or default_subtype("WAV", clip.subtype))
     return clip.scored(recipe.name, audio, taken.header, written)._replace(
         seconds=seconds,
         commands=recipe.commands(clip.source, suffix),
-        estimated_snr_db=None if estimate.warnings else estimate.snr_db,
+        estimated_snr_db=clip.checked(decoder, pool),
     )
 
 

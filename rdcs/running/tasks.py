@@ -23,5 +23,11 @@ def attempt(task: Task) -> Record:
         return failure(error)
 
 
+def afterwards(step: str, kept: str, task: Task) -> Record:
+    """The record of a step that follows the main work. If it fails, its error says what was `kept`."""
+    record = attempt(task)
+    return record | {"error": f"{step} failed, but {kept}: {record['error']}"} if "error" in record else record
+
+
 def lost(error: BaseException) -> Record:
     return {"error": f"the worker was lost ({type(error).__name__}); check its memory and run again"}

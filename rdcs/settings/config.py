@@ -1,6 +1,7 @@
 """TOML configs: found by name or path, decoded as editors save them, and checked key by key."""
 
 import codecs
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,7 +34,7 @@ def _locate(name: str | Path) -> Path:
     known = {path.stem: path for path in sorted(shipped("configs").glob("*.toml"))}
     if isinstance(name, str) and name in known:
         return known[name]
-    if Path(name).exists() and not Path(name).is_dir():
+    if isinstance(name, str | os.PathLike) and Path(name).exists() and not Path(name).is_dir():
         return Path(name)
     raise UsageError(f"no such config; give a TOML file or one of {', '.join(known)}")
 

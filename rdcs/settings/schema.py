@@ -45,6 +45,8 @@ def with_settings(declared: Mapping[str, Setting]) -> Callable[[type[T]], type[T
 
 def parse(name: str, parser: Parser, value: object) -> Any:
     """Parse one value, refusing it by name."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):  # a scalar of NumPy
+        value = value.item()
     try:
         return parser(value)
     except Unwanted as wanted:

@@ -19,6 +19,8 @@ from rdcs.settings.config import shipped
 from rdcs.settings.schema import refuse_unknown
 from rdcs.sweep.grid import Cell, Grid
 
+_MUSIC = ("bells", "ensemble", "guitar")  # the samples that a sweep takes unless it names others
+
 
 @dataclass(frozen=True)
 class Input:
@@ -64,7 +66,7 @@ def _inputs(grid: Grid, audio: Sequence[str]) -> list[Input]:
         return [_checked(name, name) for name in dict.fromkeys(audio)]
     samples = {path.stem: path for path in sorted(shipped("samples").glob("*.flac"))}
     refuse_unknown(grid.study.samples, samples, "sample")
-    return [_checked(name, str(samples[name])) for name in dict.fromkeys(grid.study.samples or samples)]
+    return [_checked(name, str(samples[name])) for name in dict.fromkeys(grid.study.samples or _MUSIC)]
 
 
 class Plan(NamedTuple):

@@ -44,6 +44,7 @@ class Results:
         # An axis is left empty where it has no effect.
         self._blanks = {trial.group: {name: "" for name in trial.cell.unused if name in axes} for trial in plan.trials}
         self._score_digests = {f"{key}_plugin": own.digest for key, own in own_scores.items()}
+        self._score_keys = list(own_scores)
         self._columns = [
             "input",
             *plan.trials[0].cell.columns(),
@@ -105,7 +106,7 @@ class Results:
             if row is None or trial.cell.signal:
                 return row is not None
             kept = (self._path.parent / row["audio"]).is_file()
-            scored = self._score_digests.items() <= row.items()
+            scored = self._score_digests.items() <= row.items() and all(row[key] for key in self._score_keys)
             return scored and (kept or not audio) and bool(row["zimtohrli_mos"] or not perceptual)
 
         return [trial for trial in self._trials if not done(trial)]
@@ -115,6 +116,7 @@ class Results:
         values |= {"plugin": trial.plugin and trial.plugin.plugin.digest, "version": __version__, "group": trial.group}
         values |= self._score_digests | self._blanks[trial.group]
         earlier = self._rows.get(trial.key, {})
+        earlier = {name: text for name, text in earlier.items() if name not in self._score_keys or name not in scores}
         row = self._rows[trial.key] = {
             name: as_text(values.get(name)) or earlier.get(name, "") for name in self._columns
         }

@@ -16,7 +16,7 @@ from rdcs.evaluation.scores import Comparison, decibels
 from rdcs.files.atomic import writing
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import AudioWriter
-from rdcs.jobs.scoring import Scorers, score
+from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.bases import basis
 from rdcs.model.measurements import Header, Measurements
@@ -71,6 +71,8 @@ def run_trial(trial: Trial, perceptual: bool, own_scores: Scorers, keep: str | N
             scores = _audio_trial(trial, path, pool, recover, perceptual, own_scores, keep)
         else:
             scores = _sparse_trial(trial, cell.signal, path, recover)
+    if "error" in scores:
+        scores["error"] = f"{path}: {scores['error']}"
     return scores | {"seconds": round(time.perf_counter() - started, 3)}
 
 
@@ -104,7 +106,9 @@ def _audio_trial(
         "bandpass_snr_db": scores.bandpass_snr_db,
         "mse": scores.mse,
         "zimtohrli_mos": scores.zimtohrli_mos,
-        **(score(own_scores, np.hstack(blocks), np.hstack(estimate), header.sample_rate) if own_scores else {}),
+        **scores_afterwards(
+            own_scores, np.hstack(blocks), np.hstack(estimate), header.sample_rate, "the trial is kept"
+        ),
         **(
             {"ratio": header.ratio, "branches": header.branches}
             if trial.cell.columns()["branches"] is None or trial.chips is not None

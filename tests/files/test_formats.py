@@ -110,7 +110,11 @@ def test_a_cut_or_a_hole_is_said(making):
 
 
 @pytest.mark.parametrize(
-    "making", ["-c:a alac a.m4a", "a.m4a", "-movflags frag_keyframe+empty_moov a.mp4", "-c:a flac a.mka", "a.webm"]
+    "making",
+    [
+        *("-c:a alac a.m4a", "a.m4a", "-movflags frag_keyframe+empty_moov a.mp4", "-c:a flac a.mka", "a.webm"),
+        *("a.wma", "a.flv", "-c:a aac a.flv", "a.tta", "a.voc", "-c:a flac a.ogg"),
+    ],
 )
 def test_every_part_of_files_put_end_to_end_is_read(song, making):
     ffmpeg(f"-i song.wav {making}")
@@ -233,3 +237,20 @@ def test_b_format_is_kept_or_its_loss_is_said(cli):
     cli("reconstruct", "a.npz")
     assert "Ambisonic" in soundfile.info("a.reconstructed.wav").extra_info
     assert "ambisonic B-format" in cli("reconstruct", "a.npz", "-o", "b.flac").err
+
+
+@pytest.mark.parametrize("first", ["wav", "flac", "mp3", "m4a", "wma", "ogg"])
+def test_files_of_different_kinds_end_to_end(song, first):
+    names = [f"a.{first}", "b.mp3" if first != "mp3" else "b.aiff", "c.wav", "d.flac"]
+    for name in names:
+        ffmpeg(f"-i song.wav {name}")
+    Path("joined").write_bytes(b"".join(Path(name).read_bytes() for name in names))
+    np.testing.assert_array_equal(read("joined")[0], np.vstack([read(name)[0] for name in names]))
+
+
+@pytest.mark.parametrize("form", sorted(set(soundfile.available_formats()) - {"RAW", "SD2", "HTK"}))
+def test_no_container_of_libsndfile_loses_a_second_file_in_silence(form):
+    soundfile.write("one", music(1, 8000, 1), 8000, format=form)
+    Path("joined").write_bytes(Path("one").read_bytes() * 2)
+    audio, reader = read("joined")
+    assert len(audio) >= 16000 or reader.warnings

@@ -2,74 +2,20 @@ import numpy as np
 import pytest
 import scipy.ndimage
 import soundfile
-from rdcs.recovery.methods.joint.sight import Aliases, row_spectra
 
 import rdcs
 from rdcs.jobs.reconstruct import reconstruct_file
-from rdcs.recovery.by_piece.stft import Stft, window
-from rdcs.recovery.by_piece.system import Group, System
-from rdcs.recovery.methods.joint import covariance
-from rdcs.recovery.methods.joint.smoothing import beside, in_bands
-from rdcs.recovery.rows import narrow
-from rdcs.recovery.rows.products import ByFlips, mixed
+from rdcs.recovery.methods.joint.smoothing import beside, in_bands, over_time, time_weights
 from rdcs.settings.config import shipped
+from rdcs.settings.entries import drawn_families
 from rdcs.settings.options import Recovery
-from tests.support import adjoint, integrate, music, snr
+from tests.support import integrate, music, snr
 
 
 def scores(audio, rate=44100, **measure):
     """The SNR of the joint and of the embedded method."""
     taken = rdcs.measure(audio, rate, **{"interval": 256, **measure})
     return [snr(audio, rdcs.reconstruct(taken, method=method).audio) for method in ("joint", "embedded")]
-
-
-@pytest.mark.parametrize("length", [5, 640, 1001])
-def test_the_stft_is_a_tight_frame(length):
-    stft, rng = Stft(64, length), np.random.default_rng(0)
-    signal = rng.normal(size=(2, length))
-    spectra = stft.analyze(signal)
-    np.testing.assert_allclose(stft.synthesize(spectra), signal, atol=1e-5)
-    other = stft.analyze(rng.normal(size=(2, length))) * rng.normal(size=spectra.shape)
-    twice_but_the_ends = np.r_[1, np.full(31, 2), 1]
-    assert np.vdot(spectra * twice_but_the_ends, other).real == pytest.approx(
-        np.vdot(signal, stft.synthesize(other)), abs=1e-3
-    )
-
-
-@pytest.mark.parametrize("kernel", range(4))
-@pytest.mark.parametrize("interval", [4, 32])
-def test_dot_tests(kernel, interval):
-    piece = rdcs.sensing(rdcs.measure(np.ones((int(4.3 * interval), 2)), 8000, interval=interval, kernel_degree=kernel))
-    system = System(Group(piece.device, [narrow.of_channel(piece.device, channel) for channel in (0, 1)]), piece)
-    assert adjoint(system.measure, system.adjoint, (2, piece.n), 1e-6)
-
-
-def test_the_certainty_of_aliases_is_that_of_the_whole_gaussian_problem():
-    rng, size = np.random.default_rng(0), 64
-    bank, variance = rng.choice([-1.0, 1.0], (4, 8)), rng.lognormal(0, 2, size // 2 + 1)
-    tones = np.kron(np.eye(size // 8), bank) @ np.fft.ifft(np.eye(size), norm="ortho")
-    prior = np.r_[variance, variance[-2:0:-1]]
-    explained = tones.conj().T @ np.linalg.solve(tones * prior @ tones.conj().T + 0.1 * np.eye(32), tones)
-    found = Aliases(bank, size).certainty(variance[None], np.full(4, 0.1))[0]
-    np.testing.assert_allclose(found, (explained.diagonal().real * prior)[: len(variance)], atol=1e-4)
-
-
-@pytest.mark.parametrize("size", [16, 256])
-def test_row_spectra_are_the_mean_power_in_the_frames(size):
-    rows = np.random.default_rng(2).normal(size=(5, 64))
-    shifted = np.array([np.pad(rows[0], (shift, size - shift)) for shift in range(size // 2)])
-    power = (np.abs(Stft(size, 64 + size).analyze(shifted)) ** 2).sum(axis=1).mean(axis=0)
-    power[1:-1] *= 2
-    np.testing.assert_allclose(row_spectra([rows], window(size))[0, :, 0], power, rtol=1e-3, atol=1e-7)
-
-
-def test_covariance_fields_are_hermitian_matrices():
-    rng = np.random.default_rng(3)
-    vectors = rng.normal(size=(2, 5)) + 1j * rng.normal(size=(2, 5))
-    field, matrix = covariance.outer(vectors).mean(axis=1, keepdims=True), vectors @ vectors.conj().T / 5
-    values, directions = np.linalg.eigh(matrix / (matrix.trace().real / 2))
-    expected = directions * values**0.6 @ directions.conj().T @ vectors
-    np.testing.assert_allclose(covariance.multiplier(covariance.shape_of(field, 0.6, 0))(vectors), expected, atol=1e-6)
 
 
 def test_it_beats_the_embedded_method_and_plain_downsampling():
@@ -143,7 +89,7 @@ def test_it_never_diverges(name, measure):
     assert joint > min(embedded, 40) - 1.5
 
 
-@pytest.mark.parametrize("chips", ["scrambled", "wht", "bernoulli", "markov", "serial", "lfsr"])
+@pytest.mark.parametrize("chips", drawn_families())
 @pytest.mark.parametrize("interval", [8, 16, 1024])
 @pytest.mark.parametrize("sound", ["tones", "guitar"])
 def test_it_never_collapses(chips, interval, sound):
@@ -182,26 +128,6 @@ def test_pieces_leave_no_seam_and_do_not_depend_on_jobs():
     assert errors.max() < 2.5 * np.median(errors)
 
 
-@pytest.mark.parametrize(("chips", "ratio"), [("scrambled", 0.5), ("scrambled", 0.1), ("wht", 1), ("serial", 0.25)])
-def test_fast_products_are_those_of_the_dense_matrix(chips, ratio):
-    bank, rng = rdcs.measure([0.0], 8000, chips=chips, ratio=ratio, interval=256).chips[0], np.random.default_rng(0)
-    mixing, x = rng.normal(size=(len(bank), len(bank))), rng.normal(size=(3, 256))
-    fast = mixed(mixing, bank)
-    assert snr(x @ (mixing @ bank).T, fast.apply(x)) > 120
-    assert adjoint(fast.apply, fast.adjoint, x.shape, 1e-6)
-
-
-@pytest.mark.parametrize("interval", [4096, 3000, 2049])
-def test_rows_that_seldom_flip_are_applied_by_running_sums(interval):
-    bank = rdcs.measure([0.0], 44100, rate=44100, chips="markov", ratio=0.1, flip_rate=600, interval=interval).chips[0]
-    rng = np.random.default_rng(0)
-    mixing, x = rng.normal(size=(len(bank) - 1, len(bank))), rng.normal(size=(3, interval))
-    fast = mixed(mixing, bank)
-    assert isinstance(fast, ByFlips)
-    assert snr(x @ (mixing @ bank).T, fast.apply(x.astype(np.float32))) > 120
-    assert adjoint(fast.apply, fast.adjoint, x.shape, 1e-6)
-
-
 def test_the_silence_after_the_source_is_used():
     audio = 0.3 + 0.4 * np.sin(2 * np.pi * 440 * np.arange(22050)[:, None] / 44100)
     taken = rdcs.measure(audio, 44100)
@@ -226,11 +152,11 @@ def test_markov_chips_win_on_clean_sound_and_lose_in_noise():
     assert clean > 0 > noisy
 
 
-@pytest.mark.parametrize(("bins", "bands"), [(65, 64), (65, 8), (1025, 64)])
-def test_bands_are_triangular_means_interpolated_back(bins, bands):
-    field, width = np.random.default_rng(0).random((2, 3, bins), np.float32), max(2, (bins - 1) // bands)
+@pytest.mark.parametrize(("bins", "apart"), [(33, 128), (65, 16), (1025, 16)])
+def test_bands_are_triangular_means_interpolated_back(bins, apart):
+    field, width = np.random.default_rng(0).random((2, 3, bins), np.float32), min(apart, bins - 1)
     places, centres = np.arange(bins), np.arange(0, bins, width)
-    smooth = in_bands(field, bands)
+    smooth = in_bands(field, apart)
     assert smooth.dtype == np.float32
     for row, found in zip(field.reshape(6, -1), smooth.reshape(6, -1), strict=True):
         means = [np.average(row, weights=np.maximum(0, width - abs(places - centre))) for centre in centres]
@@ -242,3 +168,9 @@ def test_neighbours_never_cross_an_end(axis):
     field = np.random.default_rng(0).random((2, 3, 5))
     expected = scipy.ndimage.convolve1d(field, [1, 0, 1], axis, mode="nearest")
     np.testing.assert_allclose(beside(field, axis), expected)
+
+
+@pytest.mark.parametrize("frames", [2, 9, 150])
+def test_the_mean_over_time_in_blocks_is_that_of_the_whole(frames):
+    field = np.random.default_rng(0).random((4, frames, 5), np.float32)
+    np.testing.assert_allclose(over_time(field), time_weights(frames) @ field, rtol=1e-5)

@@ -122,7 +122,10 @@ class PyAv:
 
     @contextmanager
     def _errors(self) -> Iterator[list[str]]:
-        """Who logged an error meanwhile. FFmpeg gets over most damage, and says so in no other way."""
+        """Who logged an error meanwhile. FFmpeg gets over most damage, and says so in no other way.
+
+        The container and each codec log under their names. Errors of a video are not ours.
+        """
         av.logging.set_level(av.logging.ERROR)
         av.logging.set_skip_repeated(False)
         names: list[str] = []
@@ -144,17 +147,13 @@ class PyAv:
                 except av.FFmpegError:
                     errors.append("exception")
             self._view.check()
-            # A bare stream may begin in the middle of a frame.
-            self._damaged |= begun and bool({"packet", "exception", *self._sources} & {*errors})
+            # A bare stream may begin in the middle of a frame. PyAV 16 faults the empty packet that ends Opus.
+            codec = self._track.codec_context.name if packet is not None and packet.size else None
+            self._damaged |= begun and bool({"packet", "exception", self._container.format.name, codec} & {*errors})
             begun |= bool(frames)
             if packet is None:
                 return
             yield from frames
-
-    @property
-    def _sources(self) -> tuple[str, str]:
-        """The names under which the container and the sound's codec log. Errors of a video are not ours."""
-        return self._container.format.name, self._track.codec_context.name
 
     def _pieces(self) -> Iterator[tuple[float | None, np.ndarray]]:
         """With their time stamps, as they would be without the stretches of another form."""

@@ -20,9 +20,8 @@ _CONTAINERS = {
 }
 
 
-def after_tags(file: BinaryIO) -> int:
+def after_tags(file: BinaryIO, start: int = 0) -> int:
     """Where the audio format begins, past any ID3 tags."""
-    start = 0
     for _ in range(_MOST_TAGS):
         tag = read_at(file, start, 10)
         if len(tag) < 10 or not tag.startswith(b"ID3"):

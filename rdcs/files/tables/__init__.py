@@ -4,6 +4,7 @@ import os
 import warnings
 import zipfile
 from dataclasses import replace
+from functools import partial
 from math import prod
 from typing import BinaryIO
 
@@ -20,6 +21,7 @@ from rdcs.files.tables.reader import read
 from rdcs.files.tables.table import Table, check_bytes, check_values
 from rdcs.files.tables.text import Text
 from rdcs.files.tables.workbook import in_workbook, is_workbook
+from rdcs.model.numbers import real_numbers
 from rdcs.settings import limits
 from rdcs.settings.capture import Notation
 
@@ -37,17 +39,6 @@ def split_name(name: str) -> tuple[str, str | None]:
         if name[:cut] == STANDARD_STREAM or os.path.lexists(name[:cut]):
             return name[:cut], name[cut + 1 :] or None
     return name, None
-
-
-def _checked(array: np.ndarray) -> np.ndarray:
-    if array.dtype.kind not in "fiub" or not array.size:
-        raise RdcsError(f"it holds {array.dtype} of shape {array.shape}; give real numbers")
-    if not (finite := np.isfinite(array)).all():
-        place = np.unravel_index(finite.argmin(), array.shape)
-        axes = {1: ["row"], 2: ["row", "column"]}.get(array.ndim, [f"axis {n + 1} at" for n in range(array.ndim)])
-        where = ", ".join(f"{axis} {index + 1}" for axis, index in zip(axes, place, strict=True))
-        raise RdcsError(f"{where} (counted from 1) is {array[place]}, not a number; correct it, or cut the table there")
-    return array
 
 
 def _from_sheet(sheet: Sheet, request: Request) -> Table:
@@ -91,7 +82,7 @@ def _read(file: BinaryIO, role: str, request: Request) -> Table:
     elif _HDF5 in (opening[:4], opening[512:]):
         container = variables.in_hdf5
     elif opening[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
-        container = variables.in_mat
+        container = partial(variables.in_mat, wanted=request.columns or role)
     elif opening.startswith(b"\x93NUMPY"):
         return _from_array(variables.read_npy(file), request)
     elif kind := next((kind for mark, kind in _OTHER_KINDS.items() if opening.startswith(mark)), None):
@@ -123,5 +114,5 @@ def read_table(name: str, role: str, notation: Notation | None = None, width: in
         except Exception as error:  # each library has errors of its own, and none lists them
             cause = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
             raise RdcsError(f"it is damaged or cut short ({cause}); save it again") from None
-        table.values = _checked(table.values)
+        real_numbers(table.values)
         return table

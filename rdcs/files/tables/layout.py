@@ -44,8 +44,8 @@ class Request:
         return self.notation or Notation()
 
     def by_flag(self, flags: str) -> str:
-        """The way to state these, as advice."""
-        return f"state {flags}" if self.notation else "save it as numbers separated by commas, or as .npy"
+        """Advice to add these flags, or to convert the table if there are none or it takes none."""
+        return f"add {flags}" if flags and self.notation else "save it as numbers separated by commas, or as .npy"
 
     def by_columns(self, columns: Sequence[int] | np.ndarray) -> str:
         return f"name the columns, as in {self.name}:{numbered(columns)}"

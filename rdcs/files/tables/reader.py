@@ -12,6 +12,7 @@ from rdcs.common.quoting import counted
 from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, number, plain_numbers
 from rdcs.files.tables.layout import Layout, Request, Row, Sheet
 from rdcs.files.tables.table import Table, check_values
+from rdcs.model.numbers import LARGEST, fault_of
 
 _SHOWN_COLUMNS = 5
 
@@ -28,7 +29,11 @@ def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request)
     others = layout.columns[layout.columns != column]
     ways = [request.by_columns(others)] if len(others) and not request.columns else []
     if request.notation:
-        ways.append("state the rows of data with --skip-lines and --last-line")
+        early = row.number - layout.first < layout.last - row.number
+        cut = f"--skip-lines {row.number}" if early else f"--last-line {row.number - 1}"
+        ways.append(f"leave out that {unit} and those {'above' if early else 'below'} with {cut}")
+    if abs(value := number(cell, layout.decimal) or 0) >= LARGEST:
+        return RdcsError(f"{where} {fault_of(value)}")
     if column not in layout.columns and column not in layout.clocks:
         fault = f"has a value, where most {unit}s have none"
     elif is_empty(cell):
@@ -39,8 +44,6 @@ def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request)
             bits = 4 * len(str(cell).strip())
             ways = [f"add --radix 16, with --signed-bits {bits} if it is two's complement"]
             ways[0] += f", and {request.by_columns([column])}" * (not request.columns and len(layout.columns) > 1)
-        elif request.notation and any(map(str.isdigit, str(cell))):
-            ways.append("the notation with --separator, --decimal or --radix")
     return RdcsError(f"{where} {fault}; {', or '.join(['correct it', *ways]) if ways else 'correct it, or cut it off'}")
 
 
@@ -91,6 +94,8 @@ def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
             if None in tried:
                 raise _refusal(row, layout.columns[tried.index(None)], layout, unit, request)
             found = [value for value in tried if value is not None]
+        if max(map(abs, found)) >= LARGEST:
+            raise _refusal(row, layout.columns[np.argmax(np.abs(found))], layout, unit, request)
         if layout.bare or len(cells) > layout.width:
             for column in (*layout.bare, *range(layout.width, len(cells))):
                 if column < len(cells) and number(cells[column], mark, radix) is not None:

@@ -1,11 +1,12 @@
 """Named arrays in NumPy's and MATLAB's files. Sizes are checked before anything is unpacked."""
 
+import re
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import count
+from itertools import accumulate, count
 from math import prod
 from typing import Any, BinaryIO, NamedTuple
 
@@ -15,11 +16,15 @@ from rdcs.common import extras
 from rdcs.common.errors import RdcsError
 from rdcs.files.inputs import read_at, size_of
 from rdcs.files.npz import NpzReader, read_npy_header
+from rdcs.files.overlay import Overlay
 from rdcs.files.tables.table import check_bytes, check_values
 
 _NUMERIC = "fiubc"
 _MATLAB_NUMERIC = ("double", "single", "int", "uint", "logical")
 _COMPRESSED = 15  # the type of such an element in a .mat file
+_BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
+_MAT_HEADER = 128  # bytes
+_MOST_NAMING = 2048  # bytes of a variable, within which it gives its name and its shape
 _MOST_DEPTH = 8
 _MOST_MEMBERS = 1000
 _MOST_VISITS = 100_000  # cells may refer to each other in circles
@@ -51,26 +56,27 @@ def in_npz(file: BinaryIO) -> Iterator[dict[str, Variable]]:
     yield {own.name: Variable(own.shape, own.whole) for own in arrays if own.dtype.kind in _NUMERIC}
 
 
-def _check_unpacked(file: BinaryIO) -> None:
-    """Each variable of a version 5 to 7 file states its size in its first bytes, and is held to that."""
-    order = {b"IM": "<", b"MI": ">"}.get(read_at(file, 126, 2))
-    position = 128
-    total = 0
-    while order and len(tag := read_at(file, position, 8)) == 8:
-        kind, size = struct.unpack(f"{order}II", tag)
-        inner = zlib.decompressobj().decompress(file.read(1024), 8) if kind == _COMPRESSED else tag
-        stated = struct.unpack(f"{order}4xI", inner)[0]
-        check_bytes(total := total + stated)
-        if kind == _COMPRESSED:
-            inflater = zlib.decompressobj()
-            left = stated + 16
-            for start in range(0, size, _INFLATED_AT_ONCE):
-                left -= len(
-                    inflater.decompress(read_at(file, position + 8 + start, min(_INFLATED_AT_ONCE, size - start)))
-                )
-                if left < 0:
-                    raise RdcsError("a variable is larger than it says, so the file is damaged; save it again")
-        position += 8 + size
+def _elements(file: BinaryIO) -> Iterator[tuple[int, int]]:
+    """Where each variable of a version 5 to 7 file starts and stops. A file of version 4 is one element."""
+    if not (order := _BYTE_ORDERS.get(read_at(file, 126, 2))):
+        yield 0, size_of(file)
+    start = _MAT_HEADER
+    while order and len(tag := read_at(file, start, 8)) == 8:
+        yield start, (start := start + 8 + struct.unpack(f"{order}4xI", tag)[0])
+
+
+def _check_unpacked(file: BinaryIO, start: int, stop: int) -> int:
+    """A variable states its unpacked size in its first bytes, and is held to that."""
+    order = _BYTE_ORDERS.get(read_at(file, 126, 2))
+    if not start or struct.unpack(f"{order}I", read_at(file, start, 4))[0] != _COMPRESSED:
+        return stop - start
+    stated = struct.unpack(f"{order}4xI", zlib.decompressobj().decompress(read_at(file, start + 8, 1024), 8))[0]
+    check_bytes(stated)
+    inflater = zlib.decompressobj()
+    parts = (read_at(file, at, min(_INFLATED_AT_ONCE, stop - at)) for at in range(start + 8, stop, _INFLATED_AT_ONCE))
+    if any(size > stated + 16 for size in accumulate(len(inflater.decompress(part)) for part in parts)):
+        raise RdcsError("a variable is larger than it says, so the file is damaged; save it again")
+    return stated
 
 
 def _members(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Variable]]:
@@ -91,15 +97,34 @@ def _members(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Varia
 
 
 @contextmanager
-def in_mat(file: BinaryIO) -> Iterator[dict[str, Variable]]:
+def in_mat(file: BinaryIO, wanted: str) -> Iterator[dict[str, Variable]]:
+    """A variable is unpacked only when it is loaded, or if it is a struct or a cell that may hold the `wanted` one."""
     from scipy.io import loadmat, whosmat
 
-    _check_unpacked(file)
-    file.seek(0)
-    wanted = [name for name, _, kind in whosmat(file) if kind not in ("function", "opaque")]
-    file.seek(0)
-    found = loadmat(file, variable_names=wanted).items()
-    yield dict(member for name, value in found if not name.startswith("__") for member in _members(name, value))
+    def alone(start: int, stop: int) -> Overlay:
+        return Overlay(file, read_at(file, 0, min(start, _MAT_HEADER)), start, stop)
+
+    def loaded(name: str, place: tuple[int, int]) -> dict[str, Variable]:
+        sizes.append(_check_unpacked(file, *place))
+        check_bytes(sum(sizes))
+        return dict(_members(name, loadmat(alone(*place), variable_names=[name])[name]))
+
+    sizes: list[int] = []
+    listed: dict[str, tuple[Any, str, tuple[int, int]]] = {}
+    for start, stop in _elements(file):
+        if stop > size_of(file):
+            raise RdcsError("it is cut short; copy it again")
+        with suppress(TypeError):  # which SciPy raises for a string, a table and any other object
+            head = alone(start, min(stop, start + _MOST_NAMING) if start else stop)
+            listed |= {name: (shape, kind, (start, stop)) for name, shape, kind in whosmat(head) if name[:2] != "__"}
+    found = {}
+    root = re.split(r"[.(:]", wanted)[0]
+    for name, (shape, kind, place) in listed.items():
+        if kind.startswith((*_MATLAB_NUMERIC, "sparse")):
+            found[name] = Variable(shape, lambda name=name, place=place: loaded(name, place)[name].load())  # type: ignore[misc]
+        elif kind in ("struct", "cell", "object") and (name == root or root not in listed):
+            found |= loaded(name, place)
+    yield found
 
 
 def _sparse(group: Any) -> Variable:

@@ -16,6 +16,7 @@ from rdcs.files.tables.table import check_bytes, too_large
 from rdcs.settings import limits
 
 _SAMPLE_ROWS = 200
+_EMPTY_ROWS = 2  # that stand for any longer run of them
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
@@ -92,7 +93,7 @@ class Worksheet:
     def __init__(self, sheet: Any, skipped: int, last: int | None) -> None:
         self._sheet = sheet
         self._extent = _extent(sheet)
-        self._open = slice(skipped, last)
+        self._open = range(skipped + 1, (last or self._extent.rows) + 1)
         self._held: list[Row] | None = None
 
     def _read(self) -> Iterator[Row]:
@@ -101,7 +102,11 @@ class Worksheet:
             return
         self._sheet.reset_dimensions()  # the size that a sheet states may be wrong either way
         cut = columns if rows * columns <= written else None
+        gap = 0
         for count, values in enumerate(self._sheet.iter_rows(max_row=rows, max_col=cut, values_only=True), start=1):
+            gap = 0 if count in unsaved or values.count(None) < len(values) else gap + 1
+            if gap > _EMPTY_ROWS:
+                continue
             cells = [*map(_cell, values[:columns])]
             for column in unsaved.get(count, ()):
                 cells[column - 1] = UNSAVED
@@ -126,7 +131,7 @@ class Worksheet:
         return iter(self._held)
 
     def sample(self, separator: str | None) -> list[Row]:
-        rows = list(self.rows(None))[self._open]
+        rows = [row for row in self.rows(None) if row.number in self._open]
         return rows if len(rows) <= 2 * _SAMPLE_ROWS else rows[:_SAMPLE_ROWS] + rows[-_SAMPLE_ROWS:]
 
 

@@ -1,5 +1,6 @@
 """A linear operator is a product and its adjoint. Both keep single precision if they are given it."""
 
+from collections.abc import Callable
 from math import prod
 from typing import TYPE_CHECKING, Protocol
 
@@ -40,16 +41,30 @@ def for_scipy(operator: Operator, length: int, shape: tuple[int, int]) -> "Linea
     """One that takes (..., length) to (..., *shape), as a real matrix that complex vectors may meet too."""
     from scipy.sparse.linalg import LinearOperator
 
-    def forward(x: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(x):
-            return forward(x.real) + 1j * forward(x.imag)
-        columns = np.asarray(x, float).reshape(length, -1).T
-        return operator.apply(columns).reshape(len(columns), -1).T.reshape(-1, *np.shape(x)[1:])
+    def product(function: Callable[[np.ndarray], np.ndarray], inner: tuple[int, ...]) -> Callable[..., np.ndarray]:
+        """On vectors along the last axis, or on one column, which SciPy then gives its shape."""
 
-    def backward(y: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(y):
-            return backward(y.real) + 1j * backward(y.imag)
-        columns = np.asarray(y, float).reshape(prod(shape), -1).T
-        return operator.adjoint(columns.reshape(-1, *shape)).T.reshape(-1, *np.shape(y)[1:])
+        def apply(x: np.ndarray) -> np.ndarray:
+            if np.iscomplexobj(x):
+                return apply(x.real) + 1j * apply(x.imag)
+            lead = np.shape(x)[:-1] if np.shape(x)[-1] == prod(inner) else ()
+            return function(np.asarray(x, float).reshape(-1, *inner)).reshape(*lead, -1)
 
-    return LinearOperator((prod(shape), length), forward, backward, forward, float, backward)
+        return apply
+
+    forward, backward = product(operator.apply, (length,)), product(operator.adjoint, shape)
+    matrix = LinearOperator(
+        (prod(shape), length),
+        matvec=forward,
+        rmatvec=backward,
+        matmat=lambda x: forward(np.asarray(x).mT).mT,
+        rmatmat=lambda y: backward(np.asarray(y).mT).mT,
+        dtype=float,
+    )
+    return declared_real(matrix)
+
+
+def declared_real(matrix: "LinearOperator") -> "LinearOperator":
+    """spgl1 calls `numpy.isreal(operator).all()`, which with NumPy 2.5 works only if the operator has an `imag`."""
+    matrix.imag = np.float64(0)
+    return matrix

@@ -31,15 +31,44 @@ class Ends(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensing:
-    """Find x, shaped (n, channels), such that operators[c] @ x[:, c] is y[:, c].ravel() within each interval's bound.
+    """Some intervals of a recording as a linear inverse problem. `sensing` returns one, and a method is given one.
 
-    x holds the sound's integral against each chip's kernel, `rate` a second. It starts `margin` chips before the
-    first interval, and ends as many after the last.
+    The unknown x has the shape (n, channels). It holds the sound's integral against each chip's kernel, or its value
+    for point samples. A method seeks x such that ``operators[c] @ x[:, c]`` is ``y[:, c].ravel()``, within each
+    interval's bound.
+
+    Attributes
+    ----------
+    operators : list of scipy.sparse.linalg.LinearOperator
+        For each channel, the real operator of shape (intervals × M, n), with any calibration in it.
+    y : ndarray, shape (intervals, channels, M)
+        The measurements.
+    bounds : ndarray, shape (intervals, channels)
+        How large the norm of each interval's residual may be, in the units of `y`.
+    clipped : ndarray, shape (intervals, channels, M)
+        It is +1 where the true value is `y` or more, -1 where it is `y` or less, and 0 elsewhere.
+    n : int
+        The number of samples in each channel of x.
+    rate : float
+        The samples of x in one second.
+    margin : int
+        The samples of x that lie before the first interval, and after the last.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> from scipy.sparse.linalg import lsqr
+    >>> sensing = rdcs.sensing(rdcs.measure(tone, 8000, interval=64))
+    >>> x = lsqr(sensing.operators[0], sensing.y.ravel())[0][:, None]
+    >>> sensing.reconstruct(x).audio.shape
+    (8000, 1)
     """
 
-    y: np.ndarray  # (intervals, channels, M)
-    bounds: np.ndarray  # (intervals, channels)
-    clipped: np.ndarray  # like y: +1 where the true value is y or more, -1 where it is y or less, and else 0
+    y: np.ndarray
+    bounds: np.ndarray
+    clipped: np.ndarray
     device: Device
     degree: int  # of the spline that is made from x
     first: int  # the interval of the recording at which this starts
@@ -121,9 +150,32 @@ class Sensing:
         return self.ends
 
     def samples(self, audio: ArrayLike, sample_rate: int) -> np.ndarray:
-        """The true x, from the sound that was measured."""
+        """Compute the true x of a whole recording, for training or for tests.
+
+        Parameters
+        ----------
+        audio : array_like, shape (frames,) or (frames, channels)
+            The sound that was measured.
+        sample_rate : int
+            Its rate in Hz.
+
+        Returns
+        -------
+        ndarray, shape (n, channels)
+        """
         return self._whole().samples(audio, sample_rate)
 
     def reconstruct(self, x: ArrayLike) -> Any:
-        """The `Reconstruction` of x. Its `unconverged` counts the intervals that miss their bound."""
+        """Turn the samples x of a whole recording into audio.
+
+        Parameters
+        ----------
+        x : array_like, shape (n, channels)
+            Your solution.
+
+        Returns
+        -------
+        Reconstruction
+            Its `unconverged` counts the intervals that miss their bound.
+        """
         return self._whole().reconstruct(x)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SHARE = 0.55  # of the measurements
 _EXACT = 1e-6  # of ||y||: what single precision leaves of a residual
+_RIDGE = 1e-8
 
 
 def _for_matrix(theta: Array, settings: Recovery) -> Solve:
@@ -28,21 +29,26 @@ def _for_matrix(theta: Array, settings: Recovery) -> Solve:
 
     from rdcs.recovery.by_interval.solution import Solution, at_unit_norm
 
-    # The columns keep their relative sizes. Scaled alike, those that the rows hardly see would be chosen too soon.
-    scale = np.linalg.norm(theta, axis=0).max() or 1.0
-    columns = theta / scale
+    # The rows are whitened, which helps where they are correlated. The columns keep their relative sizes: scaled alike,
+    # those that the rows hardly see would be chosen too soon.
+    rows = theta @ theta.T
+    whitening = np.linalg.inv(np.linalg.cholesky(rows + (_RIDGE * rows.trace() + 1e-300) * np.eye(len(rows))))
+    columns = whitening @ theta
+    noise_gain = np.sqrt(np.mean(np.sum(whitening**2, axis=1)))
     gram = columns.T @ columns
     atoms = min(settings.value("atoms") or max(1, round(DEFAULT_SHARE * len(theta))), *theta.shape)
 
     def solve(y: Array, bounds: Array, live: Array) -> Solution:
+        y = y @ whitening.T
         products = y @ columns
-        bounds = np.maximum(bounds, _EXACT)
+        norms = np.linalg.norm(y, axis=1)
+        bounds = np.maximum(bounds * noise_gain, _EXACT * norms)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
             x = orthogonal_mp_gram(gram, products.T, n_nonzero_coefs=atoms).T.reshape(len(y), -1)
             for k in np.flatnonzero(np.linalg.norm(y - x @ columns.T, axis=1) < bounds):
-                x[k] = orthogonal_mp_gram(gram, products[k], tol=bounds[k] ** 2, norms_squared=np.ones(1))
-        return Solution(x / scale, np.ones(len(y), bool), np.count_nonzero(x, axis=1))
+                x[k] = orthogonal_mp_gram(gram, products[k], tol=bounds[k] ** 2, norms_squared=norms[k : k + 1] ** 2)
+        return Solution(x, np.ones(len(y), bool), np.count_nonzero(x, axis=1))
 
     return lambda y, bounds: at_unit_norm(solve, y, bounds, theta.shape[1])
 

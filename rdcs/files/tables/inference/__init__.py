@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice, takewhile
+from functools import partial
+from itertools import chain, dropwhile, islice, takewhile
 
 import numpy as np
 
@@ -29,14 +30,15 @@ def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
         separator, doubts = marks.separator_of(sheet.ends, request)
         sheet.check_size(separator)
 
-    def open_rows() -> Iterator[Row]:
-        rows = islice(sheet.rows(separator), stated.skip_lines, None)
-        return takewhile(lambda row: row.number <= (stated.last_line or row.number), rows)
+    def rows_from(first: int, last: int | None) -> Iterator[Row]:
+        rows = dropwhile(lambda row: row.number < first, sheet.rows(separator))
+        return takewhile(lambda row: row.number <= (last or row.number), rows)
 
+    open_rows = partial(rows_from, (stated.skip_lines or 0) + 1, stated.last_line)
     sample = sheet.sample(separator)
     cells = chain.from_iterable((row.cells or [])[:200] for row in reversed(sample))
     mark, unsure = marks.decimal_mark(islice(cells, _SAMPLE_CELLS), separator == ";", request)
-    body = Body(sample, mark, request)
+    body = Body(sample, mark, request, [line for _, line in sheet.ends] if isinstance(sheet, Text) else [])
     if request.columns:
         above = takewhile(lambda row: not (row.cells and row.cells in body.usual[-1:]), sheet.rows(separator))
         body.choose(_picked(request.columns, islice(above, (stated.skip_lines or 0) + _OPENING_ROWS), body))
@@ -47,15 +49,17 @@ def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
     if request.columns:
         layout = replace(layout, columns=body.chosen, width=max(map(len, body.usual[len(body.usual) // 2 :])))
     else:
-        opening = [
-            row.cells for row in islice(sheet.rows(separator), first - 1, min(last, first + len(sample))) if row.cells
-        ]
+        opening = [row.cells for row in rows_from(first, min(last, first + len(sample))) if row.cells]
         layout = _with_roles(layout, body, opening)
         doubts += _column_doubts(layout, body, data, request)
-    for own, flag, known in ((data[0], "--skip-lines", stated.skip_lines), (data[-1], "--last-line", stated.last_line)):
-        if known is None and body.is_odd(own):
+    ends = (
+        (data[0], f"--skip-lines {first}", stated.skip_lines),
+        (data[-1], f"--last-line {last - 1}", stated.last_line),
+    )
+    for row, flag, known in ends:
+        if known is None and body.is_odd(row):
             doubts.append(
-                f"the row that begins {own[0]!r:.20} was read as data; if it is none, {request.by_flag(flag)}"
+                f"the row that begins {row[0]!r:.20} was read as data; if it is none, {request.by_flag(flag)}"
             )
     timed = len(layout.columns) > 1 and (np.diff(body.values(layout.columns[0], data)) >= 0).all()
     some = [own[at] for own in data for at in layout.columns[int(timed) : 50] if at < len(own)]
@@ -119,9 +123,10 @@ def _column_doubts(layout: Layout, body: Body, data: Sequence[list[Cell]], reque
             yield f"the column {name or column + 1} is empty, and was left out; restore its values, or {advice}"
     for column in body.labels.tolist():
         cells = [str(own[column]) for own in data if column < len(own)]
-        ends = [re.search(r"(?:^|[\s=>]|[^\d]:|\d: )([-+]?\d[\d.]*)\s*[^\W\d]{0,3}\s*$", cell) for cell in cells]
+        ends = [re.search(r"(?:^|[\s=>_~^&]|[^\d]:|\d: )([-+]?\d[\d.]*)\s*[^\W\d]{0,3}\s*$", cell) for cell in cells]
         numbers = [float(re.match(r"[-+]?\d+\.?\d*", found[1])[0]) for found in ends if found]  # type: ignore[index]
         wavering = len(numbers) == len(cells) and (np.diff(numbers) < 0).any()
         if wavering or 4 * np.count_nonzero(late[:, column] <= MISSING) > len(late):
-            also = " or --separator, which may be several characters" * bool(request.notation)
+            flags = marks.notation_for([f"{layout.separator or ''}"[:1].join(map(str, row)) for row in data[-8:]])
+            also = f", or {request.by_flag(flags)}" if flags and layout.separator else ""
             yield f"column {column + 1} was left out as text, but has numbers, as in {cells[-1]!r:.30}; {advice}{also}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.files.tables.cells import EMPTY, MISSING, NUMBER, TEXT, Cell, kinds, number
-from rdcs.files.tables.inference.marks import is_hexadecimal
+from rdcs.files.tables.inference.marks import is_hexadecimal, notation_for
 from rdcs.files.tables.inference.names import is_axis, may_be_axis, written
 from rdcs.files.tables.layout import Request, Row
 
@@ -20,7 +20,8 @@ _MOST_FORMS = 20
 class Body:
     """`columns` hold numbers in most rows. `usual` are the sampled rows that have all of them, and `kinds` theirs."""
 
-    def __init__(self, sample: Sequence[Row], mark: str, request: Request) -> None:
+    def __init__(self, sample: Sequence[Row], mark: str, request: Request, lines: Sequence[str]) -> None:
+        self._lines = lines
         self._mark = mark
         self._radix = request.stated.radix or 10
         self._request = request
@@ -36,7 +37,7 @@ class Body:
         table = np.array([self.kinds_of(cells)[: self._padded] for cells in rows]).reshape(len(rows), self._padded)
         self.columns = _without_settings(table, _commonest(table <= MISSING))
         if not len(self.columns):
-            advice = request.by_flag("--separator, --decimal or --radix")
+            advice = request.by_flag(notation_for(lines))
             raise RdcsError(f"it has no row of numbers that rdcs can make out; {advice}")
         full = (table[:, self.columns] <= MISSING).all(axis=1)
         self.usual = [cells for cells, own in zip(rows, np.ravel(full), strict=True) if own]
@@ -50,7 +51,7 @@ class Body:
         """Take the user's columns. The others still help to tell a heading from data."""
         self.chosen = columns
         if (unread := np.setdiff1d(columns, self.columns)).size and not (self.kinds[:, unread] <= MISSING).any():
-            advice = self._request.by_flag("--separator, --decimal or --radix")
+            advice = self._request.by_flag(notation_for(self._lines))
             raise RdcsError(f"column {unread[0] + 1} holds no numbers; name another, or {advice}")
         self.columns = np.union1d(columns, self.columns)
 
@@ -103,7 +104,7 @@ class Body:
         named = int(np.count_nonzero(own != EMPTY)) >= max(len(own) - 1, min(len(own), 2))
         return self._is_units(cells) or (named and NUMBER not in own and not self._is_faulty_data(cells))
 
-    def _is_numbered_heading(self, cells: list[Cell]) -> bool:
+    def _is_numbered_heading(self, cells: list[Cell], number: int) -> bool:
         """0,1,2,3 or 1,2,3,4, perhaps after the name of an index."""
         names = self._names(cells)
         named = next((at for at, name in enumerate(names[:3]) if name.isdecimal()), None)
@@ -124,7 +125,7 @@ class Body:
             unsure = heading == whole and (heading or (names == ["0"] and self._request.notation is not None))
         if unsure:
             taken = "a heading" if heading else "data"
-            advice = self._request.by_flag("the lines above the data with --skip-lines")
+            advice = self._request.by_flag(f"--skip-lines {number - heading}")
             self.doubts.append(f"the first row, {','.join(names):.20}, was taken as {taken}; if not, {advice}")
         return heading
 
@@ -155,7 +156,7 @@ class Body:
         for row in rows:
             if row.cells and not run and not (above and above[-1].cells and self._is_heading(above[-1].cells)):
                 numbering += [row] * (
-                    not (numbering and numbering[-1] is above[-1]) and self._is_numbered_heading(row.cells)
+                    not (numbering and numbering[-1] is above[-1]) and self._is_numbered_heading(row.cells, row.number)
                 )
             if row.cells and row not in numbering[-1:] and self._is_data(row.cells):
                 run.append(row)
@@ -190,7 +191,7 @@ class Body:
             if len(filled) == 1:  # with no names above them, they are no units
                 return filled[0].number, []
             if self._request.stated.skip_lines is None:
-                advice = self._request.by_flag("--skip-lines")
+                advice = self._request.by_flag(f"--skip-lines {filled[-1].number - 1}")
                 self.doubts.append(f"{unit} {filled[-1].number}, all dashes, was taken for units; if not, {advice}")
         heading: list[Row] = []
         while filled and heads(filled[-1]) and not (heading and is_axis(self._names(heading[0].cells or [])[0])):

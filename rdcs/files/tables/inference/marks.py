@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from rdcs.common.quoting import command_line
 from rdcs.files.tables.cells import Cell, is_empty, number
 from rdcs.files.tables.layout import Request
 from rdcs.files.tables.text import rows_of
@@ -79,10 +80,23 @@ def separator_of(ends: Sequence[tuple[int, str]], request: Request) -> tuple[str
     if rival is None or not best.values or (request.notation is None and best.separator == ","):
         return best.separator, []
     shown = " and ".join(f"{value:.10g}" for value in best.values[-1][:3])
-    advice = request.by_flag("--separator , or --decimal ,")
+    advice = request.by_flag("--separator comma" if "," in rival.separator else "--decimal ,")
     return best.separator, [
-        f"a comma in it may part two numbers or not, and its last row was read as {shown}; {advice}"
+        f"a comma in it may part two numbers or not, and its last row was read as {shown}; if that is wrong, {advice}"
     ]
+
+
+def notation_for(lines: Sequence[str]) -> str:
+    """The flags under which the last of these lines are all numbers, and as many each; or "" if none are found."""
+    rows = [(1, _shortened(line)) for line in lines if line.strip()][-_MOST_LINES // 8 :]
+    signs = "".join(dict.fromkeys(re.findall(r"[^\w\s.+\-'\"]|_", "".join(line for _, line in rows))))
+    for radix, mark in ((10, "."), (10, ","), (16, ".")):
+        for separator in (signs.replace(mark, "")[:7] + blank for blank in ("", " ")):
+            trial = _tried(rows, separator or ";", mark, radix)
+            if not trial.stray and {*map(len, trial.values)} == {trial.width} and len(trial.values) == len(rows):
+                flags = ["--separator", separator] * bool(separator) + ["--decimal", mark] * (mark == ",")
+                return command_line(flags + ["--radix", "16"] * (radix == 16))
+    return ""
 
 
 def _is_timed(values: Sequence[Sequence[float]]) -> bool:
@@ -103,8 +117,10 @@ def decimal_mark(cells: Iterable[Cell], european: bool, request: Request) -> tup
     if "." in unsure and not (european and beside_small):
         return ".", []
     mark = "," if ("," in unsure) != beside_small else "."
-    advice = request.by_flag("--decimal . or --decimal ,")
-    return mark, [f"{unsure} could be read in two ways, and was read as {number(unsure, mark):g}; {advice}"]
+    advice = request.by_flag("--decimal ." if mark == "," else "--decimal ,")
+    return mark, [
+        f"{unsure} could be read in two ways, and was read as {number(unsure, mark):g}; if that is wrong, {advice}"
+    ]
 
 
 def is_hexadecimal(cells: Sequence[Cell]) -> bool:
@@ -126,4 +142,5 @@ def radix_doubts(cells: Sequence[Cell], heading: Sequence[Cell], request: Reques
         odd = [own for own in written if re.match(r"0\d|\d+[deDE]", own)]
         odd += [str(name) for name in heading if re.search(r"\b(hex|hexadecimal|bin|binary)\b", str(name), re.I)]
         if odd and written:
-            yield f"its codes were read as decimal, despite {odd[0].strip()!r:.20}; state --radix 10, 16 or 2"
+            radix = 2 if {*"".join(written)} <= {*"01"} else 16
+            yield f"codes were read as decimal, despite {odd[0].strip()!r:.20}; add --radix {radix}, or --radix 10"

@@ -8,6 +8,7 @@ import numpy as np
 import spgl1
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from rdcs.model.sensing.operators import declared_real
 from rdcs.recovery.by_interval.solution import Solution, at_unit_norm
 
 DEFAULT_TOL = 1e-4  # spgl1's own
@@ -16,10 +17,7 @@ logging.getLogger("spgl1").addHandler(logging.NullHandler())  # failures are cou
 
 
 def real_operator(matrix: np.ndarray | LinearOperator) -> LinearOperator:
-    """spgl1 calls `numpy.isreal(operator).all()`, which with newer NumPy works only if it has an `imag`."""
-    operator = aslinearoperator(matrix)
-    operator.imag = np.float64(0)
-    return operator
+    return declared_real(aslinearoperator(matrix))
 
 
 def bpdn(operator: LinearOperator, y: np.ndarray, bound: float, max_iter: int, **options: float) -> Any:

@@ -6,9 +6,11 @@ from math import ceil
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rdcs.capture.recorded import scaled_values, signed_codes
+from rdcs.capture.slips import capture_warnings
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.model.recorded import capture_warnings, finite_numbers, scaled_values, signed_codes
+from rdcs.model.numbers import real_numbers
 from rdcs.settings import limits
 from rdcs.settings.capture import Capture
 
@@ -30,7 +32,7 @@ def _frames_per_sample(capture: Capture) -> Fraction:
 
 def checked_positions(positions: ArrayLike, capture: Capture) -> np.ndarray:
     """The positions as int64, shaped (samples, 1) or (samples, channels). Samples lie along the longer axis."""
-    table = finite_numbers("the list of positions", positions)
+    table = real_numbers(positions, "the list of positions")
     if table.ndim > 2 or table.dtype.kind == "b":
         raise RdcsError(
             f"the positions are {table.dtype} of shape {table.shape}; give a column of indices, or one for each channel"
@@ -60,7 +62,7 @@ def checked_positions(positions: ArrayLike, capture: Capture) -> np.ndarray:
 
 def assemble(values: ArrayLike, positions: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """Measurements from (samples,) or (samples, channels) values and their `checked_positions`, and any warnings."""
-    codes = signed_codes(finite_numbers("y", values), capture.signed_bits)
+    codes = signed_codes(real_numbers(values, "y"), capture.signed_bits)
     count = len(positions)
     if codes.ndim == 3:  # (intervals, channels, M), as a measurement file has them
         codes = codes.swapaxes(1, 2).reshape(-1, codes.shape[1])

@@ -9,6 +9,7 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.files.tables.layout import numbered
 from rdcs.files.tables.table import Table, is_counter
+from rdcs.model.user_chips import too_many_rows
 from rdcs.settings import limits
 
 
@@ -25,6 +26,19 @@ def without_index(chips: Table) -> None:
     if counts and not chips.exact and np.isin(values[:, 1:], (-1, 0, 1)).all():
         chips.set_aside(1)
         chips.skipped.append("the first column, which counts the rows")
+
+
+def drop_row_numbers(table: Table, positions: np.ndarray | None = None) -> None:
+    """Set aside the leading columns that only number the rows, as pandas writes them, or repeat the `positions`."""
+    while table.values.ndim == 2 and 1 < table.values.shape[1] < len(table.values) and not table.exact:
+        first = table.values[:, 0]
+        if first[0] in (0, 1) and (np.diff(first) == 1).all() and not np.array_equal(first, table.values[:, 1]):
+            table.skipped.append("the first column, which counts the rows")
+        elif positions is not None and (np.array_equal(first, positions) or is_counter(first)):
+            table.skipped.append("the first column, taken for the positions or their times")
+        else:
+            return
+        table.set_aside(1)
 
 
 def _readings(y: np.ndarray, exact: bool) -> Iterator[_View]:
@@ -72,6 +86,8 @@ def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.nda
         fit for view in _readings(y.values, y.exact) for fit in _fits(view, bank) if fit[1].shape[-2] <= bank.shape[-1]
     ]
     if not fits and bank.shape[-2] > bank.shape[-1]:  # there are never more branches than chips
+        if y.values.ndim > 1 and y.values.shape[-1] == bank.shape[-2]:
+            raise RdcsError(f"it has a column for each row of {chips_name}, but {too_many_rows(*bank.shape[-2:])}")
         fits = [fit for view in _readings(y.values, y.exact) for fit in _fits(view, bank.swapaxes(-1, -2))]
         chips.notes.append("read with a column for each branch")
     if not fits or bank.ndim > 3:

@@ -1,86 +1,20 @@
 """Measurements and chips that were recorded elsewhere."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from math import floor, log10
+from math import floor
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rdcs.capture.phase import settle_phase
+from rdcs.capture.slips import capture_warnings
 from rdcs.common.errors import RdcsError, UsageError
-from rdcs.model.doubts import doubts
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.model.phase import settle_phase
+from rdcs.model.numbers import real_numbers
+from rdcs.model.user_chips import too_many_rows
 from rdcs.settings.capture import Capture
 
-_LARGEST = 1e30
-_LOUDEST_RMS = 2.0  # of full scale; a square wave at full scale has 1
-_INTERVALS_CHECKED = 8
 _RUNNING_INTERVAL = 1024  # chips, or the nearest whole number of readings
-
-
-def finite_numbers(name: str, values: ArrayLike) -> np.ndarray:
-    array = np.atleast_1d(values)
-    if array.dtype.kind not in "fiub" or not array.size or not (np.abs(array, dtype=float) < _LARGEST).all():
-        raise RdcsError(f"{name} is empty, or not all finite real numbers below {_LARGEST:g}; check the recording")
-    return array
-
-
-def chips_of(chips: ArrayLike, bipolar: bool, running: bool) -> tuple[np.ndarray, list[str]]:
-    """The chips as they are stored, and warnings about them."""
-    bank = finite_numbers("chips", chips)
-    warnings = []
-    if not bank.any() and not bipolar:
-        raise RdcsError("the chips are all zero, so nothing was measured; check the table")
-    if running and not np.isin(bank, (-1, 0, 1) if bipolar else (-1, 1)).all():
-        raise RdcsError("a running sequence holds only -1 and +1; for bits of 0 and 1 add --bipolar")
-    if not np.isin(bank, (-1, 0, 1)).all():
-        if bipolar:
-            raise RdcsError("--bipolar is for chips of 0 and 1, and these have other values; leave it out")
-        return bank.astype(float), []
-    bank = bank.astype(np.int8)
-    if bipolar and bank.min() >= 0:
-        bank = 2 * bank - 1
-    elif bipolar and not bank.all():
-        raise RdcsError("--bipolar is for chips of 0 and 1, and these have -1 as well; leave it out")
-    elif bank.min() == 0:
-        warnings.append("the chips are all 0 or 1, and were taken as written; if 0 stands for -1, add --bipolar")
-    return bank, warnings
-
-
-def capture_warnings(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator[str]:
-    yield from doubts(made.header, int(np.count_nonzero(made.readings.clipped(capture.full_scale))), False)
-    if not codes.any():
-        yield "the readings are all zero; check the capture, and which columns were read"
-    if (
-        capture.zero is None
-        and not capture.signed_bits
-        and codes.size >= 8
-        and codes.min() >= 0
-        and codes.max() > 1
-        and not (codes % 1).any()
-    ):
-        middle = 2 ** round(np.log2(max(codes.mean(), 1)))
-        yield (
-            "the readings are all whole and none is negative, like a converter's unsigned codes; "
-            f"give the code of silence, as in --zero {middle}, or --signed-bits for two's complement, and a --scale"
-        )
-    if capture.full_scale and (peak := np.abs(made.y).max()) > 1.01 * capture.full_scale:
-        yield f"readings reach {peak:g}, beyond --full-scale {capture.full_scale:g}, and count as clipped; check it"
-    # No signal that gives these readings is quieter than the least-norm one.
-    y = made.y[:, 0].astype(float).reshape(len(made.y), -1)
-    loudest = y[np.argsort(np.vecdot(y, y))[-_INTERVALS_CHECKED:]]
-    if made.design.sampled:
-        rms = np.sqrt(np.mean(y**2))
-    elif made.design.running:
-        rms = np.sqrt(np.mean(loudest**2, axis=1).max()) / (capture.chips_per_reading or 1)
-    else:
-        rms = np.sqrt(np.mean(np.linalg.lstsq(made.design.bank(0), loudest.T, rcond=1e-4)[0] ** 2, axis=0).max())
-    if rms > _LOUDEST_RMS:
-        yield (
-            f"the readings imply sound of at least {20 * log10(rms):+.0f} dBFS, far above full scale, which will clip; "
-            "bring them down with --scale"
-        )
 
 
 def _in_intervals(values: np.ndarray, each: int, mixers: int) -> np.ndarray:
@@ -103,7 +37,7 @@ def signed_codes(codes: np.ndarray, bits: int | None) -> np.ndarray:
 
 def scaled_values(codes: np.ndarray, capture: Capture) -> np.ndarray:
     with np.errstate(over="ignore"):
-        values = finite_numbers("y times its scale", (codes.astype(float) - (capture.zero or 0)) * capture.scale)
+        values = real_numbers((codes.astype(float) - (capture.zero or 0)) * capture.scale, "y times its scale")
     top = capture.full_scale or 0
     code = abs(capture.scale)
     if top > 4 * code and not (codes % 1).any():  # two's complement stops one code short at its upper end
@@ -131,7 +65,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
     """Measurements from readings and the `chips_of` a capture, and warnings about the readings."""
     if capture.interval:
         raise UsageError("--interval goes with --at, since chips say how long an interval is; leave it out")
-    codes = signed_codes(finite_numbers("y", y), capture.signed_bits)
+    codes = signed_codes(real_numbers(y, "y"), capture.signed_bits)
     mixers = capture.mixers or 1
     misfit = f"y {np.shape(y)} and chips {bank.shape} do not fit; give"
     if each := capture.chips_per_reading:
@@ -151,6 +85,8 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
         codes = codes[:, None] if codes.ndim == 2 else codes
         if codes.ndim != 3 or bank.ndim not in (2, 3) or bank.shape[:-1] not in (codes.shape[1:], codes.shape[2:]):
             raise RdcsError(f"{misfit} (intervals, channels, M) and (channels, M, N), or (intervals, M) and (M, N)")
+        if bank.shape[-2] > bank.shape[-1]:
+            raise RdcsError(too_many_rows(*bank.shape[-2:]))
         values = scaled_values(codes, capture)
         phase = int(capture.phase or 0) % bank.shape[-1]
         about_phase = []

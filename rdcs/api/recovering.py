@@ -1,0 +1,105 @@
+"""The public function that recovers the audio."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, warn_of
+from rdcs.api.results import Reconstruction, reconstruction
+from rdcs.common.errors import explain
+from rdcs.model.calibration import Calibration
+from rdcs.model.measurements import Measurements
+from rdcs.recovery.by_interval.external import UserFunction
+from rdcs.recovery.by_piece.sensing import Sensing
+from rdcs.recovery.diagnostics.check import Estimate, estimate_snr
+from rdcs.recovery.pipeline import Decoder
+from rdcs.settings.config import configure
+from rdcs.settings.options import Recovery
+
+
+@public(Recovery)
+def reconstruct(
+    measurements: Measurements,
+    /,
+    *,
+    config: str | Path | None = None,
+    jobs: int | None = None,
+    calibration: Calibration | str | Path | None = None,
+    check: bool = False,
+    method: str | Callable[[Sensing], ArrayLike] | None = None,
+    degree: int | None = None,
+    basis: str | None = None,
+    wavelet: str | None = None,
+    filter_form: str | None = None,
+    solver: str | Callable[[np.ndarray, np.ndarray, np.ndarray], ArrayLike] | None = None,
+    kappa: float | str | None = None,
+    tol: float | str | None = None,
+    max_iter: int | None = None,
+    window: int | None = None,
+    sample_rate: int | str | None = None,
+    subtype: str | None = None,
+    derivative: int | None = None,
+    raw: bool | None = None,
+    rounds: int | None = None,
+    atoms: int | None = None,
+) -> Reconstruction:
+    """Recover the audio from measurements, as `rdcs reconstruct` does.
+
+    It warns if the solver gave up on any interval.
+
+    Parameters
+    ----------
+    measurements : Measurements
+        From `measure`, `assemble` or `load`.
+    config : str or path, optional
+        A TOML file of settings, or the name of one that rdcs ships. Keywords win over it.
+    jobs : int, optional
+        The number of cores to use. Default: all.
+    calibration : Calibration, str or path, optional
+        What `calibrate` found of the device, or the file that holds it.
+    check : bool, optional
+        Whether to estimate the result's SNR from the measurements alone, which takes a second recovery.
+    method : str or callable, optional
+        The name of a recovery method: "embedded" (the default), "filter", "joint", "gabor" or "linear". It may also be
+        a function that takes a `Sensing` and returns its samples, of shape (n, channels).
+    solver : str or callable, optional
+        The name of the solver of the embedded and filter methods: "admm" (the default), "spgl1", "omp", "fista" or
+        "iht". It may also be a function of theta (M, L), y (K, M) and bounds (K,) that returns x (K, L).
+
+    Returns
+    -------
+    Reconstruction
+        Its `audio` has the shape (frames, channels), at the source's sample rate unless `sample_rate` is given.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> result = rdcs.reconstruct(rdcs.measure(tone, 8000, ratio=0.25), method="joint")
+    >>> result.audio.shape
+    (8000, 1)
+    >>> rdcs.compare(tone, result.audio, 8000).snr_db > 30
+    True
+    """
+    config, settings = given(Recovery, locals())
+    user = None
+    for kind in ("solver", "method"):
+        if callable(function := settings[kind]):
+            user = UserFunction(getattr(function, "__name__", type(function).__name__), function)
+            settings[kind] = "python:function"
+    recovery = configure(Recovery, config, settings)
+    decoder = Decoder(checked_measurements(measurements), recovery, user, checked_calibration(calibration))
+    warn_of(recovery.warnings_about(settings))
+    estimate = Estimate(None, [])
+    with cores(jobs) as pool:
+        result = reconstruction(decoder, decoder.coefficients(pool), measurements)
+        try:
+            estimate = estimate_snr(decoder, pool, decoder.outcome.advance) if check else estimate
+        except Exception as error:
+            estimate = Estimate(None, [f"the check failed, but the audio was recovered: {explain(error)}"])
+    warn_of(decoder.warnings + estimate.warnings)
+    return replace(result, estimated_snr_db=estimate.snr_db)

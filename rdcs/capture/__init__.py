@@ -1,0 +1,1 @@
+"""From readings that were recorded elsewhere to measurements: `rdcs assemble`."""

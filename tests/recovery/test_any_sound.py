@@ -1,0 +1,165 @@
+"""The joint method and `--check` on sound that is not music, and on matrices that are not ours."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.fft
+import scipy.linalg
+import soundfile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rdcs
+from rdcs.settings.config import shipped
+from rdcs.settings.entries import drawn_families
+from tests.support import music, snr
+
+BAT, BAT_RATE = soundfile.read(shipped("samples") / "bat.flac", frames=70000, always_2d=True)
+GUITAR = soundfile.read(shipped("samples") / "guitar.flac", frames=22050)[0].mean(axis=1, keepdims=True)
+TIME = np.arange(len(GUITAR))[:, None] / 44100
+SOUNDS = {
+    "guitar": GUITAR,
+    "bells": soundfile.read(shipped("samples") / "bells.flac", frames=len(GUITAR))[0][:, :1],
+    "tones": 0.4 * np.sin(2 * np.pi * 440 * TIME) + 0.3 * np.sin(2 * np.pi * 3100 * TIME),
+}
+
+
+def by_sequency(size):
+    rows = scipy.linalg.hadamard(size)
+    return rows[np.argsort(np.count_nonzero(np.diff(rows), axis=1))]
+
+
+# Each takes a generator, M and N.
+MATRICES = {
+    "low Walsh": lambda rng, m, n: by_sequency(n)[:m],
+    "high Walsh": lambda rng, m, n: by_sequency(n)[-m:],
+    "natural Walsh": lambda rng, m, n: scipy.linalg.hadamard(n)[:m],
+    "low cosines": lambda rng, m, n: scipy.fft.idct(np.eye(n)[:m]),
+    "some cosines": lambda rng, m, n: scipy.fft.idct(rng.permutation(np.eye(n))[:m]),
+    "decimating": lambda rng, m, n: np.eye(n)[:: n // m],
+    "smoothing": lambda rng, m, n: np.exp(-(((np.arange(n) - n // m * np.arange(m)[:, None]) * m / n) ** 2)),
+    "running sums": lambda rng, m, n: np.tri(n)[n // m - 1 :: n // m],
+    "differences": lambda rng, m, n: np.diff(np.eye(n), axis=0)[:: n // m],
+    "a gap": lambda rng, m, n: np.eye(n)[:m],
+    "a mask": lambda rng, m, n: np.diag(rng.permutation(n) < m),
+    "repeated": lambda rng, m, n: rng.choice([-1, 1], (m // 2, n)).repeat(2, axis=0),
+    "negated": lambda rng, m, n: np.kron(rng.choice([-1, 1], (m // 2, n)), [[1], [-1]]),
+    "held": lambda rng, m, n: rng.normal(size=(m // 2, n // 2)).repeat(2, axis=1),
+    "0/1": lambda rng, m, n: rng.integers(0, 2, (m, n)),
+    "Gaussian": lambda rng, m, n: rng.normal(size=(m, n)),
+    "graded": lambda rng, m, n: rng.normal(size=(m, n)) * np.logspace(0, -4, m)[:, None],
+    "circulant": lambda rng, m, n: scipy.linalg.circulant(rng.choice([-1, 1], n))[:m],
+    "rank 1": lambda rng, m, n: np.outer(rng.normal(size=m), rng.normal(size=n)),
+}
+
+
+def generated(kind, seed, size, step, sound):
+    return rdcs.measure(
+        SOUNDS[sound], 44100, chips=1.0 * MATRICES[kind](np.random.default_rng(seed), size // step, size)
+    )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", MATRICES)
+@settings(max_examples=4)
+@given(st.integers(0, 99), st.sampled_from([64, 16, 128]), st.sampled_from([2, 4]), st.sampled_from([*SOUNDS]))
+def test_on_any_matrix_joint_is_at_most_1_db_behind(kind, seed, size, step, sound):
+    taken = generated(kind, seed, size, step, sound)
+    joint, embedded = (snr(SOUNDS[sound], rdcs.reconstruct(taken, method=name).audio) for name in ("joint", "embedded"))
+    assert joint > min(45, embedded - 1)
+
+
+@pytest.mark.parametrize("kind", MATRICES)
+@pytest.mark.parametrize("method", ["embedded", "joint", "linear"])
+def test_on_any_matrix_the_check_is_within_5_db_or_says_why_not(kind, method, recwarn):
+    result = rdcs.reconstruct(generated(kind, 0, 128, 2, "guitar"), method=method, check=True)
+    if result.estimated_snr_db is None:
+        assert any("cannot see its error, as" in str(warning.message) for warning in recwarn)
+        assert kind not in ("Gaussian", "0/1", "negated", "repeated")
+    else:
+        assert result.estimated_snr_db == pytest.approx(snr(GUITAR, result.audio), abs=5)
+
+
+@pytest.mark.parametrize("method", ["embedded", "joint"])
+def test_a_row_that_repeats_another_changes_nothing(method):
+    rows = np.random.default_rng(0).choice([-1, 1], (48, 128))
+    alone, paired = (
+        rdcs.reconstruct(rdcs.measure(GUITAR, 44100, chips=chips), method=method, check=True)
+        for chips in (rows, np.kron(rows, [[1], [-1]]))
+    )
+    assert snr(GUITAR, paired.audio) == pytest.approx(snr(GUITAR, alone.audio), abs=0.1)
+    assert paired.estimated_snr_db == pytest.approx(alone.estimated_snr_db, abs=0.1)
+
+
+def test_the_check_sees_through_a_method_that_makes_things_up():
+    def loud(sensing):
+        return np.random.default_rng(0).normal(size=(sensing.n, 1))
+
+    with pytest.warns(UserWarning, match="miss their bound"):
+        result = rdcs.reconstruct(rdcs.measure(GUITAR, 44100, chips="spread"), method=loud, check=True)
+    assert result.estimated_snr_db == pytest.approx(snr(GUITAR, result.audio), abs=5)
+
+
+def test_the_check_declines_where_the_samples_that_are_missing_form_gaps():
+    kept = np.flatnonzero(np.arange(len(GUITAR)) % 3000 > 400)
+    with pytest.warns(UserWarning, match="cannot see its error, as"):
+        assert rdcs.reconstruct(rdcs.assemble(GUITAR[kept], at=kept, rate=44100), check=True).estimated_snr_db is None
+
+
+@pytest.mark.parametrize("chips", drawn_families())
+def test_an_offset_under_quiet_sound_costs_next_to_nothing(chips):
+    quiet = 0.02 * music(0.4, channels=1)
+    plain, raised = (
+        snr(quiet, rdcs.reconstruct(rdcs.measure(quiet + offset, 44100, chips=chips), method="joint").audio - offset)
+        for offset in (0, 0.5)
+    )
+    assert raised > plain - 1.5 > 25
+
+
+@pytest.mark.parametrize("design", [{}, {"chips": "bernoulli", "interval": 1024}, {"chips": "random"}], ids=str)
+def test_a_bat_comes_back_better_than_from_its_best_band(design):
+    taken = rdcs.measure(BAT, BAT_RATE, config="wildlife", **design)
+    assert (taken.header.rate, taken.header.ratio) == (BAT_RATE, 1 / 8)
+    scores = rdcs.compare(BAT, rdcs.reconstruct(taken, config="wildlife").audio, BAT_RATE, taken)
+    assert scores.downsample_snr_db < 0.1 and scores.snr_db > scores.bandpass_snr_db + 4
+
+
+def test_the_window_that_is_chosen_is_nearly_the_best():
+    taken = rdcs.measure(BAT, BAT_RATE, config="wildlife")
+    chosen, *fixed = (
+        snr(BAT, rdcs.reconstruct(taken, method="joint", window=n).audio) for n in (None, 128, 256, 512, 4096)
+    )
+    assert chosen > max(fixed) - 1 > fixed[-1]
+
+
+def test_it_runs_until_the_estimate_settles():
+    x = soundfile.read(shipped("samples") / "ensemble.flac", frames=44100)[0][:, :1]
+    kept = np.random.default_rng(0).permutation(len(x))[: len(x) // 5]
+    taken = rdcs.assemble(x[kept], at=kept, rate=44100, frames=len(x))
+    settled, few, many = (snr(x, rdcs.reconstruct(taken, method="joint", rounds=n).audio) for n in (None, 3, 30))
+    assert settled > max(few + 0.3, many - 0.3)
+
+
+@pytest.mark.parametrize("chips", ["scrambled", "spread"])
+def test_the_longest_interval_needs_no_dense_matrix(chips):
+    rdcs.reconstruct(rdcs.measure(GUITAR, 44100, interval=64), method="joint", check=True)  # imports what is needed
+    tracemalloc.start()
+    taken = rdcs.measure(music(2, channels=1), 44100, chips=chips, interval=16384)
+    result = rdcs.reconstruct(taken, method="joint", kappa="auto", check=True)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.estimated_snr_db > 25 and peak < 8192 * 16384  # less than the matrix in bytes
+
+
+def test_sound_above_the_band_draws_a_warning_and_music_none(cli):
+    warned = cli("measure", shipped("samples") / "bat.flac", "-o", "bat.npz").err
+    assert "100% of its energy" in warned and "--rate full" in warned and "--config wildlife" in warned
+    assert not cli("measure", shipped("samples") / "bat.flac", "--rate", "full", "-o", "full.npz").err
+    assert not cli("measure", *(shipped("samples") / f"{n}.flac" for n in ("bells", "ensemble")), "--out-dir", ".").err
+
+
+@pytest.mark.parametrize(("share", "warned"), [(0.2, False), (0.3, True)])
+def test_the_warning_comes_at_a_quarter_of_the_energy(share, warned, recwarn):
+    rdcs.measure(np.sin(2 * np.pi * TIME * [900, 15000]) @ np.sqrt([1 - share, share]), 44100)
+    assert len(recwarn) == warned
