@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 AUDIO ?= samples
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-windows lint bench docs
 
 demo: $(VENV)/.has-plot
 	$(BIN)/rdcs measure samples/guitar.flac --out-dir out --force
@@ -13,6 +13,9 @@ demo: $(VENV)/.has-plot
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+test-windows:
+	.ci/windows
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -2,10 +2,8 @@
 
 import csv
 import os
-import pty
 import subprocess
 import sys
-import termios
 import time
 from contextlib import suppress
 from importlib.util import find_spec
@@ -16,6 +14,12 @@ from scipy.interpolate import BSpline
 
 PERCEPTUAL = ["--perceptual"] * bool(find_spec("zimtohrli"))  # which has wheels for x86 only
 COMMAND = [sys.executable, "-m", "rdcs"]
+
+
+def posix_only(needs):
+    return pytest.mark.skipif(os.name != "posix", reason=f"needs {needs} of POSIX")
+
+
 SMALL_SWEEP = """
 [sweep]
 trials = 2
@@ -29,6 +33,7 @@ degree = [0, 3]
 
 def on_terminal(*arguments, columns=80):
     """What a process of its own shows on a terminal of this width."""
+    pty, termios = (pytest.importorskip(name, reason="needs a POSIX terminal") for name in ("pty", "termios"))
     master, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, columns))
     environment = {name: value for name, value in os.environ.items() if name != "COLUMNS"} | {"TERM": "xterm"}

@@ -28,6 +28,8 @@ def blocks(page, language):
 
 
 def run(*command):
+    if command[0] == "bash" and os.name != "posix":
+        pytest.skip("needs a POSIX shell")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     for folder in ("samples", "board"):
         shutil.copytree(ROOT / folder, folder, dirs_exist_ok=True)

@@ -24,7 +24,9 @@ def pretend(monkeypatch, platform):
 
 @pytest.fixture
 def windows(monkeypatch):
-    """Locks through msvcrt, and no open file can be deleted or renamed."""
+    """Locks through msvcrt, and no open file can be deleted or renamed. On Windows itself nothing is acted out."""
+    if sys.platform == "win32":
+        return
     import fcntl
 
     def locking(descriptor, mode, count):
@@ -80,6 +82,7 @@ def test_an_invalid_argument_is_a_closed_pipe(windows, monkeypatch):
 
 
 def test_a_hint_is_quoted_for_the_shell_at_hand(cli, monkeypatch):
+    pretend(monkeypatch, "linux")
     Path("my song.xyz").write_text("no sound at all")
     assert "-i 'my song.xyz'" in cli("measure", "my song.xyz").err
     monkeypatch.setattr(quoting, "sys", types.SimpleNamespace(platform="win32"))

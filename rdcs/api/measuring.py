@@ -163,9 +163,7 @@ def assemble(
     """
     settings = given(Capture, locals())[1]
     if rate is None or (chips is None) == (at is None):
-        raise UsageError(
-            "the call lacks an argument or has one too many; give the rate, and either the chips or the samples' positions as `at`"
-        )
+        raise UsageError("an argument is missing or surplus; give the rate, and either `chips` or the positions `at`")
     capture = Capture.layered(settings)
     if chips is None:
         listed.check_settings(capture)

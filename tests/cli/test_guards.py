@@ -110,7 +110,7 @@ def lines(form, rows=ROWS):
 CODES = np.random.default_rng(0).integers(0, 2**8, (40, 2))
 ADVICE = {
     "a separator": (lines("{}~{}"), ROWS),
-    "a separator and commas": (lines("{}_{}").replace(".", ","), ROWS),
+    "a separator under a heading": ("a:b\n" + lines("{}:{}", ROWS[:5]), ROWS[:5]),
     "a row cut short at the top": ("0.5\n" + lines("{},{}"), ROWS),
     "a row cut short at the end": (lines("{},{}") + "0.5,0.1x\n", ROWS),
     "a row of another label": (lines("adc,{},{}") + "sum,4,5\n", ROWS),

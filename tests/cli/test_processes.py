@@ -2,8 +2,6 @@
 
 import io
 import os
-import pty
-import resource
 import shutil
 import signal
 import subprocess
@@ -17,7 +15,7 @@ import pytest
 import soundfile
 
 import rdcs
-from tests.support import COMMAND, music, shell, wait_until
+from tests.support import COMMAND, music, posix_only, shell, wait_until
 
 SLOW = ["--tol", "1e-12", "--max-iter", "10000000", "--force"]
 
@@ -51,6 +49,7 @@ def test_a_closed_pipe_ends_quietly(measured, call):
 def test_progress_shows_on_a_terminal_only(measured):
     assert shell("reconstruct", "song.npz").stderr == b""
     shutil.copy("song.npz", "[red]a.npz")
+    pty = pytest.importorskip("pty", reason="needs a POSIX terminal")
     master, terminal = pty.openpty()
     call = [*COMMAND, "reconstruct", "[red]a.npz"]
     with subprocess.Popen(call, stderr=terminal, stdout=subprocess.PIPE, env=os.environ | {"TERM": "xterm"}) as process:
@@ -65,8 +64,9 @@ def test_progress_shows_on_a_terminal_only(measured):
     assert b"left" in shown
 
 
+@posix_only("the signals")
 @pytest.mark.parametrize("inputs", [["song.npz"], ["song.npz", "b.npz"]])
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (9, -9)])
 def test_a_stopped_run_leaves_the_earlier_output(cli, inputs, number, code):
     rdcs.save(rdcs.measure(np.random.default_rng(0).normal(0, 0.1, 99_000), 24000, interval=512), "song.npz")
     shutil.copy("song.npz", "b.npz")
@@ -92,6 +92,7 @@ def test_a_stopped_run_leaves_the_earlier_output(cli, inputs, number, code):
 @pytest.mark.parametrize("output", ["out.npz", "out.wav", "out.flac"])
 @pytest.mark.parametrize("missing", [1, 9000])
 def test_a_full_disk_is_one_line_and_loses_nothing(cli, measured, output, missing):
+    resource = pytest.importorskip("resource", reason="needs the limits of POSIX")
     call = ["measure", "song.wav"] if output == "out.npz" else ["reconstruct", "song.npz"]
     cli(*call, "-o", output)
     room = Path(output).stat().st_size - missing
@@ -106,7 +107,7 @@ def test_a_full_disk_is_one_line_and_loses_nothing(cli, measured, output, missin
     assert not parts()
 
 
-@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 @pytest.mark.parametrize("call", ["reconstruct song.npz -o -", "measure song.wav -o -", "info song.npz"])
 def test_a_full_standard_output_is_one_line(measured, call, unbuffered):

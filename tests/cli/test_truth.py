@@ -1,6 +1,5 @@
 """What the command line says of flags that do nothing, and of measurements that cannot give sound."""
 
-import resource
 import sys
 from pathlib import Path
 
@@ -90,6 +89,8 @@ def test_a_sweep_runs_twins_once(cli, song):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
 def test_a_header_that_claims_ten_megahertz_takes_little_memory():
+    import resource
+
     soundfile.write("fast.wav", np.random.default_rng(0).normal(0, 0.1, 300_000), 9_999_991)
     limited = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_AS, (3 << 30, 3 << 30))}
     ended = shell("report", "fast.wav", "--interval", 64, "-j", 1, **limited)

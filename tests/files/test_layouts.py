@@ -215,7 +215,7 @@ def test_limits_come_first(assemble, monkeypatch):
     Path("blanks.txt").write_text(("1 " * 600 + "x\n") * 2)
     with h5py.File("long.h5", "w") as file:
         file.create_dataset("y", (250, 4), np.longdouble, compression="gzip")
-    scipy.io.savemat("a.mat", {"y": np.zeros((9000, 4))})
+    scipy.io.savemat("a.mat", {"y": np.zeros((200, 4))})
     data = Path("a.mat").read_bytes()
     packed = zlib.compress(struct.pack("<II", 14, 100) + data[136:])
     Path("a.mat").write_bytes(data[:128] + struct.pack("<II", 15, len(packed)) + packed)

@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -41,15 +42,16 @@ def test_collisions_are_refused_before_any_work(cli, song):
         shutil.copy("song.wav", name)
     assert cli("measure", "first.wav", "song.wav", "song.flac").refused(2, "song.npz", "song.wav", "song.flac")
     os.link("song.wav", "hard.npz")
-    os.symlink("song.wav", "soft.npz")
-    for link in ("hard.npz", "soft.npz"):
+    with suppress(OSError):  # Windows allows it only to some users
+        os.symlink("song.wav", "soft.npz")
+    for link in filter(os.path.exists, ("hard.npz", "soft.npz")):
         assert cli("measure", "song.wav", "-o", link, "--force").refused(2, "also the input")
     assert not Path("first.npz").exists()
 
 
 def test_outputs_that_cannot_be_files_are_refused(cli, song):
-    os.mkfifo("pipe")
-    for output, words in [(".", "--out-dir"), ("pipe", "-o -"), ("nowhere/x.npz", "does not exist")]:
+    special = os.mkfifo("pipe") or "pipe" if hasattr(os, "mkfifo") else os.devnull
+    for output, words in [(".", "--out-dir"), (special, "-o -"), ("nowhere/x.npz", "does not exist")]:
         assert cli("measure", "song.wav", "-o", output, "--force").refused(1, words)
 
 

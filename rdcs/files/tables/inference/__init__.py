@@ -123,7 +123,7 @@ def _column_doubts(layout: Layout, body: Body, data: Sequence[list[Cell]], reque
             yield f"the column {name or column + 1} is empty, and was left out; restore its values, or {advice}"
     for column in body.labels.tolist():
         cells = [str(own[column]) for own in data if column < len(own)]
-        ends = [re.search(r"(?:^|[\s=>_~^&]|[^\d]:|\d: )([-+]?\d[\d.]*)\s*[^\W\d]{0,3}\s*$", cell) for cell in cells]
+        ends = [re.search(r"(?:^|[\s=>]|[^\d]:|\d: )([-+]?\d[\d.]*)\s*[^\W\d]{0,3}\s*$", cell) for cell in cells]
         numbers = [float(re.match(r"[-+]?\d+\.?\d*", found[1])[0]) for found in ends if found]  # type: ignore[index]
         wavering = len(numbers) == len(cells) and (np.diff(numbers) < 0).any()
         if wavering or 4 * np.count_nonzero(late[:, column] <= MISSING) > len(late):

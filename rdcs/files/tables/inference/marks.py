@@ -88,7 +88,9 @@ def separator_of(ends: Sequence[tuple[int, str]], request: Request) -> tuple[str
 
 def notation_for(lines: Sequence[str]) -> str:
     """The flags under which the last of these lines are all numbers, and as many each; or "" if none are found."""
-    rows = [(1, _shortened(line)) for line in lines if line.strip()][-_MOST_LINES // 8 :]
+    rows = [(1, _shortened(line)) for line in lines if re.fullmatch(r"[^g-wyz]*\d[^g-wyz]*", line.lower())][
+        -_MOST_LINES // 8 :
+    ]
     signs = "".join(dict.fromkeys(re.findall(r"[^\w\s.+\-'\"]|_", "".join(line for _, line in rows))))
     for radix, mark in ((10, "."), (10, ","), (16, ".")):
         for separator in (signs.replace(mark, "")[:7] + blank for blank in ("", " ")):
