@@ -9,7 +9,7 @@ import numpy as np
 import rdcs
 from benchmarks.common import Clip, parser, print_table
 from rdcs.calibration.probe import white_probe
-from tests.bench import FLAWS, Device
+from tests.bench import IMPAIRMENTS, Device
 
 DEVICES: dict[str, dict[str, Any]] = {
     "bank": {"chips": "wht", "interval": 32},
@@ -18,16 +18,16 @@ DEVICES: dict[str, dict[str, Any]] = {
 }
 
 
-def _scores(clips: Sequence[Clip], probe: np.ndarray, device: str, flaws: dict[str, float]) -> np.ndarray:
+def _scores(clips: Sequence[Clip], probe: np.ndarray, device: str, impairments: dict[str, float]) -> np.ndarray:
     """Without and with the calibration, as a mean over the first 2 s of each clip."""
     board = Device(**DEVICES[device])
-    calibration = rdcs.calibrate(probe, 48000, board.capture(probe, 48000, late=0.0123, **flaws))
+    calibration = rdcs.calibrate(probe, 48000, board.capture(probe, 48000, late=0.0123, **impairments))
     scores = []
     for _, audio, rate in clips:
         sound = audio[: 2 * rate].mean(axis=1)
-        taken = board.capture(sound, rate, late=0.02, **flaws)
-        results = (rdcs.reconstruct(taken, method="joint", calibration=own, jobs=1) for own in (None, calibration))
-        scores.append([rdcs.compare(sound, own.audio, rate, align=True).snr_db for own in results])
+        taken = board.capture(sound, rate, late=0.02, **impairments)
+        results = (rdcs.reconstruct(taken, method="joint", calibration=given, jobs=1) for given in (None, calibration))
+        scores.append([rdcs.compare(sound, result.audio, rate, align=True).snr_db for result in results])
     return np.mean(scores, axis=0)
 
 
@@ -35,13 +35,16 @@ def _rows(
     clips: Sequence[Clip], probe: np.ndarray, devices: Sequence[str], names: Sequence[str]
 ) -> Iterator[list[object]]:
     for name in names:
-        yield [name, *("{:.1f} → {:.1f}".format(*_scores(clips, probe, device, FLAWS[name])) for device in devices)]
+        yield [
+            name,
+            *("{:.1f} → {:.1f}".format(*_scores(clips, probe, device, IMPAIRMENTS[name])) for device in devices),
+        ]
 
 
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--devices", choices=DEVICES, nargs="+", default=list(DEVICES))
-    arguments.add_argument("--flaws", choices=FLAWS, nargs="+", default=list(FLAWS))
+    arguments.add_argument("--impairments", choices=IMPAIRMENTS, nargs="+", default=list(IMPAIRMENTS))
     arguments.add_argument("--white", action="store_true", help="probe with plain white noise at 48 kHz")
     given = arguments.parse_args()
     probe = (
@@ -50,7 +53,7 @@ def main() -> None:
         else white_probe(24000, 48000, 240_000, 0.5, 0)
     )
     warnings.simplefilter("ignore")
-    print_table(["the bench has", *given.devices], _rows(given.clips, probe, given.devices, given.flaws))
+    print_table(["the bench has", *given.devices], _rows(given.clips, probe, given.devices, given.impairments))
 
 
 if __name__ == "__main__":

@@ -20,21 +20,21 @@ DESIGNS: dict[str, dict[str, Any]] = {
 
 
 def _miss(clip: Clip, method: str, **design: Any) -> tuple[float, bool]:
-    """The estimate less the truth, and whether rdcs doubted its estimate."""
+    """The estimate less the truth, and whether rdcs warned its estimate."""
     taken = rdcs.measure(clip.audio, clip.sample_rate, **design)
     with warnings.catch_warnings(record=True, action="always") as said:
         result = rdcs.reconstruct(taken, method=method, check=True)
     in_band = Downsampling(taken.header.rate / 2 / clip.sample_rate).whole(clip.audio.T).T
     estimate = np.nan if result.estimated_snr_db is None else result.estimated_snr_db
-    return estimate - snr_db(in_band, result.audio), any("cannot see" in str(own.message) for own in said)
+    return estimate - snr_db(in_band, result.audio), any("cannot see" in str(warning.message) for warning in said)
 
 
 def _rows(clips: Sequence[Clip], designs: Sequence[str], methods: Sequence[str]) -> Iterator[list[object]]:
     for name, method in product(designs, methods):
         cases = [_miss(clip, method, ratio=ratio, **DESIGNS[name]) for clip in clips for ratio in (0.5, 0.25)]
-        misses, doubted = np.array(cases).T
+        misses, warned = np.array(cases).T
         sizes = np.abs(misses)
-        yield [name, method, sizes.mean(), sizes.max(), f"{misses.mean():+.2f}", f"{doubted.sum():.0f} of {len(cases)}"]
+        yield [name, method, sizes.mean(), sizes.max(), f"{misses.mean():+.2f}", f"{warned.sum():.0f} of {len(cases)}"]
 
 
 def main() -> None:
@@ -42,7 +42,7 @@ def main() -> None:
     arguments.add_argument("--designs", choices=DESIGNS, nargs="+", default=list(DESIGNS))
     arguments.add_argument("--methods", nargs="+", default=["embedded", "joint"])
     given = arguments.parse_args()
-    heading = ["design", "method", "mean miss (dB)", "worst", "bias", "doubted"]
+    heading = ["design", "method", "mean miss (dB)", "worst", "bias", "warned"]
     print_table(heading, _rows([clip.opening(2) for clip in given.clips], given.designs, given.methods))
 
 

@@ -51,7 +51,7 @@ def _rows(folder: Path, rdcs: Sequence[object], cases: Sequence[int]) -> Iterato
     for sound, measure, recover in map(CASES.__getitem__, cases):
         seconds, megabytes, snr = _tried(rdcs, folder / f"{sound}.wav", measure, recover)
         first = first or seconds
-        flags = (f"`{own}`" if own else "" for own in (measure, recover))
+        flags = (f"`{words}`" if words else "" for words in (measure, recover))
         yield [sound, *flags, seconds, seconds / first, f"{megabytes:.0f}", snr]
 
 

@@ -22,9 +22,11 @@ def _scores(audio: np.ndarray, sample_rate: int) -> list[float]:
     estimates = [
         rdcs.reconstruct(taken).audio[first:],
         alone(times),
-        *(rdcs.reconstruct(own, method="joint").audio[first:] for own in (unaware, taken)),
+        *(rdcs.reconstruct(version, method="joint").audio[first:] for version in (unaware, taken)),
     ]
-    return [float(decibels(np.sum(audio[first:] ** 2), np.sum((audio[first:] - own) ** 2))) for own in estimates]
+    return [
+        float(decibels(np.sum(audio[first:] ** 2), np.sum((audio[first:] - estimate) ** 2))) for estimate in estimates
+    ]
 
 
 def _rows(clips: Sequence[Clip]) -> Iterator[list[object]]:

@@ -37,9 +37,9 @@ def _cell(clip: Clip, chips: str, interval: int, checkout: Path | None) -> str:
     estimates = [rdcs.reconstruct(taken, method=method).audio for method in ("joint", "embedded")]
     if checkout and (theirs := _by_release(taken, checkout)) is not None:
         estimates.append(theirs)
-    joint, *rivals = (snr_db(clip.audio, own) for own in estimates)
-    holds = joint > _AMPLE_DB or all(joint > own - most for own, most in zip(rivals, _BEHIND_DB, strict=False))
-    return f"{joint:.1f} ({', '.join(f'{own:.1f}' for own in rivals)})" + " **behind**" * (not holds)
+    joint, *rivals = (snr_db(clip.audio, estimate) for estimate in estimates)
+    holds = joint > _AMPLE_DB or all(joint > rival - most for rival, most in zip(rivals, _BEHIND_DB, strict=False))
+    return f"{joint:.1f} ({', '.join(f'{rival:.1f}' for rival in rivals)})" + " **behind**" * (not holds)
 
 
 def _rows(clip: Clip, intervals: Sequence[int], checkout: Path | None) -> Iterator[list[object]]:
@@ -53,7 +53,7 @@ def main() -> None:
     arguments.add_argument("--against", type=Path, help="a checkout of another release, to run its joint method too")
     given = arguments.parse_args()
     warnings.simplefilter("ignore")
-    for clip in [_tones(), *(own.opening(1) for own in given.clips)]:
+    for clip in [_tones(), *(source.opening(1) for source in given.clips)]:
         print_table([clip.name, *FAMILIES], _rows(clip, given.intervals, given.against))
 
 

@@ -11,9 +11,9 @@ from scipy.sparse.linalg import LinearOperator
 
 import rdcs
 from benchmarks.common import Clip
-from rdcs.model.bases import basis
-from rdcs.model.splines import CorrectionMatrix, cross_correlation
-from rdcs.model.walsh import walsh_rows
+from rdcs.model.chips.walsh import walsh_rows
+from rdcs.model.signals.bases import basis
+from rdcs.model.signals.splines import CorrectionMatrix, cross_correlation
 from rdcs.recovery.by_interval.theta import sensing_matrix
 from rdcs.recovery.solvers.admm.splitting import Admm
 from rdcs.recovery.solvers.spgl1.driver import bpdn, real_operator
@@ -39,9 +39,9 @@ def make_problems(clips: Sequence[Clip], ratio: float, each: int) -> Problems:
     owners = []
     for index, clip in enumerate(clips):
         full = rdcs.measure(clip.audio[:, 0], clip.sample_rate, ratio=1)
-        own = full.y[:, 0].astype(float) @ full.chips[0] / full.header.interval
-        own = own[own.any(axis=1)]
-        samples.append(own[np.unique(np.linspace(0, len(own) - 1, each).astype(int))])
+        intervals = full.y[:, 0].astype(float) @ full.chips[0] / full.header.interval
+        intervals = intervals[intervals.any(axis=1)]
+        samples.append(intervals[np.unique(np.linspace(0, len(intervals) - 1, each).astype(int))])
         owners += [index] * len(samples[-1])
     design = rdcs.measure([0.0], 24000, ratio=ratio).design
     bank = design.bank(0) / np.sqrt(design.interval)

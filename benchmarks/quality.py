@@ -23,11 +23,11 @@ COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 
 def _estimates(clip: Clip, columns: Sequence[str], budget: float, seed: int) -> Iterator[np.ndarray]:
     """Those of the columns, then that of plain downsampling. A source below 24 kHz gets the same share of its rate."""
-    own = budget * min(1, clip.sample_rate / DEFAULT_RATE)
+    per_second = budget * min(1, clip.sample_rate / DEFAULT_RATE)
     for measure, reconstruct in map(COLUMNS.__getitem__, columns):
-        taken = rdcs.measure(clip.audio, clip.sample_rate, budget=own, seed=seed, **measure)
+        taken = rdcs.measure(clip.audio, clip.sample_rate, budget=per_second, seed=seed, **measure)
         yield rdcs.reconstruct(taken, **reconstruct).audio
-    yield Downsampling(own / 2 / clip.sample_rate).whole(clip.audio.T).T
+    yield Downsampling(per_second / 2 / clip.sample_rate).whole(clip.audio.T).T
 
 
 def _rows(clips: Sequence[Clip], table: np.ndarray) -> Iterator[list[object]]:
@@ -54,7 +54,7 @@ def main() -> None:
             for clip in given.clips
         ]
         for name in ["snr_db"] + ["zimtohrli_mos"] * given.perceptual:
-            table = np.array([[getattr(own, name) for own in row] for row in scores])
+            table = np.array([[getattr(scores, name) for scores in row] for row in scores])
             print_table([f"{name}, {budget:,} a second", *given.columns, "downsampling"], _rows(given.clips, table))
 
 

@@ -44,11 +44,11 @@ def _fastest(problems: Problems, ladders: Sequence[Ladder], bar: float) -> tuple
     for ladder in ladders:
         for name, solve in ladder.items():
             seconds, x = timed(partial(solve, problems))
-            found = (1000 * seconds / len(x), float(snr_db(problems, x).mean()), name)
-            if found[1] >= bar:
+            result = (1000 * seconds / len(x), float(snr_db(problems, x).mean()), name)
+            if result[1] >= bar:
                 seconds = min(seconds, *(timed(partial(solve, problems))[0] for _ in range(2)))
-                best = min(best, (1000 * seconds / len(x), *found[1:]))
-            if found[1] >= bar or found[0] > best[0]:
+                best = min(best, (1000 * seconds / len(x), *result[1:]))
+            if result[1] >= bar or result[0] > best[0]:
                 break
     return best
 
@@ -57,9 +57,11 @@ def _rows(clips: Sequence[Clip], ratios: Sequence[float], intervals: int) -> Ite
     for ratio in ratios:
         problems = make_problems(clips, ratio, max(1, intervals // len(clips)))
         bar = float(snr_db(problems, with_rdcs(problems, 1e-5)).mean()) - _SLACK_DB
-        found = {name: _fastest(problems, own, bar) for name, own in _LADDERS.items() if HAS_SPAMS or name != "SPAMS"}
-        for name, (milliseconds, snr, setting) in found.items():
-            yield [f"{ratio}", name, setting, snr, milliseconds, f"{milliseconds / found['rdcs'][0]:.1f}"]
+        results = {
+            name: _fastest(problems, ladders, bar) for name, ladders in _LADDERS.items() if HAS_SPAMS or name != "SPAMS"
+        }
+        for name, (milliseconds, snr, setting) in results.items():
+            yield [f"{ratio}", name, setting, snr, milliseconds, f"{milliseconds / results['rdcs'][0]:.1f}"]
 
 
 def main() -> None:

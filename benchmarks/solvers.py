@@ -65,9 +65,9 @@ def _plot(by_ratio: dict[float, dict[str, Result]], path: Path) -> None:
     panels = figure.subplots(1, len(by_ratio), sharey=True, sharex=True)
     for axes, (ratio, results) in zip(panels, by_ratio.items(), strict=True):
         for family, marker in {"rdcs": "o", "spgl1, dense": "s", "spgl1, fast operator": "D", "SPAMS": "^"}.items():
-            own = [result for name, result in results.items() if name.startswith(family)]
-            misses = [max(np.abs(result.l1_excess).mean(), _FLOOR) for result in own]
-            axes.loglog([result.milliseconds for result in own], misses, marker=marker, label=family)
+            of_family = [result for name, result in results.items() if name.startswith(family)]
+            misses = [max(np.abs(result.l1_excess).mean(), _FLOOR) for result in of_family]
+            axes.loglog([result.milliseconds for result in of_family], misses, marker=marker, label=family)
         default = results[f"rdcs, tol {DEFAULT_TOL:g}"]
         axes.annotate("  default", (default.milliseconds, np.abs(default.l1_excess).mean()))
         axes.set(title=f"ratio {ratio}", xlabel="Time for one interval (ms)")

@@ -38,11 +38,15 @@ def split(folder: Path) -> tuple[dict[str, list[Recording]], dict[str, list[Reco
     Groups are taken in the order of their names' hashes, and validate while they fit into each kind's share.
     """
     recordings = _recordings(folder)
-    room = {kind: _VALIDATED_SHARE * count for kind, count in Counter(own.kind for own in recordings).items()}
+    room = {
+        kind: _VALIDATED_SHARE * count for kind, count in Counter(recording.kind for recording in recordings).items()
+    }
     parts: tuple[dict[str, list[Recording]], ...] = (defaultdict(list), defaultdict(list))
-    for group in sorted({own.group for own in recordings}, key=lambda name: hashlib.sha256(name.encode()).digest()):
-        members = [own for own in recordings if own.group == group]
-        validated = all(count <= room[kind] for kind, count in Counter(own.kind for own in members).items())
+    for group in sorted(
+        {recording.group for recording in recordings}, key=lambda name: hashlib.sha256(name.encode()).digest()
+    ):
+        members = [recording for recording in recordings if recording.group == group]
+        validated = all(count <= room[kind] for kind, count in Counter(member.kind for member in members).items())
         for member in members:
             parts[validated][member.kind].append(member)
             room[member.kind] -= validated

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.fft
 
 from rdcs.acquisition.demodulator import draw_design, opening_header
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
+from rdcs.model.chips.walsh import walsh_rows
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.device import Device
-from rdcs.model.walsh import walsh_rows
 from rdcs.settings.options import Acquisition
 
 _MANY_SEEDS_UP_TO = 256  # chips; the chips of so short an interval differ much from seed to seed

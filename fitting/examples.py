@@ -10,9 +10,9 @@ import numpy as np
 from fitting import sounds
 from fitting.designs import RECIPES, Recipe, bench
 from rdcs.common.streams import Tape, Threads
-from rdcs.model.hold import whole_kernels
 from rdcs.model.measurements import Measurements, Readings
 from rdcs.model.sensing.device import Device
+from rdcs.model.signals.hold import whole_kernels
 from rdcs.recovery.by_piece.pieces import usual_window
 from rdcs.recovery.by_piece.sensing import Sensing
 from rdcs.recovery.by_piece.system import System

@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 from scipy.signal import butter, fftconvolve, sosfilt
 
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 
 RATE = 44100
 FRAMES = 4 * RATE

@@ -6,8 +6,8 @@ import scipy.signal
 import rdcs
 
 STEPS = 16
-FLAWS: dict[str, dict[str, float]] = {
-    "no flaw": {},
+IMPAIRMENTS: dict[str, dict[str, float]] = {
+    "no impairment": {},
     "a clock 50 ppm off": {"drift": 50e-6},
     "AC coupling at 20 Hz": {"coupling": 20},
     "a two-pole low-pass at 9 kHz": {"low_pass": 9000},
@@ -17,31 +17,37 @@ FLAWS: dict[str, dict[str, float]] = {
     "2% feed-through": {"through": 0.02},
     "gain errors, offsets and a leak": {"gain_error": 0.05, "offset": 0.002, "leak": 3},
 }
-FLAWS["all of these"] = {name: value for flaw in FLAWS.values() for name, value in flaw.items()}
+IMPAIRMENTS["all of these"] = {name: value for impairment in IMPAIRMENTS.values() for name, value in impairment.items()}
 
 
-def capture(sound, sample_rate, chips, each, rate=24000, late=0.0, phase=0, noise=1e-3, **flaws):
+def capture(sound, sample_rate, chips, each, rate=24000, late=0.0, phase=0, noise=1e-3, **impairments):
     """(readings, mixers) from a mono sound that starts `late` seconds in. Each row of chips repeats."""
     fine, rng = rate * STEPS, np.random.default_rng(7)
     dense = scipy.signal.resample(np.pad(sound, (0, sample_rate // 20)), 16 * (len(sound) + sample_rate // 20))
     count = int((len(sound) / sample_rate + late) * rate / each)
-    times = ((np.arange(count * each * STEPS) + 0.5) / fine - late) / (1 + flaws.get("drift", 0))
+    times = ((np.arange(count * each * STEPS) + 0.5) / fine - late) / (1 + impairments.get("drift", 0))
     signal = np.interp(times * sample_rate * 16, np.arange(len(dense)), dense, 0, 0)
-    for name, order, kind in (("coupling", 1, "highpass"), ("low_pass", flaws.get("poles", 2), "lowpass")):
-        if name in flaws:
-            signal = scipy.signal.sosfilt(scipy.signal.butter(order, flaws[name], kind, fs=fine, output="sos"), signal)
+    for name, order, kind in (("coupling", 1, "highpass"), ("low_pass", impairments.get("poles", 2), "lowpass")):
+        if name in impairments:
+            signal = scipy.signal.sosfilt(
+                scipy.signal.butter(order, impairments[name], kind, fs=fine, output="sos"), signal
+            )
     place = np.arange(each * STEPS) + 0.5
-    window = (place > flaws.get("reset", 0) * STEPS) * np.exp((place / len(place) - 1) / flaws.get("leak", np.inf))
+    window = (place > impairments.get("reset", 0) * STEPS) * np.exp(
+        (place / len(place) - 1) / impairments.get("leak", np.inf)
+    )
     y = np.empty((count, len(chips)))
     for mixer, row in enumerate(chips):
         wave = np.repeat(np.resize(np.roll(row, -phase), count * each), STEPS).astype(float)
-        skew = flaws.get("skew", 0) * STEPS * (rng.uniform(-1, 1) if mixer else 1)
+        skew = impairments.get("skew", 0) * STEPS * (rng.uniform(-1, 1) if mixer else 1)
         wave = (1 - skew % 1) * np.roll(wave, int(skew // 1)) + skew % 1 * np.roll(wave, int(skew // 1) + 1)
-        if "switch" in flaws:
-            pole = np.exp(-1 / (flaws["switch"] * STEPS))
+        if "switch" in impairments:
+            pole = np.exp(-1 / (impairments["switch"] * STEPS))
             wave = scipy.signal.lfilter([1 - pole], [1, -pole], wave)
-        mixed = signal * (wave + flaws.get("through", 0)) + flaws.get("offset", 0) * rng.normal()
-        y[:, mixer] = (1 + flaws.get("gain_error", 0) * rng.normal()) * (mixed.reshape(count, -1) @ window) / STEPS
+        mixed = signal * (wave + impairments.get("through", 0)) + impairments.get("offset", 0) * rng.normal()
+        y[:, mixer] = (
+            (1 + impairments.get("gain_error", 0) * rng.normal()) * (mixed.reshape(count, -1) @ window) / STEPS
+        )
     return y + noise * y.std() * np.random.default_rng(count).normal(size=y.shape)
 
 
@@ -53,8 +59,8 @@ class Device:
         self.rate = rate
         self.chips = np.atleast_2d(taken.chips[0])
         self.each = int(taken.header.dumps[1][0])
-        self.layout = {"chips_per_reading": self.each, "mixers": len(self.chips)} if taken.design.running else {}
+        self.layout = {"chips_per_reading": self.each, "mixers": len(self.chips)} if taken.design.free_running else {}
 
-    def capture(self, sound, sample_rate, stated_phase=None, **flaws):
-        y = capture(sound, sample_rate, self.chips, self.each, self.rate, **flaws)
+    def capture(self, sound, sample_rate, stated_phase=None, **impairments):
+        y = capture(sound, sample_rate, self.chips, self.each, self.rate, **impairments)
         return rdcs.assemble(y, self.chips, self.rate, sample_rate=sample_rate, phase=stated_phase, **self.layout)

@@ -32,6 +32,9 @@ def test_calls_and_attributes(released):
         Scores=rdcs.compare(PROBE, PROBE / 2, 8000),
         Problem=rdcs.problem(taken),
         Calibration=rdcs.calibrate(PROBE, 8000, taken),
+        Design=taken.design,
+        Sensing=rdcs.sensing(taken),
+        Device=rdcs.sensing(taken).device,
     )
     for name, parameters in released["calls"].items():
         assert list(inspect.signature(attrgetter(name)(today)).parameters)[: len(parameters)] == parameters, name
@@ -41,7 +44,7 @@ def test_calls_and_attributes(released):
 def test_flags(released):
     commands = typer.main.get_command(app).commands
     for name, flags in released["flags"].items():
-        assert set(flags) <= {flag for own in commands[name].params for flag in own.opts + own.secondary_opts}
+        assert set(flags) <= {flag for option in commands[name].params for flag in option.opts + option.secondary_opts}
 
 
 @pytest.mark.parametrize("chips", ["scrambled", "serial"])

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rdcs.common.errors import RdcsError
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header, Readings
-from rdcs.model.randomness import Purpose, Stream
 
 
 def convert(y: np.ndarray, first: int, header: Header) -> Readings:

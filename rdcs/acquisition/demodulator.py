@@ -6,19 +6,19 @@ from itertools import count
 
 import numpy as np
 
-from rdcs.acquisition import own_chips
+from rdcs.acquisition import chip_table
 from rdcs.acquisition.bandwidth import Bandwidth
 from rdcs.acquisition.converter import convert
-from rdcs.acquisition.flaws import Device
 from rdcs.acquisition.frontend import FrontEnd
+from rdcs.acquisition.impairments import Device
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.streams import Tape, Threads
-from rdcs.model.audio import mix_down
-from rdcs.model.chips import Design, stacked
-from rdcs.model.doubts import doubts
+from rdcs.model.chips.design import Design, stacked
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.sanity import sanity_warnings
 from rdcs.model.sensing.banks import Bank, Dense
+from rdcs.model.signals.audio import mix_down
 from rdcs.settings import limits
 from rdcs.settings.entries import Periodic
 from rdcs.settings.options import POINT_KERNEL, Acquisition, Converter
@@ -44,7 +44,7 @@ def opening_header(
     if settings.start is not None or settings.duration is not None:  # an excerpt, which starts on a frame
         kept["start"] = round((settings.start or 0) * sample_rate) / sample_rate
     kept["mixers"] = None if kept["mixers"] == 1 else kept["mixers"]
-    if chips is None or own_chips.is_running(chips, settings):
+    if chips is None or chip_table.is_free_running(chips, settings):
         kept["branches"] = settings.branches_at(rate)
         kept |= {} if chips is None else {"chips": "sequence", "simulated": True}
     else:
@@ -84,10 +84,10 @@ class Demodulators:
         self._about_chips: list[str] = []
         if chips is not None:
             with naming(settings.chips_from):
-                chips, about = own_chips.arranged(chips, settings, 1 if settings.mono else channels)
+                chips, about = chip_table.arranged(chips, settings, 1 if settings.mono else channels)
             self._about_chips = [f"{settings.chips_from}: {warning}" for warning in about]
         self.header = header = opening_header(settings, sample_rate, channels, subtype, chips)
-        self.design = draw_design(settings, header) if chips is None else own_chips.design(chips, header)
+        self.design = draw_design(settings, header) if chips is None else chip_table.design(chips, header)
         self.clipped = 0
         self._device = Device(header)
         self._silent = True
@@ -96,7 +96,11 @@ class Demodulators:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._about_chips, *doubts(self.header, self.clipped, self._silent), *self._bandwidth.warnings]
+        return [
+            *self._about_chips,
+            *sanity_warnings(self.header, self.clipped, self._silent),
+            *self._bandwidth.warnings,
+        ]
 
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
         """(intervals, N) -> (intervals, M)."""
@@ -110,7 +114,7 @@ class Demodulators:
 
     def read_out(self, samples: np.ndarray, first: int) -> Readings:
         """Measure the intervals from `first` on, given their (channels, intervals, N) kernel integrals."""
-        y = np.stack([self._sums(own, channel, first) for channel, own in enumerate(samples)], axis=1)
+        y = np.stack([self._sums(integrals, channel, first) for channel, integrals in enumerate(samples)], axis=1)
         return convert(self._device.readings(y), first, self.header)
 
     def run(self, audio: Iterable[np.ndarray], threads: Threads) -> Iterator[Readings]:

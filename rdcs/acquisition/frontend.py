@@ -5,11 +5,11 @@ from math import ceil
 
 import numpy as np
 
-from rdcs.acquisition.flaws import Device
+from rdcs.acquisition.impairments import Device
 from rdcs.acquisition.jitter import Slivers
-from rdcs.model.hold import first_centre, frame_response
-from rdcs.model.resample import Resampler
-from rdcs.model.splines import bspline, overhang, wrap_edges
+from rdcs.model.signals.hold import first_centre, frame_response
+from rdcs.model.signals.resample import Resampler
+from rdcs.model.signals.splines import bspline, overhang, wrap_edges
 from rdcs.settings.options import POINT_KERNEL
 
 

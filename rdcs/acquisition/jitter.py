@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from rdcs.model.resample import Response
+from rdcs.model.signals.resample import Response
 
 _MOST_DEVIATIONS = 9  # no normal draw of `Stream` is larger
 
@@ -31,7 +31,7 @@ class Slivers:
             knots = np.arange(frames.shape[1] + 1)
             areas = np.pad(np.cumsum(frames, axis=1), ((0, 0), (1, 0)))
             return (
-                np.stack([np.interp(due + moved, knots, own) - np.interp(due, knots, own) for own in areas])
+                np.stack([np.interp(due + moved, knots, area) - np.interp(due, knots, area) for area in areas])
                 / self._width
             )
         total = np.zeros((len(frames), len(shifts)))

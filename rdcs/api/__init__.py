@@ -7,7 +7,7 @@ from rdcs.api.recovering import reconstruct
 from rdcs.api.results import Reconstruction
 from rdcs.api.storing import load, save
 from rdcs.evaluation.scores import Scores
-from rdcs.model.calibration import Calibration
+from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
 from rdcs.recovery.by_piece.sensing import Sensing
 

@@ -14,7 +14,7 @@ from warnings import warn
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.streams import Threads, threads
 from rdcs.files.calibrations import load_calibration
-from rdcs.model.calibration import Calibration
+from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
 from rdcs.settings.capture import Capture
 from rdcs.settings.config import shipped

@@ -10,8 +10,8 @@ from rdcs.api.calls import checked_measurements, public, warn_of
 from rdcs.common.errors import RdcsError
 from rdcs.evaluation import alignment
 from rdcs.evaluation.scores import Comparison, Scores
-from rdcs.model.audio import channels_first, checked_rate, mix_down
 from rdcs.model.measurements import Measurements
+from rdcs.model.signals.audio import channels_first, checked_rate, mix_down
 
 
 @public()

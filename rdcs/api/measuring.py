@@ -9,12 +9,12 @@ from rdcs.acquisition.demodulator import Demodulators
 from rdcs.api.calls import checked_measurements, cores, given, public, warn_of
 from rdcs.capture import listed, recorded
 from rdcs.common.errors import UsageError
-from rdcs.jobs.measure import own_chips
-from rdcs.model.audio import channels_first, checked_rate, excerpt
-from rdcs.model.calibration import Calibration
+from rdcs.jobs.measure import read_user_chips
+from rdcs.model.chips.user_chips import chips_of
+from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
 from rdcs.model.numbers import real_numbers
-from rdcs.model.user_chips import chips_of
+from rdcs.model.signals.audio import channels_first, checked_rate, excerpt
 from rdcs.settings.capture import Capture
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition
@@ -93,7 +93,7 @@ def measure(
     config, settings = given(Acquisition, locals())
     matrix = None if isinstance(chips, str | None) else real_numbers(settings.pop("chips"), "chips")
     acquisition = configure(Acquisition, config, settings if matrix is None else settings | {"chips_from": "chips"})
-    matrix, about_table = own_chips(acquisition) if matrix is None else (matrix, [])
+    matrix, about_table = read_user_chips(acquisition) if matrix is None else (matrix, [])
     samples = channels_first(audio)
     sample_rate = checked_rate(sample_rate)
     demodulators = Demodulators(acquisition, sample_rate, len(samples), "FLOAT", matrix)

@@ -10,12 +10,12 @@ from rdcs.api.calls import checked_calibration, checked_measurements, given, pub
 from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.streams import Tape, threads
-from rdcs.model.audio import channels_first, checked_rate, mix_down
-from rdcs.model.bases import basis
-from rdcs.model.calibration import Calibration
-from rdcs.model.hold import whole_kernels
+from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements, check_rates
 from rdcs.model.sensing.kernel import MARGIN
+from rdcs.model.signals.audio import channels_first, checked_rate, mix_down
+from rdcs.model.signals.bases import basis
+from rdcs.model.signals.hold import whole_kernels
 from rdcs.recovery.by_interval import intervals
 from rdcs.recovery.by_interval.external import checked, within_bounds
 from rdcs.recovery.by_interval.theta import theta
@@ -78,13 +78,15 @@ class Problem:
         Reconstruction
             Its `unconverged` counts the solutions that miss their bound.
         """
-        found = checked(x, (*self.bounds.shape, self.theta.shape[2]), "x has").swapaxes(0, 1)
+        solutions = checked(x, (*self.bounds.shape, self.theta.shape[2]), "x has").swapaxes(0, 1)
         settings = self._settings
         decoder = Decoder(self._measurements, settings, calibration=self._calibration)
-        met = map(within_bounds, self.theta, self.y.swapaxes(0, 1), self.bounds.T, found, self.clipped.swapaxes(0, 1))
+        met = map(
+            within_bounds, self.theta, self.y.swapaxes(0, 1), self.bounds.T, solutions, self.clipped.swapaxes(0, 1)
+        )
         decoder.outcome.users = "the solver that gave x"
         decoder.outcome.add(0, np.stack(list(met)), 0)
-        blocks = [basis(settings.basis, settings.wavelet).synthesize(found)]
+        blocks = [basis(settings.basis, settings.wavelet).synthesize(solutions)]
         coefficients = decoder.equalized(intervals.to_coefficients(blocks, decoder.header, settings))
         warn_of(decoder.warnings)
         return reconstruction(decoder, coefficients, self._measurements)
@@ -154,7 +156,7 @@ def problem(
     decoder = Decoder(checked_measurements(measurements), recovery, calibration=checked_calibration(calibration))
     device = decoder.device
     header = decoder.header
-    if not device.repeats:
+    if not device.periodic:
         raise RdcsError(
             "its chips are not periodic, so each interval has its own theta; pass your solver to reconstruct"
         )
@@ -181,8 +183,10 @@ class _Ends:
             raise RdcsError(f"the audio has {len(sound)} channels and the measurements {header.channels}; give as many")
         step = sample_rate / header.exact_rate
         if calibration and calibration.fronts:
-            heard = [front.applied(own, float(step)) for front, own in zip(calibration.fronts, sound, strict=True)]
-            sound = np.stack([own[: min(map(len, heard))] for own in heard])
+            heard = [
+                front.applied(channel, float(step)) for front, channel in zip(calibration.fronts, sound, strict=True)
+            ]
+            sound = np.stack([channel[: min(map(len, heard))] for channel in heard])
         kernels = whole_kernels(step, header.kernel, header.hold)
         chips = -MARGIN, self.whole.n - MARGIN
         return np.ascontiguousarray(kernels.apply(Tape([sound], (len(sound),)).read(*kernels.span(*chips)), *chips).T)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, warn_of
 from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import explain
-from rdcs.model.calibration import Calibration
+from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
 from rdcs.recovery.by_interval.external import UserFunction
 from rdcs.recovery.by_piece.sensing import Sensing

@@ -7,7 +7,7 @@ from rdcs.common.errors import naming
 from rdcs.files.calibrations import calibration_in, holds_calibration, save_calibration
 from rdcs.files.inputs import reading
 from rdcs.files.measurements import MeasurementFile, save_measurements
-from rdcs.model.calibration import Calibration
+from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rdcs.calibration import pooling
-from rdcs.calibration.model import Model, Size, Tangent
-from rdcs.calibration.signals import Path, Probe
-from rdcs.model.clocks import Clock
-from rdcs.model.front import RIPPLE_LAGS, Front
+from rdcs.calibration.model import Linearization, Model, Structure
+from rdcs.calibration.signals import Probe, SignalPath
+from rdcs.model.device.clocks import Clock
+from rdcs.model.device.input_filter import RIPPLE_LAGS, InputFilter
 from rdcs.model.measurements import Measurements
 from rdcs.model.sensing.waveforms import TERMS, Waveforms, nominal
 
@@ -27,8 +27,8 @@ class Channel:
         self._header = header = taken.header
         self._span = start, stop
         self._waveforms = Waveforms(header, taken.design, channel, start, stop)
-        self.branches = taken.design.mixers if taken.design.running else header.branches
-        self._repeats = not taken.design.running
+        self.branches = taken.design.mixers if taken.design.free_running else header.branches
+        self._periodic = not taken.design.free_running
         self.has_edges = not header.kernel  # the terms are those of chips that switch
         self.y = self.by_branch(taken.y[start:stop, channel].astype(float))
         self.unclipped = self.by_branch(taken.readings.clipped(header.full_scale)[start:stop, channel] == 0)
@@ -41,7 +41,7 @@ class Channel:
 
     def plain(self, clock: Clock) -> Model:
         zeros = np.zeros(self.branches)
-        return Model(Size(), Path(clock), zeros + 1, zeros, zeros, np.zeros((self.branches, len(TERMS))))
+        return Model(Structure(), SignalPath(clock), zeros + 1, zeros, zeros, np.zeros((self.branches, len(TERMS))))
 
     def _sums(self, pattern: np.ndarray, signal: np.ndarray) -> np.ndarray:
         """Over each reading's places, of a pattern times a signal."""
@@ -62,10 +62,10 @@ class Channel:
         """Roughly, those that the model weighs, when the probe has come through this response."""
         probe = self._probe
         clock = model.path.clock
-        signals = {"integral": probe.roughly(response * probe.kernel, clock, edges + 0.5)}
-        if model.size.terms:
-            signals["value"] = probe.roughly(response, clock, edges)
-            signals["slope"] = probe.roughly(2j * np.pi * probe.cycles * response, clock, edges)
+        signals = {"integral": probe.approximate(response * probe.kernel, clock, edges + 0.5)}
+        if model.structure.terms:
+            signals["value"] = probe.approximate(response, clock, edges)
+            signals["slope"] = probe.approximate(2j * np.pi * probe.cycles * response, clock, edges)
         return signals
 
     def _path_changes(self, model: Model) -> Iterator[Signals]:
@@ -76,19 +76,21 @@ class Channel:
         response = front.response(cycles)
         yield (later := self._signals(-2j * np.pi * cycles * response, model, edges))
         yield {name: signal * (edges - self._middle) for name, signal in later.items()}
-        for name in model.size.coefficients:
+        for name in model.structure.coefficients:
             value = getattr(front, name)
             nudged = front._replace(**{name: value * (1 + _NUDGE)}).response(cycles)
             yield self._signals((nudged - response) / (value * _NUDGE), model, edges)
-        if model.size.ripple:
-            smooth = front._replace(ripple=Front().ripple).response(cycles) * (cycles <= 0.5)
+        if model.structure.ripple:
+            smooth = front._replace(ripple=InputFilter().ripple).response(cycles) * (cycles <= 0.5)
             wider = self._signals(smooth, model, np.arange(edges[0] - RIPPLE_LAGS[-1], edges[-1] - RIPPLE_LAGS[0] + 1))
             for lag in RIPPLE_LAGS:  # that of 0 would be the gain again
-                yield {name: own[RIPPLE_LAGS[-1] - lag :][: len(edges)] * bool(lag) for name, own in wider.items()}
+                yield {
+                    name: signal[RIPPLE_LAGS[-1] - lag :][: len(edges)] * bool(lag) for name, signal in wider.items()
+                }
 
     def _heard(self, model: Model, rough: bool) -> Signals:
         response = model.path.front.response(self._probe.cycles)
-        signals = self._signals(response, model, self._edges) if rough or model.size.terms else {}
+        signals = self._signals(response, model, self._edges) if rough or model.structure.terms else {}
         return signals | {"one": np.ones(len(self._edges))} | ({} if rough else {"integral": self.integrals(model)})
 
     def _terms(self, model: Model) -> Iterator[tuple[str, np.ndarray]]:
@@ -97,10 +99,10 @@ class Channel:
         Each pattern is as large as a bank, so they come one at a time.
         """
         w = self._waveforms
-        left = np.exp(-np.resize(model.leak, self._header.branches)[:, None] * w.waits)
-        yield "integral", nominal(w) * left
-        for name, term in TERMS.items() if model.size.terms else ():
-            yield term.signal, term.pattern(w) * left * (not self._repeats or name not in _NOT_IN_A_BANK)
+        decay = np.exp(-np.resize(model.leak, self._header.branches)[:, None] * w.waits)
+        yield "integral", nominal(w) * decay
+        for name, term in TERMS.items() if model.structure.terms else ():
+            yield term.signal, term.pattern(w) * decay * (not self._periodic or name not in _NOT_IN_A_BANK)
 
     def _patterns(self, model: Model) -> Signals:
         """All of them together, with the gain."""
@@ -118,25 +120,25 @@ class Channel:
         read = self._read(self._patterns(model), self._heard(model, rough=False))
         return (self.y - read - model.offset[:, None] * self._lengths) * self.unclipped
 
-    def tangent(self, model: Model, used: np.ndarray, rough: bool = False) -> Tangent:
+    def linearize(self, model: Model, used: np.ndarray, rough: bool = False) -> Linearization:
         """On the readings that are `used`."""
         heard = self._heard(model, rough)
         waits = self._waveforms.waits
         patterns = self._patterns(model)
         chips, *others = (self._sums(pattern, heard[signal]) for signal, pattern in self._terms(model))
         by_leak = -sum(self._sums(waits * pattern, heard[name]) for name, pattern in patterns.items())
-        own = [chips, self._lengths, by_leak, *(model.gain[:, None] * other for other in others)]
+        by_branch = [chips, self._lengths, by_leak, *(model.gain[:, None] * other for other in others)]
         by_path = [self._read(patterns, change) for change in self._path_changes(model)]
         target = self.y + model.leak[:, None] * by_leak + np.tensordot(model.path_values, by_path, 1)
         counted = used & self.unclipped
-        columns = np.stack([*own, *by_path, target], axis=1)
+        columns = np.stack([*by_branch, *by_path, target], axis=1)
         columns *= counted[:, None]
-        names = ["gain", *[""] * (len(own) - 1), "delay", "drift", *model.size.coefficients]
-        names += [""] * (len(own) + len(by_path) - len(names))
+        names = ["gain", *[""] * (len(by_branch) - 1), "delay", "drift", *model.structure.coefficients]
+        names += [""] * (len(by_branch) + len(by_path) - len(names))
         free = np.isin(names, ("gain", "delay", "first", "second"))
-        problem = pooling.Linear(columns @ columns.mT, counted.sum(axis=1), len(own), free)
+        problem = pooling.LeastSquares(columns @ columns.mT, counted.sum(axis=1), len(by_branch), free)
         readings = self._header.interval / self._waveforms.lengths.max()
-        return Tangent(model, problem, self.energies(used), self._middle, readings)
+        return Linearization(model, problem, self.energies(used), self._middle, readings)
 
     def energies(self, used: np.ndarray) -> np.ndarray:
         """Of each branch's `used` readings about the mean of those as long, which an offset gives with no probe."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from rdcs.model.calibration import Calibration
-from rdcs.model.front import Front
+from rdcs.model.device.calibration import Calibration
+from rdcs.model.device.input_filter import InputFilter
 from rdcs.model.sensing.waveforms import TERMS
 
 _NO_LEAK = 1e-5
@@ -30,7 +30,7 @@ def skews_ns(calibration: Calibration) -> np.ndarray:
     return -1e9 * term(calibration, "early_edges") / calibration.rate
 
 
-def _corner(front: Front, rate: float) -> float | None:
+def _corner(front: InputFilter, rate: float) -> float | None:
     """Where its low-pass has fallen by 3 dB, up to four times the rate."""
     cycles = np.geomspace(1e-5, 4, 8000)
     sizes = np.abs(front._replace(coupling=0, second_coupling=0).response(cycles))
@@ -57,14 +57,16 @@ def findings(calibration: Calibration) -> dict[str, Any]:
     through = np.abs(term(calibration, "feed_through")[alive]).max()
     reset = -float(np.median(term(calibration, "opening")[alive]))
     worst = np.unravel_index(np.where(alive, calibration.unexplained, -1).argmax(), alive.shape)
-    found: dict[str, Any] = {
+    summary: dict[str, Any] = {
         "delay_seconds": calibration.delay_seconds,
         "delay_chips": calibration.delay_seconds * rate,
         "drift_ppm": calibration.drift_ppm,
         "phase": calibration.phase,
-        "coupling_hz": max((max(own.coupling, own.second_coupling) * rate / (2 * np.pi) for own in fronts), default=0)
+        "coupling_hz": max(
+            (max(front.coupling, front.second_coupling) * rate / (2 * np.pi) for front in fronts), default=0
+        )
         or None,
-        "low_pass_hz": min(filter(None, (_corner(own, rate) for own in fronts)), default=None),
+        "low_pass_hz": min(filter(None, (_corner(front, rate) for front in fronts)), default=None),
         "lost_hz": _lost(calibration),
         "gain": float(gains.mean()),
         "gain_error": float(gains.std() / gains.mean()),
@@ -74,19 +76,19 @@ def findings(calibration: Calibration) -> dict[str, Any]:
         "skew_ns": float(skews[np.abs(skews).argmax()]) if np.abs(skews).max() * rate > 1e6 else None,
         "feed_through_db": float(20 * np.log10(through)) if through > 1e-4 else None,
         "unexplained_db": float(10 * np.log10(calibration.unexplained[alive].mean() + 1e-30)),
-        "worst_branch": [int(own) for own in worst],
+        "worst_branch": [int(index) for index in worst],
         "worst_unexplained_db": float(10 * np.log10(calibration.unexplained[worst] + 1e-30)),
         "dead": np.argwhere(calibration.dead).tolist(),
         "inverted": np.argwhere(calibration.inverted).tolist(),
     }
     warnings = []
     for fault, cure in (("dead", "recovery leaves them out"), ("inverted", "recovery turns them back")):
-        if places := found[fault]:
+        if places := summary[fault]:
             listed = ", ".join(f"{branch} of channel {channel}" for channel, branch in places[:_MOST_LISTED])
             warnings.append(f"{fault} branches ({len(places)}, counted from 0): {listed}; {cure}")
-    for low, high in found["lost_hz"]:
+    for low, high in summary["lost_hz"]:
         if high > _LOWEST_HEARD_HZ:
             warnings.append(f"a filter has removed {low:.0f} to {high:.0f} Hz; recovery leaves that band out")
-    if found["unexplained_db"] > _POOR_DB:
+    if summary["unexplained_db"] > _POOR_DB:
         warnings.append("much of the capture is unexplained; look for noise, clipping, jitter or distortion")
-    return found | {"warnings": warnings}
+    return summary | {"warnings": warnings}

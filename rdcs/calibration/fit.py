@@ -10,12 +10,12 @@ import numpy as np
 from rdcs.calibration.branches import Channel
 from rdcs.calibration.locating import holds_probe, likely_phase, locate
 from rdcs.calibration.probe import check_breadth
-from rdcs.calibration.selection import Judged, Selection, on_all
-from rdcs.calibration.signals import Path, Probe
+from rdcs.calibration.selection import Selection, ValidatedModel, refit_on_all
+from rdcs.calibration.signals import Probe, SignalPath
 from rdcs.common.errors import RdcsError
-from rdcs.model.calibration import Calibration
-from rdcs.model.clocks import Clock
-from rdcs.model.front import Front
+from rdcs.model.device.calibration import Calibration
+from rdcs.model.device.clocks import Clock
+from rdcs.model.device.input_filter import InputFilter
 from rdcs.model.measurements import Measurements
 
 FEWEST_INTERVALS = 12
@@ -52,25 +52,25 @@ def _opening(probe: Probe, taken: Measurements, channel: int, span: tuple[int, i
     return Channel(probe, taken, channel, span[0], min(span[1], span[0] + most))
 
 
-class _Placed(NamedTuple):
+class _Alignment(NamedTuple):
     """The probe in a capture, by a plain fit of the first channel."""
 
-    left: float  # the share of a typical branch that this leaves
+    residual_share: float  # the share of a typical branch that this leaves
     phase: int
     taken: Measurements  # with its chips at that phase
     clock: Clock
-    plain: Judged | None = None
+    plain: ValidatedModel | None = None
 
 
-def _placed(probe: Probe, nominal: np.ndarray, taken: Measurements, phase: int) -> _Placed:
+def _aligned(probe: Probe, nominal: np.ndarray, taken: Measurements, phase: int) -> _Alignment:
     taken = replace(taken, design=taken.design.shifted(phase))
     clock = locate(nominal, taken)
     start, stop = span = _overlap(probe, taken, clock)
     if stop - start < _FEWEST_READINGS:
-        return _Placed(1, phase, taken, clock)
+        return _Alignment(1, phase, taken, clock)
     selection = Selection(_opening(probe, taken, 0, span))
     plain = selection.plain(clock)
-    return _Placed(selection.left(plain), phase, taken, clock, plain)
+    return _Alignment(selection.residual_share(plain), phase, taken, clock, plain)
 
 
 def _unexplained(nominal: np.ndarray, taken: Measurements) -> RdcsError:
@@ -89,56 +89,60 @@ def calibrate(probes: Sequence[Probe], taken: Measurements, advance: Callable[[f
     for what, count in (("the probe is", floor(probes[0].chips / interval)), ("the capture is", len(taken.y) - 1)):
         if count < FEWEST_INTERVALS:
             raise _too_short(what, count, taken)
-    nominal = np.stack([own.exact(Path(Clock(0)), 0, ceil(own.chips / interval))[: floor(own.chips)] for own in probes])
+    nominal = np.stack(
+        [probe.exact(SignalPath(Clock(0)), 0, ceil(probe.chips / interval))[: floor(probe.chips)] for probe in probes]
+    )
     check_breadth(nominal, header.rate)
     if not np.ptp(taken.y, axis=0).any(axis=1).all():
         raise CaptureError("a channel's readings never change; check that the device was connected")
 
-    placed = _placed(probes[0], nominal[0], taken, 0)
-    if placed.left > 1e-4 and (phase := likely_phase(nominal[0], taken, placed.clock)):
-        shifted = _placed(probes[0], nominal[0], taken, phase)
-        placed = shifted if shifted.left < 0.8 * placed.left else placed
-    start, stop = span = _overlap(probes[0], taken, placed.clock)
-    if placed.plain is None or placed.left > (0.9 if stop - start >= FEWEST_INTERVALS else _MOST_UNEXPLAINED):
-        raise _unexplained(nominal[0], placed.taken)
+    alignment = _aligned(probes[0], nominal[0], taken, 0)
+    if alignment.residual_share > 1e-4 and (phase := likely_phase(nominal[0], taken, alignment.clock)):
+        shifted = _aligned(probes[0], nominal[0], taken, phase)
+        alignment = shifted if shifted.residual_share < 0.8 * alignment.residual_share else alignment
+    start, stop = span = _overlap(probes[0], taken, alignment.clock)
+    if alignment.plain is None or alignment.residual_share > (
+        0.9 if stop - start >= FEWEST_INTERVALS else _MOST_UNEXPLAINED
+    ):
+        raise _unexplained(nominal[0], alignment.taken)
     if stop - start < FEWEST_INTERVALS:
         raise _too_short("the overlap of the probe and the capture is", stop - start, taken)
 
     fits = []
     for number, probe in enumerate(probes):
-        whole = Channel(probe, placed.taken, number, *span)
+        whole = Channel(probe, alignment.taken, number, *span)
         if whole.unclipped.sum(axis=1).min() < _FEWEST_READINGS:
             raise RdcsError(
                 "the probe is too loud: nearly all readings of some branch are clipped; play it more quietly"
             )
-        selection = Selection(_opening(probe, placed.taken, number, span))
-        best = selection.grown(selection.plain(placed.plain.model.path.clock) if number else placed.plain)
-        if selection.left(best) > _MOST_UNEXPLAINED:
-            raise _unexplained(nominal[0], placed.taken)
-        fits.append(on_all(whole, best if taken.design.running else selection.with_weights(best, interval)))
+        selection = Selection(_opening(probe, alignment.taken, number, span))
+        best = selection.select(selection.plain(alignment.plain.model.path.clock) if number else alignment.plain)
+        if selection.residual_share(best) > _MOST_UNEXPLAINED:
+            raise _unexplained(nominal[0], alignment.taken)
+        fits.append(refit_on_all(whole, best if taken.design.free_running else selection.with_weights(best, interval)))
         advance(1 / len(probes))
-    return _calibration(fits, taken, placed.phase)
+    return _calibration(fits, taken, alignment.phase)
 
 
-def _calibration(fits: Sequence[Judged], taken: Measurements, phase: int) -> Calibration:
+def _calibration(fits: Sequence[ValidatedModel], taken: Measurements, phase: int) -> Calibration:
     header = taken.header
-    models = [own.model for own in fits]
-    delay, drift = np.mean([own.path.clock for own in models], axis=0)
-    response = np.stack([own.response for own in models])
+    models = [fit.model for fit in fits]
+    delay, drift = np.mean([model.path.clock for model in models], axis=0)
+    response = np.stack([model.response for model in models])
     none = np.zeros((header.branches, header.interval))
-    weights = [none if own.weights is None else own.weights for own in fits]
-    fronts = [own.path.front for own in models]
+    weights = [none if fit.weights is None else fit.weights for fit in fits]
+    fronts = [model.path.front for model in models]
     return Calibration(
-        gain=np.stack([own.gain for own in models]),
-        offset=np.stack([own.offset for own in models]),
-        leak=np.stack([own.leak for own in models]),
-        unexplained=np.stack([own.unexplained for own in fits]),
+        gain=np.stack([model.gain for model in models]),
+        offset=np.stack([model.offset for model in models]),
+        leak=np.stack([model.leak for model in models]),
+        unexplained=np.stack([fit.unexplained for fit in fits]),
         delay_seconds=float(delay / header.rate),
         rate=header.rate,
         chips_digest=taken.design.digest(header.kernel, any_sequence=True),
         drift_ppm=float(1e6 * drift),
         phase=phase,
         response=response if response.any() else None,
-        free_weights=np.stack(weights) if any(own is not none for own in weights) else None,
-        filters=np.stack([own.values for own in fronts]) if {*fronts} != {Front()} else None,
+        free_weights=np.stack(weights) if any(weight is not none for weight in weights) else None,
+        filters=np.stack([front.values for front in fronts]) if {*fronts} != {InputFilter()} else None,
     )

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from rdcs.model.clocks import Clock, drifting, unexplained
+from rdcs.model.device.clocks import Clock, drifting, unexplained
 from rdcs.model.measurements import Measurements
 from rdcs.model.sensing.device import Device
 
@@ -54,11 +54,11 @@ def _matches(probe: np.ndarray, heard: np.ndarray) -> bool:
 def _clock(probe: np.ndarray, heard: np.ndarray) -> Clock:
     lag = _best_lag(probe, heard)
     if len(heard) < len(probe):  # the stretches to look for are taken from the shorter
-        found = drifting(heard[None], probe[None], [-lag])
-        found = found and Clock(-found.delay / (1 + found.drift), 1 / (1 + found.drift) - 1)
+        inverse = drifting(heard[None], probe[None], [-lag])
+        drifted = inverse and Clock(-inverse.delay / (1 + inverse.drift), 1 / (1 + inverse.drift) - 1)
     else:
-        found = drifting(probe[None], heard[None], [lag])
-    return min(filter(None, [Clock(lag), found]), key=lambda own: unexplained(probe[None], heard[None], own))
+        drifted = drifting(probe[None], heard[None], [lag])
+    return min(filter(None, [Clock(lag), drifted]), key=lambda clock: unexplained(probe[None], heard[None], clock))
 
 
 def locate(probe: np.ndarray, taken: Measurements) -> Clock:
@@ -122,6 +122,6 @@ def _bank_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
 
 def likely_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
     """A guess, for a fit to try. 0 where none can be made."""
-    if taken.design.running:
+    if taken.design.free_running:
         return _running_phase(probe, taken) if taken.design.period <= _MOST_PERIOD else 0
     return 0 if taken.header.serial else _bank_phase(probe, taken, clock)

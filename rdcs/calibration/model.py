@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.calibration import pooling
-from rdcs.calibration.signals import Path
-from rdcs.model.clocks import MOST_DRIFT, Clock
+from rdcs.calibration.signals import SignalPath
+from rdcs.model.device.clocks import MOST_DRIFT, Clock
 
 _MOST_LEAK = 200.0
 _GAIN, _OFFSET, _LEAK, _FIRST_TERM = range(4)  # columns; those of the path come after the terms
@@ -17,7 +17,7 @@ _LONGEST_RIPPLE_STEP = 0.3
 _LARGEST_FACTOR = 3.0  # by which a step changes a filter's coefficient
 
 
-class Size(NamedTuple):
+class Structure(NamedTuple):
     """What a model has besides a clock, and each branch's gain, offset and leak."""
 
     terms: bool = False
@@ -27,14 +27,14 @@ class Size(NamedTuple):
 
     @property
     def coefficients(self) -> list[str]:
-        """Those of its `Front`, but for the ripple."""
+        """Those of its `InputFilter`, but for the ripple."""
         return ["coupling", "second_coupling"][: self.couplings] + ["first", "second"] * self.low_pass
 
 
 @dataclass(frozen=True)
 class Model:
-    size: Size
-    path: Path
+    structure: Structure
+    path: SignalPath
     gain: np.ndarray  # (branches,)
     offset: np.ndarray
     leak: np.ndarray
@@ -44,47 +44,53 @@ class Model:
     def path_values(self) -> list[float]:
         """A further delay, the drift, and what is fitted of the filter."""
         clock, front = self.path
-        ripple = front.ripple if self.size.ripple else ()
-        return [0.0, clock.drift, *(getattr(front, name) for name in self.size.coefficients), *ripple]
+        ripple = front.ripple if self.structure.ripple else ()
+        return [0.0, clock.drift, *(getattr(front, name) for name in self.structure.coefficients), *ripple]
 
 
 class Step(NamedTuple):
     model: Model
-    left: float  # the share of a typical branch that it leaves, were all linear
+    residual_share: float  # the share of a typical branch that it leaves, were all linear
 
 
-class Tangent(NamedTuple):
+class Linearization(NamedTuple):
     """The readings as a linear function of the parameters near a model. It is exact but for the leaks and the path."""
 
     model: Model
-    problem: pooling.Linear
+    problem: pooling.LeastSquares
     energies: np.ndarray  # of each branch's readings
     middle: float  # the chip about which a drift turns
     readings: float  # in an interval, one after the other
 
-    def _ranges(self, reach: float) -> dict[int, tuple[np.ndarray | float, np.ndarray | float]]:
+    def _ranges(self, trust_radius: float) -> dict[int, tuple[np.ndarray | float, np.ndarray | float]]:
         """How far each parameter in which it is not exact is trusted to go."""
         model = self.model
-        count = len(self.model.size.coefficients)
+        count = len(self.model.structure.coefficients)
         _, drift, *values = model.path_values
         most_leak = max(_MOST_LEAK, 4 * self.readings)
-        leak_step = reach * _LONGEST_LEAK_STEP * self.readings
+        leak_step = trust_radius * _LONGEST_LEAK_STEP * self.readings
         path = [
-            (-reach * _LONGEST_DELAY_STEP, reach * _LONGEST_DELAY_STEP),
-            (drift + reach * (-MOST_DRIFT - drift), drift + reach * (MOST_DRIFT - drift)),
-            *((value / _LARGEST_FACTOR**reach, value * _LARGEST_FACTOR**reach) for value in values[:count]),
-            *((tap - reach * _LONGEST_RIPPLE_STEP, tap + reach * _LONGEST_RIPPLE_STEP) for tap in values[count:]),
+            (-trust_radius * _LONGEST_DELAY_STEP, trust_radius * _LONGEST_DELAY_STEP),
+            (drift + trust_radius * (-MOST_DRIFT - drift), drift + trust_radius * (MOST_DRIFT - drift)),
+            *(
+                (value / _LARGEST_FACTOR**trust_radius, value * _LARGEST_FACTOR**trust_radius)
+                for value in values[:count]
+            ),
+            *(
+                (tap - trust_radius * _LONGEST_RIPPLE_STEP, tap + trust_radius * _LONGEST_RIPPLE_STEP)
+                for tap in values[count:]
+            ),
         ]
         leaks = np.maximum(model.leak - leak_step, -1), np.minimum(model.leak + leak_step, most_leak)
-        return {_LEAK: leaks, **dict(enumerate(path, self.problem.own))}
+        return {_LEAK: leaks, **dict(enumerate(path, self.problem.branch_columns))}
 
-    def step(self, reach: float) -> Step:
+    def step(self, trust_radius: float) -> Step:
         """A parameter that would leave its range is held at the end, and the others make up for it.
 
-        With a `reach` of 0 the step is exact.
+        With a `trust_radius` of 0 the step is exact.
         """
-        ranges = self._ranges(reach)
-        held = {} if reach else {column: low for column, (low, _) in ranges.items()}
+        ranges = self._ranges(trust_radius)
+        held = {} if trust_radius else {column: low for column, (low, _) in ranges.items()}
         while True:
             values = pooling.solve(self.problem.holding(held))
             beyond = {
@@ -102,19 +108,19 @@ class Tangent(NamedTuple):
 
     def _moved(self, values: np.ndarray) -> Model:
         model = self.model
-        own = self.problem.own
+        branch_columns = self.problem.branch_columns
         clock, front = model.path
-        names = model.size.coefficients
-        later, drift, *rest = map(float, values[0, own:])
+        names = model.structure.coefficients
+        later, drift, *rest = map(float, values[0, branch_columns:])
         delay = clock.delay + later - (drift - clock.drift) * (self.middle - clock.delay)
         front = front._replace(**dict(zip(names, rest, strict=False)), ripple=tuple(rest[len(names) :]) or front.ripple)
         gain = values[:, _GAIN]
-        response = values[:, _FIRST_TERM:own] * (model.gain / np.where(gain, gain, 1))[:, None]
+        response = values[:, _FIRST_TERM:branch_columns] * (model.gain / np.where(gain, gain, 1))[:, None]
         return replace(
             model,
-            path=Path(Clock(delay, drift), front),
+            path=SignalPath(Clock(delay, drift), front),
             gain=gain,
             offset=values[:, _OFFSET],
             leak=values[:, _LEAK],
-            response=response if model.size.terms else model.response,
+            response=response if model.structure.terms else model.response,
         )

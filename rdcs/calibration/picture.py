@@ -6,8 +6,8 @@ import numpy as np
 
 from rdcs.calibration.findings import findings, relative_offsets, skews_ns, term
 from rdcs.common.quoting import readable
-from rdcs.model.calibration import Calibration
-from rdcs.model.front import Front
+from rdcs.model.device.calibration import Calibration
+from rdcs.model.device.input_filter import InputFilter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,23 +15,23 @@ if TYPE_CHECKING:
 
 
 def _draw_filter(axes: "Axes", calibration: Calibration) -> None:
-    found = findings(calibration)
+    summary = findings(calibration)
     rate = calibration.rate
-    hertz = np.geomspace(min(1, rate / 2000), max(rate / 2, 1.2 * (found["low_pass_hz"] or 0)), 600)
-    for front in calibration.fronts or [Front()]:
+    hertz = np.geomspace(min(1, rate / 2000), max(rate / 2, 1.2 * (summary["low_pass_hz"] or 0)), 600)
+    for front in calibration.fronts or [InputFilter()]:
         axes.semilogx(hertz, 20 * np.log10(np.abs(front.response(hertz / calibration.rate)) + 1e-6))
     for name, key in (("AC coupling", "coupling_hz"), ("low-pass", "low_pass_hz")):
-        if found[key]:
-            axes.axvline(found[key], color="grey", linestyle=":")
+        if summary[key]:
+            axes.axvline(summary[key], color="grey", linestyle=":")
             side = "left" if key == "coupling_hz" else "right"
             axes.text(
-                found[key],
+                summary[key],
                 0.08,
-                f" {name}, {found[key]:,.{int(found[key] < 100)}f} Hz ",
+                f" {name}, {summary[key]:,.{int(summary[key] < 100)}f} Hz ",
                 ha=side,
                 transform=axes.get_xaxis_transform(),
             )
-    for number, band in enumerate(own for own in found["lost_hz"] if own[1] > hertz[0]):
+    for number, band in enumerate(band for band in summary["lost_hz"] if band[1] > hertz[0]):
         axes.axvspan(max(band[0], hertz[0]), band[1], color="tab:red", alpha=0.15, label=None if number else "lost")
     axes.set(title="Before the mixers", xlabel="Frequency (Hz)", ylabel="Response (dB)", xlim=hertz[[0, -1]])
     axes.xaxis.set_major_formatter("{x:g}")
@@ -59,8 +59,8 @@ def draw(calibration: Calibration, title: str) -> "Figure":
     _draw_filter(top := figure.add_subplot(grid[0, :]), calibration)
     all_axes = [figure.add_subplot(grid[1 + place // 2, place % 2]) for place in range(len(panels))]
     for axes, (label, values) in zip(all_axes, panels.items(), strict=True):
-        for channel, own in enumerate(values):
-            axes.plot(branches, own, ".", markersize=4 if len(own) > 32 else 10, label=f"channel {channel}")
+        for channel, by_branch in enumerate(values):
+            axes.plot(branches, by_branch, ".", markersize=4 if len(by_branch) > 32 else 10, label=f"channel {channel}")
         if not np.nan_to_num(values).any():
             axes.text(0.5, 0.75, "none that shows", ha="center", color="grey", transform=axes.transAxes)
             axes.set_yticks([])
@@ -68,9 +68,9 @@ def draw(calibration: Calibration, title: str) -> "Figure":
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.grid(alpha=0.3)
-    for name, marker, found in (("dead", "x", dead), ("inverted", "v", calibration.inverted)):
-        if found.any():
-            all_axes[0].plot(np.nonzero(found)[1], calibration.gain[found], marker, color="tab:red", label=name)
+    for name, marker, flagged in (("dead", "x", dead), ("inverted", "v", calibration.inverted)):
+        if flagged.any():
+            all_axes[0].plot(np.nonzero(flagged)[1], calibration.gain[flagged], marker, color="tab:red", label=name)
     worst = findings(calibration)["worst_branch"]
     all_axes[-1].plot(
         worst[1], panels["Unexplained (dB)"][*worst], "o", color="tab:red", mfc="none", ms=11, label="worst"

@@ -15,15 +15,15 @@ _POOLED_READINGS = 5  # as many as the typical branch's noise counts for in each
 _SIGNIFICANT = 3.5  # standard errors; a common value with fewer is taken as 0
 
 
-class Linear(NamedTuple):
-    """target ≈ columns @ parameters for each branch. The first `own` columns may differ among the branches."""
+class LeastSquares(NamedTuple):
+    """target ≈ columns @ parameters for each branch. The first `branch_columns` may differ among branches."""
 
     gram: np.ndarray  # (branches, columns + 1, columns + 1), with the target last
     readings: np.ndarray  # (branches,)
-    own: int
+    branch_columns: int
     free: np.ndarray  # (columns,): where the common value has no prior
 
-    def holding(self, values: Mapping[int, np.ndarray | float]) -> "Linear":
+    def holding(self, values: Mapping[int, np.ndarray | float]) -> "LeastSquares":
         """With the parameters of these columns fixed. They then come out as 0."""
         mix = np.tile(np.eye(len(self.free) + 1), (len(self.gram), 1, 1))
         for column, value in values.items():
@@ -37,30 +37,34 @@ class Linear(NamedTuple):
         return np.maximum(np.einsum("bi,bij,bj->b", whole, self.gram, whole), 0)
 
 
-def solve(problem: Linear) -> np.ndarray:
+def solve(problem: LeastSquares) -> np.ndarray:
     """The (branches, columns) parameters."""
-    gram, readings, own, free = problem
+    gram, readings, branch_columns, free = problem
     branches = len(gram)
     size = len(free)
     sizes = np.sqrt(np.einsum("bii->i", gram) / max(readings.sum(), 1))
     sizes[sizes == 0] = 1
     gram = gram / sizes / sizes[:, None]  # now a parameter of 1 would explain all of a typical target
     noise = np.full(branches, 1e-3)
-    spreads = np.full(own, float(branches > 1))
+    spreads = np.full(branch_columns, float(branches > 1))
     common_spreads = np.ones(size)
     for number in range(_ROUNDS):
         weighted = gram / noise[:, None, None]
         roots = np.sqrt(spreads)
-        inner = np.linalg.inv(weighted[:, :own, :own] * np.outer(roots, roots) + np.eye(own))
-        absorbed = (inner * np.outer(roots, roots)) @ weighted[:, :own]  # the deviations that each column would cause
-        reduced = np.sum(weighted - weighted[:, :, :own] @ absorbed, axis=0)
+        inner = np.linalg.inv(
+            weighted[:, :branch_columns, :branch_columns] * np.outer(roots, roots) + np.eye(branch_columns)
+        )
+        absorbed = (inner * np.outer(roots, roots)) @ weighted[
+            :, :branch_columns
+        ]  # the deviations that each column would cause
+        reduced = np.sum(weighted - weighted[:, :, :branch_columns] @ absorbed, axis=0)
         common_roots = np.where(free, 1e3, np.sqrt(common_spreads))
         outer = np.linalg.inv(reduced[:size, :size] * np.outer(common_roots, common_roots) + np.eye(size))
         common = common_roots * (outer @ (common_roots * reduced[:size, -1]))
         deviations = absorbed @ np.r_[-common, 1]
 
         whole = np.tile(np.r_[common, -1], (branches, 1))
-        whole[:, :own] += deviations
+        whole[:, :branch_columns] += deviations
         determined = 1 - np.einsum("bii->bi", inner)
         errors = np.maximum(np.einsum("bi,bij,bj->b", whole, gram, whole), 0)
         spare = np.maximum(readings - determined.sum(axis=1), 1)

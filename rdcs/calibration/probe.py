@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from rdcs.common.errors import RdcsError
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 
 _BANDS = 40
 _USED_BANDS = 36

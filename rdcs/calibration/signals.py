@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from rdcs.model.clocks import Clock
-from rdcs.model.front import Front
+from rdcs.model.device.clocks import Clock
+from rdcs.model.device.input_filter import InputFilter
 from rdcs.model.measurements import Header
 
 # From (frames,) samples, the clock and a stretch of intervals, to the (intervals, N) kernel integrals there.
@@ -17,11 +17,11 @@ _OVERSAMPLING = 3
 _TAIL_CHIPS = 1 << 13  # of silence, in which a coupling capacitor settles
 
 
-class Path(NamedTuple):
+class SignalPath(NamedTuple):
     """From the player to the mixers. The clock counts in chips."""
 
     clock: Clock
-    front: Front = Front()
+    front: InputFilter = InputFilter()
 
 
 class Probe:
@@ -40,12 +40,12 @@ class Probe:
             self._spectrum *= np.sinc(self.cycles / self._step) * np.exp(-1j * np.pi * self.cycles / self._step)
         self.kernel = np.sinc(self.cycles) ** (header.kernel + 1)
 
-    def exact(self, path: Path, start: int, stop: int) -> np.ndarray:
+    def exact(self, path: SignalPath, start: int, stop: int) -> np.ndarray:
         """The kernel integrals, as acquisition computes them."""
-        samples = self._samples if path.front == Front() else path.front.applied(self._samples, self._step)
+        samples = self._samples if path.front == InputFilter() else path.front.applied(self._samples, self._step)
         return self._integrals(samples, path.clock, start, stop).ravel()
 
-    def roughly(self, response: np.ndarray, clock: Clock, times: np.ndarray) -> np.ndarray:
+    def approximate(self, response: np.ndarray, clock: Clock, times: np.ndarray) -> np.ndarray:
         """The signal through this response at `cycles`, at these times in the board's chips. Good to about 1%."""
         fine = scipy.fft.irfft(self._spectrum * response.astype(np.complex64), _OVERSAMPLING * self._size)
         places, t = np.divmod((times - clock.delay) / (1 + clock.drift) * self._step * _OVERSAMPLING, 1)

@@ -9,7 +9,7 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.files.tables.layout import numbered
 from rdcs.files.tables.table import Table, is_counter
-from rdcs.model.user_chips import too_many_rows
+from rdcs.model.chips.user_chips import too_many_rows
 from rdcs.settings import limits
 
 

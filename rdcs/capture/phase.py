@@ -25,9 +25,9 @@ def scores(y: np.ndarray, sequences: np.ndarray, each: int) -> np.ndarray:
     period = sequences.shape[1]
     places = np.arange(len(y)) * each % period
     total = np.zeros(period // 2 + 1, complex)
-    for own, sequence in zip(y.T, sequences, strict=True):
-        squares = (own - np.median(own)) ** 2
-        box = np.ones(min(_LEVEL_READINGS, len(own)))
+    for column, sequence in zip(y.T, sequences, strict=True):
+        squares = (column - np.median(column)) ** 2
+        box = np.ones(min(_LEVEL_READINGS, len(column)))
         squares /= np.convolve(squares, box / len(box), "same") + 1e-3 * squares.mean() + 1e-300
         running = np.cumsum(np.r_[0, np.resize(sequence, period + each - 1)], dtype=float)
         sums = running[each:] - running[:-each]
@@ -41,14 +41,14 @@ def settle_phase(y: np.ndarray, sequences: np.ndarray, each: int, stated: int | 
     period = sequences.shape[1]
     if isinstance(stated, int):
         return stated % period, []
-    found = scores(y, sequences, each) if period <= _MOST_PERIOD else np.zeros(1)
-    best = int(found.argmax())
+    likelihoods = scores(y, sequences, each) if period <= _MOST_PERIOD else np.zeros(1)
+    best = int(likelihoods.argmax())
     chance = np.sqrt(2 * np.log(period))
     # A sequence that is given twice over has two equal phases. Those beside the best share most of its chips.
-    apart = np.abs((np.arange(len(found)) - best + period // 2) % period - period // 2) >= each
-    rival = found[apart & ~np.isclose(found, found[best])].max(initial=0)
-    clear = found[best] > max(chance + _CLEAR, 1.5 * rival)
-    best = int(np.argmax(np.isclose(found, found[best])))
+    apart = np.abs((np.arange(len(likelihoods)) - best + period // 2) % period - period // 2) >= each
+    rival = likelihoods[apart & ~np.isclose(likelihoods, likelihoods[best])].max(initial=0)
+    clear = likelihoods[best] > max(chance + _CLEAR, 1.5 * rival)
+    best = int(np.argmax(np.isclose(likelihoods, likelihoods[best])))
     if stated == AUTO and not clear:
         raise RdcsError(
             "its readings point at no one phase, as when the capture is short, silent or noise alone; "

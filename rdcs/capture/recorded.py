@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from rdcs.capture.phase import settle_phase
 from rdcs.capture.slips import capture_warnings
 from rdcs.common.errors import RdcsError, UsageError
+from rdcs.model.chips.user_chips import too_many_rows
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.model.numbers import real_numbers
-from rdcs.model.user_chips import too_many_rows
 from rdcs.settings.capture import Capture
 
 _RUNNING_INTERVAL = 1024  # chips, or the nearest whole number of readings

@@ -5,8 +5,8 @@ from math import floor, log2, log10
 
 import numpy as np
 
-from rdcs.model.doubts import doubts
 from rdcs.model.measurements import Measurements
+from rdcs.model.sanity import sanity_warnings
 from rdcs.model.sensing.device import Device
 from rdcs.settings.capture import Capture
 
@@ -28,7 +28,7 @@ def _common_level(made: Measurements) -> tuple[float, float] | None:
     if made.design.sampled or count * header.branches < 16:
         return None
     y = made.y[:count, 0].astype(float)
-    if made.design.running:
+    if made.design.free_running:
         chips = made.design.sequence(0, 0, count * header.interval)
         response = chips.reshape(len(chips), -1, header.dumps[1][0]).sum(axis=2, dtype=float).T.reshape(y.shape)
     else:
@@ -77,13 +77,13 @@ def _least_rms(made: Measurements) -> float:
     if made.design.sampled:
         return float(np.sqrt(np.mean(y**2)))
     loudest = y[np.argsort(np.vecdot(y, y))[-_INTERVALS_CHECKED:]]
-    if made.design.running:
+    if made.design.free_running:
         return float(np.sqrt(np.mean(loudest**2, axis=1).max()) / made.header.dumps[1][0])
     return float(np.sqrt(np.mean(np.linalg.lstsq(made.design.bank(0), loudest.T, rcond=1e-4)[0] ** 2, axis=0).max()))
 
 
 def capture_warnings(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator[str]:
-    yield from doubts(made.header, int(np.count_nonzero(made.readings.clipped(capture.full_scale))), False)
+    yield from sanity_warnings(made.header, int(np.count_nonzero(made.readings.clipped(capture.full_scale))), False)
     if not codes.any():
         yield "the readings are all zero; check the capture, and which columns were read"
     yield from _about_zero(codes, made, capture)

@@ -63,7 +63,7 @@ def _root(
 def _narrowed(arguments: list[str]) -> typer.Typer:
     """Typer builds every flag of every command at each call, so it is shown only the command that is named."""
     narrow = copy(app)
-    named = [own for own in app.registered_commands if [own.name] == arguments[:1]]
+    named = [command for command in app.registered_commands if [command.name] == arguments[:1]]
     narrow.registered_commands = named or app.registered_commands
     return narrow
 
@@ -73,7 +73,7 @@ def run(arguments: list[str]) -> int:
     while arguments[1:] and arguments[0] in ("-q", "--quiet"):  # it is each command's, but is often written first
         arguments = [arguments[1], arguments[0], *arguments[2:]] if arguments[1][:1] != "-" else arguments[1:]
     if arguments[:1] == ["help"]:
-        arguments = [*(own for own in arguments[1:2] if own != "help"), "--help"]
+        arguments = [*(word for word in arguments[1:2] if word != "help"), "--help"]
     try:
         with writing_to_pipe():
             code = _narrowed(arguments)(arguments or ["--help"], prog_name="rdcs", standalone_mode=False)

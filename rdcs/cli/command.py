@@ -30,11 +30,13 @@ def add_command(app: typer.Typer, function: Callable[..., None], *examples: str)
             flat.append(parameter)
 
     def call(**values: Any) -> None:
-        made = {name: group(**{own: values.pop(own) for own in members}) for name, (group, members) in groups.items()}
+        made = {
+            name: group(**{name: values.pop(name) for name in members}) for name, (group, members) in groups.items()
+        }
         function(**values, **made)
 
-    call.__signature__ = Signature([own.replace(kind=Parameter.KEYWORD_ONLY) for own in flat])  # type: ignore[attr-defined]
-    call.__annotations__ = {own.name: own.annotation for own in flat}
+    call.__signature__ = Signature([parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat])  # type: ignore[attr-defined]
+    call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
     app.command(function.__name__, help=function.__doc__, epilog=epilog(*examples))(call)
 
 

@@ -63,17 +63,19 @@ def compare(
 
     if plot is not None:
         check_picture(plot)
-    own = scorers(score, Plugins(plugin or []))
-    if plugin and not any(scorer.plugged for scorer in own.values()):
+    added_scores = scorers(score, Plugins(plugin or []))
+    if plugin and not any(scorer.plugged for scorer in added_scores.values()):
         console.warn("--plugin has no effect without --score; add one, as in --score mine:score")
 
     def show(record: Record) -> None:
-        added = [(scorer.label, f"{record[key]:6.4g}") for key, scorer in own.items() if record[key] is not None]
+        added = [
+            (scorer.label, f"{record[key]:6.4g}") for key, scorer in added_scores.items() if record[key] is not None
+        ]
         console.say_table(_rows(record) + added)
 
     run_task(
         "Comparing",
-        partial(compare_files, reference, estimate, measurements, plot, perceptual, align, own),
+        partial(compare_files, reference, estimate, measurements, plot, perceptual, align, added_scores),
         reporting,
         reads=[name for name in (estimate, reference, measurements) if name is not None],
         writes={"plot": plot},

@@ -18,7 +18,7 @@ _ERASE_LINE_AND_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 
 def _one_line(text: str) -> str:
     """Names are printed as they are, but for control characters, which would break the line or the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f]", lambda found: repr(found[0])[1:-1], text)
+    return re.sub(r"[\x00-\x1f\x7f]", lambda match: repr(match[0])[1:-1], text)
 
 
 def say(line: str, aside: bool = False) -> None:
@@ -70,7 +70,7 @@ def say_wide_table(heading: Sequence[str], rows: Sequence[Sequence[str]], keys: 
     if not fit(columns):
         tops = [_lines_of(name, max(6, *map(len, values))) for name, *values in columns]
         depth = max(map(len, tops))
-        columns = [(*[""] * (depth - len(top)), *top, *own[1:]) for top, own in zip(tops, columns, strict=True)]
+        columns = [(*[""] * (depth - len(top)), *top, *column[1:]) for top, column in zip(tops, columns, strict=True)]
     parts = [columns[: keys + 1]]
     for column in columns[keys + 1 :]:
         if not fit([*parts[-1], column]):

@@ -8,12 +8,12 @@ import typer
 from rdcs.cli import console, flags
 from rdcs.cli.measure import clipping
 from rdcs.cli.runner import announce
-from rdcs.model.speakers import Layout
+from rdcs.model.signals.speakers import Layout
 from rdcs.running.tasks import Record, attempt
 
 EXAMPLES = ("rdcs info song.npz", "rdcs info *.npz --json")
 
-_FLAWS = ("jitter", "gain_error", "offset", "leak", "full_scale")
+_IMPAIRMENTS = ("jitter", "gain_error", "offset", "leak", "full_scale")
 
 
 def _rows(record: Record) -> list[tuple[str, str]]:
@@ -23,7 +23,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
     mixers = ", {mixers} mixers" if record["mixers"] else ""
     phase = ", from chip {phase}" if record["phase"] else ""
     register = ", taps {taps}, state {state}" if record["taps"] else ""
-    flaws = [f"{name.replace('_', ' ')} {record[name]:g}" for name in _FLAWS if record[name]]
+    impairments = [f"{name.replace('_', ' ')} {record[name]:g}" for name in _IMPAIRMENTS if record[name]]
     flipping = "" if record["flip_rate"] is None else ", {flip_rate:g} flips/s"
     lines = {
         "source": "{seconds:.2f} s, {frames} frames at {sample_rate} Hz, {subtype}, {hold} hold" + excerpt,
@@ -35,7 +35,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         "kernel": "none: point samples" if record["point_samples"] else "degree {kernel_degree}",
         "noise": "{noise:g}",
         "bits": "{bits}" if record["bits"] else "not quantized",
-        "flaws": ", ".join(flaws) + clipping(record) or "none",
+        "impairments": ", ".join(impairments) + clipping(record) or "none",
         "format": "{format_version}",
     }
     return [(name, line.format(**record)) for name, line in lines.items()]

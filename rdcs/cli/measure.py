@@ -36,9 +36,9 @@ def measure(
 ) -> None:
     """Simulate a bank of random demodulators: song.wav -> song.npz."""
     settings = configure(Acquisition, config, given)
-    from rdcs.jobs.measure import measure_file, own_chips
+    from rdcs.jobs.measure import measure_file, read_user_chips
 
-    chips, doubts = own_chips(settings)
-    warnings = settings.warnings_about(given) + doubts
+    chips, table_warnings = read_user_chips(settings)
+    warnings = settings.warnings_about(given) + table_warnings
     batch = Batch(inputs, batching, ".npz", also_read=[*filter(None, [settings.chips_from])], warnings=warnings)
     batch.run("Measuring", partial(measure_file, settings=settings, chips=chips), summary)

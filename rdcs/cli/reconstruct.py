@@ -24,11 +24,11 @@ _HINT = "This is the paper's method, which plain downsampling usually beats; --m
 
 
 def _summary(record: Record) -> str:
-    found = {"estimated_noise": ", noise estimated at {:.2g}", "estimated_snr_db": ", SNR estimated at {:.1f} dB"}
+    phrases = {"estimated_noise": ", noise estimated at {:.2g}", "estimated_snr_db": ", SNR estimated at {:.1f} dB"}
     return (
         f"{record['seconds']:.2f} s, {counted(record['channels'], 'channel')}, {record['sample_rate']} Hz "
         f"{record['subtype']}, {record['method']} method, degree {record['degree']}{clipping(record)}"
-        + "".join(words.format(record[key]) for key, words in found.items() if record[key] is not None)
+        + "".join(words.format(record[key]) for key, words in phrases.items() if record[key] is not None)
     )
 
 
@@ -41,7 +41,7 @@ def reconstruct(
         bool, flags.toggle("--check", "Estimate the SNR from the file alone. Takes twice as long.", "Settings")
     ] = False,
     calibration: Annotated[
-        Text, flag("FILE.npz", "Undo the flaws that `rdcs calibrate` found.", panel=HARDWARE)
+        Text, flag("FILE.npz", "Undo the impairments that `rdcs calibrate` found.", panel=HARDWARE)
     ] = None,
     plugin: flags.Plugins = None,
     spline: Annotated[Text, flag("FILE.npz", "Also write t, c, k for scipy's BSpline.", panel=OUTPUT)] = None,

@@ -29,7 +29,9 @@ EXAMPLES = (
 )
 
 
-def _conclude(grid: "Grid", rows: "list[Row]", own_scores: "Scorers", folder: Path, reporting: flags.Reporting) -> None:
+def _conclude(
+    grid: "Grid", rows: "list[Row]", extra_scores: "Scorers", folder: Path, reporting: flags.Reporting
+) -> None:
     """Write the summary and the plots, and show the summary."""
     from rdcs.sweep import tables
     from rdcs.sweep.grid import SCORES
@@ -37,8 +39,8 @@ def _conclude(grid: "Grid", rows: "list[Row]", own_scores: "Scorers", folder: Pa
     from rdcs.sweep.results import as_text, write_csv
     from rdcs.sweep.summary import summarize, values
 
-    labels = SCORES | {key: scorer.label for key, scorer in own_scores.items()}
-    summary, written = summarize(rows, grid, own_scores), [folder / "results.csv", folder / "summary.csv"]
+    labels = SCORES | {key: scorer.label for key, scorer in extra_scores.items()}
+    summary, written = summarize(rows, grid, extra_scores), [folder / "results.csv", folder / "summary.csv"]
     write_csv(written[1], [summary[0], *(map(as_text, cell.values()) for cell in summary)])
     try:
         for score in filter(partial(values, rows), grid.study.y):
@@ -95,8 +97,8 @@ def sweep(
     from rdcs.sweep.trial import run_trial
 
     plugins = Plugins(plugin or [])
-    own_scores = scorers(score, plugins, RESERVED)
-    grid = read_grid(config, own_scores, **part)
+    extra_scores = scorers(score, plugins, RESERVED)
+    grid = read_grid(config, extra_scores, **part)
     workers = cores.workers()
     count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
     plan = plan_trials(grid, audio or [], count, plugins)
@@ -107,7 +109,7 @@ def sweep(
         extras.require("zimtohrli", "the perceptual score", UsageError)
     folder = Path(output or Path(config).stem)
     make_folder(folder / "audio" if keep_audio else folder)
-    results = Results(folder / "results.csv", plan, grid.axes, own_scores, afresh=reporting.force)
+    results = Results(folder / "results.csv", plan, grid.axes, extra_scores, afresh=reporting.force)
     todo = results.missing(perceptual, keep_audio)
     warn_once = cache(console.warn)
     fail_once = cache(console.fail)
@@ -117,10 +119,12 @@ def sweep(
         console.warn(f"{folder}: another release began it, and may have scored otherwise; --force starts afresh")
 
     with console.progress_bar(f"Running {counted(len(todo), 'trial')}", reporting.quiet) as progress:
-        kept = [f"audio/{own.audio_name(grid.axes)}" if keep_audio and not own.cell.signal else None for own in todo]
+        kept = [
+            f"audio/{trial.audio_name(grid.axes)}" if keep_audio and not trial.cell.signal else None for trial in todo
+        ]
         paths = [name and str(folder.absolute() / name) for name in kept]
         tasks = [
-            partial(run_trial, trial, perceptual, own_scores, path) for trial, path in zip(todo, paths, strict=True)
+            partial(run_trial, trial, perceptual, extra_scores, path) for trial, path in zip(todo, paths, strict=True)
         ]
         reads = [trial.source.path for trial in todo if trial.source.path]
         for ended, (index, record) in enumerate(workers.run(tasks, reads, [*filter(None, paths)]), start=1):
@@ -133,5 +137,5 @@ def sweep(
                 results.add(todo[index], record | {"audio": kept[index]})
     results.tidy()
     if results.distinct:
-        _conclude(grid, results.distinct, own_scores, folder, reporting)
+        _conclude(grid, results.distinct, extra_scores, folder, reporting)
     raise typer.Exit(int(bool(results.missing(perceptual, keep_audio))))

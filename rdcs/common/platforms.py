@@ -17,8 +17,8 @@ def expand_wildcards(names: Sequence[str]) -> list[str]:
     """Do what Windows's shells leave undone. Brackets are common in names there, and are no wildcard."""
     if sys.platform != "win32":
         return list(names)
-    found = (sorted(glob.glob(name.replace("[", "[[]"))) if {*name} & {*"*?"} else [] for name in names)
-    return [match for name, matches in zip(names, found, strict=True) for match in matches or [name]]
+    matches = (sorted(glob.glob(name.replace("[", "[[]"))) if {*name} & {*"*?"} else [] for name in names)
+    return [match for name, paths in zip(names, matches, strict=True) for match in paths or [name]]
 
 
 def most_processes(wanted: int) -> int:

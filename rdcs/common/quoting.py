@@ -18,7 +18,7 @@ def command_line(words: Iterable[str]) -> str:
 
 def readable(text: str) -> str:
     """Text that can be encoded and drawn. The bytes of a name that are not UTF-8 are shown as Latin-1."""
-    text = re.sub("[\udc80-\udcff]", lambda found: chr(ord(found[0]) - 0xDC00), text)
+    text = re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import Tape
-from rdcs.model.clocks import Clock, drifting, unexplained
-from rdcs.model.resample import LowPass, Resampler, Response
+from rdcs.model.device.clocks import Clock, drifting, unexplained
+from rdcs.model.signals.resample import LowPass, Resampler, Response
 
 _FITTED_SAMPLES = 1 << 22  # from the start of each, over all channels: 47 s of stereo at 44.1 kHz
 _REFINED_FRAMES = 1 << 17
@@ -98,14 +98,14 @@ def _overlap(
     resampler = Resampler(Response.smooth(_SINC, _SINC.half_width), Fraction(step), Fraction(clock.delay))
     ours, theirs = (Tape(blocks, (channels,)) for blocks in (reference, estimate))
     for start in count(max(0, ceil((margin - whole) / step)), _PIECE):
-        own = ours.read(start, start + _PIECE)
+        original = ours.read(start, start + _PIECE)
         if clock == Clock(whole):
             shifted = theirs.read(start + whole, start + whole + _PIECE + margin)[:, :_PIECE]
         else:
             shifted = resampler.apply(theirs.read(*resampler.span(start, start + _PIECE)), start, start + _PIECE)
         if (length := min(_PIECE, ours.end - start, ceil((theirs.end - margin - whole) / step) - start)) <= 0:
             return
-        yield np.stack([own, shifted])[..., :length]
+        yield np.stack([original, shifted])[..., :length]
 
 
 def _without_offset(signal: np.ndarray, sample_rate: int) -> np.ndarray:
@@ -127,7 +127,7 @@ def _whole_delay(reference: np.ndarray, estimate: np.ndarray) -> int:
     lags = np.arange(1 - ours, theirs)
     products = sum(fftconvolve(one, other[::-1]) for one, other in zip(estimate, reference, strict=True))
     low, high = np.maximum(0, -lags), np.minimum(ours, theirs - lags)
-    sums = [np.r_[0, np.cumsum(np.sum(own**2, axis=0))] for own in (reference, estimate)]
+    sums = [np.r_[0, np.cumsum(np.sum(signal**2, axis=0))] for signal in (reference, estimate)]
     energies = (sums[0][high] - sums[0][low] + 1e-6 * sums[0][-1]) * (
         sums[1][high + lags] - sums[1][low + lags] + 1e-6 * sums[1][-1]
     )
@@ -147,7 +147,7 @@ def _fraction(reference: np.ndarray, estimate: np.ndarray, whole: int, margin: i
 
     first, last = max(0, margin - whole), min(reference.shape[1], estimate.shape[1] - margin - whole)
     stretches = [(start, min(start + _REFINED_FRAMES, last)) for start in range(first, last, _REFINED_FRAMES)]
-    start, stop = max(stretches, key=lambda own: np.sum(reference[:, slice(*own)] ** 2))
+    start, stop = max(stretches, key=lambda stretch: np.sum(reference[:, slice(*stretch)] ** 2))
     ours = reference[:, start:stop]
 
     def misfit(fraction: float) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rdcs.model.measurements import Header
-from rdcs.model.resample import LowPass
+from rdcs.model.signals.resample import LowPass
 
 REACH = 1 << 14  # frames on each side; makes the low-pass as good as ideal
 _BETA = 16.0
@@ -16,10 +16,12 @@ def cutoff_hz(header: Header) -> float:
 def caveat(header: Header) -> str | None:
     """How the comparison favours the baseline, if it does."""
     analogue = header.flawed or header.full_scale
-    flaws = [
-        name for name, has in {"noise": header.noise, "quantization": header.bits, "flaws": analogue}.items() if has
+    impairments = [
+        name
+        for name, has in {"noise": header.noise, "quantization": header.bits, "impairments": analogue}.items()
+        if has
     ]
-    return f"it has no {' and no '.join(flaws)}, unlike these measurements" if flaws else None
+    return f"it has no {' and no '.join(impairments)}, unlike these measurements" if impairments else None
 
 
 class Downsampling:

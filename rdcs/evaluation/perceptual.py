@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdcs.model.resample import to_rate
+from rdcs.model.signals.resample import to_rate
 
 _RATE = 48000  # the only one that it takes
 _PIECE_SECONDS = 10  # its time and memory grow with the square of the length
@@ -38,4 +38,4 @@ class Opinion:
         self._lengths.append(pair.shape[2])
         pair = to_rate(pair, self._sample_rate, _RATE, beta=5)
         pair = np.pad(pair, ((0, 0), (0, 0), (0, max(0, _FEWEST_FRAMES - pair.shape[2]))))
-        self._scores.append(float(np.mean([zimtohrli.mos_from_signals(*own) for own in pair.swapaxes(0, 1)])))
+        self._scores.append(float(np.mean([zimtohrli.mos_from_signals(*channel) for channel in pair.swapaxes(0, 1)])))

@@ -3,7 +3,7 @@
 import struct
 
 from rdcs.files.headers.apple import B_FORMAT, BITMAP
-from rdcs.model.speakers import Layout
+from rdcs.model.signals.speakers import Layout
 
 _AIFC_VERSION = 0xA2805140
 

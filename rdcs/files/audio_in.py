@@ -18,8 +18,8 @@ from rdcs.files.decoders.sndfile import Sndfile
 from rdcs.files.headers import after_tags, mend
 from rdcs.files.headers.joins import part_starts
 from rdcs.files.inputs import Stretch, read_at, reading, size_of
-from rdcs.model.audio import require_finite
-from rdcs.model.speakers import Arrangement
+from rdcs.model.signals.audio import require_finite
+from rdcs.model.signals.speakers import Arrangement
 
 _MOST_FAULTS = 5  # that are listed, besides what was left out
 _FOREIGN = {

@@ -14,7 +14,7 @@ from rdcs.files.headers.ogg import vorbis_speakers
 from rdcs.files.inputs import read_at
 from rdcs.files.overlay import Overlay
 from rdcs.files.wav import MOST_RIFF_BYTES, format_chunk, w64_header, wav_header
-from rdcs.model.speakers import Layout
+from rdcs.model.signals.speakers import Layout
 
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
 _LINEAR = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")

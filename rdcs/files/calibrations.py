@@ -11,8 +11,8 @@ from rdcs.files.atomic import writing
 from rdcs.files.inputs import read_at, reading
 from rdcs.files.npz import NpzReader, NpzWriter
 from rdcs.files.versioned import Versioned
-from rdcs.model.calibration import Calibration
-from rdcs.model.front import Front
+from rdcs.model.device.calibration import Calibration
+from rdcs.model.device.input_filter import InputFilter
 from rdcs.model.sensing.waveforms import TERMS
 from rdcs.settings import limits
 from rdcs.settings.values import Parser, hertz, real, text, whole
@@ -33,10 +33,12 @@ def _optional(stored: Versioned, name: str, shape: tuple[int, ...]) -> np.ndarra
     shapes = {
         "response": (*shape, len(TERMS)),
         "free_weights": (*shape, interval),
-        "filters": (shape[0], len(Front().values)),
+        "filters": (shape[0], len(InputFilter().values)),
     }
     values = stored.array(name, shapes[name]).whole().astype(float)
-    if not (np.abs(values) < 1e30).all() or (name == "filters" and (values[:, : len(Front._fields) - 1] < 0).any()):
+    if not (np.abs(values) < 1e30).all() or (
+        name == "filters" and (values[:, : len(InputFilter._fields) - 1] < 0).any()
+    ):
         raise stored.inconsistent(f"{name} holds impossible values")
     return values
 

@@ -17,7 +17,7 @@ from rdcs.files.inputs import reading
 from rdcs.files.npz import NpzWriter
 from rdcs.files.scratch import spool_beside
 from rdcs.files.versioned import Versioned
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
 from rdcs.settings.entries import Key

@@ -2,7 +2,7 @@
 
 import struct
 
-from rdcs.model.speakers import Layout
+from rdcs.model.signals.speakers import Layout
 
 MOST_RIFF_BYTES = 2**32 - 1
 EXTENSIBLE = 0xFFFE

@@ -19,10 +19,10 @@ from rdcs.files.calibrations import save_calibration
 from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.model.audio import excerpt, mix_down
-from rdcs.model.calibration import Calibration
-from rdcs.model.clocks import Clock
+from rdcs.model.device.calibration import Calibration
+from rdcs.model.device.clocks import Clock
 from rdcs.model.measurements import Header, Measurements, check_rates
+from rdcs.model.signals.audio import excerpt, mix_down
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
 
@@ -58,11 +58,11 @@ def calibrate_arrays(
     step = sample_rate / header.exact_rate
 
     def integrals(samples: np.ndarray, clock: Clock, start: int, stop: int) -> np.ndarray:
-        own_step = step / (1 + Fraction(clock.drift))
-        front = FrontEnd(own_step, header.interval, header.kernel, header.hold, delay=Fraction(clock.delay))
+        drifted_step = step / (1 + Fraction(clock.drift))
+        front = FrontEnd(drifted_step, header.interval, header.kernel, header.hold, delay=Fraction(clock.delay))
         return front.integrate(Tape([samples[None]], (1,)).read(*front.span(start, stop)), start, stop)[0]
 
-    probes = [Probe(own, float(step), header, integrals) for own in probe]
+    probes = [Probe(channel, float(step), header, integrals) for channel in probe]
     with threads(1):
         return calibrate(probes * (header.channels // len(probe)), taken, accumulating(1, progress))
 

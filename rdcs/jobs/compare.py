@@ -16,8 +16,8 @@ from rdcs.files.audio_in import AudioReader, open_audio
 from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.scoring import Scorers, scores_afterwards
-from rdcs.model.audio import mix_down
 from rdcs.model.measurements import Header
+from rdcs.model.signals.audio import mix_down
 from rdcs.running.progress import Progress, watched
 from rdcs.running.tasks import Record, afterwards
 
@@ -34,7 +34,7 @@ def compare_files(
     plot: str | None,
     perceptual: bool,
     aligning: bool,
-    own_scores: Scorers,
+    extra_scores: Scorers,
     progress: Progress | None,
 ) -> Record:
     if plot is not None:
@@ -76,15 +76,15 @@ def compare_files(
             if aligning:
                 aligned = align(blocks, estimated, ours.sample_rate)
                 blocks, estimated = aligned.streams()
-            if own_scores:  # which take whole arrays
+            if extra_scores:  # which take whole arrays
                 blocks = [np.hstack(list(blocks))]
                 estimated = [np.hstack(list(estimated))]
             scores = comparison.run(blocks, estimated, None if plot is None else pictures.add)
             if aligning:
                 fitted = aligned.scores()
-            if own_scores:
+            if extra_scores:
                 fitted |= scores_afterwards(
-                    own_scores, next(iter(blocks)), next(iter(estimated)), ours.sample_rate, "the other scores stand"
+                    extra_scores, next(iter(blocks)), next(iter(estimated)), ours.sample_rate, "the other scores stand"
                 )
 
     warnings += [f"{reference}: {warning}" for warning in comparison.warnings]

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from rdcs.files.measurements import open_measurements
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
 from rdcs.running.tasks import Record
 

@@ -17,16 +17,16 @@ from rdcs.files.tables import read_table
 from rdcs.files.tables.table import Table
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
+from rdcs.model.chips.user_chips import chips_of
 from rdcs.model.measurements import Header, Measurements
-from rdcs.model.user_chips import chips_of
 from rdcs.running.tasks import Record
 from rdcs.settings.capture import Capture, Notation
 
 
 def _waveforms(design: Design, intervals: int) -> Iterator[np.ndarray]:
     """The chips of every mixer of every channel, an interval at a time."""
-    if not design.running:
+    if not design.free_running:
         return repeat(np.vstack(list(design.banks())), intervals)
     starts = range(0, intervals * design.interval, design.interval)
     return (np.vstack([design.sequence(c, at, at + design.interval) for c in range(design.channels)]) for at in starts)
@@ -80,14 +80,18 @@ def read_chips(name: str) -> Table:
 
 
 def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: Notation) -> Record:
-    running = bool(capture.chips_per_reading)
+    free_running = bool(capture.chips_per_reading)
     mixers = capture.mixers or 1
     chip_table = read_chips(chips)
     with naming(chips):
-        chip_table.values, about_chips = chips_of(chip_table.values, capture.bipolar, running)
-    y_table = read_table(y, "y", notation, mixers if running else min(np.atleast_2d(chip_table.values).shape[-2:]))
+        chip_table.values, about_chips = chips_of(chip_table.values, capture.bipolar, free_running)
+    y_table = read_table(y, "y", notation, mixers if free_running else min(np.atleast_2d(chip_table.values).shape[-2:]))
     with naming(y):
-        pair = in_sequence(y_table, chip_table, y, chips, mixers) if running else paired(y_table, chip_table, y, chips)
+        pair = (
+            in_sequence(y_table, chip_table, y, chips, mixers)
+            if free_running
+            else paired(y_table, chip_table, y, chips)
+        )
         made, about_readings = assemble(*pair, capture)
     return _saved(made, output, [(y, y_table, about_readings), (chips, chip_table, about_chips)])
 

@@ -11,15 +11,15 @@ from rdcs.files.audio_in import open_audio
 from rdcs.files.measurements import write_measurements
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.model.audio import excerpt
 from rdcs.model.measurements import Header
-from rdcs.model.speakers import Layout
+from rdcs.model.signals.audio import excerpt
+from rdcs.model.signals.speakers import Layout
 from rdcs.running.progress import Progress, watched
 from rdcs.running.tasks import Record
 from rdcs.settings.options import Acquisition
 
 
-def own_chips(settings: Acquisition) -> tuple[np.ndarray | None, list[str]]:
+def read_user_chips(settings: Acquisition) -> tuple[np.ndarray | None, list[str]]:
     """The chips that `chips_from` names, if it does, and the doubts about their table."""
     if settings.chips_from is None:
         return None, []

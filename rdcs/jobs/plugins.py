@@ -105,13 +105,13 @@ def _load(given: str) -> Plugin:
     home = os.path.dirname(plugin.path or "")
     package = plugin.name.partition(".")[0]
     used = {getattr(value, "__module__", None) or getattr(value, "__name__", "") for value in vars(module).values()}
-    files = {name: str(getattr(own, "__file__", "")) for name, own in list(sys.modules.items())}
-    own_files = {
+    files = {name: str(getattr(loaded, "__file__", "")) for name, loaded in list(sys.modules.items())}
+    local_files = {
         file
         for name, file in files.items()
         if (name in used and os.path.dirname(file) == home if plugin.path else name.partition(".")[0] == package)
     }
-    codes = [Path(file).read_bytes() for file in sorted(own_files - {plugin.path}) if os.path.isfile(file)]
+    codes = [Path(file).read_bytes() for file in sorted(local_files - {plugin.path}) if os.path.isfile(file)]
     return replace(plugin, digest=hashlib.sha256(b"\0".join([plugin.source, *codes])).hexdigest()[:16])
 
 

@@ -14,7 +14,7 @@ from rdcs.files.measurements import open_measurements
 from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugged
-from rdcs.model.calibration import Calibration
+from rdcs.model.device.calibration import Calibration
 from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.running.progress import Progress, accumulating

@@ -49,7 +49,7 @@ _TAKEN = {
 
 def scorers(names: Sequence[str] | None, plugins: Plugins, taken: Collection[str] = ()) -> Scorers:
     """The key of a plug-in's score is the name of its function."""
-    found: dict[str, Scorer] = {}
+    scorers: dict[str, Scorer] = {}
     for name in dict.fromkeys(part for listed in names or () for part in listed.split(",")):
         if name in _ALWAYS:
             continue
@@ -61,10 +61,10 @@ def scorers(names: Sequence[str] | None, plugins: Plugins, taken: Collection[str
             if module := SCORES[name].needs:
                 extras.require(module, f"the score {name}", UsageError)
         key = name.rpartition(":")[2]
-        if key in found or key in _TAKEN or key in taken:
+        if key in scorers or key in _TAKEN or key in taken:
             raise UsageError(f"the score {name} would be reported as {key}, which is taken; rename the function")
-        found[key] = Scorer(name, plugged)
-    return found
+        scorers[key] = Scorer(name, plugged)
+    return scorers
 
 
 def _score(key: str, scorer: Scorer, reference: np.ndarray, estimate: np.ndarray, sample_rate: int) -> Record:

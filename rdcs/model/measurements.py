@@ -10,9 +10,9 @@ from warnings import warn
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.model.audio import checked_rate, excerpt
-from rdcs.model.chips import Design
-from rdcs.model.speakers import SPEAKERS, Layout
+from rdcs.model.chips.design import Design
+from rdcs.model.signals.audio import checked_rate, excerpt
+from rdcs.model.signals.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
 from rdcs.settings.entries import FAMILIES, FreeRunning, Periodic, Sampled
 from rdcs.settings.options import Converter

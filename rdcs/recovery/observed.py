@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rdcs.common.streams import spans
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header, Readings
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.offset import unit_response
@@ -79,8 +79,8 @@ class Observer:
             energy += np.count_nonzero(readings.values, axis=2) * readings.steps.astype(float) ** 2 / 12
         if self._bound is not None:
             counts = np.count_nonzero(y, axis=2) if header.samples else self.device.alive.sum(axis=1)
-            found = np.maximum(self._bound.steady, self._bound.relative * centred.var(axis=2, dtype=float)) * counts
-            energy = np.maximum(energy, np.minimum(found, np.vecdot(centred, centred, dtype=float)))
+            variances = np.maximum(self._bound.steady, self._bound.relative * centred.var(axis=2, dtype=float)) * counts
+            energy = np.maximum(energy, np.minimum(variances, np.vecdot(centred, centred, dtype=float)))
         return np.sqrt(energy)
 
     def read(self, parts: Iterable[tuple[int, int]]) -> Iterator[Observed]:

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rdcs.model.hold import whole_kernels
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
+from rdcs.model.signals.hold import whole_kernels
 
 _LEAST_SHARE = 0.003  # of the rest of the measurements' energy; a smaller offset is left to the method
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from rdcs.common.errors import UsageError
 from rdcs.common.streams import Threads
-from rdcs.model.calibration import Calibration
-from rdcs.model.hold import first_centre
+from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import check_length, check_rates
 from rdcs.model.sensing.device import Device
-from rdcs.model.splines import overhang
+from rdcs.model.signals.hold import first_centre
+from rdcs.model.signals.splines import overhang
 from rdcs.recovery.by_interval.external import UserFunction
 from rdcs.recovery.by_piece import pieces
 from rdcs.recovery.observed import Added, Noise, Observer, Source

@@ -18,10 +18,19 @@ def report_file(source: str, output: str, jobs: int, progress: Progress | None, 
     with writing(output) as file:
         file.write(page)
     versions = [
-        {"name": own.name, "measurements_per_second": 2 * cutoff_hz(own.header), **asdict(own.scores), **own.own_scores}
-        | {"estimated_snr_db": own.estimated_snr_db, "recovery_seconds": own.seconds, "commands": own.commands}
-        for own in clip.versions
-        if own.header and own.scores
+        {
+            "name": version.name,
+            "measurements_per_second": 2 * cutoff_hz(version.header),
+            **asdict(version.scores),
+            **version.extra_scores,
+        }
+        | {
+            "estimated_snr_db": version.estimated_snr_db,
+            "recovery_seconds": version.seconds,
+            "commands": version.commands,
+        }
+        for version in clip.versions
+        if version.header and version.scores
     ]
     return {
         "start": clip.start,

@@ -69,9 +69,9 @@ def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: fl
 def _table(clip: Excerpt) -> str:
     """Each cell carries its heading, which a phone shows beside it."""
     scored = [
-        (own, vars(own.scores) | {"estimated_snr_db": own.estimated_snr_db, **own.own_scores})
-        for own in clip.versions
-        if own.scores
+        (version, vars(version.scores) | {"estimated_snr_db": version.estimated_snr_db, **version.extra_scores})
+        for version in clip.versions
+        if version.scores
     ]
     columns = {key: name for key, name in _COLUMNS.items() if any(scores[key] is not None for _, scores in scored)}
     columns |= {key: _text(key) for key in clip.scorers}
@@ -121,8 +121,8 @@ def _remarks(clip: Excerpt, changes: list[str]) -> Iterator[str]:
             f"SNR by --check is estimated from the measurements alone, with no original. It counts nothing above "
             f"{clip.header.rate / 2000:.3g} kHz, and is left out where a design cannot see its error."
         )
-    if flaws := caveat(clip.header):
-        yield f"Plain downsampling is ideal here: {flaws}."
+    if impairments := caveat(clip.header):
+        yield f"Plain downsampling is ideal here: {impairments}."
     if changes:
         yield f"For listening only, {' and '.join(changes)}."
     yield from (f"Warning: {warning}." for warning in clip.warnings)
@@ -133,8 +133,8 @@ def render(clip: Excerpt) -> str:
     drawn = [version.audio * played.gain for version in clip.versions]
     levels = [(pictures.levels(audio), pictures.levels(audio - drawn[0])) for audio in drawn]
     top = 5 * ceil(max(levels[0][0].max(), -100) / 5)
-    images = [[_address("image/png", pictures.png(own, top)) for own in pair] for pair in levels]
-    sounds = [_address("audio/flac", flac(own, played.sample_rate)) for own in played.audio]
+    images = [[_address("image/png", pictures.png(level, top)) for level in pair] for pair in levels]
+    sounds = [_address("audio/flac", flac(audio, played.sample_rate)) for audio in played.audio]
     script = _asset("page.js")
     seconds = clip.original.shape[1] / clip.sample_rate
     top_hz = clip.sample_rate / 2
@@ -157,7 +157,9 @@ def render(clip: Excerpt) -> str:
         table=_table(clip),
         remarks="".join(f"<p>{_text(remark)}</p>" for remark in _remarks(clip, played.changes)),
         per_second=" or ".join(
-            dict.fromkeys(_per_second(own) for own in clip.versions if own.seconds is None and own.header)
+            dict.fromkeys(
+                _per_second(version) for version in clip.versions if version.seconds is None and version.header
+            )
         ),
         samples=f"{clip.sample_rate:,}",
         reach=f"{clip.header.rate / 2000:.3g}",

@@ -102,7 +102,7 @@ def recipes(measure: Call, header: Header, further: Sequence[tuple[str, str]], p
         solver = solver or (None if named.solver == "admm" else "admm")
         return Call(measure.config, {"method": None if method == named.method else method, "solver": solver})
 
-    def own(number: int, kind: str, name: str) -> Recipe:
+    def further_recipe(number: int, kind: str, name: str) -> Recipe:
         how = call(name) if kind == "method" else call(named.method if named.by_interval else "embedded", name)
         return Recipe(
             name.capitalize() if name in METHODS else name,
@@ -116,5 +116,5 @@ def recipes(measure: Call, header: Header, further: Sequence[tuple[str, str]], p
         Recipe("The paper's method", "paper", _paper(measure, header), Call("paper", {})),
         Recipe("The default" if measure.config is None else "Embedded", "default", measure, call("embedded")),
         Recipe("Joint", "joint", measure, call("joint")),
-        *(own(number, *entry) for number, entry in enumerate(further, start=1)),
+        *(further_recipe(number, *entry) for number, entry in enumerate(further, start=1)),
     ]

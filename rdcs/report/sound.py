@@ -9,8 +9,8 @@ import numpy as np
 import soundfile
 
 from rdcs.files.audio_out import as_written
-from rdcs.model.resample import to_rate
-from rdcs.model.speakers import SPEAKERS, Layout
+from rdcs.model.signals.resample import to_rate
+from rdcs.model.signals.speakers import SPEAKERS, Layout
 
 _RATES = (8000, 48000)  # every browser plays those between, and above them a page only grows
 _HEARING_HZ = 16000
@@ -56,16 +56,18 @@ def playable(versions: Sequence[np.ndarray], sample_rate: int, layout: Layout) -
         changes.append(f"the sound is played {slowed} times slower, and so as many times lower, since it is ultrasound")
     rate = int(np.clip(sample_rate, *_RATES))
     if (channels := len(audio[0])) > 2:
-        audio = [_to_stereo(channels, layout) @ own for own in audio]
+        audio = [_to_stereo(channels, layout) @ channel_audio for channel_audio in audio]
         changes.append(f"the {channels} channels are mixed to stereo")
     if rate != sample_rate:
-        audio = [to_rate(own, sample_rate, rate, beta=10) for own in audio]
+        audio = [to_rate(version, sample_rate, rate, beta=10) for version in audio]
         changes.append(f"the rate is changed to {rate / 1000:g} kHz")
-    peak = max(max(np.abs(own).max(), np.abs(own - audio[0]).max()) for own in audio)  # the errors are played too
+    peak = max(
+        max(np.abs(version).max(), np.abs(version - audio[0]).max()) for version in audio
+    )  # the errors are played too
     gain = _HEADROOM / peak if peak > _HEADROOM else 2.0 ** floor(log2(0.5 / peak)) if 0 < peak < _QUIET else 1.0
     if gain != 1:
         changes.append(f"all versions share a gain of {20 * log10(gain):+.1f} dB")
-    return Playable([as_written(own * gain, "PCM_16") for own in audio], rate, float(gain), slowed, changes)
+    return Playable([as_written(version * gain, "PCM_16") for version in audio], rate, float(gain), slowed, changes)
 
 
 def flac(audio: np.ndarray, sample_rate: int) -> bytes:

@@ -16,12 +16,12 @@ from rdcs.evaluation.baseline import Downsampling, cutoff_hz
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
-from rdcs.jobs.measure import own_chips
+from rdcs.jobs.measure import read_user_chips
 from rdcs.jobs.plugins import Plugins
 from rdcs.jobs.scoring import Scorers, scores_afterwards
-from rdcs.model.audio import excerpt, mix_down
 from rdcs.model.measurements import Header, Measurements
-from rdcs.model.speakers import Layout
+from rdcs.model.signals.audio import excerpt, mix_down
+from rdcs.model.signals.speakers import Layout
 from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline import Decoder
 from rdcs.report.recipes import Call, Recipe, recipes
@@ -41,7 +41,7 @@ class Version(NamedTuple):
     scores: Scores | None = None
     seconds: float | None = None  # that its recovery took
     commands: Sequence[str] = ()
-    own_scores: Mapping[str, float] = {}
+    extra_scores: Mapping[str, float] = {}
     estimated_snr_db: float | None = None
 
 
@@ -79,8 +79,8 @@ class Excerpt:
 
     def scored(self, name: str, audio: np.ndarray, header: Header, as_heard: np.ndarray) -> Version:
         comparison = Comparison(self.sample_rate, len(audio), header, extras.installed("zimtohrli"))
-        own = self._noting_failure(scores_afterwards(self.scorers, self.original, as_heard, self.sample_rate, _KEPT))
-        return Version(name, audio, header, comparison.run([self.original], [as_heard]), own_scores=own)
+        added = self._noting_failure(scores_afterwards(self.scorers, self.original, as_heard, self.sample_rate, _KEPT))
+        return Version(name, audio, header, comparison.run([self.original], [as_heard]), extra_scores=added)
 
 
 def read_excerpt(source: str, settings: Acquisition, scorers: Scorers) -> Excerpt:
@@ -128,10 +128,10 @@ class Contents(NamedTuple):
 
 
 def _measured(clip: Excerpt, settings: Acquisition, pool: Threads) -> Measurements:
-    chips, doubts = own_chips(settings)
+    chips, table_warnings = read_user_chips(settings)
     demodulators = Demodulators(settings, clip.sample_rate, len(clip.original), clip.subtype, chips)
     taken = demodulators.collect([clip.original], pool)
-    clip.warnings += [warning for warning in doubts + demodulators.warnings if warning not in clip.warnings]
+    clip.warnings += [warning for warning in table_warnings + demodulators.warnings if warning not in clip.warnings]
     return taken
 
 
@@ -142,10 +142,10 @@ def make_versions(source: str, contents: Contents, pool: Threads, progress: Prog
     for number, call in enumerate(calls, start=1):
         suffix = f"-{number}" * (len(calls) > 1)
         ours = _measured(clip, configure(Acquisition, call.config, call.flags), pool)
-        for recipe in (own := recipes(call, ours.header, contents.further, contents.plugins)):
+        for recipe in (made_by := recipes(call, ours.header, contents.further, contents.plugins)):
             taken = ours if recipe.measure is call else _measured(clip, recipe.acquisition, pool)
             clip.versions.append(_recovered(clip, recipe, taken, pool, suffix))
-            advance(1 / (len(own) + 1))
+            advance(1 / (len(made_by) + 1))
         clip.versions.append(_downsampled(clip, ours.header, suffix))
-        advance(1 / (len(own) + 1))
+        advance(1 / (len(made_by) + 1))
     return clip

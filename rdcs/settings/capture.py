@@ -18,7 +18,7 @@ def _separator(value: object) -> str:
     if (
         isinstance(value, str)
         and 0 < len(characters) <= 8
-        and not any(own.isalnum() or own in '"\n\r' for own in characters)
+        and not any(character.isalnum() or character in '"\n\r' for character in characters)
     ):
         return "".join(dict.fromkeys(characters))
     raise Unwanted("comma, semicolon, tab, space, or the characters themselves")

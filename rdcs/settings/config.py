@@ -65,8 +65,8 @@ def _parsed(data: bytes) -> dict[str, Any]:
     lines = decode_text(data, "utf-8", "surrogateescape").split("\n")
 
     def document(stand_in: str, stop: int) -> dict[str, Any]:
-        own = (re.sub("[\udc80-\udcff]", stand_in if at < stop else "x", line) for at, line in enumerate(lines))
-        return tomllib.loads("\n".join(own))
+        replaced = (re.sub("[\udc80-\udcff]", stand_in if at < stop else "x", line) for at, line in enumerate(lines))
+        return tomllib.loads("\n".join(replaced))
 
     parsed = document("x", 0)
     for at in [at for at, line in enumerate(lines) if re.search("[\udc80-\udcff]", line)][:100]:

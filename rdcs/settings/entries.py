@@ -91,7 +91,7 @@ class Score(Entry):
     label: str  # of its column and its axis
 
 
-FAMILIES: Registry[Family] = Registry("chip family", "rdcs.model.families")
+FAMILIES: Registry[Family] = Registry("chip family", "rdcs.model.chips.families")
 METHODS: Registry[Method] = Registry("method", "rdcs.recovery.methods")
 SOLVERS: Registry[Solver] = Registry("solver", "rdcs.recovery.solvers")
 SCORES: Registry[Score] = Registry("score", "rdcs.evaluation.extra_scores")

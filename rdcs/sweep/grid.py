@@ -151,24 +151,26 @@ def _cells(document: Mapping[str, Any], case: Mapping[str, Any]) -> Iterator[Cel
             yield None
             return
         shared = table(document, name)
-        own = table(case, name)
-        for chosen in _choices({key: value for key, value in shared.items() if key not in own}):
-            yield from (_layered(_TABLES[name], chosen, more) for more in _choices(own))
+        of_case = table(case, name)
+        for chosen in _choices({key: value for key, value in shared.items() if key not in of_case}):
+            yield from (_layered(_TABLES[name], chosen, more) for more in _choices(of_case))
 
     for signal in settings("signal"):
         for acquisition in settings("measure"):
             yield from (Cell(acquisition, recovery, signal) for recovery in settings("reconstruct"))
 
 
-def read_grid(name: str | Path, own_scores: Collection[str] = (), **flags: object) -> Grid:
+def read_grid(name: str | Path, extra_scores: Collection[str] = (), **flags: object) -> Grid:
     """Read the sweep config with this name or path. `flags` are settings of `measure` that win in every cell."""
     overrides = {key: value for key, value in Acquisition.parse_each(flags).items() if value is not None}
     with naming(name):
         document = read_toml(name)
         refuse_unknown(document, ["sweep", "case", *_TABLES], "table")
         study = Study.layered({"title": readable(Path(name).stem)[:200].strip() or None}, table(document, "sweep"))
-        study = replace(study, y=tuple(dict.fromkeys([*(score.rpartition(":")[2] for score in study.y), *own_scores])))
-        refuse_unknown(study.y, [*SCORES, *own_scores], "score")
+        study = replace(
+            study, y=tuple(dict.fromkeys([*(score.rpartition(":")[2] for score in study.y), *extra_scores]))
+        )
+        refuse_unknown(study.y, [*SCORES, *extra_scores], "score")
         cases = document.get("case") or [{}]
         if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
             raise UsageError("case must be a list of tables; start each with a line [[case]]")

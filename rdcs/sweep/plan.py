@@ -13,7 +13,7 @@ import numpy as np
 from rdcs.common.errors import UsageError, naming
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.audio_in import open_audio
-from rdcs.jobs.measure import own_chips
+from rdcs.jobs.measure import read_user_chips
 from rdcs.jobs.plugins import Plugged, Plugins
 from rdcs.settings.config import shipped
 from rdcs.settings.schema import refuse_unknown
@@ -87,8 +87,8 @@ def plan_trials(grid: Grid, audio: Sequence[str], count: int, plugins: Plugins) 
     for recovery in serving:
         recovery.require_extras()
     tables = {
-        name: own_chips(own)
-        for name, own in {own.acquisition.chips_from: own.acquisition for own in grid.cells}.items()
+        name: read_user_chips(acquisition)
+        for name, acquisition in {cell.acquisition.chips_from: cell.acquisition for cell in grid.cells}.items()
     }
     inputs = _inputs(grid, audio)
 
@@ -108,5 +108,9 @@ def plan_trials(grid: Grid, audio: Sequence[str], count: int, plugins: Plugins) 
             seeded = replace(first.cell.acquisition, seed=first.cell.acquisition.seed + offset)
             trial = replace(first, cell=replace(first.cell, acquisition=seeded))
             trials[trial.key] = trial
-    twin_groups = {trial.group for cell in grid.twins for trial in first_trials(cell)} - {own.group for own in firsts}
-    return Plan(list(trials.values()), twin_groups, [doubt for _, doubts in tables.values() for doubt in doubts])
+    twin_groups = {trial.group for cell in grid.twins for trial in first_trials(cell)} - {
+        first_trial.group for first_trial in firsts
+    }
+    return Plan(
+        list(trials.values()), twin_groups, [warning for _, warnings in tables.values() for warning in warnings]
+    )

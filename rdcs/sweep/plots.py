@@ -27,9 +27,9 @@ def _label(grid: Grid, names: Sequence[str], key: Sequence[str]) -> str:
 
 def _points(rows: Sequence[Row], x: str, score: str, numeric: bool) -> tuple[list[Any], list[float]]:
     means = {
-        key[0]: fmean(found)
+        key[0]: fmean(scores)
         for key, part in grouped(rows, [x]).items()
-        if (key[0] or not numeric) and (found := values(part, score))
+        if (key[0] or not numeric) and (scores := values(part, score))
     }
     order = sorted(means, key=float) if numeric else list(means)
     return [float(key) if numeric else key or "none" for key in order], [means[key] for key in order]
@@ -46,11 +46,11 @@ def _is_number(text: str) -> bool:
 def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tuple[str, str, list[Row]]]:
     """The x, title and rows of each panel. Of several x, each gets the rows in which the others are off."""
     for x in xs:
-        own = [row for row in rows if all(row[other] in _OFF for other in xs if other != x)]
+        shown = [row for row in rows if all(row[other] in _OFF for other in xs if other != x)]
         if len(xs) > 1:  # such values span decades, so they are spaced evenly, as the config lists them
-            own = [row | {x: "off" if row[x] in _OFF else row[x]} for row in own]
+            shown = [row | {x: "off" if row[x] in _OFF else row[x]} for row in shown]
         yield from (
-            (x, _label(grid, grid.study.panels, key), part) for key, part in grouped(own, grid.study.panels).items()
+            (x, _label(grid, grid.study.panels, key), part) for key, part in grouped(shown, grid.study.panels).items()
         )
 
 
@@ -77,8 +77,8 @@ def draw(grid: Grid, rows: Sequence[Row], score: str, label: str) -> "Figure":
         for key, line in grouped(members, lines).items():
             style = {"color": f"C{styles[key] % 10}", "marker": _MARKERS[styles[key] % len(_MARKERS)]}
             if idle and not any(row[x] for row in line):  # x has no effect on it
-                if found := values(line, score):
-                    handles[_label(grid, lines, key)] = axes.axhline(fmean(found), color=style["color"], linestyle=":")
+                if scores := values(line, score):
+                    handles[_label(grid, lines, key)] = axes.axhline(fmean(scores), color=style["color"], linestyle=":")
                 continue
             (handles[_label(grid, lines, key) or "rdcs"],) = axes.plot(*_points(line, x, score, numeric), ms=4, **style)
         if score == "snr_db" and x in (*Acquisition.exclusive, "rate") and values(members, "downsample_snr_db"):

@@ -37,19 +37,19 @@ def write_csv(path: Path, rows: Iterable[Iterable[str]]) -> None:
 class Results:
     """The rows of one sweep. Opening it keeps the finished trials that are in the file, unless `afresh`."""
 
-    def __init__(self, path: Path, plan: Plan, axes: Sequence[str], own_scores: Scorers, afresh: bool) -> None:
+    def __init__(self, path: Path, plan: Plan, axes: Sequence[str], extra_scores: Scorers, afresh: bool) -> None:
         self._path = path
         self._trials = plan.trials
         self._twin_groups = plan.twin_groups
         # An axis is left empty where it has no effect.
         self._blanks = {trial.group: {name: "" for name in trial.cell.unused if name in axes} for trial in plan.trials}
-        self._score_digests = {f"{key}_plugin": own.digest for key, own in own_scores.items()}
-        self._score_keys = list(own_scores)
+        self._score_digests = {f"{key}_plugin": scorer.digest for key, scorer in extra_scores.items()}
+        self._score_keys = list(extra_scores)
         self._columns = [
             "input",
             *plan.trials[0].cell.columns(),
-            *(score for score in SCORES if score not in TIMES and score not in own_scores),
-            *own_scores,
+            *(score for score in SCORES if score not in TIMES and score not in extra_scores),
+            *extra_scores,
             "unconverged",
             *TIMES,
             "audio",

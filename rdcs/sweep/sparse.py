@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rdcs.model.bases import Basis
-from rdcs.model.randomness import Purpose, Stream
-from rdcs.model.splines import interval_windows
+from rdcs.model.chips.randomness import Purpose, Stream
+from rdcs.model.signals.bases import Basis
+from rdcs.model.signals.splines import interval_windows
 
 
 def random_coefficients(intervals: int, size: int, sparsity: int, seed: int) -> np.ndarray:

@@ -52,10 +52,10 @@ def difference_keys(score: str) -> list[str]:
     return [f"{stem}_diff{end}{unit}" for end in ("", "_low", "_high")]
 
 
-def summarize(rows: Sequence[Row], grid: Grid, own_scores: Collection[str]) -> list[dict[str, str | float | None]]:
+def summarize(rows: Sequence[Row], grid: Grid, extra_scores: Collection[str]) -> list[dict[str, str | float | None]]:
     """For each cell: its trials, the mean of each score over seeds and inputs, and its lead over its race's first."""
-    scores = [score for score in dict.fromkeys([*SCORES, *own_scores]) if values(rows, score)]
-    raced = [score for score in scores if grid.axes and score in ("snr_db", "zimtohrli_mos", *own_scores)]
+    scores = [score for score in dict.fromkeys([*SCORES, *extra_scores]) if values(rows, score)]
+    raced = [score for score in scores if grid.axes and score in ("snr_db", "zimtohrli_mos", *extra_scores)]
     conditions = [name for name in grid.axes if name not in _entries(grid)]
     cells = grouped(rows, grid.axes)
     firsts = [part for _, part in grouped(rows, conditions).items()]
@@ -68,15 +68,15 @@ def summarize(rows: Sequence[Row], grid: Grid, own_scores: Collection[str]) -> l
     def first_of(row: Row) -> list[Row]:
         """A setting that has no effect on one of two cells does not part them."""
         rival = next(
-            own
-            for own, *_ in firsts
-            if all(own[name] == row[name] for name in conditions if name not in idle(own) | idle(row))
+            leader
+            for leader, *_ in firsts
+            if all(leader[name] == row[name] for name in conditions if name not in idle(leader) | idle(row))
         )
         return cells[tuple(rival[name] for name in grid.axes)]
 
     summary: list[dict[str, str | float | None]] = []
     for key, members in cells.items():
-        means = {score: fmean(found) if (found := values(members, score)) else None for score in scores}
+        means = {score: fmean(numbers) if (numbers := values(members, score)) else None for score in scores}
         times = {name: means.pop(name) for name in TIMES if name in means}
         cell: dict[str, str | float | None] = {
             **dict(zip(grid.axes, key, strict=True)),

@@ -17,11 +17,11 @@ from rdcs.files.atomic import writing
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import AudioWriter
 from rdcs.jobs.scoring import Scorers, scores_afterwards
-from rdcs.model.audio import excerpt, mix_down
-from rdcs.model.bases import basis
 from rdcs.model.measurements import Header, Measurements
-from rdcs.model.speakers import Layout
-from rdcs.model.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
+from rdcs.model.signals.audio import excerpt, mix_down
+from rdcs.model.signals.bases import basis
+from rdcs.model.signals.speakers import Layout
+from rdcs.model.signals.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
 from rdcs.recovery.output.correction import correct
 from rdcs.recovery.pipeline import Decoder
 from rdcs.running.tasks import Record
@@ -50,7 +50,7 @@ def _warm_up(method: str, solver: str) -> None:
     list(Decoder(taken, Recovery(method=method, solver=solver)).coefficients(pool))
 
 
-def run_trial(trial: Trial, perceptual: bool, own_scores: Scorers, keep: str | None) -> Record:
+def run_trial(trial: Trial, perceptual: bool, extra_scores: Scorers, keep: str | None) -> Record:
     """The scores of one trial. Its sound is written to `keep`."""
     cell = trial.cell
     path = trial.source.path
@@ -68,7 +68,7 @@ def run_trial(trial: Trial, perceptual: bool, own_scores: Scorers, keep: str | N
 
         if cell.signal is None:
             assert path is not None
-            scores = _audio_trial(trial, path, pool, recover, perceptual, own_scores, keep)
+            scores = _audio_trial(trial, path, pool, recover, perceptual, extra_scores, keep)
         else:
             scores = _sparse_trial(trial, cell.signal, path, recover)
     if "error" in scores:
@@ -77,7 +77,7 @@ def run_trial(trial: Trial, perceptual: bool, own_scores: Scorers, keep: str | N
 
 
 def _audio_trial(
-    trial: Trial, path: str, pool: Threads, recover: _Recover, perceptual: bool, own_scores: Scorers, keep: str | None
+    trial: Trial, path: str, pool: Threads, recover: _Recover, perceptual: bool, extra_scores: Scorers, keep: str | None
 ) -> Record:
     settings = trial.cell.acquisition
     with open_audio(path) as audio:
@@ -107,7 +107,7 @@ def _audio_trial(
         "mse": scores.mse,
         "zimtohrli_mos": scores.zimtohrli_mos,
         **scores_afterwards(
-            own_scores, np.hstack(blocks), np.hstack(estimate), header.sample_rate, "the trial is kept"
+            extra_scores, np.hstack(blocks), np.hstack(estimate), header.sample_rate, "the trial is kept"
         ),
         **(
             {"ratio": header.ratio, "branches": header.branches}

@@ -10,18 +10,18 @@ import rdcs
 from rdcs.calibration.findings import findings
 from rdcs.calibration.probe import white_probe
 from rdcs.settings.config import shipped
-from tests.bench import FLAWS, Device
+from tests.bench import IMPAIRMENTS, Device
 from tests.support import music, snr
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PROBE = white_probe(24000, 48000, 72000, 0.5, 0)
 GUITAR = soundfile.read(shipped("samples") / "guitar.flac", frames=35_000)[0].mean(axis=1)
-ALL = FLAWS["all of these"]
+ALL = IMPAIRMENTS["all of these"]
 BANK, ONE, FOUR = {"chips": "wht", "interval": 32}, {"chips": "lfsr"}, {"chips": "lfsr", "mixers": 4}
 
 
-def calibrated(device, **flaws):
-    return rdcs.calibrate(PROBE, 48000, device.capture(PROBE, 48000, late=0.0123, **flaws))
+def calibrated(device, **impairments):
+    return rdcs.calibrate(PROBE, 48000, device.capture(PROBE, 48000, late=0.0123, **impairments))
 
 
 def score(taken, **settings):
@@ -38,7 +38,7 @@ def test_every_flaw_at_once_is_named_and_undone(design, most_db):
     assert found["feed_through_db"] == pytest.approx(20 * np.log10(0.02), abs=1.5)
     assert found["reset_ns"] == pytest.approx(0.25e9 / 24000, rel=0.3)
     assert found["unexplained_db"] < -35 and not found["warnings"]
-    perfect, flawed = (device.capture(GUITAR, 44100, late=0.02, **own) for own in ({}, ALL))
+    perfect, flawed = (device.capture(GUITAR, 44100, late=0.02, **changes) for changes in ({}, ALL))
     assert score(flawed) + 5 < score(flawed, calibration=calibration) > score(perfect) - most_db
 
 
@@ -63,14 +63,14 @@ def test_the_first_chip_and_the_largest_drift_are_found(design, phase, ppm):
 
 
 def test_a_band_that_a_filter_removed_is_named_and_stays_quiet():
-    device, flaws = Device(**BANK), {"low_pass": 1500, "noise": 0.003}
+    device, impairments = Device(**BANK), {"low_pass": 1500, "noise": 0.003}
     with pytest.warns(UserWarning, match="a filter has removed"):
-        calibration = calibrated(device, **flaws)
+        calibration = calibrated(device, **impairments)
     ((low, high),) = findings(calibration)["lost_hz"]
     assert (low, high) == pytest.approx((1500 * 99**0.25, 12000), rel=0.03)
-    sound = rdcs.reconstruct(device.capture(GUITAR, 44100, **flaws), calibration=calibration).audio[:34000, 0]
+    sound = rdcs.reconstruct(device.capture(GUITAR, 44100, **impairments), calibration=calibration).audio[:34000, 0]
     above = np.fft.rfftfreq(len(sound), 1 / 44100) > 7000
-    ours, theirs = (np.sum(np.abs(np.fft.rfft(own)[above]) ** 2) for own in (sound, GUITAR[:34000]))
+    ours, theirs = (np.sum(np.abs(np.fft.rfft(changes)[above]) ** 2) for changes in (sound, GUITAR[:34000]))
     assert ours < 3 * theirs
 
 
@@ -92,13 +92,13 @@ def test_a_whole_calibration_survives_its_file(cli):
     shown = cli("calibrate", "probe.wav", "probe.npz", "-o", "device.npz", "--plot", "device.svg").out
     assert all(words in shown for words in ("-3 dB at 30 Hz", "ns of each reading", "worst branch"))
     in_memory = rdcs.calibrate(probe, rate, taken)
-    kept, fresh = (rdcs.reconstruct(taken, calibration=own) for own in ("device.npz", in_memory))
+    kept, fresh = (rdcs.reconstruct(taken, calibration=changes) for changes in ("device.npz", in_memory))
     assert snr(fresh.audio, kept.audio) > 100
 
 
 @pytest.mark.parametrize("chips", ["scrambled", "lfsr"])
 def test_a_calibration_of_format_1_means_what_it_meant(chips):
-    flaws = {"gain_error": 0.1, "offset": 0.02, "leak": 2}
-    taken = rdcs.measure(music(0.05, 8000, 1), 8000, chips=chips, interval=32, **flaws)
+    impairments = {"gain_error": 0.1, "offset": 0.02, "leak": 2}
+    taken = rdcs.measure(music(0.05, 8000, 1), 8000, chips=chips, interval=32, **impairments)
     found = rdcs.reconstruct(taken, calibration=FIXTURES / f"calibration1-{chips}.npz", tol=1e-6, max_iter=50000)
     assert snr(np.load(FIXTURES / f"calibration1-{chips}.npy"), found.audio) > 60

@@ -50,10 +50,10 @@ def test_it_finds_every_branch_and_the_delay(delay):
     ids=str,
 )
 def test_calibrated_recovery_is_that_of_a_perfect_device(design):
-    design, flaws = {"interval": 256, "seed": 3, **design}, {"gain_error": 0.1, "offset": 0.02, "leak": 2}
+    design, impairments = {"interval": 256, "seed": 3, **design}, {"gain_error": 0.1, "offset": 0.02, "leak": 2}
     probe = np.random.default_rng(0).normal(0, 0.2, (44100, 2))
-    found = rdcs.calibrate(probe[33:], 44100, rdcs.measure(probe[:40000], 44100, noise=0.001, **design, **flaws))
-    perfect, flawed = (rdcs.measure(GUITAR, 44100, **design, **own) for own in ({}, flaws))
+    found = rdcs.calibrate(probe[33:], 44100, rdcs.measure(probe[:40000], 44100, noise=0.001, **design, **impairments))
+    perfect, flawed = (rdcs.measure(GUITAR, 44100, **design, **changes) for changes in ({}, impairments))
 
     def score(taken, **settings):
         return rdcs.compare(GUITAR, rdcs.reconstruct(taken, **settings).audio, 44100, taken).snr_db
@@ -84,11 +84,13 @@ def test_dead_and_inverted_branches_are_named_drawn_and_mended(cli):
 
 
 def test_a_dead_branch_does_not_part_two_channels():
-    probe, flaws = np.random.default_rng(0).normal(0, 0.2, 44100), {"interval": 256, "gain_error": 0.1}
-    probed, taken = (rdcs.measure(own, 44100, **flaws) for own in (np.stack([probe, probe], axis=1), GUITAR))
+    probe, impairments = np.random.default_rng(0).normal(0, 0.2, 44100), {"interval": 256, "gain_error": 0.1}
+    probed, taken = (
+        rdcs.measure(changes, 44100, **impairments) for changes in (np.stack([probe, probe], axis=1), GUITAR)
+    )
     whole = rdcs.reconstruct(taken, method="joint", calibration=rdcs.calibrate(probe, 44100, probed))
-    for own in (probed, taken):
-        own.y[:, 1, 120] = 0.25
+    for changes in (probed, taken):
+        changes.y[:, 1, 120] = 0.25
     with pytest.warns(UserWarning, match="120 of channel 1"):
         found = rdcs.calibrate(probe, 44100, probed)
     assert (

@@ -23,7 +23,7 @@ ROWS = np.random.default_rng(0).normal(0, 0.3, (40, 2)).round(3)
 
 
 def capture(taken, y=None, chips=None, **settings):
-    each = taken.header.interval // taken.header.branches if taken.design.running else None
+    each = taken.header.interval // taken.header.branches if taken.design.free_running else None
     y, chips = taken.y if y is None else y, taken.chips if chips is None else chips
     return rdcs.assemble(y, chips, taken.header.rate, chips_per_reading=each, **settings)
 

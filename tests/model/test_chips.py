@@ -6,9 +6,9 @@ from scipy.linalg import hadamard
 from scipy.stats import kstest
 
 import rdcs
-from rdcs.model.randomness import Purpose, Stream
-from rdcs.model.splines import cross_correlation
-from rdcs.model.walsh import level_counts, level_sizes, walsh_rows
+from rdcs.model.chips.randomness import Purpose, Stream
+from rdcs.model.chips.walsh import level_counts, level_sizes, walsh_rows
+from rdcs.model.signals.splines import cross_correlation
 
 
 def chips(family, channels=2, **settings):

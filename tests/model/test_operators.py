@@ -7,8 +7,8 @@ import pytest
 import pywt
 import scipy.fft
 
-from rdcs.model import splines
-from rdcs.model.bases import basis
+from rdcs.model.signals import splines
+from rdcs.model.signals.bases import basis
 from rdcs.recovery.by_interval.theta import sensing_matrix
 from tests.support import adjoint, integrate, scipy_bspline
 

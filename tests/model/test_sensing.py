@@ -6,14 +6,14 @@ from scipy.sparse.linalg import lsqr
 
 import rdcs
 from rdcs.model.sensing.kernel import MARGIN, Kernel
-from rdcs.model.splines import CorrectionMatrix, cross_correlation, interval_windows, overhang, wrap_edges
+from rdcs.model.signals.splines import CorrectionMatrix, cross_correlation, interval_windows, overhang, wrap_edges
 from tests import bench
 from tests.support import adjoint, music, snr
 
 RNG = np.random.default_rng(0)
 AUDIO = music(0.1, 8000)
 PROBE = np.fft.irfft(np.fft.rfft(RNG.normal(0, 0.2, 16000))[:7000], 16000)
-FLAWS = {"gain_error": 0.1, "offset": 0.01, "leak": 2}
+IMPAIRMENTS = {"gain_error": 0.1, "offset": 0.01, "leak": 2}
 DESIGNS = [
     *(
         {"chips": chips, "kernel_degree": degree}
@@ -44,24 +44,28 @@ def read(s, audio, rate):
 
 
 @pytest.mark.parametrize("design", DESIGNS, ids=named)
-@pytest.mark.parametrize("flaws", [{}, FLAWS], ids=["perfect", "calibrated"])
-def test_it_has_an_adjoint_and_reads_what_acquisition_does(design, flaws):
-    design = {"interval": 64, **design, **flaws}
-    calibration = rdcs.calibrate(PROBE, 8000, rdcs.measure(np.c_[PROBE, PROBE], 8000, **design)) if flaws else None
+@pytest.mark.parametrize("impairments", [{}, IMPAIRMENTS], ids=["perfect", "calibrated"])
+def test_it_has_an_adjoint_and_reads_what_acquisition_does(design, impairments):
+    design = {"interval": 64, **design, **impairments}
+    calibration = (
+        rdcs.calibrate(PROBE, 8000, rdcs.measure(np.c_[PROBE, PROBE], 8000, **design)) if impairments else None
+    )
     s = rdcs.sensing(rdcs.measure(AUDIO, 8000, **design), calibration=calibration)
     assert passes_the_dot_test(s)
-    exact = not flaws and not design.get("kernel_degree")  # a cut kernel is known only through the spline
+    exact = not impairments and not design.get("kernel_degree")  # a cut kernel is known only through the spline
     assert snr(s.y, read(s, AUDIO, 8000)) > (120 if exact else 40)
 
 
 @pytest.mark.parametrize("design", [{"chips": "wht", "interval": 16}, {"chips": "lfsr", "mixers": 2}], ids=named)
 def test_so_does_the_whole_response_of_a_bench(design):
-    flaws = {name: value for name, value in bench.FLAWS["all of these"].items() if name != "drift"} | {"low_pass": 3000}
+    impairments = {name: value for name, value in bench.IMPAIRMENTS["all of these"].items() if name != "drift"} | {
+        "low_pass": 3000
+    }
     device = bench.Device(8000, **design)
     sound = music(0.3, 8000, 1)[:, 0]
     s = rdcs.sensing(
-        device.capture(sound, 8000, **flaws),
-        calibration=rdcs.calibrate(PROBE, 8000, device.capture(PROBE, 8000, **flaws)),
+        device.capture(sound, 8000, **impairments),
+        calibration=rdcs.calibrate(PROBE, 8000, device.capture(PROBE, 8000, **impairments)),
     )
     assert passes_the_dot_test(s)
     assert snr(s.y[:-1], read(s, sound, 8000)[:-1]) > 20

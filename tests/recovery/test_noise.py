@@ -13,7 +13,7 @@ AUDIO = soundfile.read(shipped("samples") / "ensemble.flac", frames=66150)[0].me
 
 def anonymous(taken, **settings):
     """As a capture, which says nothing of its noise."""
-    running = {"chips_per_reading": 2} if taken.design.running else {}
+    running = {"chips_per_reading": 2} if taken.design.free_running else {}
     return rdcs.assemble(taken.y, taken.chips, 24000, sample_rate=44100, frames=len(AUDIO), **running, **settings)
 
 

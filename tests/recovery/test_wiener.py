@@ -68,7 +68,7 @@ def test_whitened_rows_give_the_least_norm_solution(design, clipped):
     rows = rows_of(piece.device, 0, 0, 3).without(unknown)
     found = rows.adjoint(rows.whiten(block.apply(x) + 5 * unknown))
     for k, kept in enumerate(~unknown):
-        matrix = (block.matrix if piece.device.repeats else block.dense(k))[kept].astype(float)
+        matrix = (block.matrix if piece.device.periodic else block.dense(k))[kept].astype(float)
         np.testing.assert_allclose(found[k], np.linalg.pinv(matrix, 1e-6) @ matrix @ x[k], atol=1e-4)
     assert adjoint(rows.apply, rows.adjoint, x.shape, 1e-8)
 

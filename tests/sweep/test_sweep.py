@@ -7,7 +7,7 @@ import pytest
 import scipy.fft
 
 import rdcs
-from rdcs.model.bases import basis
+from rdcs.model.signals.bases import basis
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import read_grid
 from tests.support import SMALL_SWEEP, on_terminal, rows, snr

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from rdcs.model.speakers import Arrangement
+from rdcs.model.signals.speakers import Arrangement
 
 
 class Unreadable(Exception):

@@ -57,7 +57,7 @@ class Gaps:
                 for start in range(0, length * fits, _SILENCE):
                     yield np.zeros((len(held[0]), min(_SILENCE, length - start)))
                 written += length * fits
-                before = deque((own + length for own in before), _WINDOW)
+                before = deque((value + length for value in before), _WINDOW)
             before.append(after.popleft())
             piece = max(1, held[0].shape[1])
             written += held[0].shape[1]
@@ -67,8 +67,8 @@ class Gaps:
         fates = {"silence was put there, so later sound keeps its time": self.filled}
         fates["that is too long to fill, so later sound comes early"] = self._unfilled
         return [
-            f"its time stamps have {len(gaps)} gap{'s' * (len(gaps) > 1)}, {sum(own for _, own in gaps):.3g} s in all "
-            f"and the first at {gaps[0][0]:.3f} s; {fate}"
+            f"its time stamps have {len(gaps)} gap{'s' * (len(gaps) > 1)}, "
+            f"{sum(length for _, length in gaps):.3g} s in all and the first at {gaps[0][0]:.3f} s; {fate}"
             for fate, gaps in fates.items()
             if gaps
         ]

@@ -15,7 +15,7 @@ from rdcs.files.decoders.gaps import Gaps
 from rdcs.files.headers.apple import stored_speakers
 from rdcs.files.headers.mended import DAMAGED, Mended
 from rdcs.files.overlay import Overlay
-from rdcs.model.speakers import Arrangement
+from rdcs.model.signals.speakers import Arrangement
 
 # Containers that hold their own sound. Playlists and scripts (concat, hls, dash) name other files, and are left out.
 _COUNTED = ("mov", "wv", "flac", "ape", "tta", "tak", "nistsphere", "dsf")  # these state their exact length
@@ -118,7 +118,7 @@ class PyAv:
         if layout.name.endswith(" channels"):
             return Arrangement()
         by_ffmpeg = self._kind == "mov" and self._container.metadata.get("encoder", "").startswith("Lavf")
-        return stored_speakers([own.name for own in layout.channels], by_ffmpeg)
+        return stored_speakers([channel.name for channel in layout.channels], by_ffmpeg)
 
     @contextmanager
     def _errors(self) -> Iterator[list[str]]:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from rdcs.files.headers.chunks import Chunked, Syntax
 from rdcs.files.headers.mended import Mended
-from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
+from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
 
 BITMAP, B_FORMAT = 1, 107  # kinds of layout
 _DESCRIBED = 0

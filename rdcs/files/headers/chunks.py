@@ -90,10 +90,10 @@ class Chunked:
         """Where audio of unknown length ends: at the first of any chunks that lead exactly to the file's end."""
         end = size_of(self._file)
         first = max(self.body, end - _TAIL_BYTES)
-        for found in _TRAILERS.finditer(read_at(self._file, first, _TAIL_BYTES)):
-            chunks = self._chunks(first + found.start())
+        for match in _TRAILERS.finditer(read_at(self._file, first, _TAIL_BYTES)):
+            chunks = self._chunks(first + match.start())
             if any(size and 0 <= end - body - size < self._syntax.align for _, body, size in chunks):
-                return first + found.start()
+                return first + match.start()
         return end
 
     def samples(self) -> tuple[int, int, str | None]:

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from rdcs.files.headers.mended import Mended
 from rdcs.files.inputs import read_at
-from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
+from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
 
 MASK_TAG = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
 IMPLIED_MASKS = {3: 0x7, 4: 0x33, 5: 0x607, 6: 0x60F, 7: 0x70F, 8: 0x63F}  # without that tag
@@ -19,8 +19,8 @@ def _tagged_mask(file: BinaryIO, position: int) -> int | None:
         size = int.from_bytes(header[1:])
         if header[0] & 0x7F == _COMMENTS:
             comments = file.read(size)
-            if found := re.search(b"(....)" + MASK_TAG + b"=0x", comments, re.IGNORECASE | re.DOTALL):
-                digits = comments[found.end() : found.end(1) + int.from_bytes(found[1], "little")]
+            if match := re.search(b"(....)" + MASK_TAG + b"=0x", comments, re.IGNORECASE | re.DOTALL):
+                digits = comments[match.end() : match.end(1) + int.from_bytes(match[1], "little")]
                 return int(digits, 16) % 2 ** len(SPEAKERS) if re.fullmatch(rb"[\da-fA-F]{1,16}", digits) else None
         if header[0] & 0x80:
             break

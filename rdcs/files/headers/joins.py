@@ -72,8 +72,8 @@ def _stated_end(file: BinaryIO, kind: _Kind, start: int) -> int:
 
 def _header_bytes(file: BinaryIO, start: int) -> int:
     """Of a file of chunks, up to its samples."""
-    found = re.search(rb"data\xf3\xac.{18}|data....|SSND.{12}", read_at(file, start, _MOST_HEADER_BYTES), re.DOTALL)
-    return found.end() if found else 0
+    match = re.search(rb"data\xf3\xac.{18}|data....|SSND.{12}", read_at(file, start, _MOST_HEADER_BYTES), re.DOTALL)
+    return match.end() if match else 0
 
 
 def _next_part(file: BinaryIO, start: int) -> int | None:
@@ -108,6 +108,6 @@ def _next_part(file: BinaryIO, start: int) -> int | None:
 def part_starts(file: BinaryIO) -> list[int]:
     """Where each part begins. Most files have one."""
     starts = [0]
-    while (found := _next_part(file, starts[-1])) is not None:
-        starts.append(found)
+    while (following := _next_part(file, starts[-1])) is not None:
+        starts.append(following)
     return starts

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 
 from rdcs.files.inputs import read_at, size_of
-from rdcs.model.speakers import Arrangement
+from rdcs.model.signals.speakers import Arrangement
 
 UNFINISHED = (
     "the header gives less audio than the file holds, as when a recorder stops before it closes the file; "

@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 from rdcs.files.headers.mended import DAMAGED, Mended, ends_at
 from rdcs.files.inputs import read_at, size_of
-from rdcs.model.speakers import Arrangement
+from rdcs.model.signals.speakers import Arrangement
 
 _ORDERS = {
     3: "FL FC FR",
@@ -53,7 +53,9 @@ def _pages(file: BinaryIO, position: int) -> Iterator[_Page]:
 
 def opening_bytes(file: BinaryIO, start: int) -> int:
     """Those of the first pages of the streams that play together."""
-    return max((page.end - start for page in takewhile(lambda own: own.flags & _FIRST, _pages(file, start))), default=0)
+    return max(
+        (page.end - start for page in takewhile(lambda opening: opening.flags & _FIRST, _pages(file, start))), default=0
+    )
 
 
 def _fault(file: BinaryIO, first: _Page) -> str | None:

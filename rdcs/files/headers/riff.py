@@ -9,7 +9,7 @@ from rdcs.files.headers.chunks import Chunked, Syntax
 from rdcs.files.headers.mended import Mended
 from rdcs.files.inputs import read_at
 from rdcs.files.wav import AMBISONIC_GUID, EXTENSIBLE, wav_header
-from rdcs.model.speakers import SPEAKERS, Arrangement, Layout
+from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
 
 _SYNTAX = {
     **dict.fromkeys((b"RIFF", b"RF64", b"BW64"), Syntax("little", b"data")),

@@ -42,9 +42,9 @@ def split_name(name: str) -> tuple[str, str | None]:
 
 
 def _from_sheet(sheet: Sheet, request: Request) -> Table:
-    layout, doubts = infer(sheet, request)
+    layout, warnings = infer(sheet, request)
     table = read(sheet, layout, request)
-    table.warnings += doubts
+    table.warnings += warnings
     return table
 
 
@@ -60,11 +60,11 @@ def _from_array(array: np.ndarray, request: Request) -> Table:
 
 def _from_workbook(file: BinaryIO, role: str, request: Request) -> Table:
     with in_workbook(file, request.stated.skip_lines or 0, request.stated.last_line) as sheets:
-        found = {name: about for name, sheet in sheets.items() if (about := sheet.description()) is not None}
-        picked, columns = parted(found, request.columns)
-        if picked and not columns and len(found) == 1 and picked.lower() not in map(str.lower, sheets):
+        descriptions = {name: about for name, sheet in sheets.items() if (about := sheet.description()) is not None}
+        picked, columns = parted(descriptions, request.columns)
+        if picked and not columns and len(descriptions) == 1 and picked.lower() not in map(str.lower, sheets):
             picked, columns = None, picked  # headings, where there is no sheet to choose
-        name = choose(found, picked, role, "sheet", request.name)
+        name = choose(descriptions, picked, role, "sheet", request.name)
         table = _from_sheet(sheets[name], replace(request, name=f"{request.name}:{name}", columns=columns))
         table.notes[:0] = [f"read the sheet {name}"] * (len(sheets) > 1)
         return table
@@ -91,9 +91,9 @@ def _read(file: BinaryIO, role: str, request: Request) -> Table:
         stated = request.stated
         return _from_sheet(Text(read_at(file, 0, size_of(file)), stated.skip_lines or 0, stated.last_line), request)
     with container(file) as arrays:
-        found = {name: str(own.shape) * (prod(own.shape) > 1) for name, own in arrays.items()}
-        picked, columns = parted(found, request.columns)
-        name = choose(found, picked, role, "variable", request.name)
+        descriptions = {name: str(variable.shape) * (prod(variable.shape) > 1) for name, variable in arrays.items()}
+        picked, columns = parted(descriptions, request.columns)
+        name = choose(descriptions, picked, role, "variable", request.name)
         check_values(arrays[name].shape)
         table = _from_array(arrays[name].load(), replace(request, columns=columns))
         table.notes += [f"read the variable {name}"] * (name not in (role, picked))

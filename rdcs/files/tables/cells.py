@@ -33,8 +33,8 @@ def _bare(cell: str) -> str:
 def _in_radix(cell: Cell, radix: int) -> float | None:
     text = _bare(cell).lower() if isinstance(cell, str) else f"{cell:.15g}"
     prefix, suffix = {2: ("0b|%|\\d*'b", "b"), 8: ("0o|\\d*'o", "o"), 16: ("0x|[$#]|&h|\\d*'h", "h")}[radix]
-    found = re.fullmatch(rf"(-?)(?:{prefix})?([{'0123456789abcdef'[:radix]}]{{1,52}}){suffix}?", text)
-    return float(int(found[1] + found[2], radix)) if found else None
+    match = re.fullmatch(rf"(-?)(?:{prefix})?([{'0123456789abcdef'[:radix]}]{{1,52}}){suffix}?", text)
+    return float(int(match[1] + match[2], radix)) if match else None
 
 
 @lru_cache(1 << 14)

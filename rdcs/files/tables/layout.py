@@ -74,7 +74,10 @@ class Layout:
         """`columns` are those that were kept in the end."""
         parts = [f"{unit}s {self.first}-{self.last}", f"column{'s' * (len(columns) > 1)} {numbered(columns)}"]
         if self.separator and self.width > 1:
-            parts.append("separated by " + " or ".join(_SEPARATORS.get(own, repr(own)) for own in self.separator))
+            parts.append(
+                "separated by "
+                + " or ".join(_SEPARATORS.get(character, repr(character)) for character in self.separator)
+            )
         if self.radix != 10:
             parts.append(f"radix {self.radix}")
         elif self.separator:
@@ -98,11 +101,11 @@ def pick_columns(wanted: str, headings: Sequence[Sequence[Cell]], width: int) ->
             return int(word) - 1 if 0 < int(word) <= width else None
         for spelling in (str, str.casefold):
             for row in names:
-                found = [at for at, name in enumerate(row) if name and spelling(name) == spelling(word.strip())]
-                if len(found) > 1:
-                    raise RdcsError(f"the columns {numbered(found)} are all headed {word}; give the number of one")
-                if found:
-                    return found[0]
+                matches = [at for at, name in enumerate(row) if name and spelling(name) == spelling(word.strip())]
+                if len(matches) > 1:
+                    raise RdcsError(f"the columns {numbered(matches)} are all headed {word}; give the number of one")
+                if matches:
+                    return matches[0]
         return None
 
     def places(item: str) -> Sequence[int]:

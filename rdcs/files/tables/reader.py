@@ -87,15 +87,15 @@ def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
         if cells is None or cells in headings or (not cells and unit == "line" and layout.width > 1):
             filled += 1
             continue
-        own = cells[run] if in_order else [cells[at] for at in layout.columns if at < len(cells)]
-        found = plain_numbers(own, mark) if radix == 10 and len(own) == count else None
-        if found is None:
+        chosen = cells[run] if in_order else [cells[at] for at in layout.columns if at < len(cells)]
+        parsed = plain_numbers(chosen, mark) if radix == 10 and len(chosen) == count else None
+        if parsed is None:
             tried = [number(cells[at], mark, radix) if at < len(cells) else None for at in layout.columns]
             if None in tried:
                 raise _refusal(row, layout.columns[tried.index(None)], layout, unit, request)
-            found = [value for value in tried if value is not None]
-        if max(map(abs, found)) >= LARGEST:
-            raise _refusal(row, layout.columns[np.argmax(np.abs(found))], layout, unit, request)
+            parsed = [value for value in tried if value is not None]
+        if max(map(abs, parsed)) >= LARGEST:
+            raise _refusal(row, layout.columns[np.argmax(np.abs(parsed))], layout, unit, request)
         if layout.bare or len(cells) > layout.width:
             for column in (*layout.bare, *range(layout.width, len(cells))):
                 if column < len(cells) and number(cells[column], mark, radix) is not None:
@@ -107,7 +107,7 @@ def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
             times.append(time)
             numbers.append(row.number)
         example = example or cells
-        values.extend(found)
+        values.extend(parsed)
         check_values((len(values),))
 
     table = Table(np.frombuffer(values).reshape(-1, count), exact=bool(request.columns))

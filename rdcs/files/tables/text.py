@@ -85,7 +85,7 @@ class Text:
         self.ends = sorted({*_some(top), *_some(bottom)})
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        return enumerate((found[0].rstrip("\n") for found in re.finditer(r".*\n|.+", self._text)), start=1)
+        return enumerate((line[0].rstrip("\n") for line in re.finditer(r".*\n|.+", self._text)), start=1)
 
     def _lines_backwards(self) -> Iterator[tuple[int, str]]:
         stop = len(self._text.rstrip())

@@ -53,7 +53,7 @@ def read_npy(file: BinaryIO) -> np.ndarray:
 def in_npz(file: BinaryIO) -> Iterator[dict[str, Variable]]:
     archive = NpzReader(file)
     arrays = (archive[name] for name in archive.plain_names())
-    yield {own.name: Variable(own.shape, own.whole) for own in arrays if own.dtype.kind in _NUMERIC}
+    yield {array.name: Variable(array.shape, array.whole) for array in arrays if array.dtype.kind in _NUMERIC}
 
 
 def _elements(file: BinaryIO) -> Iterator[tuple[int, int]]:
@@ -91,9 +91,9 @@ def _members(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Varia
         yield name, Variable(value.shape, partial(np.asarray, value))
     elif isinstance(value, np.ndarray) and value.dtype.hasobject and depth < _MOST_DEPTH:
         for index, item in enumerate(value.ravel("F")[:_MOST_MEMBERS], start=1):
-            own = f"{name}({index})" if value.size > 1 else name
+            member = f"{name}({index})" if value.size > 1 else name
             for field in value.dtype.names or [None]:
-                yield from _members(f"{own}.{field}" if field else own, item[field] if field else item, depth + 1)
+                yield from _members(f"{member}.{field}" if field else member, item[field] if field else item, depth + 1)
 
 
 @contextmanager
@@ -117,14 +117,14 @@ def in_mat(file: BinaryIO, wanted: str) -> Iterator[dict[str, Variable]]:
         with suppress(TypeError):  # which SciPy raises for a string, a table and any other object
             head = alone(start, min(stop, start + _MOST_NAMING) if start else stop)
             listed |= {name: (shape, kind, (start, stop)) for name, shape, kind in whosmat(head) if name[:2] != "__"}
-    found = {}
+    variables = {}
     root = re.split(r"[.(:]", wanted)[0]
     for name, (shape, kind, place) in listed.items():
         if kind.startswith((*_MATLAB_NUMERIC, "sparse")):
-            found[name] = Variable(shape, lambda name=name, place=place: loaded(name, place)[name].load())  # type: ignore[misc]
+            variables[name] = Variable(shape, lambda name=name, place=place: loaded(name, place)[name].load())  # type: ignore[misc]
         elif kind in ("struct", "cell", "object") and (name == root or root not in listed):
-            found |= loaded(name, place)
-    yield found
+            variables |= loaded(name, place)
+    yield variables
 
 
 def _sparse(group: Any) -> Variable:
@@ -159,7 +159,7 @@ def in_hdf5(file: BinaryIO) -> Iterator[dict[str, Variable]]:
     import h5py
 
     matlab = read_at(file, 0, 6) == b"MATLAB"
-    found: dict[str, Variable] = {}
+    variables: dict[str, Variable] = {}
     visits = count()
 
     def visit(name: str, item: Any, depth: int) -> None:
@@ -173,7 +173,7 @@ def in_hdf5(file: BinaryIO) -> Iterator[dict[str, Variable]]:
         ):
             return
         if "MATLAB_sparse" in item.attrs:
-            found[name] = _sparse(item)
+            variables[name] = _sparse(item)
         elif isinstance(item, h5py.Group):
             for key in item:  # no link is followed, so none to another file
                 if not key.startswith("#") and isinstance(item.get(key, getlink=True), h5py.HardLink):
@@ -185,8 +185,8 @@ def in_hdf5(file: BinaryIO) -> Iterator[dict[str, Variable]]:
                 if reference:
                     visit(f"{name}({index})" if item.size > 1 else name, root[reference], depth + 1)
         elif item.dtype.kind in _NUMERIC and kind.startswith(_MATLAB_NUMERIC):
-            found[name] = Variable(item.shape[:: -1 if matlab else 1], partial(_stored, root, item.name, matlab))
+            variables[name] = Variable(item.shape[:: -1 if matlab else 1], partial(_stored, root, item.name, matlab))
 
     with h5py.File(file, "r") as root:
         visit("", root, 0)
-        yield found
+        yield variables

@@ -9,8 +9,8 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from rdcs.common.streams import spans
+from rdcs.model.chips.walsh import scrambled_rows, walsh_rows
 from rdcs.model.sensing.operators import Operator, precision
-from rdcs.model.walsh import scrambled_rows, walsh_rows
 
 _FACTOR_BITS = 6  # the largest Hadamard matrix that is applied as it stands has 2^6 rows
 _DENSE_ENTRIES = 1 << 15  # up to so many, a product is faster than a transform and a choice of its rows

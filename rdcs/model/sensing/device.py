@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from rdcs.model.calibration import Calibration, by_reading
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
+from rdcs.model.device.calibration import Calibration, by_reading
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.sensing.kernel import Kernel
@@ -29,11 +29,11 @@ class Device:
     ) -> None:
         if calibration:
             calibration.check_serves(header, design)
-            design = design.shifted(0 if design.running else calibration.phase)
+            design = design.shifted(0 if design.free_running else calibration.phase)
         self.header = header
         self._design = design
         self.calibration = calibration
-        self.repeats = design.periodic  # whether all intervals share a block
+        self.periodic = self.repeats = design.periodic  # whether all intervals share a block; `repeats` was released
         self.alive = np.ones((header.channels, header.branches), bool) if held is None else ~held
         if calibration:
             self.alive &= ~by_reading(calibration.dead, self.header)
@@ -44,7 +44,7 @@ class Device:
 
     def blocks(self, channel: int, start: int, stop: int) -> Bank | Runs:
         """Those of these intervals."""
-        return self.shared(channel) if self.repeats else self.runs(channel, start, stop)
+        return self.shared(channel) if self.periodic else self.runs(channel, start, stop)
 
     def _shared(self, channel: int) -> Bank:
         """The block of every interval, where the chips repeat."""
@@ -63,15 +63,15 @@ class Device:
         """The signal and the pattern of each calibrated term that is `constant`, or of each that is not."""
         calibration = self.calibration
         assert calibration
-        left = np.exp(-by_reading(calibration.leak, self.header)[channel, :, None] * waveforms.waits)
-        left *= by_reading(calibration.gain, self.header)[channel, :, None]
+        decay = np.exp(-by_reading(calibration.leak, self.header)[channel, :, None] * waveforms.waits)
+        decay *= by_reading(calibration.gain, self.header)[channel, :, None]
         if not constant:
-            yield "integral", nominal(waveforms) * left
+            yield "integral", nominal(waveforms) * decay
         if calibration.response is not None:
             response = by_reading(calibration.response, self.header)[channel]
             for term, shares in zip(TERMS.values(), response.T, strict=True):
                 if shares.any() and (term.signal == "one") == constant:
-                    yield term.signal, term.pattern(waveforms) * (left * shares[:, None])
+                    yield term.signal, term.pattern(waveforms) * (decay * shares[:, None])
 
     def runs(self, channel: int, start: int, stop: int) -> Runs:
         """Any blocks can be given so. It pays where readings are short, and their Gram matrix is then banded."""

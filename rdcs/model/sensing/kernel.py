@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rdcs.model.sensing.operators import precision
-from rdcs.model.splines import CorrectionMatrix, impulse_response, overhang
+from rdcs.model.signals.splines import CorrectionMatrix, impulse_response, overhang
 
 MARGIN = 64  # samples before the first interval and after the last
 _REACH = 32  # of the correction filter, to single precision
@@ -43,22 +43,22 @@ class Kernel:
         return samples[..., MARGIN:-MARGIN].reshape(*samples.shape[:-1], self._count, self._interval)
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        own = self.inside(samples)
+        by_interval = self.inside(samples)
         if self._taps is not None:
             windows = sliding_window_view(samples[..., self._first :], self._taps.shape[1], axis=-1)
             crossing = windows[..., :: self._interval, :][..., : self._count + 1, :] @ self._taps.T.astype(
-                precision(own)
+                precision(by_interval)
             )
-            own = own.copy()
-            own[..., self._chips] -= np.diff(crossing, axis=-2)
-        return own
+            by_interval = by_interval.copy()
+            by_interval[..., self._chips] -= np.diff(crossing, axis=-2)
+        return by_interval
 
-    def adjoint(self, own: np.ndarray) -> np.ndarray:
-        samples = np.zeros((*own.shape[:-2], self.length), own.dtype)
-        self.inside(samples)[...] = own
+    def adjoint(self, by_interval: np.ndarray) -> np.ndarray:
+        samples = np.zeros((*by_interval.shape[:-2], self.length), by_interval.dtype)
+        self.inside(samples)[...] = by_interval
         if self._taps is not None:
-            zero = np.zeros((), own.dtype)
-            crossing = np.diff(own[..., self._chips], axis=-2, prepend=zero, append=zero)
-            for lag, taps in enumerate(np.moveaxis(crossing @ self._taps.astype(own.dtype), -1, 0)):
+            zero = np.zeros((), by_interval.dtype)
+            crossing = np.diff(by_interval[..., self._chips], axis=-2, prepend=zero, append=zero)
+            for lag, taps in enumerate(np.moveaxis(crossing @ self._taps.astype(by_interval.dtype), -1, 0)):
                 samples[..., self._first + lag :: self._interval][..., : self._count + 1] += taps
         return samples

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
 
 REACH = 4  # chips on each side of an edge, from whose integrals its value and slope are taken
@@ -27,7 +27,7 @@ class Waveforms:
         self.lengths = stops - self.starts
         self._interval = interval = header.interval
         around = np.arange(-1, self.lengths.max() + 1)
-        if design.running:
+        if design.free_running:
             run = design.sequence(channel, start * interval - 1, stop * interval + len(around))
             places = interval * np.arange(stop - start)[:, None, None] + self.starts[:, None] + around + 1
             chips = run[np.arange(header.branches)[:, None] % len(run), places]

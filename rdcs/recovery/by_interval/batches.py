@@ -50,9 +50,9 @@ def _with_dense_matrices(
     device = channel.device
     header = device.header
     with activity(f"setting up intervals of {header.interval} chips"):
-        chips = device.shared(channel.number).matrix if device.repeats else np.eye(header.interval)
+        chips = device.shared(channel.number).matrix if device.periodic else np.eye(header.interval)
         shared = theta(chips, header, settings)
-        together = for_matrix(shared) if device.repeats else None
+        together = for_matrix(shared) if device.periodic else None
 
     def solve(y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray, span: tuple[int, int]) -> Solution:
         if together:

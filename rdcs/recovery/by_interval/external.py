@@ -61,6 +61,6 @@ class External:
         x = np.zeros((len(y), columns))
         live = y.any(axis=1)
         if live.any():
-            found = function(self._matrix.copy(), y[live], bounds[live])
-            x[live] = checked(found, (int(live.sum()), columns), f"the solver {name} returned")
+            solutions = function(self._matrix.copy(), y[live], bounds[live])
+            x[live] = checked(solutions, (int(live.sum()), columns), f"the solver {name} returned")
         return Solution(x, within_bounds(self._matrix, y, bounds, x), np.zeros(len(y), int))

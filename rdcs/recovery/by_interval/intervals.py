@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 
 from rdcs.common.streams import Threads
-from rdcs.model.bases import basis
 from rdcs.model.measurements import Header
-from rdcs.model.splines import CorrectionMatrix, boundary_weights, join_windows
+from rdcs.model.signals.bases import basis
+from rdcs.model.signals.splines import CorrectionMatrix, boundary_weights, join_windows
 from rdcs.recovery.by_interval.batches import Channel, batch_solver
 from rdcs.recovery.by_interval.solution import Solution
 from rdcs.recovery.by_interval.theta import sparse_degree

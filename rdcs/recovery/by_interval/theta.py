@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdcs.model.bases import Basis, basis
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.banks import Dense
 from rdcs.model.sensing.operators import precision
-from rdcs.model.splines import CorrectionMatrix, repeat_edges, wrap_edges
+from rdcs.model.signals.bases import Basis, basis
+from rdcs.model.signals.splines import CorrectionMatrix, repeat_edges, wrap_edges
 from rdcs.settings.entries import METHODS
 from rdcs.settings.options import Recovery
 

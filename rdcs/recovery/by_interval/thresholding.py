@@ -31,7 +31,7 @@ def continuation(
     device = channel.device
     dictionary = Dictionary(device.header, settings)
     shared = None
-    if device.repeats and device.header.interval <= DENSE_UP_TO:
+    if device.periodic and device.header.interval <= DENSE_UP_TO:
         shared = rows_of(device, channel.number).apply(dictionary.apply(np.eye(dictionary.columns, dtype=np.float32)))
     each = max(1, iterations // len(thresholds))
 

@@ -33,6 +33,6 @@ class _BySystem:
 def recover(task: Task, estimate: Estimator, together: int = 1) -> Iterator[np.ndarray]:
     """The spline's coefficients, by an estimator that takes so many channels `together`."""
     device = task.observer.device
-    if device.repeats:  # factor each channel's rows once, before the pieces that share them start
+    if device.periodic:  # factor each channel's rows once, before the pieces that share them start
         list(task.threads.map(lambda channel: rows_of(device, channel).autocorrelations, range(task.header.channels)))
     return pieces.recover(task, _BySystem(estimate, task.header.channels, together))

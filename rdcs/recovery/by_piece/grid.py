@@ -69,7 +69,7 @@ class Grid:
         by_group = (shares.mean(axis=0) @ members for shares, members in zip(system.shares, self.members, strict=True))
         self.coverage: np.ndarray = np.sum([*map(np.matmul, by_group, self.spectra)], axis=0) + 1e-7
         classes = np.zeros(stft.bins, int)
-        if system.piece.device.repeats and size >= _RESOLVED_PERIODS * interval:
+        if system.piece.device.periodic and size >= _RESOLVED_PERIODS * interval:
             cycles = np.arange(stft.bins) * interval / size
             classes = np.unique(np.rint(np.abs(cycles - np.rint(cycles)) * size / interval), return_inverse=True)[1]
         self.classes: Any = classes

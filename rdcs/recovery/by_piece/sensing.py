@@ -107,12 +107,13 @@ class Sensing:
     @cached_property
     def operators(self) -> "list[LinearOperator]":
         """The two together for each channel, shaped (intervals × M, n)."""
-        return [for_scipy(Chain(self.kernel, own), self.n, (len(self.y), self.y.shape[2])) for own in self.blocks]
+        return [for_scipy(Chain(self.kernel, block), self.n, (len(self.y), self.y.shape[2])) for block in self.blocks]
 
     def readings(self, x: np.ndarray) -> np.ndarray:
         """What the device would read from x, shaped like y."""
         return np.stack(
-            [block.apply(own) for block, own in zip(self.blocks, self.kernel.apply(x.T), strict=True)], axis=1
+            [block.apply(by_interval) for block, by_interval in zip(self.blocks, self.kernel.apply(x.T), strict=True)],
+            axis=1,
         )
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
@@ -128,8 +129,8 @@ class Sensing:
 
     def of(self, channels: tuple[int, ...]) -> "Sensing":
         """A copy for some of the recording's channels."""
-        own = [self.channels.index(channel) for channel in channels]
-        y, bounds, clipped = (values.take(own, axis=1) for values in (self.y, self.bounds, self.clipped))
+        indices = [self.channels.index(channel) for channel in channels]
+        y, bounds, clipped = (values.take(indices, axis=1) for values in (self.y, self.bounds, self.clipped))
         return replace(self, y=y, bounds=bounds, clipped=clipped, channels=channels, ends=None)
 
     def part(self, start: int, stop: int) -> "Sensing":

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.common.streams import Tape, Threads, spans
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.splines import cross_correlation, overhang
+from rdcs.model.signals.splines import cross_correlation, overhang
 from rdcs.recovery.by_piece.sensing import Sensing
 from rdcs.recovery.diagnostics.held_out import ONE_IN, hold_out
 from rdcs.recovery.observed import Observed, Observer
@@ -58,7 +58,7 @@ def _estimates(decoder: Decoder, truth: Observer, threads: Threads) -> Iterator[
     reach = MARGIN + len(taps) // 2
     for (start, stop), observed in zip(stretches, truth.read(stretches), strict=True):
         coefficients = tape.read(start * header.interval - reach, stop * header.interval + reach)
-        samples = np.stack([np.convolve(own, taps, "valid") for own in coefficients], axis=1)
+        samples = np.stack([np.convolve(channel, taps, "valid") for channel in coefficients], axis=1)
         yield Sensing(*observed, truth.device, degree, start, tuple(range(header.channels))), samples
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.banks import Bank, Walsh
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.rows.ball import gram_of
@@ -25,7 +25,7 @@ class HeldOut(NamedTuple):
 
 def _independent(device: Device, channel: int) -> np.ndarray:
     """The rows that are no combination of the rows before them, by a Cholesky factorization that skips the others."""
-    if not device.repeats:
+    if not device.periodic:
         return device.alive[channel]
     rows = rows_of(device, channel)
     if not isinstance(rows, General) or rows.gains.all():
@@ -57,7 +57,7 @@ def _level_sizes(bank: Bank) -> np.ndarray | None:
 def _weights(device: Device, channel: int, independent: np.ndarray) -> np.ndarray:
     """A stratified sample: one row in ONE_IN of each level that is measured only in part."""
     header = device.header
-    levels = _level_sizes(device.shared(channel)) if device.repeats else None
+    levels = _level_sizes(device.shared(channel)) if device.periodic else None
     levels = np.full(header.branches, header.interval) if levels is None else levels
     filled = header.ratio * header.interval / header.branches  # listed samples leave some slots empty
     weights = np.zeros(header.branches)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rdcs.common.streams import Threads, spans
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.by_piece.grid import Grid
 from rdcs.recovery.by_piece.posterior import Stop, solve
 from rdcs.recovery.by_piece.sensing import Sensing

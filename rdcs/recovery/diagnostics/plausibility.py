@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.by_piece.sensing import Sensing
 from rdcs.recovery.by_piece.stft import Stft
 from rdcs.recovery.by_piece.system import System
@@ -67,7 +67,7 @@ def _evidence(system: System) -> _Evidence:
     piece = system.piece
     _, count, rows = system.y.shape
     y = system.y / np.sqrt(np.linalg.norm(system.y, axis=2, keepdims=True) + 1e-3)  # so that no one interval decides
-    alike = piece.device.repeats and system.used[0, 0].sum() >= _FEWEST_ROWS
+    alike = piece.device.periodic and system.used[0, 0].sum() >= _FEWEST_ROWS
     signs = Stream(0, Purpose.TRIAL, 3).signs(_DECOYS, 1 if alike else count, rows)
     versions = np.vstack([system.adjoint(y), *(system.adjoint(y * flips) for flips in signs)])
     divergences = []
@@ -77,8 +77,8 @@ def _evidence(system: System) -> _Evidence:
         divergence = np.mean(ratios - 1 - np.log(ratios), axis=1)  # of Itakura and Saito
         divergences.append([divergence[0], divergence[1:].mean() + divergence[1:].std()])
     samples = piece.kernel.inside(versions[0])
-    reversal = _continuity(samples[:, ::-1], piece) / _continuity(samples, piece) if piece.device.repeats else 1
-    return _Evidence(np.array(divergences), reversal, _colour(y[0], piece.device.repeats))
+    reversal = _continuity(samples[:, ::-1], piece) / _continuity(samples, piece) if piece.device.periodic else 1
+    return _Evidence(np.array(divergences), reversal, _colour(y[0], piece.device.periodic))
 
 
 def implausible(source: Observer) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rdcs.common.streams import Tape, spans
-from rdcs.model.splines import cross_correlation, impulse_response, overhang
+from rdcs.model.signals.splines import cross_correlation, impulse_response, overhang
 
 _MEMORY = 64  # samples after which even the slowest pole, 0.54, has died away to rounding
 _FIR_TAIL = 1e-4  # the FIR form drops the taps below this fraction of the middle one

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from rdcs.common.streams import Tape
-from rdcs.model.front import Front
+from rdcs.model.device.input_filter import InputFilter
 
 _REACH = 1 << 15  # chips on each side
 _SIZE = 1 << 18
@@ -18,7 +18,7 @@ def _continued(known: np.ndarray, before: int, after: int) -> np.ndarray:
     return np.diff(np.pad(sums, ((0, 0), (before, after)), "reflect"))
 
 
-def equalize(coefficients: Iterable[np.ndarray], fronts: Sequence[Front]) -> Iterator[np.ndarray]:
+def equalize(coefficients: Iterable[np.ndarray], fronts: Sequence[InputFilter]) -> Iterator[np.ndarray]:
     """(channels, time) blocks, and a filter for each channel."""
     lags = np.fft.fftfreq(_SIZE, 1 / _SIZE)
     window = np.cos(np.pi / 2 * np.clip(2 * np.abs(lags) / _REACH - 1, 0, 1)) ** 2

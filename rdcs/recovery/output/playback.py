@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 
 from rdcs.common.streams import Tape, spans
-from rdcs.model.hold import first_centre
 from rdcs.model.measurements import Header
-from rdcs.model.resample import LowPass, Resampler, Response
-from rdcs.model.splines import bspline, cross_correlation, overhang
+from rdcs.model.signals.hold import first_centre
+from rdcs.model.signals.resample import LowPass, Resampler, Response
+from rdcs.model.signals.splines import bspline, cross_correlation, overhang
 from rdcs.settings.options import POINT_KERNEL, Recovery
 
 _PIECE = 1 << 18  # samples, in or out, over all channels

@@ -15,7 +15,7 @@ import numpy as np
 from rdcs.common.activity import activity
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import spans
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.banks import Bank, Dense, Walsh
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.operators import precision
@@ -280,7 +280,7 @@ _periodic: WeakKeyDictionary[Device, dict[int, Rows]] = WeakKeyDictionary()
 
 def rows_of(device: Device, channel: int, start: int = 0, stop: int = 1) -> Rows:
     """The rows of the intervals from `start` to `stop`. Those of periodic chips are made once for each device."""
-    if not device.repeats:
+    if not device.periodic:
         return orthonormalized(device.runs(channel, start, stop))
     made = _periodic.setdefault(device, {})
     if channel not in made:

@@ -25,9 +25,9 @@ def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
     """The layout, and the doubts about it."""
     stated = request.stated
     separator = None
-    doubts: list[str] = []
+    warnings: list[str] = []
     if isinstance(sheet, Text):
-        separator, doubts = marks.separator_of(sheet.ends, request)
+        separator, warnings = marks.separator_of(sheet.ends, request)
         sheet.check_size(separator)
 
     def rows_from(first: int, last: int | None) -> Iterator[Row]:
@@ -51,20 +51,20 @@ def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
     else:
         opening = [row.cells for row in rows_from(first, min(last, first + len(sample))) if row.cells]
         layout = _with_roles(layout, body, opening)
-        doubts += _column_doubts(layout, body, data, request)
+        warnings += _column_warnings(layout, body, data, request)
     ends = (
         (data[0], f"--skip-lines {first}", stated.skip_lines),
         (data[-1], f"--last-line {last - 1}", stated.last_line),
     )
     for row, flag, known in ends:
         if known is None and body.is_odd(row):
-            doubts.append(
+            warnings.append(
                 f"the row that begins {row[0]!r:.20} was read as data; if it is none, {request.by_flag(flag)}"
             )
     timed = len(layout.columns) > 1 and (np.diff(body.values(layout.columns[0], data)) >= 0).all()
-    some = [own[at] for own in data for at in layout.columns[int(timed) : 50] if at < len(own)]
+    some = [row[at] for row in data for at in layout.columns[int(timed) : 50] if at < len(row)]
     above_them = [cell for row in heading for cell in (row.cells or [])[layout.columns[0] :][:1]]
-    return layout, [*doubts, *unsure, *body.doubts, *marks.radix_doubts(some, above_them, request)]
+    return layout, [*warnings, *unsure, *body.warnings, *marks.radix_warnings(some, above_them, request)]
 
 
 def _picked(wanted: str, opening: Iterator[Row], body: Body) -> np.ndarray:
@@ -106,11 +106,11 @@ def _with_roles(layout: Layout, body: Body, opening: Sequence[list[Cell]]) -> La
     )
 
 
-def _column_doubts(layout: Layout, body: Body, data: Sequence[list[Cell]], request: Request) -> Iterator[str]:
+def _column_warnings(layout: Layout, body: Body, data: Sequence[list[Cell]], request: Request) -> Iterator[str]:
     """About the columns that were left out, and the order of the others."""
     advice = request.by_columns(layout.columns)
     kept = [layout.name(at) for at in layout.columns[:2000]]
-    yield from (f"{doubt}; {advice}, in the order of the chips" for doubt in names.order_doubts(kept))
+    yield from (f"{warning}; {advice}, in the order of the chips" for warning in names.order_warnings(kept))
     late = body.kinds[len(body.kinds) // 2 :]
     empty = (late == EMPTY).all(axis=0)
     named = len(layout.heading[0].cells or []) if layout.heading else 0
@@ -122,9 +122,9 @@ def _column_doubts(layout: Layout, body: Body, data: Sequence[list[Cell]], reque
         if unexplained or (not name and layout.columns[0] < column < layout.columns[-1]):
             yield f"the column {name or column + 1} is empty, and was left out; restore its values, or {advice}"
     for column in body.labels.tolist():
-        cells = [str(own[column]) for own in data if column < len(own)]
+        cells = [str(row[column]) for row in data if column < len(row)]
         ends = [re.search(r"(?:^|[\s=>]|[^\d]:|\d: )([-+]?\d[\d.]*)\s*[^\W\d]{0,3}\s*$", cell) for cell in cells]
-        numbers = [float(re.match(r"[-+]?\d+\.?\d*", found[1])[0]) for found in ends if found]  # type: ignore[index]
+        numbers = [float(re.match(r"[-+]?\d+\.?\d*", match[1])[0]) for match in ends if match]  # type: ignore[index]
         wavering = len(numbers) == len(cells) and (np.diff(numbers) < 0).any()
         if wavering or 4 * np.count_nonzero(late[:, column] <= MISSING) > len(late):
             flags = marks.notation_for([f"{layout.separator or ''}"[:1].join(map(str, row)) for row in data[-8:]])

@@ -25,7 +25,7 @@ class Body:
         self._mark = mark
         self._radix = request.stated.radix or 10
         self._request = request
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         rows = [row.cells for row in sample if row.cells]
         self._padded = max(map(len, rows), default=0)
         self._hexadecimal: list[int] = []
@@ -33,14 +33,14 @@ class Body:
             late = rows[len(rows) // 2 :]
             width = Counter(map(len, late)).most_common(1)[0][0] if late else 0
             late = [cells for cells in late if len(cells) == width]
-            self._hexadecimal = [at for at in range(min(width, 64)) if is_hexadecimal([own[at] for own in late])]
+            self._hexadecimal = [at for at in range(min(width, 64)) if is_hexadecimal([row[at] for row in late])]
         table = np.array([self.kinds_of(cells)[: self._padded] for cells in rows]).reshape(len(rows), self._padded)
         self.columns = _without_settings(table, _commonest(table <= MISSING))
         if not len(self.columns):
             advice = request.by_flag(notation_for(lines))
             raise RdcsError(f"it has no row of numbers that rdcs can make out; {advice}")
         full = (table[:, self.columns] <= MISSING).all(axis=1)
-        self.usual = [cells for cells, own in zip(rows, np.ravel(full), strict=True) if own]
+        self.usual = [cells for cells, whole in zip(rows, np.ravel(full), strict=True) if whole]
         self.kinds = table[full]
         common = self.kinds[len(self.kinds) // 2 :]
         self.labels = np.flatnonzero(2 * (common == TEXT).sum(axis=0) > len(common))
@@ -57,21 +57,21 @@ class Body:
 
     def kinds_of(self, cells: list[Cell]) -> np.ndarray:
         """Of a row, as far as any sampled row reaches. Hexadecimal counts as numbers, for the reader to name."""
-        found = np.pad(
+        padded = np.pad(
             kinds(cells, self._mark, self._radix), (0, max(0, self._padded - len(cells))), constant_values=EMPTY
         )
         for at in self._hexadecimal:
-            if found[at] == TEXT and number(cells[at], ".", 16) is not None and re.search(r"\d|..", str(cells[at])):
-                found[at] = NUMBER
-        return found
+            if padded[at] == TEXT and number(cells[at], ".", 16) is not None and re.search(r"\d|..", str(cells[at])):
+                padded[at] = NUMBER
+        return padded
 
     def values(self, column: int, rows: Iterable[list[Cell]]) -> np.ndarray:
         """As decimals where they can be, since an index stays one beside hexadecimal codes. NaN for no number."""
-        cells = [own[column] if column < len(own) else "" for own in rows]
-        found = np.array([number(cell, self._mark) for cell in cells], float)
-        if np.isnan(found).any() and self._radix != 10:
+        cells = [cells[column] if column < len(cells) else "" for cells in rows]
+        numbers = np.array([number(cell, self._mark) for cell in cells], float)
+        if np.isnan(numbers).any() and self._radix != 10:
             return np.array([number(cell, self._mark, self._radix) for cell in cells], float)
-        return found
+        return numbers
 
     def _names(self, cells: list[Cell]) -> list[str]:
         return [written(cells[at]) if at < len(cells) else "" for at in self.columns[:2000]]
@@ -81,28 +81,30 @@ class Body:
 
     def _is_units(self, cells: list[Cell]) -> bool:
         """Names or units, some of which may be a dash, or a rule of dashes under a heading."""
-        own = self.kinds_of(cells)[self.columns]
-        if len(own) < 2 or np.isin(own, (NUMBER, EMPTY)).any():
+        row_kinds = self.kinds_of(cells)[self.columns]
+        if len(row_kinds) < 2 or np.isin(row_kinds, (NUMBER, EMPTY)).any():
             return False
-        return all(kind == TEXT or not name.strip("-") for kind, name in zip(own, self._names(cells), strict=False))
+        return all(
+            kind == TEXT or not name.strip("-") for kind, name in zip(row_kinds, self._names(cells), strict=False)
+        )
 
     def _is_faulty_data(self, cells: list[Cell]) -> bool:
         """Of a row just above or below the data: whether it is more like data with a fault than like a title."""
-        own = self.kinds_of(cells)
-        filled = np.flatnonzero(own != EMPTY)
-        numeric = np.count_nonzero(own <= MISSING)
+        row_kinds = self.kinds_of(cells)
+        filled = np.flatnonzero(row_kinds != EMPTY)
+        numeric = np.count_nonzero(row_kinds <= MISSING)
         if numeric and numeric in (len(filled), len(filled) - len(self.labels)):
             return len(self.columns) == 1 or not all(re.fullmatch(r"[-*#?]{2,}", written(cells[at])) for at in filled)
         if len(self.columns) == 1 and re.fullmatch(r"[-+.]?\d\S*", self._names(cells)[0]):
             return True
-        if len(filled) and filled[-1] + 1 == self.width and (own == NUMBER).any():
+        if len(filled) and filled[-1] + 1 == self.width and (row_kinds == NUMBER).any():
             return True
-        return 2 * int(np.count_nonzero(own[self.columns] <= MISSING)) > len(self.columns)
+        return 2 * int(np.count_nonzero(row_kinds[self.columns] <= MISSING)) > len(self.columns)
 
     def _is_heading(self, cells: list[Cell]) -> bool:
-        own = self.kinds_of(cells)[self.columns]
-        named = int(np.count_nonzero(own != EMPTY)) >= max(len(own) - 1, min(len(own), 2))
-        return self._is_units(cells) or (named and NUMBER not in own and not self._is_faulty_data(cells))
+        row_kinds = self.kinds_of(cells)[self.columns]
+        named = int(np.count_nonzero(row_kinds != EMPTY)) >= max(len(row_kinds) - 1, min(len(row_kinds), 2))
+        return self._is_units(cells) or (named and NUMBER not in row_kinds and not self._is_faulty_data(cells))
 
     def _is_numbered_heading(self, cells: list[Cell], number: int) -> bool:
         """0,1,2,3 or 1,2,3,4, perhaps after the name of an index."""
@@ -126,7 +128,7 @@ class Body:
         if unsure:
             taken = "a heading" if heading else "data"
             advice = self._request.by_flag(f"--skip-lines {number - heading}")
-            self.doubts.append(f"the first row, {','.join(names):.20}, was taken as {taken}; if not, {advice}")
+            self.warnings.append(f"the first row, {','.join(names):.20}, was taken as {taken}; if not, {advice}")
         return heading
 
     def _words(self, cells: list[Cell]) -> str:
@@ -192,7 +194,7 @@ class Body:
                 return filled[0].number, []
             if self._request.stated.skip_lines is None:
                 advice = self._request.by_flag(f"--skip-lines {filled[-1].number - 1}")
-                self.doubts.append(f"{unit} {filled[-1].number}, all dashes, was taken for units; if not, {advice}")
+                self.warnings.append(f"{unit} {filled[-1].number}, all dashes, was taken for units; if not, {advice}")
         heading: list[Row] = []
         while filled and heads(filled[-1]) and not (heading and is_axis(self._names(heading[0].cells or [])[0])):
             if heading and filled[-1].number + 1 < heading[0].number:
@@ -217,7 +219,7 @@ def _commonest(numeric: np.ndarray) -> np.ndarray:
     sets = [np.flatnonzero(np.frombuffer(form, bool)) for form, _ in forms]
     counts = [count for _, count in forms]
     return max(
-        zip(sets, counts, strict=True), key=lambda own: (len(own[0]) * own[1], len(own[0])), default=[np.arange(0)]
+        zip(sets, counts, strict=True), key=lambda form: (len(form[0]) * form[1], len(form[0])), default=[np.arange(0)]
     )[0]
 
 

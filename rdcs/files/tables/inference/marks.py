@@ -31,17 +31,19 @@ class _Trial(NamedTuple):
 def _tried(lines: Sequence[tuple[int, str]], separator: str, mark: str, radix: int) -> _Trial:
     rows = [row.cells for row in rows_of(lines, separator) if row.cells]
     read = [[number(cell, mark, radix) for cell in cells] for cells in rows]
-    unread = (cell for pair in zip(rows, read, strict=True) for cell, own in zip(*pair, strict=True) if own is None)
+    unread = (cell for pair in zip(rows, read, strict=True) for cell, value in zip(*pair, strict=True) if value is None)
     stray = sum(len(re.findall(r"\d", str(cell))) for cell in unread)
-    numeric = [cells for cells, own in zip(rows, read, strict=True) if None not in own]
+    numeric = [cells for cells, values in zip(rows, read, strict=True) if None not in values]
     oddities = len({len(cells) for cells in numeric[-_MOST_LINES // 2 :]}) > 1
     cut_fractions = any(re.match(r"0\d", str(cell)) for cells in numeric for cell in cells[1:]) and radix == 10
-    above = (own for own in pairwise(zip(rows, read, strict=True)) if {*own[0][1]} == {None} and None not in own[1][1])
+    above = (
+        pair for pair in pairwise(zip(rows, read, strict=True)) if {*pair[0][1]} == {None} and None not in pair[1][1]
+    )
     misfit_heading = any(
         sum(not is_empty(name) for name in names) != len(cells) or re.search(r"\S,\S", str(names[0]))
         for (names, _), (cells, _) in above
     )
-    values = [found for own in read if (found := [value for value in own if value is not None])]
+    values = [parsed for row in read if (parsed := [value for value in row if value is not None])]
     return _Trial(
         separator, values, stray, 2 * oddities + (cut_fractions and not _is_timed(values)) + 2 * misfit_heading
     )
@@ -58,8 +60,12 @@ def separator_of(ends: Sequence[tuple[int, str]], request: Request) -> tuple[str
         return stated.separator, []
     lines = [(at, _shortened(line)) for at, line in sorted({*ends[:_MOST_LINES], *ends[-_MOST_LINES:]})]
     text = "\n".join(line for _, line in lines)
-    absent = [own for own in _SEPARATORS if own not in text and (own != " " or "\t" not in text)]
-    separators = [own for own in _SEPARATORS if own not in absent[1:]]  # any that is absent gives one column
+    absent = [
+        separator for separator in _SEPARATORS if separator not in text and (separator != " " or "\t" not in text)
+    ]
+    separators = [
+        separator for separator in _SEPARATORS if separator not in absent[1:]
+    ]  # any that is absent gives one column
     trials = [
         _tried(lines, separator, mark, stated.radix or 10)
         for separator in separators
@@ -133,15 +139,15 @@ def is_hexadecimal(cells: Sequence[Cell]) -> bool:
     return len({re.sub(r"\d+", "0", cell) for cell in written}) > 1 and any(map(str.isdigit, "".join(written)))
 
 
-def radix_doubts(cells: Sequence[Cell], heading: Sequence[Cell], request: Request) -> Iterator[str]:
+def radix_warnings(cells: Sequence[Cell], heading: Sequence[Cell], request: Request) -> Iterator[str]:
     """Whole numbers that read as decimal, but are written as codes in another radix often are."""
     written = [cell.strip() for cell in cells if isinstance(cell, str)]
     if (
         request.notation
         and not request.notation.radix
-        and all(re.fullmatch(r"\d+([deDE]\d+)?", own) for own in written)
+        and all(re.fullmatch(r"\d+([deDE]\d+)?", code) for code in written)
     ):
-        odd = [own for own in written if re.match(r"0\d|\d+[deDE]", own)]
+        odd = [code for code in written if re.match(r"0\d|\d+[deDE]", code)]
         odd += [str(name) for name in heading if re.search(r"\b(hex|hexadecimal|bin|binary)\b", str(name), re.I)]
         if odd and written:
             radix = 2 if {*"".join(written)} <= {*"01"} else 16

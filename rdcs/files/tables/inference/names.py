@@ -35,8 +35,8 @@ def family(name: str) -> str:
     return "x" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "0", name)
 
 
-def order_doubts(names: Sequence[str]) -> Iterator[str]:
-    parts = [found.groups() for name in names if (found := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name))]
+def order_warnings(names: Sequence[str]) -> Iterator[str]:
+    parts = [match.groups() for name in names if (match := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name))]
     places = [int(digits) for _, digits, _ in parts]
     if len({(before, after) for before, _, after in parts}) == 1 and places != sorted(places):
         yield f"the columns are out of order ({', '.join(names):.60}), and were read as they stand"

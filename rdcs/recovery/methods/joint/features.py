@@ -79,7 +79,7 @@ def _frequency(grid: Grid) -> np.ndarray:
 
 def _periods(system: System, grid: Grid) -> float:
     """How often the chips repeat within one window."""
-    return max(1, grid.stft.hop / system.header.interval) if system.piece.device.repeats else 1
+    return max(1, grid.stft.hop / system.header.interval) if system.piece.device.periodic else 1
 
 
 # These do not change in time, and none is in hertz or seconds.

@@ -11,9 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from rdcs.model.bases import basis
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.splines import correction_response, cross_correlation, overhang
+from rdcs.model.signals.bases import basis
+from rdcs.model.signals.splines import correction_response, cross_correlation, overhang
 from rdcs.recovery.by_interval.batches import BatchSolver, Channel, batch_solver
 from rdcs.recovery.by_interval.intervals import stitch
 from rdcs.recovery.by_piece.stft import Stft

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from rdcs.model.randomness import Purpose, Stream
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.by_piece.grid import Grid
 from rdcs.recovery.by_piece.system import System
 from rdcs.recovery.methods.joint.iteration import Iteration, first_estimate

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from rdcs.common.activity import activity
-from rdcs.model.bases import Basis, basis
-from rdcs.model.splines import cross_correlation, overhang
+from rdcs.model.signals.bases import Basis, basis
+from rdcs.model.signals.splines import cross_correlation, overhang
 from rdcs.recovery.by_interval.batches import BatchSolver, Channel
 from rdcs.recovery.by_interval.solution import Solution
 from rdcs.recovery.by_interval.theta import DENSE_UP_TO, Dictionary, sparse_degree, theta
@@ -61,7 +61,7 @@ def fast_theta(channel: Channel, settings: Recovery, dtype: type[np.floating]) -
 def batch_solver(channel: Channel, settings: Recovery) -> BatchSolver:
     device = channel.device
     header = device.header
-    if device.repeats:
+    if device.periodic:
         bank = device.shared(channel.number)
 
         def whitened(dtype: type[np.floating]) -> Whitened:

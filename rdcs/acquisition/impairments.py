@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header
-from rdcs.model.randomness import Purpose, Stream
-from rdcs.model.splines import overhang
+from rdcs.model.signals.splines import overhang
 
 
 class Device:

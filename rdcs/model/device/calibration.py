@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.model.chips import Design
-from rdcs.model.front import Front
+from rdcs.model.chips.design import Design
+from rdcs.model.device.input_filter import InputFilter
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.waveforms import TERMS
 
@@ -85,14 +85,14 @@ class Calibration:
         return self.response is not None and bool(self.response[..., constant].any())
 
     @property
-    def fronts(self) -> list[Front]:
+    def fronts(self) -> list[InputFilter]:
         """One for each channel, or none."""
-        return [] if self.filters is None else [Front.of(values) for values in self.filters]
+        return [] if self.filters is None else [InputFilter.of(values) for values in self.filters]
 
     def weights(self, header: Header, channel: int) -> np.ndarray:
         """(M, N): what the gains and leaks multiply a channel's chips by. `rdcs.sensing` has the whole response."""
         waits = np.maximum(header.dumps[1][:, None] - np.arange(header.interval) - 0.5, 0) / header.interval
-        gain, leak = (by_reading(own, header)[channel, :, None] for own in (self.gain * ~self.dead, self.leak))
+        gain, leak = (by_reading(values, header)[channel, :, None] for values in (self.gain * ~self.dead, self.leak))
         return gain * np.exp(-leak * waits)
 
     def constants(self, header: Header) -> np.ndarray:
@@ -104,13 +104,13 @@ class Calibration:
         advice = "calibrate with a capture that was made as this one was"
         if self.rate != header.rate:
             raise RdcsError(f"its rate is {header.rate} Hz, and the calibration is for {self.rate:g} Hz; {advice}")
-        shape = (header.channels, design.mixers if design.running else header.branches)
+        shape = (header.channels, design.mixers if design.free_running else header.branches)
         fits = (
             not design.sampled
             and self.gain.shape == shape
             and (self.free_weights is None or self.free_weights.shape[2] == header.interval)
         )
-        unshifted = design.shifted(-(header.phase or 0)) if design.running else design
+        unshifted = design.shifted(-(header.phase or 0)) if design.free_running else design
         if not fits or self.chips_digest not in (
             design.digest(header.kernel, True),
             unshifted.digest(header.kernel),

@@ -7,13 +7,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from rdcs.model.families import wht
+from rdcs.model.chips.families import wht
 from rdcs.settings.entries import Array, Arrays, Key, Periodic
 
 if TYPE_CHECKING:
-    from rdcs.model.chips import Design
+    from rdcs.model.chips.design import Design
+    from rdcs.model.chips.randomness import Stream
     from rdcs.model.measurements import Header
-    from rdcs.model.randomness import Stream
     from rdcs.model.sensing.banks import Walsh
     from rdcs.settings.options import Acquisition
 
@@ -27,7 +27,7 @@ def keys(header: Header) -> dict[str, Key]:
 
 
 def _matrix(arrays: Arrays, design: Design) -> Array:
-    from rdcs.model.walsh import scrambled_rows
+    from rdcs.model.chips.walsh import scrambled_rows
 
     return scrambled_rows(arrays["rows"], arrays["signs"])
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.model.resample import LowPass, Response
+from rdcs.model.signals.resample import LowPass, Response
 
 MOST_DRIFT = 600e-6  # a little beyond the 500 ppm that is promised
 _BLOCK = 1024  # frames; over so few, no drift shows
@@ -48,9 +48,9 @@ def unexplained(ours: np.ndarray, theirs: np.ndarray, clock: Clock) -> float:
     frames = _frames(ours, theirs, clock, 0, np.inf)
     if 4 * len(frames) < min(ours.shape[1], theirs.shape[1], _MOST_BLOCKS * _BLOCK):
         return 1.0
-    own = ours[:, frames]
+    stretch = ours[:, frames]
     other = _at(theirs, clock.delay + frames * (1 + clock.drift))
-    return 1 - float(np.vdot(own, other) ** 2 / (np.vdot(own, own) * np.vdot(other, other) + 1e-300))
+    return 1 - float(np.vdot(stretch, other) ** 2 / (np.vdot(stretch, stretch) * np.vdot(other, other) + 1e-300))
 
 
 def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> Clock:
@@ -63,12 +63,12 @@ def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> 
             if len(frames) < 16:
                 break
             places = (frames - centre) / reach
-            early, late = (_at(theirs, frames + lag + drift * (frames - centre) + own) for own in (-_NUDGE, _NUDGE))
+            early, late = (_at(theirs, frames + lag + drift * (frames - centre) + nudge) for nudge in (-_NUDGE, _NUDGE))
             value = (early + late) / 2
             slope = (late - early) / (2 * _NUDGE)
-            own = ours[:, frames]
+            stretch = ours[:, frames]
             terms = np.stack([value, slope, slope * places]).reshape(3, -1)
-            gain, shift, tilt = np.linalg.lstsq(terms @ terms.T, terms @ own.ravel(), rcond=1e-12)[0]
+            gain, shift, tilt = np.linalg.lstsq(terms @ terms.T, terms @ stretch.ravel(), rcond=1e-12)[0]
             if gain:
                 lag += float(np.clip(shift / gain, -0.5, 0.5))
                 drift = float(np.clip(drift + np.clip(tilt / gain, -0.5, 0.5) / reach, -MOST_DRIFT, MOST_DRIFT))
@@ -87,7 +87,7 @@ def drifting(ours: np.ndarray, theirs: np.ndarray, lags: Iterable[int] = ()) -> 
     energies = np.sum(ours[:, : ours.shape[1] // size * size].reshape(len(ours), -1, size) ** 2, axis=(0, 2))
     sums = np.r_[0, np.cumsum(np.sum(theirs**2, axis=0))]
     levels = np.sqrt(np.maximum(sums[size:] - sums[:-size], 0) + 1e-3 * size * sums[-1] / len(sums) + 1e-300)
-    found: list[Clock] = []
+    clocks: list[Clock] = []
     for third in filter(len, np.array_split(np.arange(len(energies)), 3)):  # theirs may lack any one of them
         start = size * int(third[energies[third].argmax()])
         reach = ceil(MOST_DRIFT * ours.shape[1]) + 2
@@ -96,6 +96,6 @@ def drifting(ours: np.ndarray, theirs: np.ndarray, lags: Iterable[int] = ()) -> 
         ranges = [(0, len(match)), *((max(0, start + lag - reach), max(0, start + lag + reach)) for lag in lags)]
         for lag in {low + int(match[low:high].argmax()) - start for low, high in ranges if len(match[low:high])}:
             centre = start + size // 2
-            if all(abs(own.delay + own.drift * centre - lag) > 1 for own in found):
-                found.append(_followed(ours, theirs, centre, lag))
-    return min(found, key=lambda own: unexplained(ours, theirs, own), default=None)
+            if all(abs(candidate.delay + candidate.drift * centre - lag) > 1 for candidate in clocks):
+                clocks.append(_followed(ours, theirs, centre, lag))
+    return min(clocks, key=lambda clock: unexplained(ours, theirs, clock), default=None)

@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 import rdcs
-from rdcs.model import shift_register as lfsr
-from rdcs.model.bases import basis
+from rdcs.model.chips import shift_register as lfsr
+from rdcs.model.signals.bases import basis
 from rdcs.recovery.by_interval.theta import sensing_matrix
 from rdcs.recovery.solvers.admm.banded import Banded
 from rdcs.recovery.solvers.spgl1.driver import Spgl1

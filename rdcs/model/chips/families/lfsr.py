@@ -10,8 +10,8 @@ from rdcs.settings.schema import HARDWARE, Setting
 from rdcs.settings.values import taps, whole
 
 if TYPE_CHECKING:
+    from rdcs.model.chips.randomness import Stream
     from rdcs.model.measurements import Header
-    from rdcs.model.randomness import Stream
     from rdcs.settings.options import Acquisition
 
 
@@ -33,7 +33,7 @@ def _draw(stream: Stream, header: Header, settings: Acquisition) -> Arrays:
     """Unless a `state` is given for the first mixer, each channel draws one."""
     import numpy as np
 
-    from rdcs.model import shift_register
+    from rdcs.model.chips import shift_register
 
     stages = _tap_list(settings)
     if not shift_register.is_maximal(stages):
@@ -57,7 +57,7 @@ def _keys(header: Header) -> dict[str, Key]:
 
 
 def _fault(arrays: Arrays) -> str | None:
-    from rdcs.model import shift_register
+    from rdcs.model.chips import shift_register
 
     stages = arrays["taps"][0].tolist()
     if (
@@ -76,7 +76,7 @@ def _period(arrays: Arrays) -> int:
 def _sequence(arrays: Arrays, start: int, stop: int) -> Array:
     import numpy as np
 
-    from rdcs.model import shift_register
+    from rdcs.model.chips import shift_register
 
     stages = arrays["taps"].tolist()
     states = np.ravel(arrays["state"]).tolist()
@@ -86,7 +86,7 @@ def _sequence(arrays: Arrays, start: int, stop: int) -> Array:
 def _shifted(arrays: Arrays, phase: int) -> Arrays:
     import numpy as np
 
-    from rdcs.model import shift_register
+    from rdcs.model.chips import shift_register
 
     stages = arrays["taps"].tolist()
     states = np.ravel(arrays["state"]).tolist()

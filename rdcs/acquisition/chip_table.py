@@ -3,13 +3,13 @@
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.model.chips import Design
+from rdcs.model.chips.design import Design
+from rdcs.model.chips.user_chips import chips_of
 from rdcs.model.measurements import Header
-from rdcs.model.user_chips import chips_of
 from rdcs.settings.options import Acquisition
 
 
-def is_running(chips: np.ndarray, settings: Acquisition) -> bool:
+def is_free_running(chips: np.ndarray, settings: Acquisition) -> bool:
     """One row is a sequence, unless a single branch is asked for."""
     return bool(settings.mixers) or (chips.shape[-2] == 1 and settings.branches != 1)
 
@@ -32,10 +32,10 @@ def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[n
             f"chips of shape {table.shape} do not fit {channels} channels; give (M, N) or (channels, M, N), "
             "or a sequence for each of --mixers"
         )
-    running = is_running(table, settings)
-    chips, about_values = chips_of(table, bool(settings.bipolar), running)
+    free_running = is_free_running(table, settings)
+    chips, about_values = chips_of(table, bool(settings.bipolar), free_running)
     branches, interval = chips.shape[-2:]
-    if not running:
+    if not free_running:
         stated = settings.branches or (settings.ratio and round(settings.ratio * interval)) or branches
         if stated != branches or settings.budget or settings.interval not in (interval, Acquisition.interval):
             warnings.append(f"its chips are {branches} × {interval}, so the flags for their size have no effect")

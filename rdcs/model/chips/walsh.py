@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rdcs.model.randomness import Stream
+from rdcs.model.chips.randomness import Stream
 
 
 def level_sizes(interval: int) -> list[int]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import chebyshev, legendre
 
-from rdcs.model.splines import bspline
+from rdcs.model.signals.splines import bspline
 
 _PHASE_NODES = 12  # interpolates a band-limited response between two samples to about 1e-9
 _MOST_PHASES = 50_000  # keeps any rounded ratio within 0.01% up to the highest rate

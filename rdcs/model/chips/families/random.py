@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Arrays, Key, Sampled
 
 if TYPE_CHECKING:
-    from rdcs.model.chips import Design
+    from rdcs.model.chips.design import Design
 
 
 def _positions(arrays: Arrays, design: Design, start: int, stop: int) -> Array:
     import numpy as np
 
-    from rdcs.model.randomness import Purpose, Stream
+    from rdcs.model.chips.randomness import Purpose, Stream
 
     stream = Stream(int(arrays["key"]), Purpose.CHIPS)
     stream.skip_words(start * design.interval)

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Arrays, Key, Periodic
 
 if TYPE_CHECKING:
-    from rdcs.model.chips import Design
+    from rdcs.model.chips.design import Design
 
 
 def _matrix(arrays: Arrays, design: Design) -> Array:
     """The entries are rounded to single precision, which hides how machines differ in the last digit of a logarithm."""
     import numpy as np
 
-    from rdcs.model.randomness import Purpose, Stream
+    from rdcs.model.chips.randomness import Purpose, Stream
 
     stream = Stream(int(arrays["key"]), Purpose.CHIPS)
     matrix = np.empty((design.branches, design.interval))

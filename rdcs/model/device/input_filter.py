@@ -8,7 +8,7 @@ RIPPLE_LAGS = np.arange(-4, 13)  # chips
 _FLOOR = 0.1  # where the filter passes less than about this, its inverse gives up rather than raise the noise
 
 
-class Front(NamedTuple):
+class InputFilter(NamedTuple):
     """H(s) = s / (s + coupling) × s / (s + second_coupling) / (1 + first s + second s²) × (1 + ripple), in chips.
 
     A coefficient of zero leaves its part out.
@@ -21,7 +21,7 @@ class Front(NamedTuple):
     ripple: tuple[float, ...] = (0.0,) * len(RIPPLE_LAGS)  # the taps of a short filter
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Front":
+    def of(cls, values: np.ndarray) -> "InputFilter":
         coupling, second_coupling, first, second, *ripple = map(float, values)
         return cls(coupling, second_coupling, first, second, tuple(ripple))
 

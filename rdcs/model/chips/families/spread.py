@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from rdcs.model.families import scrambled, wht
+from rdcs.model.chips.families import scrambled, wht
 from rdcs.settings.entries import Array, Arrays, Periodic
 
 if TYPE_CHECKING:
-    from rdcs.model.chips import Design
+    from rdcs.model.chips.design import Design
+    from rdcs.model.chips.randomness import Stream
     from rdcs.model.measurements import Header
-    from rdcs.model.randomness import Stream
     from rdcs.model.sensing.banks import Walsh
     from rdcs.settings.options import Acquisition
 
@@ -25,7 +25,7 @@ def _draw(stream: Stream, header: Header, settings: Acquisition) -> Arrays:
 
 
 def _matrix(arrays: Arrays, design: Design) -> Array:
-    from rdcs.model.walsh import walsh_rows
+    from rdcs.model.chips.walsh import walsh_rows
 
     return walsh_rows(arrays["rows"], design.interval) * arrays["signs"]
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Arrays, Key, Periodic
 
 if TYPE_CHECKING:
-    from rdcs.model.chips import Design
+    from rdcs.model.chips.design import Design
+    from rdcs.model.chips.randomness import Stream
     from rdcs.model.measurements import Header
-    from rdcs.model.randomness import Stream
     from rdcs.settings.options import Acquisition
 
 

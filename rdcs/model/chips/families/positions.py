@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Arrays, Key, Sampled
 
 if TYPE_CHECKING:
-    from rdcs.model.chips import Design
+    from rdcs.model.chips.design import Design
     from rdcs.model.measurements import Header
 
 

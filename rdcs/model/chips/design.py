@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from rdcs.model.splines import correction_response
+from rdcs.model.signals.splines import correction_response
 from rdcs.settings.entries import FAMILIES, Arrays, Family, FreeRunning, Periodic, Sampled
 from rdcs.settings.limits import MAX_CHIPS
 
@@ -40,9 +40,11 @@ class Design:
         return isinstance(FAMILIES[self.family], Periodic)
 
     @property
-    def running(self) -> bool:
+    def free_running(self) -> bool:
         """Whether the chips are free-running sequences."""
         return isinstance(FAMILIES[self.family], FreeRunning)
+
+    running = free_running  # its released name
 
     @property
     def sampled(self) -> bool:
@@ -66,7 +68,7 @@ class Design:
     @property
     def mixers(self) -> int:
         """The number of free-running sequences in each channel, or 1 for other chips."""
-        return len(self.sequence(0, 0, 1)) if self.running else 1
+        return len(self.sequence(0, 0, 1)) if self.free_running else 1
 
     def sequence(self, channel: int, start: int, stop: int) -> np.ndarray:
         """The chips from `start` to `stop` of a channel's free-running sequences: int8 ±1, shaped (mixers, chips)."""
@@ -88,7 +90,7 @@ class Design:
         """The chips of a device that starts on chip `phase` of these."""
         if not phase:
             return self
-        if self.running:
+        if self.free_running:
             shift = self.entry(FreeRunning).shifted
             return replace(self, arrays=stacked([shift(self.of_channel(c), phase) for c in range(self.channels)]))
         return Design("custom", self.branches, self.interval, {"bank": np.roll(self.banks(), -phase, axis=-1)})
@@ -96,8 +98,8 @@ class Design:
     def digest(self, kernel: int, any_sequence: bool = False) -> str:
         """A hash of the waveforms, whatever family they are stored as. `any_sequence` leaves free-running ones out."""
         digest = hashlib.sha256(f"{kernel} {self.interval / self.branches}".encode())
-        for channel in range(0 if self.running and any_sequence else self.channels):
-            chips = self.sequence(channel, 0, _DIGESTED_CHIPS) if self.running else self.bank(channel)
+        for channel in range(0 if self.free_running and any_sequence else self.channels):
+            chips = self.sequence(channel, 0, _DIGESTED_CHIPS) if self.free_running else self.bank(channel)
             digest.update(np.rint(chips * 1024.0).astype("<i8").tobytes())
         return digest.hexdigest()[:32]
 
@@ -117,7 +119,7 @@ class Design:
         """
         if self.sampled:
             return np.stack([self.positions(channel, 0, needed // self.interval) for channel in range(self.channels)])
-        if self.running:
+        if self.free_running:
             most = MAX_CHIPS // self.channels // self.mixers
             count = self.period if self.period <= most else min(needed, most)
             chips = np.stack([self.sequence(channel, 0, count) for channel in range(self.channels)])
@@ -125,7 +127,7 @@ class Design:
         return np.stack([self.bank(channel) for channel in range(self.channels)])
 
     def cut_warnings(self, banks: np.ndarray) -> list[str]:
-        if not self.running or banks.shape[-1] == self.period:
+        if not self.free_running or banks.shape[-1] == self.period:
             return []
         return [
             f"the sequence repeats only after {self.period} chips, and was cut to its first {banks.shape[-1]}, which "

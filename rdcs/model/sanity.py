@@ -7,7 +7,7 @@ from rdcs.model.measurements import Header
 _LEAST_RATE = 1000  # Hz; below it next to nothing can be heard, and a k was more likely left out
 
 
-def doubts(header: Header, clipped: int, silent: bool) -> Iterator[str]:
+def sanity_warnings(header: Header, clipped: int, silent: bool) -> Iterator[str]:
     """`clipped` counts readings, and `silent` says that the source is."""
     if header.rate < _LEAST_RATE and (header.captured or header.sample_rate > 4 * header.rate):
         rate = header.rate

@@ -7,13 +7,13 @@ from rdcs.common.errors import RdcsError
 from rdcs.model.numbers import real_numbers
 
 
-def chips_of(chips: ArrayLike, bipolar: bool, running: bool) -> tuple[np.ndarray, list[str]]:
+def chips_of(chips: ArrayLike, bipolar: bool, free_running: bool) -> tuple[np.ndarray, list[str]]:
     """The chips as they are stored, and warnings about them."""
     bank = real_numbers(chips, "chips")
     warnings = []
     if not bank.any() and not bipolar:
         raise RdcsError("the chips are all zero, so nothing was measured; check the table")
-    if running and not np.isin(bank, (-1, 0, 1) if bipolar else (-1, 1)).all():
+    if free_running and not np.isin(bank, (-1, 0, 1) if bipolar else (-1, 1)).all():
         raise RdcsError("a running sequence holds only -1 and +1; for bits of 0 and 1 add --bipolar")
     if not np.isin(bank, (-1, 0, 1)).all():
         if bipolar:

@@ -5,8 +5,8 @@ from math import ceil, inf
 
 import numpy as np
 
-from rdcs.model.resample import LowPass, Resampler, Response
-from rdcs.model.splines import bspline
+from rdcs.model.signals.resample import LowPass, Resampler, Response
+from rdcs.model.signals.splines import bspline
 from rdcs.settings.options import POINT_KERNEL
 
 _SINC = LowPass(lobes=32, beta=14.0)  # within 1e-6 of ideal interpolation up to 0.43 × the file's rate

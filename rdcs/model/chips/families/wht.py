@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Arrays, Key, Periodic
 
 if TYPE_CHECKING:
-    from rdcs.model.chips import Design
+    from rdcs.model.chips.design import Design
+    from rdcs.model.chips.randomness import Stream
     from rdcs.model.measurements import Header
-    from rdcs.model.randomness import Stream
     from rdcs.model.sensing.banks import Walsh
     from rdcs.settings.options import Acquisition
 
 
 def draw(stream: Stream, header: Header, settings: Acquisition) -> Arrays:
-    from rdcs.model.walsh import multilevel_rows
+    from rdcs.model.chips.walsh import multilevel_rows
 
     return {"rows": multilevel_rows(stream, header.interval, header.branches)}
 
@@ -33,7 +33,7 @@ def repeated_rows(arrays: Arrays) -> str | None:
 
 
 def _matrix(arrays: Arrays, design: Design) -> Array:
-    from rdcs.model.walsh import walsh_rows
+    from rdcs.model.chips.walsh import walsh_rows
 
     return walsh_rows(arrays["rows"], design.interval)
 

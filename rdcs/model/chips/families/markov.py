@@ -7,15 +7,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from rdcs.model.families import bernoulli
+from rdcs.model.chips.families import bernoulli
 from rdcs.settings import limits
 from rdcs.settings.entries import Arrays, Periodic
 from rdcs.settings.schema import Setting
 from rdcs.settings.values import hertz
 
 if TYPE_CHECKING:
+    from rdcs.model.chips.randomness import Stream
     from rdcs.model.measurements import Header
-    from rdcs.model.randomness import Stream
     from rdcs.settings.options import Acquisition
 
 

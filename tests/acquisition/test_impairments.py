@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rdcs
-from rdcs.acquisition.flaws import Device
+from rdcs.acquisition.impairments import Device
 from tests.support import integrate, music, quadrature, scipy_bspline, snr
 
 RATE, SAMPLE_RATE, N = 8000, 12000, 32
@@ -90,11 +90,11 @@ def test_the_deviations_are_those_given_and_the_device_is_the_seeds():
 
 def test_flaws_at_zero_change_nothing_and_the_file_holds_only_their_values():
     np.testing.assert_array_equal(measure(jitter=0, gain_error=0, offset=0).y, measure().y)
-    flaws = {"jitter": 0.05, "gain_error": 0.02, "offset": 0.001, "leak": 10, "full_scale": 3}
+    impairments = {"jitter": 0.05, "gain_error": 0.02, "offset": 0.001, "leak": 10, "full_scale": 3}
     rdcs.save(measure(), "perfect.npz")
-    rdcs.save(measure(**flaws), "flawed.npz")
+    rdcs.save(measure(**impairments), "flawed.npz")
     perfect, flawed = np.load("perfect.npz"), np.load("flawed.npz")
-    assert {name: flawed[name].item() for name in {*flawed} - {*perfect}} == flaws
+    assert {name: flawed[name].item() for name in {*flawed} - {*perfect}} == impairments
     np.testing.assert_array_equal(flawed["packed"], perfect["packed"])
 
 

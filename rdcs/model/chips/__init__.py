@@ -1,0 +1,1 @@
+"""Chipping sequences: the families, what they are generated from, and the design that a measurement file stores."""

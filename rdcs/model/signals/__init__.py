@@ -1,0 +1,1 @@
+"""Continuous signals and their representations: samples, B-splines, sparsity bases and resampling."""
