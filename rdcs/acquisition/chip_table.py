@@ -1,4 +1,4 @@
-"""Chips of the user's own: a matrix for every interval, or a sequence for each mixer."""
+"""Chips from the user's table: one matrix for all intervals, or a free-running sequence for each mixer."""
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from rdcs.settings.options import Acquisition
 
 
 def is_free_running(chips: np.ndarray, settings: Acquisition) -> bool:
-    """One row is a sequence, unless a single branch is asked for."""
+    """Whether the table holds free-running sequences. A single row does, unless a single branch is asked for."""
     return bool(settings.mixers) or (chips.shape[-2] == 1 and settings.branches != 1)
 
 
 def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[np.ndarray, list[str]]:
-    """As (channels, rows, chips), and warnings about them. The chips lie along the longer axis."""
+    """The table as (channels, rows, chips), and warnings about it. The chips lie along the longer axis."""
     table = np.atleast_2d(table)
     rows = settings.mixers or settings.branches
     if table.ndim == 2 and rows and channels > 1 and len(table) == rows * channels:  # as `rdcs chips` writes them

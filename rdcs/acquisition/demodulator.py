@@ -1,4 +1,12 @@
-"""The bank of random demodulators, run over a stream of audio."""
+"""A bank of random demodulators (Tropp and others, 2010), run over a stream of audio.
+
+Branch m multiplies the continuous signal f by its chipping waveform and integrates it over interval k:
+
+    y[k, m] = sum over n of chips[m, n] × c[k, n],
+
+where c[k, n] is the integral of f against the kernel of chip n (`frontend.py`). The chips are (M, N) for each channel,
+and y is (intervals, channels, M). This is the front end of Vlašić and Seršić (2022).
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -80,7 +88,7 @@ class Demodulators:
     def __init__(
         self, settings: Acquisition, sample_rate: int, channels: int, subtype: str, chips: np.ndarray | None = None
     ) -> None:
-        """`chips` are those that `settings.chips_from` names."""
+        """`chips` is the table that `settings.chips_from` names, if it names one."""
         self._about_chips: list[str] = []
         if chips is not None:
             with naming(settings.chips_from):
@@ -103,7 +111,7 @@ class Demodulators:
         ]
 
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
-        """(intervals, N) -> (intervals, M)."""
+        """The measurements (intervals, M) of one channel's kernel integrals (intervals, N)."""
         if self._banks:
             return self._banks[channel].apply(samples)
         if self.design.sampled:

@@ -63,7 +63,7 @@ class FrontEnd:
         return min(low for low, _ in spans) - more, max(high for _, high in spans) + more
 
     def integrate(self, frames: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """(channels, intervals, N) from the (channels, frames) that `span` names."""
+        """The kernel integrals (channels, intervals, N), from the (channels, frames) that `span` names."""
         origin = self.span(start, stop)[0]
         whole, *parts = (
             resampler.apply(frames[:, resampler.span(*outputs)[0] - origin :], *outputs)

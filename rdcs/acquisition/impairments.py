@@ -1,4 +1,4 @@
-"""The errors of one device, drawn from its seed. They never reach the measurement file."""
+"""The impairments of one simulated device, drawn from its seed. The drawn values never reach the measurement file."""
 
 import numpy as np
 
@@ -20,14 +20,14 @@ class Device:
         self._offsets = self._drawn(Purpose.OFFSET, header.offset) * areas
 
     def _drawn(self, purpose: Purpose, deviation: float | None) -> np.ndarray:
-        """(channels, M). A mixer that gives many readings an interval has one value for all."""
+        """One normal value for each branch, shaped (channels, M). A serial mixer has one for all its readings."""
         header = self._header
         count = (header.mixers or 1) if header.serial else header.branches
         drawn = np.stack([Stream(header.seed, purpose, channel).normal(count) for channel in range(header.channels)])
         return (deviation or 0) * np.tile(drawn, header.branches // count)
 
     def decay(self) -> np.ndarray:
-        """(H,): what is left at the dump of the integral against each kernel, taken at its centre."""
+        """The leak's factor (H,) for each kernel: how much of its integral is left at the dump, taken at its centre."""
         header = self._header
         extra = overhang(self._header.kernel_degree)
         chips = np.arange(-extra, header.interval + extra)
@@ -35,11 +35,11 @@ class Device:
         return np.exp(-self.leak * (dumps - chips - 0.5))
 
     def edge_shifts(self, first: int, count: int) -> np.ndarray:
-        """How late so many edges of the shared clock come, in chips. Edge n opens chip n, from -2 on."""
+        """The delays, in chips, of `count` edges of the shared clock. Edge n opens chip n, and n starts at -2."""
         return self.jitter * Stream(self._header.seed, Purpose.JITTER, skip=first + 2).normal(count)
 
     def readings(self, integrals: np.ndarray) -> np.ndarray:
-        """From the (intervals, channels, M) integrals of signal × chips."""
+        """The readings that this device makes of the exact (intervals, channels, M) integrals of signal × chips."""
         return (
             self._gains * (integrals + self._offsets) if self._header.gain_error or self._header.offset else integrals
         )

@@ -24,7 +24,7 @@ class Slivers:
         self._rule = np.polynomial.legendre.leggauss(3 + ceil(8 * jitter * self._width))
 
     def integrate(self, frames: np.ndarray, first_edge: float, shifts: np.ndarray) -> np.ndarray:
-        """(channels, edges). The first is due at `first_edge` in the (channels, frames), and each next a chip later."""
+        """The integrals (channels, edges). The first edge is due at `first_edge` in `frames`, the rest a chip apart."""
         due = first_edge + self._width * np.arange(len(shifts))
         moved = self._width * shifts
         if self._point is None:

@@ -1,4 +1,4 @@
-"""What a method of the user's own would have to solve, and the way from its answer to sound."""
+"""The recovery problem as arrays and operators, for a user's own method, and the way from its solution to sound."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

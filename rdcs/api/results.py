@@ -55,7 +55,7 @@ class Reconstruction:
 
     @cached_property
     def spline(self) -> "BSpline":
-        """The raw model, from seconds to (..., channels)."""
+        """The recovered spline, as a function from seconds to (..., channels)."""
         from scipy.interpolate import BSpline
 
         return BSpline(*self._model)

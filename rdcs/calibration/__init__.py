@@ -1,1 +1,1 @@
-"""Fitting a device to what it read from a known sound. It is given the sound's integrals, and simulates nothing."""
+"""Calibration: fitting a model of a device to its readings of a known probe. Nothing here simulates a device."""

@@ -20,7 +20,7 @@ Signals = Mapping[str, np.ndarray]  # or the patterns by which readings weigh th
 
 
 class Channel:
-    """Its readings in a stretch of intervals. Arrays by branch are (branches, readings)."""
+    """One channel's readings in a stretch of intervals. Arrays by branch are shaped (branches, readings)."""
 
     def __init__(self, probe: Probe, taken: Measurements, channel: int, start: int, stop: int) -> None:
         self._probe = probe
@@ -44,7 +44,7 @@ class Channel:
         return Model(Structure(), SignalPath(clock), zeros + 1, zeros, zeros, np.zeros((self.branches, len(TERMS))))
 
     def _sums(self, pattern: np.ndarray, signal: np.ndarray) -> np.ndarray:
-        """Over each reading's places, of a pattern times a signal."""
+        """The sum of `pattern` times `signal` over the chips of each reading."""
         interval = self._header.interval
         count = self._span[1] - self._span[0]
         width = pattern.shape[-1]
@@ -59,7 +59,7 @@ class Channel:
         return self._probe.exact(model.path, *self._span)
 
     def _signals(self, response: np.ndarray, model: Model, edges: np.ndarray) -> dict[str, np.ndarray]:
-        """Roughly, those that the model weighs, when the probe has come through this response."""
+        """Approximations of the signals that the model weighs, for the probe through a filter with this response."""
         probe = self._probe
         clock = model.path.clock
         signals = {"integral": probe.approximate(response * probe.kernel, clock, edges + 0.5)}
@@ -69,7 +69,7 @@ class Channel:
         return signals
 
     def _path_changes(self, model: Model) -> Iterator[Signals]:
-        """The derivatives of those signals by each of the model's `path_values`."""
+        """The derivatives of the `_signals` with respect to each of the model's `path_values`."""
         cycles = self._probe.cycles
         front = model.path.front
         edges = self._edges
@@ -94,7 +94,7 @@ class Channel:
         return signals | {"one": np.ones(len(self._edges))} | ({} if rough else {"integral": self.integrals(model)})
 
     def _terms(self, model: Model) -> Iterator[tuple[str, np.ndarray]]:
-        """The signal and the pattern of the chips themselves and then of each term, as the leak leaves them.
+        """The signal and the pattern of the nominal chips, and then of each term, all weighted by the leak's decay.
 
         Each pattern is as large as a bank, so they come one at a time.
         """
@@ -105,7 +105,7 @@ class Channel:
             yield term.signal, term.pattern(w) * decay * (not self._periodic or name not in _NOT_IN_A_BANK)
 
     def _patterns(self, model: Model) -> Signals:
-        """All of them together, with the gain."""
+        """The weighted sum of all terms' patterns for each signal, with the gain."""
         patterns: dict[str, np.ndarray] = {}
         for (signal, pattern), shares in zip(self._terms(model), [1, *model.response.T], strict=False):
             if np.any(shares):
@@ -121,7 +121,7 @@ class Channel:
         return (self.y - read - model.offset[:, None] * self._lengths) * self.unclipped
 
     def linearize(self, model: Model, used: np.ndarray, rough: bool = False) -> Linearization:
-        """On the readings that are `used`."""
+        """The linearization of the `used` readings around `model`."""
         heard = self._heard(model, rough)
         waits = self._waveforms.waits
         patterns = self._patterns(model)
@@ -141,7 +141,7 @@ class Channel:
         return Linearization(model, problem, self.energies(used), self._middle, readings)
 
     def energies(self, used: np.ndarray) -> np.ndarray:
-        """Of each branch's `used` readings about the mean of those as long, which an offset gives with no probe."""
+        """The energy of each branch's `used` readings, less the part that a constant offset would give."""
         energies = np.zeros(self.branches)
         for length in np.unique(self._waveforms.lengths):
             alike = used & self.unclipped & (self._lengths == length)

@@ -1,4 +1,4 @@
-"""A calibration in a designer's words."""
+"""The findings of a calibration, in the units of a datasheet."""
 
 from typing import Any
 
@@ -15,12 +15,12 @@ _LOWEST_HEARD_HZ = 20
 
 
 def relative_offsets(calibration: Calibration) -> np.ndarray:
-    """As `--offset` has them: in units of the input, before the gain."""
+    """Each branch's offset as `--offset` defines it: in units of the input, before the gain."""
     return calibration.offset / np.where(calibration.dead, np.nan, np.abs(calibration.gain))
 
 
 def term(calibration: Calibration, name: str) -> np.ndarray:
-    """That of each branch; NaN for a dead one."""
+    """The coefficient of the named term in each branch, or NaN for a dead branch."""
     response = np.zeros((*calibration.gain.shape, len(TERMS))) if calibration.response is None else calibration.response
     return np.where(calibration.dead, np.nan, response[..., list(TERMS).index(name)])
 
@@ -31,7 +31,7 @@ def skews_ns(calibration: Calibration) -> np.ndarray:
 
 
 def _corner(front: InputFilter, rate: float) -> float | None:
-    """Where its low-pass has fallen by 3 dB, up to four times the rate."""
+    """The frequency at which the filter's low-pass has fallen by 3 dB, if that is below four times the rate."""
     cycles = np.geomspace(1e-5, 4, 8000)
     sizes = np.abs(front._replace(coupling=0, second_coupling=0).response(cycles))
     fallen = sizes < np.sqrt(0.5) * sizes[0]
@@ -47,7 +47,7 @@ def _lost(calibration: Calibration) -> list[list[float]]:
 
 
 def findings(calibration: Calibration) -> dict[str, Any]:
-    """Dead branches count in no mean. Branches are named as [channel, branch], from 0. None is what does not show."""
+    """The summary that `rdcs calibrate` reports. Means leave out dead branches, and None marks an absent impairment."""
     alive = ~calibration.dead
     rate = calibration.rate
     fronts = calibration.fronts

@@ -1,4 +1,4 @@
-"""A calibration from a probe and its capture."""
+"""The steps of a calibration: align the probe with the capture, select each channel's model, and fit it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -39,7 +39,7 @@ def _too_short(what: str, intervals: int, taken: Measurements) -> RdcsError:
 
 
 def _overlap(probe: Probe, taken: Measurements, clock: Clock) -> tuple[int, int]:
-    """The intervals wholly within both: what a device heard before and after the probe is not known."""
+    """The intervals that lie within both the probe and the capture. The device's input outside them is unknown."""
     header = taken.header
     end = min(
         clock.delay + probe.chips * (1 + clock.drift) - _EDGE_CHIPS, float(header.frames / header.frames_per_chip) + 1
@@ -53,7 +53,7 @@ def _opening(probe: Probe, taken: Measurements, channel: int, span: tuple[int, i
 
 
 class _Alignment(NamedTuple):
-    """The probe in a capture, by a plain fit of the first channel."""
+    """The probe's place in a capture, found by fitting gains, offsets and leaks to the first channel."""
 
     residual_share: float  # the share of a typical branch that this leaves
     phase: int

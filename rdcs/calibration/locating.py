@@ -1,4 +1,4 @@
-"""Where in a capture its probe lies, and on which chip the capture starts. Signals have a value a chip."""
+"""Finding the probe's delay and the chips' phase in a capture, by cross-correlation. Signals have one value a chip."""
 
 import numpy as np
 import scipy.fft
@@ -22,12 +22,12 @@ def _centred(taken: Measurements) -> np.ndarray:
 
 
 def spread(taken: Measurements) -> np.ndarray:
-    """The first channel's readings, spread back over their chips: a noisy copy of what was captured."""
+    """The adjoint applied to the first channel's readings, which gives a noisy copy of the captured signal."""
     return Device(taken.header, taken.design).blocks(0, 0, len(taken.y)).adjoint(_centred(taken)).ravel()
 
 
 def _whitened(signal: np.ndarray) -> np.ndarray:
-    """So that a match is about a chip wide."""
+    """The signal with a flat spectrum, so that a correlation peak is about one chip wide."""
     spectrum = scipy.fft.rfft(signal - signal.mean())
     level = uniform_filter1d(np.abs(spectrum), 1 + len(signal) // 256)
     return scipy.fft.irfft(spectrum / (level + 0.03 * level.mean() + 1e-100), len(signal))
@@ -66,7 +66,7 @@ def locate(probe: np.ndarray, taken: Measurements) -> Clock:
 
 
 def _loudness(probe: np.ndarray, taken: Measurements) -> tuple[np.ndarray, np.ndarray]:
-    """The probe's power over each reading's chips, and the readings' own. The two agree whatever the chips were."""
+    """The probe's power over each reading's chips, and the power of the readings. They agree under any chips."""
     starts, stops = taken.header.dumps
     mixers = taken.design.mixers if taken.header.serial else taken.header.branches
     squares = np.mean(_centred(taken).reshape(len(taken.y), -1, mixers) ** 2, axis=2)
@@ -75,7 +75,7 @@ def _loudness(probe: np.ndarray, taken: Measurements) -> tuple[np.ndarray, np.nd
 
 
 def holds_probe(probe: np.ndarray, taken: Measurements) -> bool:
-    """Whether the capture has any clear trace of it, even through other chips or at a rate up to a tenth off."""
+    """Whether the capture has a clear trace of the probe, even through other chips or at a rate up to a tenth off."""
     length = int(taken.header.dumps[1][0])
     pairs = [(_whitened(probe), _whitened(spread(taken)), 1), (*_loudness(probe, taken), length)]
     for ours, theirs, shared in pairs:  # so many chips share one reading, which widens the range of chance
@@ -95,7 +95,7 @@ def _on_board(probe: np.ndarray, clock: Clock, chips: np.ndarray) -> np.ndarray:
 
 
 def _running_phase(probe: np.ndarray, taken: Measurements) -> int:
-    """Once the loudness has placed the probe, a reading times the probe at one of its chips has that chip's sign."""
+    """The phase of a free-running sequence: a reading times the probe at one of its chips has that chip's mean sign."""
     design = taken.design
     starts, stops = taken.header.dumps
     ours, theirs = _loudness(probe, taken)
@@ -112,7 +112,7 @@ def _running_phase(probe: np.ndarray, taken: Measurements) -> int:
 
 
 def _bank_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
-    """If a bank's chips do not start at its dump, only one stretch of N chips around each interval matches."""
+    """The phase of periodic chips: only one stretch of N chips around each interval correlates with the probe."""
     interval = taken.header.interval
     heard = spread(taken).reshape(len(taken.y), -1)
     places = interval * np.arange(len(heard))[:, None] + np.arange(-interval, 2 * interval)
@@ -121,7 +121,7 @@ def _bank_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
 
 
 def likely_phase(probe: np.ndarray, taken: Measurements, clock: Clock) -> int:
-    """A guess, for a fit to try. 0 where none can be made."""
+    """A guess at the chip on which the capture starts, for a fit to test. It is 0 where no guess can be made."""
     if taken.design.free_running:
         return _running_phase(probe, taken) if taken.design.period <= _MOST_PERIOD else 0
     return 0 if taken.header.serial else _bank_phase(probe, taken, clock)

@@ -1,4 +1,4 @@
-"""What is fitted to one channel, and a step towards a better fit."""
+"""The parameters of one channel's model, and the trust-region Gauss-Newton step that improves them."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,7 +18,7 @@ _LARGEST_FACTOR = 3.0  # by which a step changes a filter's coefficient
 
 
 class Structure(NamedTuple):
-    """What a model has besides a clock, and each branch's gain, offset and leak."""
+    """The optional parts of a model. Every model has a clock, and a gain, an offset and a leak for each branch."""
 
     terms: bool = False
     couplings: int = 0
@@ -42,7 +42,7 @@ class Model:
 
     @property
     def path_values(self) -> list[float]:
-        """A further delay, the drift, and what is fitted of the filter."""
+        """The parameters that all branches share: a change of delay, the drift, and the input filter's coefficients."""
         clock, front = self.path
         ripple = front.ripple if self.structure.ripple else ()
         return [0.0, clock.drift, *(getattr(front, name) for name in self.structure.coefficients), *ripple]
@@ -54,7 +54,7 @@ class Step(NamedTuple):
 
 
 class Linearization(NamedTuple):
-    """The readings as a linear function of the parameters near a model. It is exact but for the leaks and the path."""
+    """The readings as a linear function of the parameters near a model. Only the leaks and the path are nonlinear."""
 
     model: Model
     problem: pooling.LeastSquares
@@ -63,7 +63,7 @@ class Linearization(NamedTuple):
     readings: float  # in an interval, one after the other
 
     def _ranges(self, trust_radius: float) -> dict[int, tuple[np.ndarray | float, np.ndarray | float]]:
-        """How far each parameter in which it is not exact is trusted to go."""
+        """The trust region: the range of each nonlinear parameter, by its column."""
         model = self.model
         count = len(self.model.structure.coefficients)
         _, drift, *values = model.path_values
@@ -85,7 +85,7 @@ class Linearization(NamedTuple):
         return {_LEAK: leaks, **dict(enumerate(path, self.problem.branch_columns))}
 
     def step(self, trust_radius: float) -> Step:
-        """A parameter that would leave its range is held at the end, and the others make up for it.
+        """One Gauss-Newton step. A parameter that would leave its range is fixed at the end, and the rest are refitted.
 
         With a `trust_radius` of 0 the step is exact.
         """

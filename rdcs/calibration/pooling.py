@@ -1,8 +1,9 @@
-"""Least squares for many branches at once, with no more freedom than the readings support.
+"""Hierarchical (empirical Bayes) least squares for all branches of a channel at once.
 
-Each branch's parameter is a common value plus a deviation of its own. Both have Gaussian priors around 0, whose
-variances are learned from the readings by MacKay's rule. So what does not show stays 0, and what all branches share
-is fitted on all their readings.
+For branch b, target_b ≈ columns_b @ (common + deviation_b). Both parts have Gaussian priors around 0, whose variances
+are learned from the readings by the evidence framework of MacKay (1992). A parameter that the readings do not support
+therefore stays 0, and one that all branches share is fitted on all their readings. The input is a Gram matrix for each
+branch, and the result is (branches, columns).
 """
 
 from collections.abc import Mapping
@@ -24,7 +25,7 @@ class LeastSquares(NamedTuple):
     free: np.ndarray  # (columns,): where the common value has no prior
 
     def holding(self, values: Mapping[int, np.ndarray | float]) -> "LeastSquares":
-        """With the parameters of these columns fixed. They then come out as 0."""
+        """The same problem with the parameters of these columns fixed at `values`. Solving it gives 0 for them."""
         mix = np.tile(np.eye(len(self.free) + 1), (len(self.gram), 1, 1))
         for column, value in values.items():
             mix[:, column, column] = 0
@@ -32,13 +33,13 @@ class LeastSquares(NamedTuple):
         return self._replace(gram=mix @ self.gram @ mix.mT)
 
     def errors(self, parameters: np.ndarray) -> np.ndarray:
-        """The energy that these (branches, columns) leave in each branch."""
+        """The residual energy of each branch under these (branches, columns) parameters."""
         whole = np.c_[parameters, -np.ones(len(parameters))]
         return np.maximum(np.einsum("bi,bij,bj->b", whole, self.gram, whole), 0)
 
 
 def solve(problem: LeastSquares) -> np.ndarray:
-    """The (branches, columns) parameters."""
+    """The posterior mean of the parameters, shaped (branches, columns)."""
     gram, readings, branch_columns, free = problem
     branches = len(gram)
     size = len(free)

@@ -1,4 +1,4 @@
-"""A good probe, and whether a given one can calibrate anything."""
+"""Making a probe signal, and checking that a given probe is broad enough to calibrate a device."""
 
 import numpy as np
 import scipy.fft

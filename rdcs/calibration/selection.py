@@ -1,4 +1,8 @@
-"""Growing one channel's model for as long as it does better on a part of the probe that the fit does not see."""
+"""Model selection for one channel, by hold-out validation.
+
+Each candidate model is fitted by trust-region Gauss-Newton (Nocedal and Wright, 2006) on four fifths of the probe. A
+part of the model is kept only if it lowers the error on the fifth that was held out.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -62,7 +66,7 @@ def _without(model: Model, part: str) -> Model:
 
 
 def _with_coupling(model: Model) -> Model:
-    """A first capacitor, or a second."""
+    """The model with one more AC-coupling capacitor."""
     clock, front = model.path
     front = front._replace(second_coupling=front.coupling / 4) if front.coupling else front._replace(coupling=_COUPLING)
     return replace(
@@ -73,7 +77,7 @@ def _with_coupling(model: Model) -> Model:
 
 
 def _with_low_pass(model: Model, corner: float) -> Model:
-    """Butterworth's. Its own delay is taken out of the clock's."""
+    """The model with a second-order Butterworth low-pass, whose delay is taken out of the clock's."""
     clock, front = model.path
     radians = 2 * np.pi * corner
     front = front._replace(first=np.sqrt(2) / radians, second=1 / radians**2)
@@ -98,7 +102,7 @@ class Selection:
         return np.clip(errors / (self._energies / counts[1]), 1e-30, 1)
 
     def residual_share(self, fit: ValidatedModel) -> float:
-        """The share of a typical branch that a fit leaves. All readings count too: those held back may be a pause."""
+        """The median share of a branch's variance that a fit leaves, on held-out readings, or on all if more."""
         overall = np.sum(self._channel.residuals(fit.model) ** 2, axis=1) / self._energies
         return float(np.median(np.maximum(fit.unexplained, overall)))
 
@@ -107,12 +111,12 @@ class Selection:
         return ValidatedModel(model, self._shares(self._channel.residuals(model)))
 
     def plain(self, clock: Clock) -> ValidatedModel:
-        """Gains, offsets and leaks alone."""
+        """Fit a model that has only gains, offsets and leaks."""
         bare = self._channel.plain(clock)
         return self.fit_and_validate(self._channel.linearize(bare, ~self._held_out, rough=True).step(0).model)
 
     def _with_all_parts(self, model: Model) -> Model:
-        """With everything that a bench usually has. A low-pass needs a good start, or it would pass for a delay."""
+        """The model with all of a bench's usual parts. The low-pass needs a good start, or it passes for a delay."""
         bare = _with_coupling(model)
         starts = [_with_low_pass(bare, corner) for corner in _CORNERS]
         best = min(
@@ -122,7 +126,7 @@ class Selection:
         return replace(best, structure=best.structure._replace(terms=self._channel.has_edges))
 
     def select(self, best: ValidatedModel) -> ValidatedModel:
-        """The parts come all at once, since each hides behind the others; then those that do not pay go again."""
+        """Fit all parts at once, since they mask each other, then remove each that lowers no held-out error."""
         if best.unexplained.mean() < _EXACT or not (
             full := self.fit_and_validate(self._with_all_parts(best.model))
         ).beats(best):
@@ -138,7 +142,7 @@ class Selection:
         return rippled if rippled.beats(full, _RIPPLE_ACCEPTED_RATIO) else full
 
     def with_weights(self, best: ValidatedModel, interval: int) -> ValidatedModel:
-        """For a bank: a free weight for every chip, where the probe is long enough to give them."""
+        """Add a free weight for every periodic chip, where the probe is long enough and the held-out error halves."""
         channel = self._channel
         kept = ~self._held_out[0]
         if kept.sum() < 3 * interval or best.unexplained.mean() < _EXACT:
@@ -159,7 +163,7 @@ class Selection:
 
 
 def refit_on_all(channel: Channel, best: ValidatedModel) -> ValidatedModel:
-    """The chosen model, fitted on every reading."""
+    """Refit the selected model on all readings, the held-out ones included."""
     if best.weights is not None:  # which belong to the model as it stands
         return best
     every = np.ones(channel.y.shape, bool)

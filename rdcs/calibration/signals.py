@@ -1,4 +1,4 @@
-"""The probe as a channel's mixers meet it: through the filter before them, and on the board's clock."""
+"""The probe as it reaches a channel's mixers: through the input filter, and on the board's clock."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,14 +18,14 @@ _TAIL_CHIPS = 1 << 13  # of silence, in which a coupling capacitor settles
 
 
 class SignalPath(NamedTuple):
-    """From the player to the mixers. The clock counts in chips."""
+    """The path from the player to the mixers: a clock, which counts in chips, and an input filter."""
 
     clock: Clock
     front: InputFilter = InputFilter()
 
 
 class Probe:
-    """One channel of it. Signals come as flat arrays, a value for each chip from interval `start` on."""
+    """One channel of the probe. Its signals are flat arrays with a value for each chip from interval `start` on."""
 
     def __init__(self, samples: np.ndarray, frames_per_chip: float, header: Header, integrals: Integrals) -> None:
         self._samples = samples
@@ -46,7 +46,7 @@ class Probe:
         return self._integrals(samples, path.clock, start, stop).ravel()
 
     def approximate(self, response: np.ndarray, clock: Clock, times: np.ndarray) -> np.ndarray:
-        """The signal through this response at `cycles`, at these times in the board's chips. Good to about 1%."""
+        """The probe through a filter with this response at `cycles`, at `times` in the board's chips, to about 1%."""
         fine = scipy.fft.irfft(self._spectrum * response.astype(np.complex64), _OVERSAMPLING * self._size)
         places, t = np.divmod((times - clock.delay) / (1 + clock.drift) * self._step * _OVERSAMPLING, 1)
         a, b, c, d = (fine.take(places.astype(np.intp) + lag, mode="wrap") for lag in (-1, 0, 1, 2))

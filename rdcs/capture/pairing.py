@@ -42,7 +42,7 @@ def drop_row_numbers(table: Table, positions: np.ndarray | None = None) -> None:
 
 
 def _readings(y: np.ndarray, exact: bool) -> Iterator[_View]:
-    """Each way to see (intervals, ...) in it."""
+    """Each way in which the table could hold (intervals, ...) readings."""
     if y.ndim < 2:
         yield from (_View(y.reshape(-1, 1)), _View(y.reshape(1, -1), ("as one interval",)))
     elif y.ndim == 2:
@@ -80,7 +80,7 @@ def _by_columns(y: Table, name: str, some: slice) -> str:
 
 
 def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Readings and chips in the shapes that `assemble` takes. Says in `y` and `chips` what it took."""
+    """The readings and the chips in the shapes that `assemble` takes. Each table's notes record what was chosen."""
     bank = np.atleast_2d(chips.values)
     fits = [
         fit for view in _readings(y.values, y.exact) for fit in _fits(view, bank) if fit[1].shape[-2] <= bank.shape[-1]
@@ -117,7 +117,7 @@ def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.nda
 
 
 def in_sequence(y: Table, chips: Table, y_name: str, chips_name: str, mixers: int) -> tuple[np.ndarray, np.ndarray]:
-    """The same for chips that run on: (readings, columns) and (columns, period). In both, time is the longer axis."""
+    """Like `paired`, for free-running chips: (readings, columns) and (columns, period). Time is the longer axis."""
     values = np.atleast_2d(y.values)
     sequence = np.atleast_2d(chips.values)
     sequence = sequence.reshape(-1, sequence.shape[-1])

@@ -20,7 +20,7 @@ def _standardized(values: np.ndarray) -> np.ndarray:
 
 
 def scores(y: np.ndarray, sequences: np.ndarray, each: int) -> np.ndarray:
-    """Each phase's, in deviations of chance, from (readings, columns) of `each` chips and (columns, period)."""
+    """A z-score for each phase, from (readings, columns) readings of `each` chips and (columns, period) sequences."""
     y = y[:_MOST_READINGS]
     period = sequences.shape[1]
     places = np.arange(len(y)) * each % period

@@ -50,7 +50,7 @@ def scaled_values(codes: np.ndarray, capture: Capture) -> np.ndarray:
 
 
 def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.ndarray, np.ndarray] | None:
-    """(readings, channels × mixers) and (channels × mixers, period), if the two fit."""
+    """The readings (readings, channels × mixers) and the sequences (channels × mixers, period), if they fit."""
     mixers = capture.mixers or 1
     if codes.ndim == 3 and not codes.shape[2] % mixers:  # (intervals, channels, M), as a measurement file has them
         codes = codes.reshape(*codes.shape[:2], -1, mixers).swapaxes(1, 2).reshape(-1, codes.shape[1] * mixers)

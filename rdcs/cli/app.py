@@ -15,7 +15,7 @@ from rdcs.running.tasks import failure
 
 @runtime_checkable
 class _ParserError(Protocol):
-    """What Typer raises for a wrong call. Its class is Click's or a private copy, by version, so this is its shape."""
+    """The shape of what Typer raises for a wrong call. Its class is Click's or a private copy, by Typer's version."""
 
     def format_message(self) -> str: ...
 

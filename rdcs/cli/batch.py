@@ -100,7 +100,7 @@ class Batch:
             raise typer.Exit(1)
 
     def _hindrance(self, output: str) -> Record | None:
-        """The record of an input that is not to be worked on."""
+        """The record of an input that is skipped or refused, or None if it is to be worked on."""
         paths = [output, *self.extra.values()]
         if self.flags.skip_existing and not self._piping and all(map(os.path.isfile, paths)):
             return {"status": "skipped"}

@@ -1,4 +1,4 @@
-"""rdcs calibrate"""
+"""The `calibrate` and `probe` commands."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""rdcs compare"""
+"""The `compare` command."""
 
 from functools import partial
 from typing import Annotated

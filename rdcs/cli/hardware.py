@@ -1,4 +1,4 @@
-"""rdcs chips and rdcs assemble: the way out to real hardware, and the way back."""
+"""The `chips` and `assemble` commands, which export chips to real hardware and import its readings."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""rdcs info"""
+"""The `info` command."""
 
 from functools import partial
 from typing import Annotated

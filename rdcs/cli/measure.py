@@ -1,4 +1,4 @@
-"""rdcs measure"""
+"""The `measure` command."""
 
 from functools import partial
 from typing import Annotated

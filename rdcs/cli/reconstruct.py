@@ -1,4 +1,4 @@
-"""rdcs reconstruct"""
+"""The `reconstruct` command."""
 
 from functools import partial
 from typing import Annotated

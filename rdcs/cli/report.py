@@ -1,4 +1,4 @@
-"""rdcs report"""
+"""The `report` command."""
 
 from functools import partial
 from pathlib import Path

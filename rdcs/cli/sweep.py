@@ -1,4 +1,4 @@
-"""rdcs sweep"""
+"""The `sweep` command."""
 
 from functools import cache, partial
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Work that cannot say how far it has got, such as a factorization, can still say what it is."""
+"""Announcing a step that cannot report its progress, such as a factorization."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -25,7 +25,7 @@ def activity(what: str) -> Iterator[None]:
 
 @contextmanager
 def listening(listener: Callable[[str | None], object]) -> Iterator[None]:
-    """It is told what is going on whenever that changes, and None when nothing is."""
+    """Call `listener` with the name of each activity as it starts, and with None when it ends."""
     _listeners.append(listener)
     try:
         yield

@@ -1,4 +1,4 @@
-"""Work that may stop being wanted. A cluster cannot interrupt a running task, so the task has to ask."""
+"""Cooperative cancelling. A cluster cannot interrupt a running task, so the task asks whether it is still wanted."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

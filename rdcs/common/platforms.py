@@ -27,7 +27,7 @@ def most_processes(wanted: int) -> int:
 
 @contextmanager
 def writing_to_pipe() -> Iterator[None]:
-    """Windows reports a closed pipe as an invalid argument."""
+    """Raise BrokenPipeError for a closed pipe, which Windows reports as an invalid argument."""
     try:
         yield
     except OSError as error:
@@ -37,7 +37,7 @@ def writing_to_pipe() -> Iterator[None]:
 
 
 def lock(descriptor: int) -> bool:
-    """Lock an open file until it is closed, unless another process has. Without locks, it counts as ours."""
+    """Lock an open file until it is closed, or return False if another process holds it. Without locks, return True."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -54,7 +54,7 @@ def lock(descriptor: int) -> bool:
 
 @lru_cache(256)
 def _ignores_case(folder: str) -> bool:
-    """Ask a file in it, or in the nearest folder above that has one, by the other case of its name."""
+    """Whether the folder's file system ignores case, as shown by a file in it or in the nearest folder above."""
     with suppress(OSError), os.scandir(folder) as entries:
         for entry in islice(entries, 20):
             if (swapped := entry.name.swapcase()) != entry.name:
@@ -64,7 +64,7 @@ def _ignores_case(folder: str) -> bool:
 
 
 def one_spelling(path: str) -> str:
-    """The same for all names that the file system takes as one, such as A.npz and a.npz on most Macs."""
+    """One key for all names that the file system takes as one file, such as A.npz and a.npz on most Macs."""
     path = os.path.realpath(path)
     if sys.platform in ("win32", "darwin") or _ignores_case(os.path.dirname(path)):
         return unicodedata.normalize("NFC", path).casefold()

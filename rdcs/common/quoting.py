@@ -10,7 +10,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def command_line(words: Iterable[str]) -> str:
-    """As this system's shell wants it. On Windows, both cmd and PowerShell take double quotes."""
+    """The words quoted for this system's shell. On Windows, both cmd and PowerShell take double quotes."""
     if sys.platform != "win32":
         return shlex.join(words)
     return " ".join(word if re.fullmatch(r"[\w./\\:+-]+", word) else f'"{word}"' for word in words)
@@ -23,7 +23,7 @@ def readable(text: str) -> str:
 
 
 def as_cell(text: str) -> str:
-    """With an apostrophe in front if a spreadsheet would take it for a formula."""
+    """The text with an apostrophe in front if a spreadsheet would take it for a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 

@@ -78,7 +78,7 @@ class Threads:
 
 
 class _OneBlasThread:
-    """The limit is the whole process's, so of calls that overlap, the first sets it and the last lifts it."""
+    """Holds BLAS to one thread. The limit is the whole process's, so the first caller sets it and the last lifts it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

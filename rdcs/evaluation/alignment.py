@@ -109,7 +109,7 @@ def _overlap(
 
 
 def _without_offset(signal: np.ndarray, sample_rate: int) -> np.ndarray:
-    """Unless next to nothing else is there."""
+    """The signal without its constant offset, unless the offset is nearly all that it has."""
     from scipy.signal import butter, sosfiltfilt
 
     cutoff = min(2 * _LOWEST_HZ / sample_rate, 0.02)
@@ -142,7 +142,7 @@ def _whole_delay(reference: np.ndarray, estimate: np.ndarray) -> int:
 
 
 def _fraction(reference: np.ndarray, estimate: np.ndarray, whole: int, margin: int) -> float:
-    """The rest of the delay, from the loudest stretch of the overlap."""
+    """The fractional part of the delay, from the loudest stretch of the overlap."""
     from scipy.optimize import minimize_scalar
 
     first, last = max(0, margin - whole), min(reference.shape[1], estimate.shape[1] - margin - whole)
@@ -160,7 +160,7 @@ def _fraction(reference: np.ndarray, estimate: np.ndarray, whole: int, margin: i
 
 
 def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndarray]]:
-    """The first samples, and all the blocks again."""
+    """The first samples of a stream, and a stream of all its blocks again."""
     rest = iter(blocks)
     held = []
     size = 0
@@ -172,7 +172,7 @@ def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndar
 
 
 def _clock(ours: np.ndarray, theirs: np.ndarray, passed: _Pair, margin: int) -> tuple[Clock, _Pair]:
-    """The best, and the pair that it fits: `passed`, or the two as they are if that fits better still."""
+    """The clock that fits best, and the pair of signals that it fits: the high-passed `passed`, or the originals."""
     whole = _whole_delay(*passed)
     pairs = [(ours, theirs), passed]
     steady = [Clock(whole + _fraction(*pair, whole, margin)) for pair in pairs]

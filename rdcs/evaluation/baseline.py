@@ -33,7 +33,7 @@ class Downsampling:
         self._responses: dict[int, np.ndarray] = {}
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
-        """(channels, frames + 2 REACH) -> (channels, frames)."""
+        """Filter (channels, frames + 2 REACH) samples, and return (channels, frames)."""
         if self._taps is None:
             return samples[:, REACH:-REACH]
         size = samples.shape[1] + -samples.shape[1] % REACH
@@ -42,7 +42,7 @@ class Downsampling:
         return np.fft.irfft(np.fft.rfft(samples, size) * self._responses[size])[:, 2 * REACH : samples.shape[1]]
 
     def whole(self, samples: np.ndarray) -> np.ndarray:
-        """(channels, frames) of a clip with silence around it."""
+        """Filter a whole (channels, frames) clip, taking silence around it."""
         return self(np.pad(samples, ((0, 0), (REACH, REACH))))
 
 

@@ -11,7 +11,7 @@ _FEWEST_FRAMES = 9600  # on a few hundred it corrupts its memory and ends the pr
 
 
 class Opinion:
-    """The mean over channels and over pieces, each piece weighted by its length."""
+    """The mean opinion score over channels and over pieces, each piece weighted by its length."""
 
     def __init__(self, sample_rate: int, channels: int) -> None:
         self._sample_rate = sample_rate

@@ -138,7 +138,7 @@ class Comparison:
         estimate: Iterable[np.ndarray],
         watch: Callable[[np.ndarray], None] | None = None,
     ) -> Scores:
-        """Score them. `watch` is shown the (3, frames, bins) powers of reference, estimate and error."""
+        """Score the estimate. `watch` receives the (3, frames, bins) powers of reference, estimate and error."""
         tapes = [Tape(blocks, (self._channels,)) for blocks in (reference, estimate)]
         lead = 2 * REACH
         for start in count(0, _PIECE):
@@ -193,7 +193,7 @@ class Comparison:
             watch(all_three.mean(axis=1) / (self._hann.sum() / 2) ** 2)
 
     def _add_downsampling(self, reference: np.ndarray, first: int, end: int) -> None:
-        """Only the clip's own frames count, as for any estimate. Frame `first` lies REACH into `reference`."""
+        """Add a block's downsampling error, over the clip's frames alone. Frame `first` lies REACH into `reference`."""
         if self._downsampling and self._best_band:
             self._best_band.add(reference[:, REACH:])
             lost = reference[:, REACH:-REACH] - self._downsampling(reference)

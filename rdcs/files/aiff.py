@@ -19,7 +19,7 @@ def _joined(chunks: dict[bytes, bytes], size_bytes: int) -> bytes:
 
 
 def aiff_header(floats: bool, bits: int, sample_rate: int, channels: int, layout: Layout, frames: int) -> bytes:
-    """Everything before the big-endian samples. An odd length needs one byte after."""
+    """The bytes of an AIFF file before its big-endian samples. Data of an odd length needs one pad byte after it."""
     data_bytes = frames * channels * bits // 8
     width = sample_rate.bit_length()
     common = struct.pack(">HIHHQ", channels, frames, bits, 16382 + width, sample_rate << 64 - width)
@@ -33,7 +33,7 @@ def aiff_header(floats: bool, bits: int, sample_rate: int, channels: int, layout
 
 
 def caf_header(floats: bool, bits: int, sample_rate: int, channels: int, layout: Layout, frames: int) -> bytes:
-    """Everything before the big-endian samples."""
+    """The bytes of a CAF file before its big-endian samples."""
     align = channels * bits // 8
     chunks = {
         b"desc": struct.pack(">d4s5I", sample_rate, b"lpcm", floats, align, 1, channels, bits),

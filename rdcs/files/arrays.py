@@ -95,7 +95,7 @@ def waveforms_per_file(dtype: np.dtype) -> int:
 
 
 def write_waveforms(path: str | Path, blocks: Iterable[np.ndarray], rate: float) -> None:
-    """(waveforms, chips) blocks as broken lines: a time in seconds and then each one's value, two lines a chip."""
+    """Write (waveforms, chips) blocks as piecewise-linear tables: seconds and then values, two lines a chip."""
     first = 0
     with writing(path) as file:
         for block in blocks:

@@ -58,13 +58,13 @@ def _claim(part: Path, path: str | Path) -> int:
 
 
 def _release(file: BinaryIO) -> None:
-    """Windows renames and deletes no open file. Elsewhere the lock must outlast that."""
+    """Close the file early on Windows, which renames and deletes no open file. Elsewhere the lock must outlast that."""
     if sys.platform == "win32":
         file.close()
 
 
 class _InOrder(io.FileIO):
-    """Standard output. Opened by >>, it would let a writer seek back and then write at the end all the same."""
+    """Standard output without seeking. A stream opened by >> allows a seek, and then writes at the end all the same."""
 
     def seekable(self) -> bool:
         return False

@@ -52,7 +52,7 @@ def _foreign_form(opening: bytes) -> str | None:
 
 
 def _decoder(file: BinaryIO, path: str | Path) -> Decoder:
-    """libsndfile if it can serve, and else PyAV."""
+    """The decoder for a file: libsndfile where it can read it, and otherwise PyAV."""
     mended = mend(file)
     try:
         return Sndfile(file, mended)
@@ -86,7 +86,7 @@ class AudioReader:
     """
 
     def __init__(self, first: Decoder, rest: Sequence[BinaryIO], share: float, path: str | Path) -> None:
-        """`first` reads this `share` of the bytes."""
+        """`first` decodes the file's first part, which is this `share` of its bytes, and `rest` opens the others."""
         self._first = first
         self._rest = rest
         self._path = path
@@ -102,7 +102,7 @@ class AudioReader:
         self.layout = (_speakers(first) or Arrangement()).layout.among(self.channels)
 
     def _blocks_of(self, decoder: Decoder) -> Generator[np.ndarray, None, list[str]]:
-        """Returns the part's faults."""
+        """Yield the blocks of one part of the file, and return its faults."""
         order = (_speakers(decoder) or Arrangement()).order
         before = self.frames
         for block in decoder.blocks():
@@ -136,7 +136,7 @@ class AudioReader:
         return faults
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """(channels, frames) blocks of finite samples."""
+        """Yield (channels, frames) blocks of finite samples."""
         with naming(self._path):
             faults = yield from self._blocks_of(self._first)
             faults = [f"in its part 1, {fault}" for fault in faults] if self._rest else faults

@@ -81,7 +81,7 @@ class AudioWriter:
 
     @property
     def lost_layout(self) -> str | None:
-        """A warning, if the container names other speakers than ours."""
+        """A warning, if the container implies other speakers than the recording's."""
         if self.container == "OGG":
             implied = vorbis_speakers(self.channels).layout
             # A pair of surround speakers goes by either name.
@@ -97,7 +97,7 @@ class AudioWriter:
         return self.frames * self.channels * _BITS[self.subtype] // 8
 
     def _fit(self, block: np.ndarray) -> np.ndarray:
-        """Interleaved floats, or PCM codes as int32."""
+        """The block as it is stored: interleaved floats, or PCM codes as int32."""
         peak = max(float(block.max()), -float(block.min()))
         self.peak = max(self.peak, peak)
         if self.subtype.startswith("PCM"):

@@ -1,4 +1,4 @@
-"""The calibration file, as docs/format.md describes it."""
+"""Reading and writing the calibration file, which docs/format.md describes."""
 
 from dataclasses import asdict
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The measurement file, as docs/format.md describes it."""
+"""Reading and writing the measurement file, which docs/format.md describes."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager

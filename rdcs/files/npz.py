@@ -28,7 +28,7 @@ _DAMAGE = (
 
 
 class NpzWriter(zipfile.ZipFile):
-    """The same arrays give the same bytes: entries carry no date."""
+    """Writes an npz. The same arrays give the same bytes, because the entries carry no date."""
 
     def __init__(self, file: BinaryIO) -> None:
         super().__init__(file, "w")
@@ -130,7 +130,7 @@ class NpzReader:
         return f"{name}.npy" in self._names
 
     def plain_names(self) -> Iterator[str]:
-        """Those of the arrays that are not pickled."""
+        """The names of the arrays that are not pickled."""
         for info in self._archive.infolist():
             if info.filename.endswith(".npy"):
                 with _damage_reported(), self._archive.open(info) as entry:

@@ -26,7 +26,7 @@ class Versioned:
             raise RdcsError(f"its format, {self.version}, is newer than this rdcs reads ({newest}); upgrade rdcs")
 
     def inconsistent(self, cause: str | RdcsError) -> RdcsError:
-        """The file's fault. An error that was meant for a wrong call loses its advice."""
+        """An error that blames the file. Advice that was meant for a wrong call is dropped from it."""
         cause = str(cause).split(";")[0]
         return RdcsError(f"{cause}; {self._command} it again, or see docs/format.md for what the file must hold")
 

@@ -24,7 +24,7 @@ def format_chunk(floats: bool, bits: int, sample_rate: int, channels: int, layou
 
 
 def wav_header(fmt: bytes, data_bytes: int, rf64: bool = False) -> bytes:
-    """Everything before the samples, as RF64 if 32-bit sizes will not do. An odd length needs one byte after."""
+    """The bytes of a WAV file before its samples, as RF64 if 32-bit sizes will not do. Odd data needs a pad byte."""
     tag, block_align = struct.unpack_from("<H10xH", fmt)
     frames = data_bytes // max(block_align, 1)
     chunks = b"fmt " + struct.pack("<I", len(fmt)) + fmt + bytes(len(fmt) % 2)
@@ -38,7 +38,7 @@ def wav_header(fmt: bytes, data_bytes: int, rf64: bool = False) -> bytes:
 
 
 def w64_header(fmt: bytes, data_bytes: int) -> bytes:
-    """The same for W64. Nothing may follow the samples, since libsndfile reads to the end of the file."""
+    """The bytes of a W64 file before its samples. Nothing may follow those, since libsndfile reads to the end."""
     fmt += bytes(-len(fmt) % 8)
     chunks = b"fmt " + _W64_GUID + struct.pack("<Q", 24 + len(fmt)) + fmt
     chunks += b"data" + _W64_GUID + struct.pack("<Q", 24 + data_bytes)

@@ -1,4 +1,4 @@
-"""A probe and its capture to a calibration. This is where the fit is handed the integrals that acquisition computes."""
+"""The work of `calibrate`. Here the fit is handed the integrals that acquisition computes."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -46,7 +46,7 @@ def _check_size(header: Header) -> None:
 def calibrate_arrays(
     probe: np.ndarray, sample_rate: int, taken: Measurements, progress: Progress | None = None
 ) -> Calibration:
-    """From a (channels, frames) probe. One of a single channel was fed to all of the device's."""
+    """Calibrate from a (channels, frames) probe. A probe of one channel is taken as the input of every channel."""
     header = taken.header
     if taken.design.sampled:
         raise CaptureError("it holds single samples, and has no mixers to calibrate; give a capture of a demodulator")

@@ -1,4 +1,4 @@
-"""Two audio files to their scores, and a picture."""
+"""The work of `compare`: scoring one audio file against another, and drawing the picture."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack

@@ -1,4 +1,4 @@
-"""What a measurement file holds, as a record for `--json`."""
+"""The work of `info`: a record of what a measurement file holds."""
 
 from dataclasses import asdict
 

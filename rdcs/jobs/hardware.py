@@ -1,4 +1,4 @@
-"""Chips out to plain array files, and recorded arrays in."""
+"""The work of `chips` and `assemble`: exporting chips as plain arrays, and importing recorded ones."""
 
 from collections.abc import Iterator
 from itertools import repeat

@@ -1,4 +1,4 @@
-"""An audio file to a measurement file."""
+"""The work of `measure`: from an audio file to a measurement file."""
 
 from dataclasses import replace
 from math import inf
@@ -20,7 +20,7 @@ from rdcs.settings.options import Acquisition
 
 
 def read_user_chips(settings: Acquisition) -> tuple[np.ndarray | None, list[str]]:
-    """The chips that `chips_from` names, if it does, and the doubts about their table."""
+    """The table that `chips_from` names, if it names one, and the warnings from reading it."""
     if settings.chips_from is None:
         return None, []
     from rdcs.jobs.hardware import read_chips

@@ -37,7 +37,7 @@ def misnamed_npz(output: str) -> list[str]:
 
 
 def _identity(path: str) -> Hashable:
-    """Equal for two names of one file, links included, whether or not it exists yet."""
+    """A key that is equal for two names of one file, links included, whether or not the file exists yet."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):

@@ -22,7 +22,7 @@ from rdcs.settings.options import Recovery, is_plugged
 
 @contextmanager
 def _users_code(subject: str) -> Iterator[None]:
-    """What it prints goes to standard error, since standard output may carry data. A failure keeps its own frames."""
+    """Run the user's code with its printing sent to standard error, and with its traceback kept if it fails."""
     try:
         with redirect_stdout(sys.stderr):
             yield
@@ -42,7 +42,7 @@ def _users_code(subject: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Plugin:
-    """A file travels to workers as its text, so that all of them run the code that was read at the start."""
+    """One plug-in. A file travels to workers as its text, so that all run the code that was read at the start."""
 
     name: str
     path: str | None = None
@@ -116,7 +116,7 @@ def _load(given: str) -> Plugin:
 
 
 class Plugins:
-    """Those of one call."""
+    """The plug-ins that one call names."""
 
     def __init__(self, given: Sequence[str]) -> None:
         try:
@@ -129,7 +129,7 @@ class Plugins:
             raise UsageError("two plug-ins have one name; rename one")
 
     def function(self, kind: str, name: str) -> Plugged | None:
-        """None for one of ours."""
+        """The plug-in function with this name, or None if the name is a built-in one."""
         if not is_plugged(name):
             return None
         module = name.partition(":")[0]
@@ -143,5 +143,5 @@ class Plugins:
         return plugged
 
     def serving(self, settings: Recovery) -> Plugged | None:
-        """The method or the solver of these settings."""
+        """The plug-in function that these settings name as their method or solver, if any."""
         return self.function("method", settings.method) or self.function("solver", settings.solver)

@@ -1,4 +1,4 @@
-"""A probe to its audio file."""
+"""The work of `probe`: writing a probe signal as audio."""
 
 from rdcs.calibration.probe import white_probe
 from rdcs.files.atomic import writing

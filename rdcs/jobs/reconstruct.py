@@ -1,4 +1,4 @@
-"""A measurement file to an audio file."""
+"""The work of `reconstruct`: from a measurement file to an audio file."""
 
 from contextlib import ExitStack
 from functools import partial

@@ -81,7 +81,7 @@ class Header(Converter):
 
     @property
     def captured(self) -> bool:
-        """Whether a real device read these, which goes on hearing after `frames`."""
+        """Whether a real device took the measurements. Such a device goes on hearing after `frames`."""
         return not self.family.draw and not self.simulated
 
     @property
@@ -89,7 +89,7 @@ class Header(Converter):
         return any((self.jitter, self.gain_error, self.offset, self.leak))
 
     def vouches_for_noise(self, calibrated: bool) -> bool:
-        """Whether `noise` and `bits` are all that is wrong with the readings. No calibration undoes jitter."""
+        """Whether `noise` and `bits` describe all the errors of the measurements. No calibration undoes jitter."""
         if self.captured:
             return bool(self.noise or self.noise_stated)
         return not (self.jitter if calibrated else self.flawed)
@@ -124,7 +124,7 @@ class Header(Converter):
 
     @property
     def intervals(self) -> int:
-        """As many as cover the source."""
+        """The number of intervals that cover the source."""
         return ceil(self.frames / self.frames_per_chip / self.interval)
 
     @property
@@ -144,7 +144,7 @@ class Header(Converter):
         return self.frames / self.sample_rate
 
     def matching(self, reference: Iterable[np.ndarray], sample_rate: int, frames: int | None) -> Iterable[np.ndarray]:
-        """The part of a recording of so many `frames` that was measured. One that is that part already stays whole."""
+        """The measured excerpt of a recording of `frames` frames. One that is that excerpt stays whole."""
         sample_rate = checked_rate(sample_rate)
         if self.start is None or frames == round(self.seconds * sample_rate):
             return reference
@@ -169,7 +169,7 @@ class Readings(NamedTuple):
         return (self.values * self.steps[..., None].astype(float)).astype(np.float32)
 
     def clipped(self, full_scale: float | None) -> np.ndarray:
-        """Like `values`: +1 or -1 for a reading at that end of the converter's range, and else 0."""
+        """Shaped like `values`: +1 or -1 for a reading at that end of the converter's range, and otherwise 0."""
         if full_scale is None:
             return np.zeros(self.values.shape, np.int8)
         y, edge = self.y, full_scale * (1 - 4e-7)  # allowing for single precision
@@ -222,7 +222,7 @@ class Measurements:
 
     @property
     def chips(self) -> np.ndarray:
-        """(channels, M, N): int8, unless they are prefiltered or were recorded as real numbers.
+        """The chips, shaped (channels, M, N). They are int8, unless they are prefiltered or are other real numbers.
 
         Products of int8 overflow, so convert first: `bank = chips[0].astype(float)`, then `bank @ bank.T`.
         Chips that run on across intervals come as one period: (channels, period), or (channels, mixers, period).

@@ -1,4 +1,4 @@
-"""Measurements that cannot give sound, and the slip that most likely led to them."""
+"""Warnings about settings under which the measurements cannot give sound, each with the likely slip."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ _LEAST_RATE = 1000  # Hz; below it next to nothing can be heard, and a k was mor
 
 
 def sanity_warnings(header: Header, clipped: int, silent: bool) -> Iterator[str]:
-    """`clipped` counts readings, and `silent` says that the source is."""
+    """Yield the warnings. `clipped` counts the clipped readings, and `silent` says that the source is all zeros."""
     if header.rate < _LEAST_RATE and (header.captured or header.sample_rate > 4 * header.rate):
         rate = header.rate
         yield f"at a rate of {rate:g} Hz nothing above {rate / 2:g} Hz is kept; for kHz write {rate:g}k"

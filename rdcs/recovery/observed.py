@@ -46,7 +46,7 @@ class Noise(NamedTuple):
 
 
 class Observer:
-    """Gives the readings of a device as its operators would."""
+    """Gives a file's measurements with the device's constants removed, and with a noise bound for each interval."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Observer:
         self.header = source.header
 
     def _bounds(self, y: np.ndarray, centred: np.ndarray, readings: Readings) -> np.ndarray:
-        """kappa ||y||, or the error to be expected."""
+        """The bound on each interval's residual: kappa ||y||, or the expected norm of its noise."""
         if isinstance(self._bound, float):
             return self._bound * np.linalg.norm(y, axis=2)
         header = self.header

@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass
 class Outcome:
-    """A problem is one interval of one channel."""
+    """Counts of converged problems and of iterations. A problem is one interval of one channel."""
 
     users: str | None = None  # their own function, as in "the solver mine:omp"
     problems: int = 0

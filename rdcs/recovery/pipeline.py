@@ -30,7 +30,7 @@ _MOST_NOISE = 3.0  # on the scale of --noise; with more, nothing shows that it i
 
 
 class Decoder:
-    """The recovery of one set of measurements. The readings that are `held` back take no part in it."""
+    """The recovery of one set of measurements. Those that are `held` out take no part in it."""
 
     def __init__(
         self,
@@ -80,14 +80,14 @@ class Decoder:
         return estimate_offset(self.device, ((start, observed.y) for start, observed in stretches))
 
     def found_noise(self, threads: Threads) -> Noise | None:
-        """None where it cannot be told from the sound."""
+        """The noise that the measurements show, or None where it cannot be told from the sound."""
         from rdcs.recovery.diagnostics.noise import estimate_noise
 
         self.noise = self.noise or estimate_noise(Observer(self.source, self.device, offset=self.offset), threads)
         return self.noise if self.noise.overall <= _MOST_NOISE else None
 
     def observer(self, threads: Threads) -> Observer:
-        """With the bounds that the settings ask for."""
+        """An `Observer` with the bounds that the settings ask for."""
         bound: float | Noise | None = self.settings.kappa if isinstance(self.settings.kappa, float) else None
         seeks_noise = self._method and self._method.seeks_noise and not self.noise_is_known
         if bound is None and (self.settings.kappa == AUTO or seeks_noise):
@@ -95,7 +95,7 @@ class Decoder:
         return Observer(self.source, self.device, bound, self.offset, self.added)
 
     def knots(self, start: int, stop: int) -> np.ndarray:
-        """Some of the spline's knots, in seconds. It has degree + 1 more of them than coefficients."""
+        """The spline's knots from `start` to `stop`, in seconds. It has degree + 1 more knots than coefficients."""
         degree = self.settings.degree
         return (
             np.arange(start, stop) - overhang(degree) - (degree + 1) / 2 + float(first_centre(self.header.kernel))
@@ -111,7 +111,7 @@ class Decoder:
         return METHODS[settings.method].recover(task)
 
     def equalized(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """Those, with any filter before the mixers undone."""
+        """The coefficients with any calibrated input filter undone."""
         fronts = self.device.calibration.fronts if self.device.calibration else []
         return equalize(coefficients, fronts) if fronts else iter(coefficients)
 

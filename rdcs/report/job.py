@@ -1,4 +1,4 @@
-"""An audio file to its page."""
+"""The work of `report`: from an audio file to its page."""
 
 from dataclasses import asdict
 

@@ -38,7 +38,7 @@ def _address(kind: str, data: bytes) -> str:
 
 
 def _ticks(low: float, high: float, most: int, unit: str) -> str:
-    """Round values, each with its place between 0 and 1."""
+    """The markup of an axis: round values, each with its place between 0 and 1."""
     power = 10 ** floor(log10((high - low) / most))
     step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= most)
     values = [step * number for number in range(ceil(low / step), ceil(high / step - 0.3))]
@@ -67,7 +67,7 @@ def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: fl
 
 
 def _table(clip: Excerpt) -> str:
-    """Each cell carries its heading, which a phone shows beside it."""
+    """The table of scores. Each cell carries its heading, which a phone shows beside it."""
     scored = [
         (version, vars(version.scores) | {"estimated_snr_db": version.estimated_snr_db, **version.extra_scores})
         for version in clip.versions
@@ -93,7 +93,7 @@ def _table(clip: Excerpt) -> str:
 
 
 def _designs(clip: Excerpt) -> str:
-    """How the paper's measurements differ from the others'."""
+    """A phrase that says how the paper's measurements differ from those of the other versions."""
     paper = clip.versions[1].header
     ours = clip.header
     assert paper

@@ -14,7 +14,7 @@ _WINDOW = 8 * _ROWS
 
 
 def levels(audio: np.ndarray) -> np.ndarray:
-    """(rows, columns) in dB below a sine at full scale, from (channels, frames); the highest frequency first."""
+    """The spectrogram of (channels, frames) in dB below a full-scale sine, with the highest frequency first."""
     overlaps = -(-2 * audio.shape[1] // (_COLUMNS * _WINDOW))  # so that no frame falls between two windows
     centres = (np.arange(_COLUMNS * overlaps) + 0.5) * audio.shape[1] / (_COLUMNS * overlaps)
     window = np.sin(np.pi * (np.arange(_WINDOW) + 0.5) / _WINDOW) ** 3
@@ -25,7 +25,7 @@ def levels(audio: np.ndarray) -> np.ndarray:
 
 
 def png(decibels: np.ndarray, top: float) -> bytes:
-    """With `top` as the last of the COLOURS, and RANGE_DB below it as the first."""
+    """The spectrogram as a PNG, with `top` as the last of the COLOURS and RANGE_DB below it as the first."""
     anchors = np.array([list(bytes.fromhex(colour[1:])) for colour in COLOURS])
     places = np.linspace(0, len(COLOURS) - 1, _STEPS)
     palette = np.stack([np.interp(places, np.arange(len(COLOURS)), part) for part in anchors.T], axis=1)

@@ -29,7 +29,7 @@ class Playable(NamedTuple):
 
 
 def _to_stereo(channels: int, layout: Layout) -> np.ndarray:
-    """(2, channels): a speaker goes to its own side, and a middle or unnamed one to both."""
+    """The (2, channels) mixing matrix: a speaker goes to its own side, and a middle or unnamed one to both."""
     names = [name for bit, name in enumerate(SPEAKERS) if layout.channel_mask >> bit & 1] or ["FL", "FR"]
     names = [name.replace("LFE", "") for name in names] + [""] * channels
     sides = np.array([[other not in name for name in names[:channels]] for other in "RL"], float)

@@ -74,7 +74,7 @@ class Excerpt:
 
     @property
     def header(self) -> Header:
-        """That of the default version in the first set."""
+        """The header of the default version in the first set."""
         return [version.header for version in self.versions if version.header][1]
 
     def scored(self, name: str, audio: np.ndarray, header: Header, as_heard: np.ndarray) -> Version:

@@ -28,7 +28,7 @@ _FILES_CHECKED = 200
 
 @contextmanager
 def _unlogged() -> Iterator[None]:
-    """Dask logs tracebacks for the failures that are reported here in a line each."""
+    """Silence Dask's log, which holds tracebacks of the failures that are reported here in a line each."""
     logging.disable()
     try:
         yield
@@ -72,7 +72,7 @@ def _await_workers(client: Any, say: Callable[[str], None]) -> None:
 
 
 def _check_workers(client: Any, reads: Sequence[str], writes: Sequence[str]) -> None:
-    """Each must have our version and see our files. A file made for the purpose shows that a folder is shared."""
+    """Refuse workers that have another version or cannot see the files. A scratch file proves a folder shared."""
     files = [path for path in dict.fromkeys(reads) if os.path.isfile(path) and os.access(path, os.R_OK)]
     files = files[:: 1 + len(files) // _FILES_CHECKED]
     with ExitStack() as stack:
@@ -89,7 +89,7 @@ def _check_workers(client: Any, reads: Sequence[str], writes: Sequence[str]) -> 
 
 
 def _drain(client: Any, tasks: Sequence[Task], say: Callable[[str], None]) -> Iterator[tuple[int, Record]]:
-    """Dask gives the tasks of a lost worker to another."""
+    """Yield the tasks' records as they end. Dask gives the tasks of a lost worker to another."""
     waiting = deque(enumerate(tasks))
     run = remote.by_value(remote.run)
     running: dict[Any, int] = {}

@@ -18,7 +18,7 @@ def by_value(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def fault(version: str, sizes: Mapping[str, int]) -> str | None:
-    """Why this worker cannot serve a client of this version, which sees files of these sizes."""
+    """The reason why this worker cannot serve a client of this version, which sees files of these sizes, or None."""
     try:
         import numpy  # noqa: F401
 

@@ -14,7 +14,7 @@ _last_acts: list[Callable[[], object]] = []
 
 @contextmanager
 def before_stopping(act: Callable[[], object]) -> Iterator[None]:
-    """Do this if the process is stopped while inside."""
+    """Call `act` if the process is stopped while inside this context."""
     _last_acts.append(act)
     try:
         yield

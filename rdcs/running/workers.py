@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Workers:
-    """The cores here, or a cluster."""
+    """Where tasks run: on this machine's cores, or on a cluster."""
 
     jobs: int
     scheduler: str | None = None
@@ -29,7 +29,7 @@ class Workers:
         return not tasks or (self.scheduler is None and self.processes(tasks) == 1)
 
     def threads_each(self, tasks: int) -> int:
-        """Fewer tasks than cores share out the rest as threads. On a cluster a task takes one."""
+        """The threads for each task. Fewer tasks than cores share out the rest, and on a cluster each takes one."""
         return 1 if self.scheduler else self.jobs // self.processes(tasks)
 
     def run(

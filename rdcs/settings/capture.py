@@ -57,7 +57,7 @@ class Notation(Schema):
 
 @dataclass(frozen=True, kw_only=True)
 class Capture(Schema):
-    """What to make of readings and chips that were recorded elsewhere."""
+    """The settings that say how to interpret readings and chips that were recorded elsewhere."""
 
     rate: float = setting(hertz(limits.MAX_RATE), MISSING, "HZ", "The chipping rate, or the rate of plain samples.")
     sample_rate: int | None = setting(
@@ -114,7 +114,7 @@ class Capture(Schema):
 
 @dataclass(frozen=True, kw_only=True)
 class Probing(Schema):
-    """The noise that calibrates a device."""
+    """The settings of the probe signal that calibrates a device."""
 
     rate: float = setting(hertz(limits.MAX_RATE), DEFAULT_RATE, "HZ", "The device's chipping rate. Default: 24k.")
     duration: float = setting(

@@ -30,7 +30,7 @@ def shipped(folder: str) -> Path:
 
 
 def _locate(name: str | Path) -> Path:
-    """A shipped config wins over a file of the same bare name, so that a name means one thing everywhere."""
+    """Find a config. A shipped one wins over a file of the same bare name, so a name means one thing everywhere."""
     known = {path.stem: path for path in sorted(shipped("configs").glob("*.toml"))}
     if isinstance(name, str) and name in known:
         return known[name]
@@ -40,7 +40,7 @@ def _locate(name: str | Path) -> Path:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or -32, by its mark or else by where the zeros of its ASCII characters lie."""
+    """Detect UTF-16 or UTF-32, by the byte-order mark or by where the zeros of ASCII characters lie."""
     if marked := next((name for marks, name in _MARKS if data.startswith(marks)), None):
         return marked
     opening = data[:4096]
@@ -59,7 +59,7 @@ def decode_text(data: bytes, fallback: str, errors: str = "replace") -> str:
 
 
 def _parsed(data: bytes) -> dict[str, Any]:
-    """A comment may be in any code page. A value may not, since nothing says which."""
+    """Parse TOML whose comments may be in any code page. A value may not be, since nothing says which."""
     import tomllib
 
     lines = decode_text(data, "utf-8", "surrogateescape").split("\n")

@@ -185,12 +185,12 @@ class Acquisition(Converter):
 
     @classmethod
     def layered(cls, *layers: Mapping[str, object]) -> Self:
-        """An interval that is given later than `most_branches` is meant as it stands."""
+        """Build from layers, keeping an interval that is given later than `most_branches` as it stands."""
         last = max((at for at, layer in enumerate(layers) if layer.get("interval") is not None), default=0)
         return super().layered(*({**layer, "most_branches": None} for layer in layers[:last]), *layers[last:])
 
     def at(self, rate: float) -> Self:
-        """With the interval shortened until it keeps to `most_branches` at this rate."""
+        """The settings with the interval shortened until M keeps to `most_branches` at this rate."""
         settings = replace(self, most_branches=None)
         while self.most_branches and not self.branches and (count := settings.branches_at(rate)) > self.most_branches:
             shorter = settings.interval * self.most_branches // count
@@ -224,7 +224,7 @@ class Acquisition(Converter):
         return min(sample_rate, {None: DEFAULT_RATE, "source": MOST_SOURCE_RATE, "full": sample_rate}[self.rate])
 
     def branches_at(self, rate: float) -> int:
-        """M. A budget is rounded down, so that it is never exceeded; and so is M, to as many for each mixer."""
+        """The number of branches M. A budget is rounded down, and M then down to a multiple of the mixers."""
         if self.budget is None:
             count = self.branches or int((self.ratio or DEFAULT_RATIO) * self.interval + 0.5)
             least = f"ratio {self.ratio} leaves no branch; give at least 1/{self.interval}"

@@ -90,7 +90,7 @@ class Schema:
         return {}
 
     def warnings_about(self, given: Mapping[str, object]) -> list[str]:
-        """One for each of these flags that has no effect."""
+        """A warning for each of the `given` flags that has no effect."""
         return [
             f"--{name} has no effect with --{other} ".replace("_", "-") + f"{self.value(other)}; leave out one of them"
             for name, other in self.unused().items()

@@ -29,7 +29,7 @@ def _number(value: object) -> float:
 
 
 def _quotient(value: object) -> float:
-    """The same, for a value that may be written as 1/2."""
+    """Like `_number`, for a value that may be written as 1/2."""
     if isinstance(value, str) and "/" in value:
         above, below = map(_number, value.split("/", 1))
         return above / below if below else math.nan
@@ -78,7 +78,7 @@ def fraction(high: float, zero: bool = True) -> Callable[[object], float]:
 
 
 def between(low: float, high: float) -> Callable[[object], float]:
-    """A number within these, written as 10, 1e-3 or 1/8."""
+    """A number from `low` to `high`, written as 10, 1e-3 or 1/8."""
 
     def parse(value: object) -> float:
         if low <= (number := _quotient(value)) <= high:

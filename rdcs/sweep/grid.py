@@ -100,7 +100,7 @@ class Cell:
 
     @property
     def essence(self) -> str:
-        """The same for two cells that differ only in settings without effect."""
+        """A key that is equal for two cells that differ only in settings without effect."""
         return repr({name: value for name, value in self.columns().items() if name not in self.unused})
 
     def columns(self) -> dict[str, Any]:
@@ -132,7 +132,7 @@ def _choices(values: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def _layered(schema: type[Schema], *layers: Mapping[str, Any]) -> Schema:
-    """In a grid, a plug-in's solver may meet a method that takes none."""
+    """Build a cell's settings, allowing a plug-in's solver to meet a method that takes none, as happens in a grid."""
     given = {name: value for layer in layers for name, value in layer.items() if value is not None}
     if (
         schema is Recovery

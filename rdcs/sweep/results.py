@@ -89,17 +89,17 @@ class Results:
 
     @property
     def rows(self) -> list[Row]:
-        """In the order of the plan, then any further seeds of an earlier, longer run."""
+        """The rows in the order of the plan, and then any further seeds of an earlier, longer run."""
         order = {trial.key: position for position, trial in enumerate(self._trials)}
         return [self._rows[key] for key in sorted(self._rows, key=lambda key: order.get(key, len(order)))]
 
     @property
     def distinct(self) -> list[Row]:
-        """Without any that an earlier release ran twice."""
+        """The rows without the duplicates that an earlier release ran."""
         return [row for row in self.rows if row["group"] not in self._twin_groups]
 
     def missing(self, perceptual: bool, audio: bool) -> list[Trial]:
-        """Those not done, or done without a score or a sound file that is wanted now."""
+        """The trials that are not done, or that lack a score or a sound file that is wanted now."""
 
         def done(trial: Trial) -> bool:
             row = self._rows.get(trial.key)

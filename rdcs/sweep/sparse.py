@@ -8,7 +8,7 @@ from rdcs.model.signals.splines import interval_windows
 
 
 def random_coefficients(intervals: int, size: int, sparsity: int, seed: int) -> np.ndarray:
-    """(intervals, size) rows, each with normal values at `sparsity` places drawn evenly."""
+    """Sparse (intervals, size) coefficients: each row has normal values at `sparsity` places drawn uniformly."""
     stream = Stream(seed, Purpose.SIGNAL)
     x = np.zeros((intervals, size))
     for row in x:

@@ -53,7 +53,7 @@ def difference_keys(score: str) -> list[str]:
 
 
 def summarize(rows: Sequence[Row], grid: Grid, extra_scores: Collection[str]) -> list[dict[str, str | float | None]]:
-    """For each cell: its trials, the mean of each score over seeds and inputs, and its lead over its race's first."""
+    """For each cell: its number of trials, the mean of each score, and its paired lead over its race's first entry."""
     scores = [score for score in dict.fromkeys([*SCORES, *extra_scores]) if values(rows, score)]
     raced = [score for score in scores if grid.axes and score in ("snr_db", "zimtohrli_mos", *extra_scores)]
     conditions = [name for name in grid.axes if name not in _entries(grid)]
@@ -66,7 +66,7 @@ def summarize(rows: Sequence[Row], grid: Grid, extra_scores: Collection[str]) ->
         return {name for name in conditions if not row[name] and name in unused}
 
     def first_of(row: Row) -> list[Row]:
-        """A setting that has no effect on one of two cells does not part them."""
+        """The rows of the first entry in this row's race, ignoring settings that have no effect on either cell."""
         rival = next(
             leader
             for leader, *_ in firsts

@@ -20,7 +20,7 @@ class Decoder(Protocol):
     expected_frames: int | None  # good enough for a progress bar, and for nothing else
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """(channels, frames) float64 blocks, in the file's order of channels."""
+        """Yield (channels, frames) float64 blocks, in the file's order of channels."""
         ...
 
     def faults(self, frames: int) -> list[str]:

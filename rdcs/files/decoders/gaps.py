@@ -13,7 +13,7 @@ _SILENCE = 1 << 16  # frames at once
 
 
 class Gaps:
-    """`tick` is the stamps' resolution in seconds."""
+    """Finds and fills the gaps of one stream. `tick` is the resolution of its time stamps, in seconds."""
 
     def __init__(self, sample_rate: int, tick: float) -> None:
         self._rate = sample_rate
@@ -27,7 +27,7 @@ class Gaps:
         return float(values[values <= values.min() + self._tick].mean())
 
     def _length(self, before: Iterable[float], after: Iterable[float], piece: int) -> int:
-        """In frames: a whole number of pieces, or else of ticks, if it is nearly so."""
+        """A gap's length in frames, rounded to a whole number of pieces or of ticks if it is nearly one."""
         length = self._settled(after) - self._settled(before)
         unit = piece if abs(length - piece * round(length / piece)) < self._tick / 3 else self._tick
         return round(unit * round(length / unit))

@@ -47,7 +47,7 @@ def _subtype(codec: av.AudioCodecContext, sample_format: str) -> str:
 
 
 def _samples(frame: av.AudioFrame) -> np.ndarray:
-    """(channels, frames), at a full scale of 1."""
+    """A decoded frame's samples as (channels, frames), at a full scale of 1."""
     kind = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}[frame.format.name.rstrip("p")]
     channels = frame.layout.nb_channels
     if frame.format.is_planar and channels >= 8:  # PyAV miscounts the planes of so many
@@ -122,7 +122,7 @@ class PyAv:
 
     @contextmanager
     def _errors(self) -> Iterator[list[str]]:
-        """Who logged an error meanwhile. FFmpeg gets over most damage, and says so in no other way.
+        """Collect the names of FFmpeg's components that log an error. It survives most damage, and reports it only so.
 
         The container and each codec log under their names. Errors of a video are not ours.
         """
@@ -156,7 +156,7 @@ class PyAv:
             yield from frames
 
     def _pieces(self) -> Iterator[tuple[float | None, np.ndarray]]:
-        """With their time stamps, as they would be without the stretches of another form."""
+        """Yield the decoded pieces with their time stamps, as those would be without any stretches of another form."""
         done = 0
         for frame in self._all_frames:
             if (frame.sample_rate, frame.layout.nb_channels) != (self.sample_rate, self.channels):

@@ -22,7 +22,7 @@ _standard_error = threading.Lock()
 
 
 class _Forward(soundfile.SoundFile):
-    """soundfile seeks after every read, which loses the last block of a file whose length is unknown."""
+    """A sound file that never seeks. soundfile seeks after every read, losing the end of a file of unknown length."""
 
     def seekable(self) -> bool:
         return False
@@ -58,7 +58,7 @@ class Sndfile:
 
     @contextmanager
     def _overheard(self) -> Iterator[None]:
-        """mpg123 prints notes of its own, and they are the only sign that it has skipped a damaged stretch."""
+        """Capture the notes that mpg123 prints, which are the only sign that it has skipped a damaged stretch."""
         with _standard_error, tempfile.TemporaryFile() as notes:
             saved = os.dup(2)
             os.dup2(notes.fileno(), 2)

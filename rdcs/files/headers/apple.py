@@ -54,12 +54,12 @@ _AIFF_BLOCK = 1024  # frames; more than any codec or alignment pads
 
 
 def stored_speakers(stated: list[str], by_ffmpeg: bool) -> Arrangement | None:
-    """For 7.1, FFmpeg states Apple's order but leaves the samples in WAV's."""
+    """The order in which the samples are stored. For 7.1, FFmpeg states Apple's order but stores WAV's."""
     return Arrangement.of(sorted(stated, key=SPEAKERS.index) if by_ffmpeg and stated == _SEVEN_ONE else stated)
 
 
 def _speakers(chunk: bytes, by_ffmpeg: bool) -> Arrangement | None:
-    """From the body of a `chan` chunk."""
+    """The speakers that the body of a `chan` chunk names."""
     if len(chunk) < 12:
         return Arrangement()
     kind, bitmap, count = struct.unpack_from(">H2xII", chunk)

@@ -29,7 +29,7 @@ def _tagged_mask(file: BinaryIO, position: int) -> int | None:
 
 
 def mend(file: BinaryIO, start: int) -> Mended:
-    """With the count set to "unknown" the decoder goes on to the last frame."""
+    """Set the header's frame count to "unknown", so that the decoder reads on to the last frame."""
     opening = read_at(file, start, 26)
     packed = int.from_bytes(opening[18:])
     mask = _tagged_mask(file, start + 4)

@@ -1,4 +1,4 @@
-"""Where whole files were put end to end, as `cat`, streaming servers and browsers do."""
+"""Finding the seams where whole files were put end to end, as `cat`, streaming servers and browsers do."""
 
 import re
 from collections.abc import Iterator
@@ -71,7 +71,7 @@ def _stated_end(file: BinaryIO, kind: _Kind, start: int) -> int:
 
 
 def _header_bytes(file: BinaryIO, start: int) -> int:
-    """Of a file of chunks, up to its samples."""
+    """The length of a chunked file's header, up to its samples."""
     match = re.search(rb"data\xf3\xac.{18}|data....|SSND.{12}", read_at(file, start, _MOST_HEADER_BYTES), re.DOTALL)
     return match.end() if match else 0
 

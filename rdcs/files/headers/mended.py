@@ -1,4 +1,4 @@
-"""What a look at a file's header finds."""
+"""The result of inspecting a file's header."""
 
 from dataclasses import dataclass, field
 from typing import BinaryIO

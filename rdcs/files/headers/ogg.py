@@ -52,7 +52,7 @@ def _pages(file: BinaryIO, position: int) -> Iterator[_Page]:
 
 
 def opening_bytes(file: BinaryIO, start: int) -> int:
-    """Those of the first pages of the streams that play together."""
+    """The length of the first pages of all the streams that play together."""
     return max(
         (page.end - start for page in takewhile(lambda opening: opening.flags & _FIRST, _pages(file, start))), default=0
     )

@@ -71,7 +71,7 @@ def _from_workbook(file: BinaryIO, role: str, request: Request) -> Table:
 
 
 def _read(file: BinaryIO, role: str, request: Request) -> Table:
-    """So far the request's `columns` are all that followed the file's name."""
+    """Read a table. The request's `columns` still hold all the text that followed the file's name."""
     check_bytes(size_of(file))
     opening = read_at(file, 0, 516)
     version_4 = request.name.lower().endswith(".mat") and b"\0" in opening[:4]  # which has no mark

@@ -1,4 +1,4 @@
-"""Which of a file's variables or sheets is meant."""
+"""Choosing among a file's variables or sheets."""
 
 import re
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ def parted(available: Mapping[str, str], picked: str | None) -> tuple[str | None
 
 
 def choose(available: Mapping[str, str], picked: str | None, role: str, kind: str, file: str) -> str:
-    """The one that the user `picked`, or that is named for its `role`, or the only one.
+    """The name that the user `picked`, or else the one that matches the `role`, or else the only one.
 
     `found` takes each name to a description, which is empty for something too small to be meant unless it is named.
     """

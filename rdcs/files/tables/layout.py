@@ -53,7 +53,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Columns count from 0 here, and from 1 for the user."""
+    """A table's layout. Columns count from 0 here, and from 1 in messages and flags."""
 
     separator: str | None  # any of these characters, a blank standing for any run of blanks; None in a workbook
     decimal: str
@@ -71,7 +71,7 @@ class Layout:
         return str(names[column]).strip(" \"'")[:40] if column < len(names) else ""
 
     def described(self, unit: str, columns: np.ndarray) -> str:
-        """`columns` are those that were kept in the end."""
+        """The layout in words, for a note. `columns` are the ones that were kept in the end."""
         parts = [f"{unit}s {self.first}-{self.last}", f"column{'s' * (len(columns) > 1)} {numbered(columns)}"]
         if self.separator and self.width > 1:
             parts.append(
@@ -86,7 +86,7 @@ class Layout:
 
 
 def numbered(columns: Sequence[int] | np.ndarray) -> str:
-    """As a user writes them: 2,4-6."""
+    """Column numbers as a user writes them: 2,4-6."""
     runs = np.split(np.add(columns, 1), np.flatnonzero(np.diff(columns) != 1) + 1)
     written = ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:16] if len(run))
     return written + ",..." * (len(runs) > 16)

@@ -48,7 +48,7 @@ def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request)
 
 
 def _jumps(times: np.ndarray) -> np.ndarray:
-    """The steps that go back, or too far for rounding."""
+    """The places at which a time column steps back, or further forward than rounding explains."""
     steps = np.diff(times)
     if not (steps > 0).any():
         return np.flatnonzero(steps)

@@ -23,7 +23,7 @@ class Table:
     layout: Callable[[np.ndarray], str] | None = None  # in words, for those columns, if it is to be shown
 
     def set_aside(self, count: int) -> None:
-        """Drop so many columns from the left."""
+        """Drop `count` columns from the left."""
         self.values = self.values[:, count:]
         if self.columns is not None:
             self.columns = self.columns[count:]
@@ -50,14 +50,14 @@ def check_values(shape: tuple[int, ...]) -> None:
 
 
 def check_bytes(size: int, most: int | None = None) -> None:
-    """Refuse a table that takes so many bytes once it is unpacked."""
+    """Refuse a table whose unpacked `size` in bytes is over the limit."""
     most = most or limits.MAX_TABLE_BYTES
     if size > most:
         raise too_large(f"{most / 1e6:.0f} MB (unpacked)")
 
 
 def is_counter(values: np.ndarray) -> bool:
-    """Whether these rise in even steps, as an index or a time does and sound does not."""
+    """Whether the values rise in even steps, as an index or a time does and sound does not."""
     steps = np.diff(values.astype(float))
     if len(steps) < 2:
         return list(values) in ([0, 1], [1, 2])

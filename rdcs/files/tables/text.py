@@ -38,7 +38,7 @@ def split(line: str, separator: str) -> list[Cell]:
 
 
 def _is_comment(line: str, cells: list[Cell]) -> bool:
-    """A row that starts with #N/A or the like is data with a fault, and not a comment."""
+    """Whether a line is a comment. A row that starts with #N/A or the like is data with a fault."""
     if not _COMMENT.match(line):
         return False
     first = str(cells[0]).strip()
@@ -70,7 +70,7 @@ def _some(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
 
 
 class Text:
-    """A `Sheet`. `ends` are some numbered lines from each end of the stretch that the user has left open."""
+    """A text file as a `Sheet`. `ends` holds numbered lines from each end of the stretch that is not skipped."""
 
     unit = "line"
 

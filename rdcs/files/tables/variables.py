@@ -154,7 +154,7 @@ def _stored(group: Any, name: str, transposed: bool = False) -> np.ndarray:
 
 @contextmanager
 def in_hdf5(file: BinaryIO) -> Iterator[dict[str, Variable]]:
-    """Version 7.3 of .mat is HDF5, with every array's axes in reverse."""
+    """Open the variables of a version 7.3 .mat file, which is HDF5 with every array's axes in reverse."""
     extras.require("h5py", "reading a .mat file of version 7.3")
     import h5py
 

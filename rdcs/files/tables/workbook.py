@@ -20,7 +20,7 @@ _EMPTY_ROWS = 2  # that stand for any longer run of them
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
-    """Refuses the spreadsheets that openpyxl cannot read."""
+    """Whether a zip archive is a workbook. Spreadsheets that openpyxl cannot read are refused."""
     names = archive.namelist()
     kind = None
     if "content.xml" in names and "mimetype" in names:
@@ -44,7 +44,7 @@ class _Extent(NamedTuple):
 
 
 def _extent(sheet: Any) -> _Extent:
-    """By a pass of its own, since openpyxl fills in the gaps before styled cells, and tells no formula from a gap."""
+    """Find the cells in use. openpyxl would fill the gaps before styled cells, and tells no formula from a gap."""
     from openpyxl.utils import column_index_from_string
 
     row = column = rows = columns = written = 0
@@ -86,7 +86,7 @@ def _cell(value: object) -> Cell:
 
 
 class Worksheet:
-    """A `Sheet`."""
+    """A worksheet as a `Sheet`."""
 
     unit = "row"
 
@@ -113,7 +113,7 @@ class Worksheet:
             yield Row(count, cells)
 
     def description(self) -> str | None:
-        """For `choose`; None if it holds no numbers."""
+        """A few words that describe the sheet in a list of choices, or None if it holds no numbers."""
         counts = [
             sum(
                 cell == UNSAVED or number(cell, ".") is not None or number(cell, ",") is not None

@@ -11,7 +11,7 @@ import numpy as np
 
 
 class Purpose(IntEnum):
-    """Keeps apart the streams of one seed. Changing a value changes what every seed measures."""
+    """The keys that keep the streams of one seed apart. Changing a value changes what every seed measures."""
 
     CHIPS = 0
     NOISE = 1

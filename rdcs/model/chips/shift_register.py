@@ -39,13 +39,13 @@ def period(taps: Sequence[int]) -> int:
 
 
 def is_maximal(taps: Sequence[int]) -> bool:
-    """Whether the register goes through every state but zero."""
+    """Whether the register goes through every state but zero, so that it gives an m-sequence."""
     length = period(taps)
     return _power_of_x(length, taps) == 1 and all(_power_of_x(length // p, taps) != 1 for p in _prime_factors(length))
 
 
 def chips(taps: Sequence[int], state: int, start: int, count: int) -> np.ndarray:
-    """So many chips from chip `start` on, as int8: +1 for a bit of 1, and -1 for 0."""
+    """`count` chips from chip `start` on, as int8: +1 for a bit of 1, and -1 for a bit of 0."""
     degree = max(taps)
     opening = int(f"{state:0{degree}b}"[::-1], 2)  # s[i] is bit i
     bits = np.zeros(max(count, degree), np.int8)

@@ -11,7 +11,7 @@ def level_sizes(interval: int) -> list[int]:
 
 
 def level_counts(interval: int, branches: int) -> list[int]:
-    """How many rows each level gives: it is due an equal part, and passes on what it cannot take."""
+    """How many rows each level gives. The levels get equal shares, and a full level passes the rest to the next."""
     sizes = level_sizes(interval)
     counts: list[int] = []
     for level, size in enumerate(sizes, start=1):
@@ -31,7 +31,7 @@ def walsh_rows(sequencies: np.ndarray, interval: int) -> np.ndarray:
 
 
 def scrambled_rows(sequencies: np.ndarray, signs: np.ndarray) -> np.ndarray:
-    """The same, with each octave times its own part of the N signs."""
+    """The `walsh_rows` with these sequencies, each multiplied by the random signs of its octave."""
     chips = walsh_rows(sequencies, len(signs))
     for first in (2**octave for octave in range(len(signs).bit_length() - 1)):
         inside = (sequencies >= first) & (sequencies < 2 * first)

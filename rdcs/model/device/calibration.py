@@ -1,4 +1,4 @@
-"""What a probe has shown about a device: what lies before its mixers, and what each branch does."""
+"""A calibration: the fitted model of a device's input filter, clock and branches."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ _DEAD = 0.1  # of the typical gain of a channel's branches
 
 
 def by_reading(values: np.ndarray, header: Header) -> np.ndarray:
-    """(channels, B, ...) -> (channels, M, ...): a mixer on running chips gives many readings an interval."""
+    """Repeat (channels, B, ...) values of branches as (channels, M, ...): a free-running mixer reads many times."""
     return values[:, np.arange(header.branches) % values.shape[1]]
 
 
@@ -86,17 +86,17 @@ class Calibration:
 
     @property
     def fronts(self) -> list[InputFilter]:
-        """One for each channel, or none."""
+        """The input filter of each channel, or an empty list if the calibration found none."""
         return [] if self.filters is None else [InputFilter.of(values) for values in self.filters]
 
     def weights(self, header: Header, channel: int) -> np.ndarray:
-        """(M, N): what the gains and leaks multiply a channel's chips by. `rdcs.sensing` has the whole response."""
+        """The factors (M, N) by which the gains and leaks multiply a channel's chips. See also `rdcs.sensing`."""
         waits = np.maximum(header.dumps[1][:, None] - np.arange(header.interval) - 0.5, 0) / header.interval
         gain, leak = (by_reading(values, header)[channel, :, None] for values in (self.gain * ~self.dead, self.leak))
         return gain * np.exp(-leak * waits)
 
     def constants(self, header: Header) -> np.ndarray:
-        """(channels, M): what the offsets add to the readings."""
+        """The constants (channels, M) that the offsets add to the readings."""
         starts, stops = header.dumps
         return by_reading(self.offset, header) * (stops - starts)
 

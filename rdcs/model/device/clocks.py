@@ -1,4 +1,4 @@
-"""How one recording's time runs against another's: frame n of ours is frame delay + n (1 + drift) of theirs."""
+"""The delay and drift between two recordings: frame n of `ours` is frame delay + n (1 + drift) of `theirs`."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -34,7 +34,7 @@ def _at(signal: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def _frames(ours: np.ndarray, theirs: np.ndarray, clock: Clock, low: float, high: float) -> np.ndarray:
-    """Blocks of ours, spread between these two, that theirs has too."""
+    """The frame numbers of some blocks of `ours` between `low` and `high` that `theirs` has too."""
     margin = 2 * _SINC.half_width + MOST_DRIFT * _BLOCK
     low = max(low, 0, (margin - clock.delay) / (1 + clock.drift))
     high = min(high, ours.shape[1], (theirs.shape[1] - margin - clock.delay) / (1 + clock.drift))
@@ -44,7 +44,7 @@ def _frames(ours: np.ndarray, theirs: np.ndarray, clock: Clock, low: float, high
 
 
 def unexplained(ours: np.ndarray, theirs: np.ndarray, clock: Clock) -> float:
-    """The share of their energy that no multiple of ours accounts for, for two (channels, frames) signals."""
+    """The share of the energy of `theirs` that no multiple of `ours` explains. Both are (channels, frames)."""
     frames = _frames(ours, theirs, clock, 0, np.inf)
     if 4 * len(frames) < min(ours.shape[1], theirs.shape[1], _MOST_BLOCKS * _BLOCK):
         return 1.0
@@ -54,7 +54,7 @@ def unexplained(ours: np.ndarray, theirs: np.ndarray, clock: Clock) -> float:
 
 
 def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> Clock:
-    """From the lag at one place, by Gauss-Newton over a stretch that doubles. Each keeps the next within a frame."""
+    """Fit a clock by Gauss-Newton from the lag at one place, over a stretch that doubles so that it stays in lock."""
     drift = 0.0
     reach = _BLOCK
     while True:
@@ -78,7 +78,7 @@ def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> 
 
 
 def drifting(ours: np.ndarray, theirs: np.ndarray, lags: Iterable[int] = ()) -> Clock | None:
-    """The best clock that is found from the loudest stretches of ours: from anywhere, and from near these `lags`."""
+    """The best clock that fits from the loudest stretches of `ours`, searched for everywhere and near these `lags`."""
     from scipy.signal import fftconvolve
 
     size = min(_ANCHOR, ours.shape[1] // 2, theirs.shape[1] // 2)

@@ -30,7 +30,7 @@ class InputFilter(NamedTuple):
         return np.r_[self[:4], self.ripple]
 
     def response(self, cycles: np.ndarray) -> np.ndarray:
-        """At these frequencies, in cycles a chip."""
+        """The complex frequency response at these frequencies, in cycles a chip."""
         s = 2j * np.pi * cycles
         response = 1 / (1 + self.first * s + self.second * s**2)
         for corner in filter(None, (self.coupling, self.second_coupling)):
@@ -41,17 +41,17 @@ class InputFilter(NamedTuple):
         return response
 
     def inverse(self, cycles: np.ndarray) -> np.ndarray:
-        """1 / H where that is safe. It never exceeds 1 / _FLOOR."""
+        """A regularized 1 / H, whose size never exceeds 1 / _FLOOR."""
         response = self.response(cycles)
         power = np.abs(response) ** 2
         return response.conj() * power / (power**2 + _FLOOR**4)
 
     def is_lost(self, cycles: np.ndarray) -> np.ndarray:
-        """Where the inverse restores less than half."""
+        """Whether the regularized inverse restores less than half of each frequency."""
         return np.abs(self.response(cycles)) < _FLOOR
 
     def applied(self, audio: np.ndarray, frames_per_chip: float) -> np.ndarray:
-        """(frames,) samples as they come through, after silence and with a tail."""
+        """Filter (frames,) samples, which are taken to follow silence. The result includes the filter's tail."""
         from scipy.fft import irfft, next_fast_len, rfft
 
         slowest = min(filter(None, (self.coupling, self.second_coupling)), default=1)

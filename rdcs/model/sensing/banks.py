@@ -1,4 +1,4 @@
-"""A block that all intervals share: (..., N) -> (..., M).
+"""The sensing block that all intervals share under periodic chips, from (..., N) samples to (..., M) measurements.
 
 `matrix` is that block, in which the rows that are not `alive` are zero.
 """

@@ -16,13 +16,13 @@ from rdcs.settings.entries import Periodic
 
 
 def _reflected(places: np.ndarray, interval: int) -> np.ndarray:
-    """A weight just beyond an interval goes to its mirror image, so that each interval stays a block of its own."""
+    """Mirror the places just beyond an interval into it, so that each interval stays a block of its own."""
     places = places % (2 * interval)
     return np.minimum(places, 2 * interval - 1 - places)
 
 
 class Device:
-    """`alive` marks the (channels, M) readings that count: not those of a dead branch, and not those `held` back."""
+    """A device's sensing blocks. `alive` marks the (channels, M) measurements that are neither dead nor `held` out."""
 
     def __init__(
         self, header: Header, design: Design, calibration: Calibration | None = None, held: np.ndarray | None = None
@@ -43,11 +43,11 @@ class Device:
         return Kernel(self.header.kernel, generator, self.header.interval, count)
 
     def blocks(self, channel: int, start: int, stop: int) -> Bank | Runs:
-        """Those of these intervals."""
+        """The sensing blocks of the intervals from `start` to `stop`."""
         return self.shared(channel) if self.periodic else self.runs(channel, start, stop)
 
     def _shared(self, channel: int) -> Bank:
-        """The block of every interval, where the chips repeat."""
+        """The sensing block that every interval shares under periodic chips."""
         design = self._design
         alive = self.alive[channel]
         if self.calibration:
@@ -60,7 +60,7 @@ class Device:
         return Dense(design.bank(channel), alive)
 
     def _terms(self, channel: int, waveforms: Waveforms, constant: bool) -> Iterator[tuple[str, np.ndarray]]:
-        """The signal and the pattern of each calibrated term that is `constant`, or of each that is not."""
+        """The signal and the pattern of each calibrated term: the constant ones if `constant`, else the others."""
         calibration = self.calibration
         assert calibration
         decay = np.exp(-by_reading(calibration.leak, self.header)[channel, :, None] * waveforms.waits)
@@ -74,7 +74,7 @@ class Device:
                     yield term.signal, term.pattern(waveforms) * (decay * shares[:, None])
 
     def runs(self, channel: int, start: int, stop: int) -> Runs:
-        """Any blocks can be given so. It pays where readings are short, and their Gram matrix is then banded."""
+        """The sensing blocks as weighted runs of chips. Their Gram matrix is banded where the runs are short."""
         if self._design.sampled:
             places, filled = self._design.places(channel, start, stop)
             return Runs((filled & self.alive[channel])[..., None] * 1.0, places[..., None], self.header.interval)
@@ -96,7 +96,7 @@ class Device:
         return Runs(weights * self.alive[channel, :, None], places, self.header.interval)
 
     def silence(self, start: int, stop: int) -> np.ndarray:
-        """(intervals, channels, M): what it reads in these intervals when there is no sound."""
+        """The (intervals, channels, M) measurements that the device gives for silence."""
         header = self.header
         calibration = self.calibration
         y = np.zeros((stop - start, header.channels, header.branches))

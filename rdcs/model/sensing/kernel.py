@@ -1,4 +1,4 @@
-"""From one long sequence of kernel samples to each interval's own, whose kernels are cut at its edges."""
+"""The operator from one long sequence of kernel samples to each interval's samples, with kernels cut at its edges."""
 
 from functools import cache
 
@@ -14,7 +14,7 @@ _REACH = 32  # of the correction filter, to single precision
 
 @cache
 def _crossing_taps(kernel: int, generator: int) -> np.ndarray:
-    """For each kernel at an edge: its part after the edge, less what plain reshaping puts there."""
+    """The taps that correct each kernel at an interval's edge: its part after the edge, less what reshaping gives."""
     chips = np.arange(-overhang(kernel), overhang(kernel))
     cut = CorrectionMatrix(kernel, generator, 8)
     after = cut.apply(np.eye(cut.columns))[:, : len(chips)].T
@@ -24,7 +24,7 @@ def _crossing_taps(kernel: int, generator: int) -> np.ndarray:
 
 
 class Kernel:
-    """(..., length) -> (..., intervals, N).
+    """The operator from (..., length) kernel samples to (..., intervals, N).
 
     For the box kernel and for point samples this only reshapes. A wider kernel that crosses an edge leaves part of its
     sample to the interval on the other side, and the spline through the samples says how large that part is.

@@ -17,7 +17,7 @@ class Operator(Protocol):
 
 
 class Chain:
-    """Operators in the order in which they act."""
+    """The product of operators, given in the order in which they act."""
 
     def __init__(self, *parts: Operator) -> None:
         self._parts = parts
@@ -38,7 +38,7 @@ def precision(x: np.ndarray) -> np.dtype:
 
 
 def for_scipy(operator: Operator, length: int, shape: tuple[int, int]) -> "LinearOperator":
-    """One that takes (..., length) to (..., *shape), as a real matrix that complex vectors may meet too."""
+    """Wrap an operator from (..., length) to (..., *shape) as a real SciPy matrix, which takes complex vectors too."""
     from scipy.sparse.linalg import LinearOperator
 
     def product(function: Callable[[np.ndarray], np.ndarray], inner: tuple[int, ...]) -> Callable[..., np.ndarray]:

@@ -1,4 +1,4 @@
-"""A block of its own for each interval, in which each reading is a weighted sum over a short run of chips."""
+"""Sensing blocks that differ among intervals, in which each measurement is a weighted sum over a short run of chips."""
 
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -35,7 +35,7 @@ class Runs:
 
     @cached_property
     def matrix(self) -> "csr_array":
-        """(intervals × M, intervals × N)."""
+        """The blocks as one sparse matrix, shaped (intervals × M, intervals × N)."""
         from scipy.sparse import csr_array
 
         count, branches, width = self.weights.shape
@@ -63,11 +63,11 @@ class Runs:
         return Runs(self.weights[intervals], self._places[intervals], self._interval)
 
     def scaled(self, factors: np.ndarray) -> "Runs":
-        """With each of the (intervals, M) readings times its factor."""
+        """The blocks with each of the (intervals, M) rows multiplied by its factor."""
         return Runs(self.weights * factors[..., None], self._places, self._interval)
 
     def dense(self, interval: int) -> np.ndarray:
-        """(M, N)."""
+        """One interval's block as a dense (M, N) matrix."""
         block = np.zeros((self.weights.shape[1], self._interval))
         np.add.at(block, (np.arange(len(block))[:, None], self._places[interval]), self.weights[interval])
         return block
@@ -82,7 +82,7 @@ class Runs:
         return bands.reshape(*self.weights.shape[:2], -1)
 
     def independent(self) -> np.ndarray:
-        """(intervals, M): the readings that say something new. Mixers with few chips a reading now and then agree."""
+        """Mark the (intervals, M) rows that are independent of earlier ones. Short runs of two mixers can coincide."""
         from scipy.linalg import cholesky_banded
 
         bands = self.gram().reshape(self.matrix.shape[0], -1)

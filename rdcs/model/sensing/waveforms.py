@@ -1,7 +1,8 @@
-"""The chips that each reading meets, and the ways in which a real branch departs from them.
+"""The chips that each measurement meets, and the terms by which a real branch departs from them.
 
-What a reset, a skew or a slow switch does, it does within a part of a chip from an edge. So beside the integral over
-each chip, a reading is linear in the signal's value and slope at the edges, by how the chips stand there.
+A reset, a skew or a slow switch acts within a fraction of a chip from an edge. To first and second order, a reading is
+therefore linear in three things: the integral over each chip, and the signal's value and slope at each edge. Each term
+weighs one of these by a pattern that depends on the chips around the edge.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ REACH = 4  # chips on each side of an edge, from whose integrals its value and s
 
 
 class Waveforms:
-    """Those of one channel. Arrays are (intervals or 1, M, P + 1), for runs of up to P chips.
+    """One channel's chips by measurement. Arrays are (intervals or 1, M, P + 1), for runs of up to P chips.
 
     Place n stands for chip n of a reading, and for the edge before it.
     """
@@ -45,12 +46,12 @@ class Waveforms:
 
     @cached_property
     def waits(self) -> np.ndarray:
-        """From the middle of each chip to its dump, in intervals."""
+        """The time from the middle of each chip to its dump, in intervals."""
         return np.maximum(self.lengths[:, None] - self._places - 0.5, 0) / self._interval
 
     @cached_property
     def steps(self) -> np.ndarray:
-        """At the edges between two chips of a reading."""
+        """The jump of the waveform at each edge between two chips of a measurement."""
         return (self.after - self.before) * (self.inside & (self._places > 0))
 
     @cached_property
@@ -63,7 +64,7 @@ class Waveforms:
 
 
 class Term(NamedTuple):
-    """The sum over a reading's places of a pattern times the signal's `integral`, `value` or `slope`, or `one`."""
+    """A term of a reading: the sum of a pattern times the signal's `integral`, `value` or `slope`, or `one`."""
 
     signal: str
     pattern: Callable[[Waveforms], np.ndarray]
@@ -96,7 +97,7 @@ TERMS = {
 
 @cache
 def taps(signal: str) -> np.ndarray:
-    """From the integrals over chips -REACH to REACH - 1, to that signal at place 0. Exact for polynomials."""
+    """The filter from the integrals over chips -REACH to REACH - 1 to `signal` at place 0, exact for polynomials."""
     if signal == "integral":
         return np.eye(2 * REACH)[REACH]
     edges = np.arange(-REACH, REACH + 1.0)

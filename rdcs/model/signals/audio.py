@@ -23,7 +23,7 @@ def require_finite(block: np.ndarray, first: int = 0) -> np.ndarray:
 
 
 def mix_down(block: np.ndarray) -> np.ndarray:
-    """(channels, frames) -> (1, frames): what `--mono` measures, and so what its estimate is scored against."""
+    """The mean of (channels, frames) as (1, frames). `--mono` measures this, and its estimate is scored against it."""
     return block.mean(axis=0, keepdims=True)
 
 

@@ -1,4 +1,7 @@
-"""Orthonormal sparsity bases of any length. Both directions work along the last axis."""
+"""Orthonormal sparsity bases of any length: the DCT-II, a real DFT, and periodic Daubechies wavelets.
+
+Analysis and synthesis both work along the last axis, from (..., L) to (..., L).
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -66,7 +69,7 @@ def _inverse_dft(x: np.ndarray) -> np.ndarray:
 
 
 def _wavelet_lengths(size: int) -> list[int]:
-    """The even length that each level splits. An odd one leaves its last value out, as a coefficient."""
+    """The even length that each level splits. A level of odd length keeps its last value as a coefficient."""
     lengths = []
     while size >= 2:
         lengths.append(size - size % 2)

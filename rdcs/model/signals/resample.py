@@ -32,13 +32,13 @@ class Response:
 
     @classmethod
     def exact(cls, function: Callable[[np.ndarray], np.ndarray], half_width: float) -> "Response":
-        """Evaluate `function` wherever it is needed. For responses with corners or jumps."""
+        """A response that evaluates `function` wherever it is needed, which suits functions with corners or jumps."""
         reach = ceil(half_width)
         return cls(reach, lambda phases: function(phases[:, None] - np.arange(-reach, reach + 1)))
 
     @classmethod
     def smooth(cls, function: Callable[[np.ndarray], np.ndarray], half_width: float) -> "Response":
-        """Evaluate a band-limited `function` at a few phases, and interpolate between them."""
+        """A response that evaluates a band-limited `function` at a few phases, and interpolates between them."""
         exact = cls.exact(function, half_width)
         nodes = chebyshev.chebpts1(_PHASE_NODES)
         degree = _PHASE_NODES - 1
@@ -46,7 +46,7 @@ class Response:
         return cls(exact.reach, lambda phases: chebyshev.chebvander(2 * phases - 1, degree) @ series)
 
     def at(self, x: np.ndarray, firsts: np.ndarray, phases: np.ndarray) -> np.ndarray:
-        """Outputs anywhere in (channels, samples): each lies its phase past sample first + reach."""
+        """The outputs at arbitrary positions in (channels, samples). Each lies its phase past sample first + reach."""
         taps = 2 * self.reach + 1
         windows = sliding_window_view(x, taps, axis=1)
         out = np.empty((len(x), len(firsts)))
@@ -169,7 +169,7 @@ class Resampler:
 
 
 def to_rate(audio: np.ndarray, old: int, new: int, beta: float) -> np.ndarray:
-    """Along the last axis. The filter grows with the terms of the rates' ratio, so an awkward one is rounded."""
+    """Resample along the last axis. The filter grows with the terms of the rates' ratio, so a hard one is rounded."""
     from scipy.signal import resample_poly
 
     ratio = Fraction(min(old, new), max(old, new)).limit_denominator(_MOST_PHASES)

@@ -11,7 +11,7 @@ _USUAL = {1: 0x4, 2: 0x3}
 
 
 class Layout(NamedTuple):
-    """The default says nothing, which for one or two channels means mono or stereo."""
+    """A speaker layout. The default names no speakers, which for one or two channels means mono or stereo."""
 
     channel_mask: int = 0  # bit i is set if there is a channel for SPEAKERS[i]
     ambisonic: bool = False  # B-format
@@ -21,7 +21,7 @@ class Layout(NamedTuple):
         return self != Layout()
 
     def among(self, channels: int) -> "Layout":
-        """The same for so many channels, with the usual mono and stereo left unsaid."""
+        """The layout for this number of channels, with the usual mono and stereo left unnamed."""
         return self._replace(channel_mask=0) if self.channel_mask == _USUAL.get(channels) else self
 
     def __str__(self) -> str:
@@ -37,7 +37,7 @@ class Arrangement(NamedTuple):
 
     @classmethod
     def of(cls, speakers: Sequence[str]) -> "Arrangement | None":
-        """Of channels that feed these speakers. None if WAV has no name for one, or one is fed twice."""
+        """The arrangement of channels that feed these speakers, or None if WAV cannot name one or one is fed twice."""
         if not set(speakers) <= set(SPEAKERS) or len(set(speakers)) < len(speakers):
             return None
         bits = [SPEAKERS.index(name) for name in speakers]

@@ -1,5 +1,9 @@
 """B-splines, and the correction filters and matrices that follow from them.
 
+This is generalized sampling in a shift-invariant space (Unser and Aldroubi, 1994; Unser, 1999). A signal
+f(t) = sum of d[m] a(t - m) has the kernel samples c = r * d, where r is the sampled cross-correlation of the kernel s
+and the generator a. The correction filter 1 / r gives d back. Equation numbers are those of Vlašić and Seršić (2022).
+
 Time is counted in chips. Basis function n of either space, kernel or generator, is centred at n + 1/2.
 A kernel of degree -1 is Dirac's impulse, which takes point samples.
 """
@@ -59,7 +63,7 @@ def correction_response(kernel: int, generator: int, size: int) -> np.ndarray:
 
 
 def impulse_response(kernel: int, generator: int, reach: int) -> np.ndarray:
-    """That filter's h[-reach ... reach], for a reach of up to 64."""
+    """The correction filter's impulse response h[-reach ... reach], for a reach of up to 64."""
     return np.roll(np.fft.irfft(correction_response(kernel, generator, 512)), reach)[: 2 * reach + 1]
 
 
@@ -93,7 +97,7 @@ class CorrectionMatrix:
         self._inner = slice(margin, margin + self.columns)
 
     def apply(self, coefficients: np.ndarray) -> np.ndarray:
-        """(..., L) -> (..., H)."""
+        """Multiply (..., L) spline coefficients by the matrix, giving (..., H) kernel samples."""
         padded = np.zeros((*coefficients.shape[:-1], self._padded), coefficients.dtype)
         padded[..., self._inner] = coefficients
         out = np.zeros((*coefficients.shape[:-1], self.rows), coefficients.dtype)
@@ -102,7 +106,7 @@ class CorrectionMatrix:
         return out
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        """(..., H) -> (..., L)."""
+        """Multiply (..., H) kernel samples by the transposed matrix, giving (..., L)."""
         padded = np.zeros((*samples.shape[:-1], self._padded), samples.dtype)
         for lag, diagonal in enumerate(self._diagonals.astype(samples.dtype)):
             padded[..., lag : lag + self.rows] += diagonal * samples
@@ -139,7 +143,7 @@ def join_windows(windows: np.ndarray, interval: int) -> np.ndarray:
 
 
 def wrap_edges(samples: np.ndarray, interval: int) -> np.ndarray:
-    """(..., H) -> (..., N): add up the kernels that share a chip value, since chips repeat every interval."""
+    """Fold (..., H) kernel samples to (..., N), adding those that share a chip because the chips are periodic."""
     extra = (samples.shape[-1] - interval) // 2
     if not extra:
         return samples
@@ -150,6 +154,6 @@ def wrap_edges(samples: np.ndarray, interval: int) -> np.ndarray:
 
 
 def repeat_edges(chips: np.ndarray, kernel: int) -> np.ndarray:
-    """(..., N) -> (..., H): continue chips periodically. The adjoint of `wrap_edges`."""
+    """Extend (..., N) chips periodically to (..., H). This is the adjoint of `wrap_edges`."""
     extra = overhang(kernel)
     return np.concatenate([chips[..., -extra:], chips, chips[..., :extra]], axis=-1) if extra else chips

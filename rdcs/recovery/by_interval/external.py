@@ -1,4 +1,4 @@
-"""A solver of the user's own. Nothing that it returns is taken on trust."""
+"""Running a solver of the user's own, and checking what it returns."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +13,7 @@ BOUND_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
 
 
 class UserFunction(NamedTuple):
-    """As a solver, it takes theta (M, L), y (K, M) and bounds (K,) to x (K, L)."""
+    """A function of the user's. A solver takes theta (M, L), y (K, M) and bounds (K,), and returns x (K, L)."""
 
     name: str
     function: Callable[..., ArrayLike]
@@ -40,7 +40,7 @@ def checked(
 def within_bounds(
     matrix: np.ndarray, y: np.ndarray, bounds: np.ndarray, x: np.ndarray, clipped: np.ndarray | int = 0
 ) -> np.ndarray:
-    """A clipped reading may be exceeded at no cost."""
+    """Whether each solution meets its bound. A clipped measurement may be exceeded at no cost."""
     residual = x @ matrix.T - y
     return np.linalg.norm(residual * (clipped * residual <= 0), axis=1) <= bounds + BOUND_SLACK * np.linalg.norm(
         y, axis=1
@@ -48,7 +48,7 @@ def within_bounds(
 
 
 class External:
-    """Gives the function copies, in double precision and as they are scaled. Silent intervals are left out."""
+    """Calls a user's solver on unscaled copies in double precision. Silent intervals are left out."""
 
     def __init__(self, matrix: np.ndarray, solver: UserFunction) -> None:
         self._matrix = matrix

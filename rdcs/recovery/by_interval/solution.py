@@ -7,7 +7,7 @@ import numpy as np
 
 
 class Solution(NamedTuple):
-    """One row for each problem."""
+    """The solutions of a batch of problems, with one row for each."""
 
     x: np.ndarray
     converged: np.ndarray

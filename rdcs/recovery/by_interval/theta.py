@@ -1,4 +1,8 @@
-"""Theta = Phi R Psi of equation (22), which takes an interval's sparse coefficients to its readings."""
+"""The sensing matrix Theta = Phi R Psi, from an interval's L sparse coefficients to its M measurements.
+
+Phi (M, H) holds the chips, R (H, L) is the correction matrix, and Psi (L, L) is the sparsity basis. This is equation
+(22) of Vlašić and Seršić (2022).
+"""
 
 from typing import TYPE_CHECKING
 
@@ -32,7 +36,7 @@ def sparse_degree(header: Header, settings: Recovery) -> int:
 
 
 def theta(bank: np.ndarray, header: Header, settings: Recovery) -> np.ndarray:
-    """The sensing matrix of a bank, for either method."""
+    """The sensing matrix Theta of a bank, for the embedded or the filter method."""
     psi = basis(settings.basis, settings.wavelet)
     return sensing_matrix(bank, header.kernel, sparse_degree(header, settings), psi)
 

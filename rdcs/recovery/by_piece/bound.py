@@ -12,7 +12,7 @@ _ACCURACY = 1e-6  # of the change
 
 
 def _through_kernel(change: np.ndarray, kernel: Kernel, rows: Rows) -> np.ndarray:
-    """The least change of the samples that looks to the rows as this one of each interval's own.
+    """The least change of the kernel samples that changes the measurements as `change` does in each interval.
 
     Kernels that are wider than the box couple the intervals through their edges.
     """

@@ -1,6 +1,7 @@
-"""Fields of covariances between one or two channels.
+"""Prior covariances of one or two channels, for each bin of a short-time spectrum.
 
-One channel has one real plane. Two have four, for the Hermitian matrix [[a, z], [z*, b]]: a, b, Re z, Im z.
+They are stored as real planes, shaped (planes, frames, bins). One channel has one plane. Two have four, for the
+Hermitian matrix [[a, z], [z*, b]]: a, b, Re z and Im z.
 """
 
 from collections.abc import Callable
@@ -23,7 +24,7 @@ def level(field: np.ndarray) -> np.ndarray:
 
 
 def polarity(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The three parts of two channels' field that its level leaves open, over that level, and their norm.
+    """The three components of a stereo covariance that its level leaves open, divided by that level, and their norm.
 
     The matrix has the eigenvalues level × (1 ± norm).
     """
@@ -32,7 +33,7 @@ def polarity(field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def shape_of(field: np.ndarray, exponent: np.ndarray | float, floor: float) -> np.ndarray:
-    """Two channels' field over its level, raised to a power as a matrix. No eigenvalue is below `floor` before that."""
+    """A stereo covariance over its level, raised to a matrix power after its eigenvalues are held above `floor`."""
     parts, spread = polarity(field)
     high, low = (np.exp(exponent * np.log(value)) for value in (1 + spread, np.maximum(1 - spread, 0) + floor))
     parts *= (high - low) / (2 * spread)

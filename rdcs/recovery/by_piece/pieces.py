@@ -1,4 +1,4 @@
-"""A method that spans intervals, run over a whole file in overlapping pieces."""
+"""Running a method that spans intervals over a whole file, in overlapping pieces."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -39,11 +39,11 @@ class Recovered(NamedTuple):
 class Method(Protocol):
     @property
     def groups(self) -> Sequence[tuple[int, ...]]:
-        """The channels that it takes together, in order."""
+        """The groups of channels that the method recovers together, in order."""
         ...
 
     def recover(self, piece: Sensing, advance: Callable[[float], object]) -> Recovered:
-        """`advance` is told of each share of the piece that is done."""
+        """Recover one piece, calling `advance` with each share of it that is done."""
         ...
 
 
@@ -52,7 +52,7 @@ def checked_samples(x: object, sensing: Sensing, subject: str) -> np.ndarray:
 
 
 class FunctionMethod:
-    """A function from a `Sensing` to its samples. It is given a copy, and no piece that is silent."""
+    """A method made of a function from a `Sensing` to its samples. The function gets a copy, and no silent piece."""
 
     def __init__(self, name: str, function: Callable[[Sensing], ArrayLike], channels: int) -> None:
         self._name = name
@@ -68,7 +68,7 @@ class FunctionMethod:
 
 
 def cut(source: Observer, settings: Recovery) -> Iterator[tuple[Sensing, slice]]:
-    """Each piece, and which of its intervals are its own."""
+    """Yield each piece, and the slice of its intervals that is kept: the rest is overlap with its neighbours."""
     header = source.header
     window = usual_window(header.rate)
     overlap = max(1, round(_OVERLAP_WINDOWS * max(window, settings.window or 0) / header.interval))
@@ -115,7 +115,7 @@ def recover_samples(
 
 
 def to_coefficients(samples: Iterable[np.ndarray], header: Header, settings: Recovery) -> Iterator[np.ndarray]:
-    """The spline's, by the correction filter."""
+    """Turn kernel samples into the spline's coefficients, by the correction filter."""
     length = header.intervals * header.interval
     return correct(samples, header.channels, length, header.kernel, settings.degree, settings.filter_form, MARGIN)
 

@@ -1,4 +1,4 @@
-"""Some intervals of readings, with the operators that explain them: all that a method is given."""
+"""`Sensing`: some intervals of measurements with their operators and bounds, which is all that a method is given."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Ends(Protocol):
-    """From sound to the samples of a whole recording, and back."""
+    """The conversions between sound and the kernel samples of a whole recording."""
 
     def samples(self, audio: ArrayLike, sample_rate: int) -> np.ndarray: ...
 
@@ -87,7 +87,7 @@ class Sensing:
 
     @property
     def sounding(self) -> float:
-        """Chips from the first interval's start to where the source is known to fall silent."""
+        """The number of chips from the first interval's start to where the source is known to fall silent."""
         header = self.device.header
         if header.captured:
             return inf
@@ -96,39 +96,39 @@ class Sensing:
 
     @cached_property
     def kernel(self) -> Kernel:
-        """From (..., n) samples to each interval's own, (..., intervals, N)."""
+        """The operator from (..., n) kernel samples to the samples of each interval, (..., intervals, N)."""
         return self.device.kernel(self.degree, len(self.y))
 
     @cached_property
     def blocks(self) -> list[Bank | Runs]:
-        """For each channel: from those to the readings, (..., intervals, M)."""
+        """Each channel's operator from the samples of each interval to the measurements, (..., intervals, M)."""
         return [self.device.blocks(channel, self.first, self.first + len(self.y)) for channel in self.channels]
 
     @cached_property
     def operators(self) -> "list[LinearOperator]":
-        """The two together for each channel, shaped (intervals × M, n)."""
+        """Each channel's whole sensing operator, `blocks` after `kernel`, shaped (intervals × M, n)."""
         return [for_scipy(Chain(self.kernel, block), self.n, (len(self.y), self.y.shape[2])) for block in self.blocks]
 
     def readings(self, x: np.ndarray) -> np.ndarray:
-        """What the device would read from x, shaped like y."""
+        """The measurements that the device would take of x, shaped like y."""
         return np.stack(
             [block.apply(by_interval) for block, by_interval in zip(self.blocks, self.kernel.apply(x.T), strict=True)],
             axis=1,
         )
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
-        """y less those readings. A clipped one may be exceeded at no cost."""
+        """The difference y - `readings(x)`. It is zero where x exceeds a clipped measurement."""
         residuals = self.y - self.readings(x)
         return residuals * (self.clipped * residuals >= 0)
 
     def meets_bounds(self, x: np.ndarray) -> np.ndarray:
-        """Shaped like `bounds`."""
+        """Whether x meets the bound of each interval and channel, shaped like `bounds`."""
         norms = np.linalg.norm(self.y, axis=2)
         slack = BOUND_SLACK * np.maximum(norms, 1e-4 * norms.max(axis=0))
         return np.linalg.norm(self.residuals(x), axis=2) <= self.bounds + slack
 
     def of(self, channels: tuple[int, ...]) -> "Sensing":
-        """A copy for some of the recording's channels."""
+        """A copy that holds only these channels of the recording."""
         indices = [self.channels.index(channel) for channel in channels]
         y, bounds, clipped = (values.take(indices, axis=1) for values in (self.y, self.bounds, self.clipped))
         return replace(self, y=y, bounds=bounds, clipped=clipped, channels=channels, ends=None)

@@ -20,7 +20,7 @@ def inner(one: np.ndarray, other: np.ndarray) -> float:
 
 
 class Stft:
-    """For float32 signals of one length."""
+    """The transform for float32 signals of one length."""
 
     def __init__(self, size: int, length: int) -> None:
         self.size = size
@@ -31,14 +31,14 @@ class Stft:
         self._window = window(size).astype(np.float32)
 
     def analyze(self, signal: np.ndarray) -> np.ndarray:
-        """(channels, length) -> (channels, frames, bins)."""
+        """Transform a (channels, length) signal to (channels, frames, bins) coefficients."""
         padded = np.zeros((len(signal), (self.frames + 1) * self.hop), np.float32)
         padded[:, self.hop : self.hop + self._length] = signal
         frames = sliding_window_view(padded, self.size, axis=1)[:, :: self.hop] * self._window
         return scipy.fft.rfft(frames, norm="ortho")
 
     def synthesize(self, spectra: np.ndarray) -> np.ndarray:
-        """(channels, frames, bins) -> (channels, length)."""
+        """Transform (channels, frames, bins) coefficients to a (channels, length) signal."""
         frames = scipy.fft.irfft(spectra, norm="ortho")
         frames *= self._window
         joined = frames[:, :-1, self.hop :] + frames[:, 1:, : self.hop]

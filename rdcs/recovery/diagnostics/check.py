@@ -73,7 +73,7 @@ class _Sums:
         self.of: dict[str, np.ndarray] = {}
 
     def add(self, name: str, samples: np.ndarray, others: np.ndarray | None = None) -> None:
-        """Their energy, or their product with `others`."""
+        """Add the band energies of `samples` under `name`, or their band products with `others`."""
         spectra = np.fft.rfft(samples)
         products = spectra.conj() * (spectra if others is None else np.fft.rfft(others))
         powers = products.real.sum(axis=0) * self._gains
@@ -84,13 +84,13 @@ class _Sums:
 
 
 class _Dither:
-    """Known noise, in the second recovery. How far that follows it shows how far it follows the true noise (Stein)."""
+    """Known noise that is added to the second recovery. Its effect there estimates that of the true noise (Stein)."""
 
     def __init__(self) -> None:
         self._values = Stream(0, Purpose.CHECK, 2).normal(_DITHER_PERIOD)
 
     def of(self, first: int, truth: Observed) -> np.ndarray:
-        """As strong as the noise of these readings."""
+        """The dither for the intervals from `first` on, as strong as the noise of their measurements."""
         places = first * truth.y[0].size + np.arange(truth.y.size).reshape(truth.y.shape)
         deviations = truth.bounds[..., None] / np.sqrt(truth.y.shape[2])
         return self._values[places % _DITHER_PERIOD] * deviations * (truth.clipped == 0)

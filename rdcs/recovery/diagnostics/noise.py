@@ -29,7 +29,7 @@ _SLACK = 0.5
 
 
 def _floor(cells: np.ndarray) -> float:
-    """The centre of the lowest cluster."""
+    """The noise floor: the centre of the lowest cluster of the cells' powers."""
     floor = lowest = float(cells.min())
     for _ in range(12):
         floor = min(float(cells[cells <= _SPREAD * floor].mean()), _MOST_RISE * lowest)

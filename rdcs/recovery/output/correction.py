@@ -1,4 +1,9 @@
-"""The correction filter (6), which turns kernel samples into spline coefficients, in the paper's two forms."""
+"""The correction filter, which turns (channels, time) kernel samples into as many spline coefficients.
+
+It is H(z) = 1 / R(z), where R is the sampled cross-correlation of the kernel and the generator: equation (6) of Vlašić
+and Seršić (2022). The exact form runs each pole forward and then backward, as in Unser (1999), and the other form is a
+short FIR approximation.
+"""
 
 from collections.abc import Iterable, Iterator
 

@@ -13,13 +13,13 @@ _SIZE = 1 << 18
 
 
 def _continued(known: np.ndarray, before: int, after: int) -> np.ndarray:
-    """The running sum is mirrored. It is a coupling capacitor's charge, which after zeros would stay and ring."""
+    """Extend a block by mirroring its running sum, a coupling capacitor's charge, which would ring after zeros."""
     sums = np.cumsum(np.pad(known, ((0, 0), (1, 0))), axis=1)
     return np.diff(np.pad(sums, ((0, 0), (before, after)), "reflect"))
 
 
 def equalize(coefficients: Iterable[np.ndarray], fronts: Sequence[InputFilter]) -> Iterator[np.ndarray]:
-    """(channels, time) blocks, and a filter for each channel."""
+    """Undo each channel's input filter on a stream of (channels, time) blocks."""
     lags = np.fft.fftfreq(_SIZE, 1 / _SIZE)
     window = np.cos(np.pi / 2 * np.clip(2 * np.abs(lags) / _REACH - 1, 0, 1)) ** 2
     responses = np.fft.rfft(np.fft.irfft([front.inverse(np.fft.rfftfreq(_SIZE)) for front in fronts]) * window)

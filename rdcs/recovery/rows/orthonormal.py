@@ -40,7 +40,7 @@ class Rows(ABC):
 
     @abstractmethod
     def whiten(self, y: np.ndarray) -> np.ndarray:
-        """W y."""
+        """Whiten measurements: return W y."""
 
     @abstractmethod
     def whiten_adjoint(self, dual: np.ndarray) -> np.ndarray: ...
@@ -50,7 +50,7 @@ class Rows(ABC):
         """The rows that remain when the (intervals, M) measurements marked `unknown` are left out."""
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        """Q x."""
+        """Apply the orthonormal rows: return Q x."""
         return self.whiten(self.block.apply(samples))
 
     def adjoint(self, dual: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Working out a table's layout. What the user has stated is taken as it is, and every guess leaves a doubt."""
+"""Inferring a table's layout. What the user has stated is taken as it is, and an uncertain guess gives a warning."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ _MOST_CLOCKS = 3
 
 
 def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
-    """The layout, and the doubts about it."""
+    """The sheet's layout, and warnings about the guesses in it."""
     stated = request.stated
     separator = None
     warnings: list[str] = []
@@ -68,7 +68,7 @@ def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
 
 
 def _picked(wanted: str, opening: Iterator[Row], body: Body) -> np.ndarray:
-    """A name is sought in every opening row with text in it, those as wide as the data first."""
+    """The columns that the user named. Names are sought in the opening rows, those as wide as the data first."""
     worded = [row.cells for row in opening if row.cells and TEXT in body.kinds_of(row.cells)]
     worded.sort(key=lambda cells: len(cells) < body.width or NUMBER in body.kinds_of(cells))
     return pick_columns(wanted, worded, max(map(len, body.usual)))
@@ -107,7 +107,7 @@ def _with_roles(layout: Layout, body: Body, opening: Sequence[list[Cell]]) -> La
 
 
 def _column_warnings(layout: Layout, body: Body, data: Sequence[list[Cell]], request: Request) -> Iterator[str]:
-    """About the columns that were left out, and the order of the others."""
+    """Warnings about the columns that were left out, and about the order of the others."""
     advice = request.by_columns(layout.columns)
     kept = [layout.name(at) for at in layout.columns[:2000]]
     yield from (f"{warning}; {advice}, in the order of the chips" for warning in names.order_warnings(kept))

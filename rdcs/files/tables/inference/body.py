@@ -18,7 +18,7 @@ _MOST_FORMS = 20
 
 
 class Body:
-    """`columns` hold numbers in most rows. `usual` are the sampled rows that have all of them, and `kinds` theirs."""
+    """A sheet's numbers. `columns` hold them in most rows, and `usual` are the sampled rows that fill those columns."""
 
     def __init__(self, sample: Sequence[Row], mark: str, request: Request, lines: Sequence[str]) -> None:
         self._lines = lines
@@ -56,7 +56,7 @@ class Body:
         self.columns = np.union1d(columns, self.columns)
 
     def kinds_of(self, cells: list[Cell]) -> np.ndarray:
-        """Of a row, as far as any sampled row reaches. Hexadecimal counts as numbers, for the reader to name."""
+        """The kind of each cell in a row. Hexadecimal counts as a number, so that the reader can refuse it by name."""
         padded = np.pad(
             kinds(cells, self._mark, self._radix), (0, max(0, self._padded - len(cells))), constant_values=EMPTY
         )
@@ -66,7 +66,7 @@ class Body:
         return padded
 
     def values(self, column: int, rows: Iterable[list[Cell]]) -> np.ndarray:
-        """As decimals where they can be, since an index stays one beside hexadecimal codes. NaN for no number."""
+        """A column's values, with NaN for no number. Decimal is tried first, as an index beside codes is."""
         cells = [cells[column] if column < len(cells) else "" for cells in rows]
         numbers = np.array([number(cell, self._mark) for cell in cells], float)
         if np.isnan(numbers).any() and self._radix != 10:
@@ -80,7 +80,7 @@ class Body:
         return bool((self.kinds_of(cells)[self.columns] <= MISSING).all()) and not self._is_units(cells)
 
     def _is_units(self, cells: list[Cell]) -> bool:
-        """Names or units, some of which may be a dash, or a rule of dashes under a heading."""
+        """Whether a row holds names or units, some of which may be a dash, or is a rule of dashes under a heading."""
         row_kinds = self.kinds_of(cells)[self.columns]
         if len(row_kinds) < 2 or np.isin(row_kinds, (NUMBER, EMPTY)).any():
             return False
@@ -89,7 +89,7 @@ class Body:
         )
 
     def _is_faulty_data(self, cells: list[Cell]) -> bool:
-        """Of a row just above or below the data: whether it is more like data with a fault than like a title."""
+        """Whether a row just above or below the data is more like data with a fault than like a title."""
         row_kinds = self.kinds_of(cells)
         filled = np.flatnonzero(row_kinds != EMPTY)
         numeric = np.count_nonzero(row_kinds <= MISSING)
@@ -107,7 +107,7 @@ class Body:
         return self._is_units(cells) or (named and NUMBER not in row_kinds and not self._is_faulty_data(cells))
 
     def _is_numbered_heading(self, cells: list[Cell], number: int) -> bool:
-        """0,1,2,3 or 1,2,3,4, perhaps after the name of an index."""
+        """Whether a row is a heading that numbers the columns: 0,1,2,3 or 1,2,3,4, perhaps after an index's name."""
         names = self._names(cells)
         named = next((at for at, name in enumerate(names[:3]) if name.isdecimal()), None)
         if named is None or names[named] not in ("0", "1"):
@@ -224,7 +224,7 @@ def _commonest(numeric: np.ndarray) -> np.ndarray:
 
 
 def _without_settings(table: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Settings beside the data follow a name, are in only some rows, and stand beyond an empty column."""
+    """The columns without any settings beside the data, which follow a name and an empty column in only some rows."""
     if len(columns) < 2 or not (table == TEXT).any():
         return columns
     full = table[(table[:, columns] <= MISSING).all(axis=1)]

@@ -16,7 +16,7 @@ _MOST_CHARACTERS, _MOST_LINES = 400, 60  # of a line, and from each end
 
 
 class _Trial(NamedTuple):
-    """The sample under one separator and mark."""
+    """The sampled lines as they read under one separator and one decimal mark."""
 
     separator: str
     values: list[list[float]]
@@ -54,7 +54,7 @@ def _shortened(line: str) -> str:
 
 
 def separator_of(ends: Sequence[tuple[int, str]], request: Request) -> tuple[str, list[str]]:
-    """The one that leaves the fewest digits outside numbers, and a doubt if another does as well."""
+    """The separator that leaves the fewest digits outside numbers, and a warning if another does as well."""
     stated = request.stated
     if stated.separator:
         return stated.separator, []
@@ -112,7 +112,7 @@ def _is_timed(values: Sequence[Sequence[float]]) -> bool:
 
 
 def decimal_mark(cells: Iterable[Cell], european: bool, request: Request) -> tuple[str, list[str]]:
-    """The mark under which most cells are numbers, and a doubt if 1,234 or 1.234 could be read either way."""
+    """The decimal mark under which most cells are numbers, and a warning if 1,234 or 1.234 could be read either way."""
     if request.stated.decimal or (request.stated.radix or 10) != 10:
         return request.stated.decimal or ".", []
     read = [(cell, number(cell, "."), number(cell, ",")) for cell in cells if isinstance(cell, str)]
@@ -140,7 +140,7 @@ def is_hexadecimal(cells: Sequence[Cell]) -> bool:
 
 
 def radix_warnings(cells: Sequence[Cell], heading: Sequence[Cell], request: Request) -> Iterator[str]:
-    """Whole numbers that read as decimal, but are written as codes in another radix often are."""
+    """Warnings about whole numbers that read as decimal but look like codes in another radix."""
     written = [cell.strip() for cell in cells if isinstance(cell, str)]
     if (
         request.notation

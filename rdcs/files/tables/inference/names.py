@@ -31,7 +31,7 @@ def is_remark(name: str) -> bool:
 
 
 def family(name: str) -> str:
-    """The same for CH1 and CH12, and for a and b."""
+    """A key that the names of like columns share, such as CH1 and CH12, or a and b."""
     return "x" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "0", name)
 
 

@@ -24,7 +24,7 @@ OUTPUTS = ("level", "frame_weight", "lasting_weight", "band_weight", "stereo_exp
 
 
 class Fitted(NamedTuple):
-    """A network that takes the features of a bin and its neighbours to that bin's OUTPUTS."""
+    """The weights of a network from the features of a bin and its neighbours to that bin's OUTPUTS."""
 
     direct: np.ndarray  # (stages, outputs, features): the linear part
     output_bias: np.ndarray  # (stages, outputs)

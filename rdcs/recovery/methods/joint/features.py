@@ -106,5 +106,5 @@ def changing_features(around: Neighbourhood) -> np.ndarray:
 
 
 def steady_features(system: System, grid: Grid) -> np.ndarray:
-    """(features, bins)."""
+    """The features that are the same in every frame, shaped (features, bins)."""
     return np.stack(np.broadcast_arrays(*(feature(system, grid) for feature in STEADY.values()))).astype(np.float32)

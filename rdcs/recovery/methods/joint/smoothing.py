@@ -12,7 +12,7 @@ _BLOCK_FRAMES = 32
 
 
 def beside(field: np.ndarray, axis: int, out: np.ndarray | None = None) -> np.ndarray:
-    """The sum of the two values beside each, along `axis`. At either end the value itself stands in.
+    """The sum of each value's two neighbours along `axis`. At either end the value stands in for the missing one.
 
     `out` must be contiguous.
     """
@@ -43,7 +43,7 @@ def in_bands(field: np.ndarray, width: int) -> np.ndarray:
 
 @lru_cache(16)
 def time_weights(frames: int) -> np.ndarray:
-    """(frames, frames): a triangular mean over the other frames within NEAR_FRAMES of each."""
+    """The (frames, frames) matrix of a triangular mean over the other frames within NEAR_FRAMES of each."""
     distance = np.abs(np.arange(frames)[:, None] - np.arange(frames))
     weights = np.maximum(0, NEAR_FRAMES - distance) * (distance > 0)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)

@@ -1,4 +1,4 @@
-"""A matrix of its own for each problem: that problem's `Runs` times the dictionary."""
+"""The whitened matrix for chips that differ among intervals: each problem's `Runs` times the dictionary."""
 
 from copy import copy
 from typing import Self
@@ -13,7 +13,7 @@ _STEP = 0.2  # of the squared pivots
 
 
 class Banded:
-    """`Whitened` by the Cholesky factor of each A A', which is banded. All problems make one long band.
+    """A matrix `Whitened` by the Cholesky factor of each A A', which is banded. All problems form one long band.
 
     That has no singular values, so the ball is replaced by the largest whitened one that surely lies inside it.
     """

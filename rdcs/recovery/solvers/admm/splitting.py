@@ -56,7 +56,7 @@ def _floor(x: np.ndarray, dual: np.ndarray, threshold: float, costs: np.ndarray 
 
 
 class _Slack:
-    """How far the true values lie beyond the readings that clipped. Each iteration takes a projected gradient step."""
+    """The clipped measurements' unknown excess over full scale. Each iteration takes a projected gradient step."""
 
     def __init__(self, matrix: Whitened, sides: np.ndarray) -> None:
         self._sides = sides
@@ -64,7 +64,7 @@ class _Slack:
         self._beyond = np.zeros(sides.shape)
 
     def step(self, matrix: Whitened, offset: np.ndarray) -> np.ndarray:
-        """By how much the whitened readings move."""
+        """Take one step, and return by how much the whitened measurements move."""
         before = self._beyond
         self._beyond = np.maximum(before + self._steps * self._sides * matrix.whiten_adjoint(offset), 0)
         return matrix.whiten((self._beyond - before) * self._sides)
@@ -93,7 +93,7 @@ class Admm:
         self._matrix = matrix(self._dtype) if callable(matrix) else Shared(matrix, self._dtype)
 
     def solve(self, y: np.ndarray, bounds: np.ndarray, clipped: np.ndarray | None = None) -> Solution:
-        """Where `clipped` is +1 the true value may be any above y, and where it is -1 any below."""
+        """Solve a batch. Where `clipped` is +1 the true value may be any above y, and where it is -1 any below."""
 
         def solve_unit(y: np.ndarray, bounds: np.ndarray, live: np.ndarray) -> Solution:
             matrix = self._matrix.of(live)

@@ -33,7 +33,7 @@ class _Middle:
 
 
 def fast_theta(channel: Channel, settings: Recovery, dtype: type[np.floating]) -> Orthonormal | None:
-    """The same with no matrix, where that can be done and is faster.
+    """Theta as fast transforms with no stored matrix, where that is possible and faster.
 
     Under the box kernel R is a symmetric filter, which only scales each cosine or sine: R Psi is the middle of
     Psi times a diagonal. Once the rows of Phi are whitened, what stands before that diagonal has orthonormal rows.

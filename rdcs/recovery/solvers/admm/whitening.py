@@ -10,7 +10,7 @@ from rdcs.recovery.rows.orthonormal import General, Rows
 
 
 class Whitened(Protocol):
-    """Arrays have a row for each problem. A is divided by `scale`, its largest singular value or a little more."""
+    """A whitened matrix, with a row of each array for each problem. `scale` is at least A's largest singular value."""
 
     scale: float
     columns: int
@@ -18,7 +18,7 @@ class Whitened(Protocol):
     weights: np.ndarray | None  # if the columns were divided by these, the l1 norm weighs its terms by their inverses
 
     def whiten(self, y: np.ndarray) -> np.ndarray:
-        """W y."""
+        """Whiten measurements: return W y."""
         ...
 
     def whiten_adjoint(self, offset: np.ndarray) -> np.ndarray: ...
@@ -28,7 +28,7 @@ class Whitened(Protocol):
         ...
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """Q x."""
+        """Apply the orthonormal rows: return Q x."""
         ...
 
     def adjoint(self, offset: np.ndarray, out: np.ndarray) -> None: ...
@@ -38,7 +38,7 @@ class Whitened(Protocol):
         ...
 
     def of(self, problems: np.ndarray) -> Self:
-        """The same for some of the problems."""
+        """The matrix restricted to some of the problems."""
         ...
 
 
@@ -73,7 +73,7 @@ class Shared:
         np.matmul(offset, self._right, out=out)
 
     def steps(self, free: np.ndarray) -> np.ndarray:
-        """By Gershgorin's bound on each problem's own part of W'W."""
+        """Safe step sizes, by Gershgorin's bound on each problem's part of W'W."""
         scaled = self._left / self._singular
         return free / np.maximum(free @ np.abs(scaled @ scaled.T), 1e-30)
 

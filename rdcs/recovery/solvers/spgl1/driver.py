@@ -1,4 +1,7 @@
-"""The reference solver: spgl1, one problem at a time."""
+"""The paper's solver, SPGL1 (van den Berg and Friedlander, 2008), called for one interval at a time.
+
+It minimizes ||x||_1 subject to ||y - Theta x||_2 <= bound, for Theta (M, L), by finding a root of the Pareto curve.
+"""
 
 import logging
 import sys
@@ -28,7 +31,7 @@ def bpdn(operator: LinearOperator, y: np.ndarray, bound: float, max_iter: int, *
 
 
 class Spgl1:
-    """`tol` is spgl1's `opt_tol`: by how much of ||y|| the residual may miss its bound."""
+    """Solves by spgl1. `tol` is spgl1's `opt_tol`: the share of ||y|| by which the residual may miss its bound."""
 
     def __init__(self, matrix: np.ndarray, tol: float | None = None, max_iter: int | None = None) -> None:
         self._columns = matrix.shape[1]
