@@ -15,26 +15,30 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "scrambled": {},
     "scrambled, noise 0.1": {"noise": 0.1},
     "scrambled, interval 128": {"interval": 128},
-    **{chips: {"chips": chips} for chips in ("wht", "bernoulli", "markov", "serial", "lfsr")},
+    **{
+        chips: {"chips": chips}
+        for chips in ("wht", "bernoulli", "markov", "serial", "lfsr", "spread", "gaussian", "random")
+    },
 }
 
 
 def _miss(clip: Clip, method: str, **design: Any) -> tuple[float, bool]:
-    """The estimate less the truth, and whether rdcs warned its estimate."""
+    """The estimate less the truth, and whether rdcs warned of it. It is NaN where rdcs declines."""
     taken = rdcs.measure(clip.audio, clip.sample_rate, **design)
     with warnings.catch_warnings(record=True, action="always") as said:
         result = rdcs.reconstruct(taken, method=method, check=True)
     in_band = Downsampling(taken.header.rate / 2 / clip.sample_rate).whole(clip.audio.T).T
     estimate = np.nan if result.estimated_snr_db is None else result.estimated_snr_db
-    return estimate - snr_db(in_band, result.audio), any("cannot see" in str(warning.message) for warning in said)
+    return estimate - snr_db(in_band, result.audio), any("as rough" in str(warning.message) for warning in said)
 
 
 def _rows(clips: Sequence[Clip], designs: Sequence[str], methods: Sequence[str]) -> Iterator[list[object]]:
     for name, method in product(designs, methods):
         cases = [_miss(clip, method, ratio=ratio, **DESIGNS[name]) for clip in clips for ratio in (0.5, 0.25)]
         misses, warned = np.array(cases).T
-        sizes = np.abs(misses)
-        yield [name, method, sizes.mean(), sizes.max(), f"{misses.mean():+.2f}", f"{warned.sum():.0f} of {len(cases)}"]
+        given = misses[np.isfinite(misses)]
+        figures = [np.abs(given).mean(), np.abs(given).max(), f"{given.mean():+.2f}"] if len(given) else [""] * 3
+        yield [name, method, *figures, f"{warned.sum():.0f}", f"{len(cases) - len(given)} of {len(cases)}"]
 
 
 def main() -> None:
@@ -42,7 +46,7 @@ def main() -> None:
     arguments.add_argument("--designs", choices=DESIGNS, nargs="+", default=list(DESIGNS))
     arguments.add_argument("--methods", nargs="+", default=["embedded", "joint"])
     given = arguments.parse_args()
-    heading = ["design", "method", "mean miss (dB)", "worst", "bias", "warned"]
+    heading = ["design", "method", "mean miss (dB)", "worst", "bias", "called rough", "declined"]
     print_table(heading, _rows([clip.opening(2) for clip in given.clips], given.designs, given.methods))
 
 

@@ -1,12 +1,10 @@
-"""Time and peak memory of `rdcs reconstruct` on one core for the costly designs, beside the default joint method."""
+"""Time and peak memory of whole commands on one core for the costly designs, beside the default joint method."""
 
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from subprocess import run
 
 import soundfile
-from scipy.signal import resample_poly
 
 from benchmarks.common import LONG_RATE, RDCS, Clip, cost, of_checkout, parser, print_table, snr_db, write_long
 
@@ -16,16 +14,16 @@ CASES = [  # the sound, how it is measured, and how it is recovered
     ("24 s of stereo", "", JOINT),
     ("24 s of stereo", "", f"{JOINT} --kappa auto"),
     ("24 s of stereo", WIDEBAND, WIDEBAND),
+    ("24 s of stereo", "--config best", "--config best"),
+    ("24 s of stereo", "--config wildlife", "--config wildlife"),
     ("1.5 s of stereo", WIDEBAND, WIDEBAND),
-    ("1.5 s at 16 kHz", WIDEBAND, WIDEBAND),
-    ("1.5 s of stereo", f"{WIDEBAND} --most-branches 384", WIDEBAND),
-    ("1.5 s at 16 kHz", f"{WIDEBAND} --most-branches 384", WIDEBAND),
     ("6 s of mono", "--chips lfsr", JOINT),
     ("6 s of mono", "--chips lfsr --mixers 4", JOINT),
-    ("6 s of mono", "--chips lfsr --mixers 4", ""),
-    ("6 s of mono", "--interval 1024", ""),
-    ("6 s of mono", "--interval 8192", ""),
-    ("6 s of mono", "--interval 8192", JOINT),
+    *(
+        ("6 s of mono", f"--interval {interval}", recover)
+        for recover in (JOINT, "--check", "--kappa auto", f"{JOINT} --check")
+        for interval in (1024, 16384)
+    ),
 ]
 
 
@@ -33,26 +31,25 @@ def _write_sounds(clips: Sequence[Clip], folder: Path) -> None:
     write_long(clips, 24, folder / "24 s of stereo.wav")
     long = soundfile.read(folder / "24 s of stereo.wav")[0]
     soundfile.write(folder / "1.5 s of stereo.wav", long[: 3 * LONG_RATE // 2], LONG_RATE)
-    soundfile.write(folder / "1.5 s at 16 kHz.wav", resample_poly(long[:, 0], 16000, LONG_RATE)[:24000], 16000)
     soundfile.write(folder / "6 s of mono.wav", long[: 6 * LONG_RATE, 0], LONG_RATE)
 
 
-def _tried(rdcs: Sequence[object], sound: Path, measure: str, recover: str) -> tuple[float, float, float]:
-    """Seconds, megabytes and SNR."""
+def _tried(rdcs: Sequence[object], sound: Path, measure: str, recover: str) -> tuple[float, float, float, float]:
+    """The megabytes of `measure`, the seconds and megabytes of `reconstruct`, and the SNR."""
     taken = sound.with_suffix(".npz")
     output = sound.with_name("out.wav")
-    run([*map(str, [*rdcs, "measure", sound, *measure.split(), "--force", "--quiet"])], check=True)
+    measuring = cost([*rdcs, "measure", sound, *measure.split(), "--force", "--quiet"])
     spent = cost([*rdcs, "reconstruct", taken, *recover.split(), "-o", output, "--jobs", 1, "--force", "--quiet"])
-    return *spent, snr_db(soundfile.read(sound)[0], soundfile.read(output)[0])
+    return measuring.megabytes, *spent, snr_db(soundfile.read(sound)[0], soundfile.read(output)[0])
 
 
 def _rows(folder: Path, rdcs: Sequence[object], cases: Sequence[int]) -> Iterator[list[object]]:
     first = 0.0
     for sound, measure, recover in map(CASES.__getitem__, cases):
-        seconds, megabytes, snr = _tried(rdcs, folder / f"{sound}.wav", measure, recover)
+        measuring, seconds, megabytes, snr = _tried(rdcs, folder / f"{sound}.wav", measure, recover)
         first = first or seconds
         flags = (f"`{words}`" if words else "" for words in (measure, recover))
-        yield [sound, *flags, seconds, seconds / first, f"{megabytes:.0f}", snr]
+        yield [sound, *flags, seconds, seconds / first, f"{megabytes:.0f}", f"{measuring:.0f}", snr]
 
 
 def main() -> None:
@@ -63,7 +60,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         _write_sounds(given.clips, Path(scratch))
         for rdcs in (RDCS, *map(of_checkout, filter(None, [given.against]))):
-            heading = ["sound", "measure", "reconstruct", "s", "× the first", "MB", "SNR (dB)"]
+            heading = ["sound", "measure", "reconstruct", "s", "× the first", "MB", "MB to measure", "SNR (dB)"]
             print_table(heading, _rows(Path(scratch), rdcs, given.cases))
 
 

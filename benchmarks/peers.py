@@ -15,7 +15,10 @@ from rdcs.model.chips.walsh import walsh_rows
 from rdcs.model.signals.bases import basis
 from rdcs.model.signals.splines import CorrectionMatrix, cross_correlation
 from rdcs.recovery.by_interval.theta import sensing_matrix
-from rdcs.recovery.solvers.admm.splitting import Admm
+from rdcs.recovery.rows.ball import excess, factor
+from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm, is_quick
+from rdcs.recovery.solvers.admm.structure import sinusoids
+from rdcs.recovery.solvers.admm.whitening import Shared
 from rdcs.recovery.solvers.spgl1.driver import bpdn, real_operator
 
 KAPPA = 1e-3
@@ -91,9 +94,11 @@ def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
     return LinearOperator((len(rows), size + len(taps) - 1), forward, backward, dtype=float)
 
 
-def with_rdcs(problems: Problems, tol: float) -> np.ndarray:
-    """Factoring the matrix is part of the time."""
-    return Admm(problems.matrix, tol, 20_000).solve(problems.y, np.full(len(problems.y), KAPPA)).x
+def with_rdcs(problems: Problems, tol: float = DEFAULT_TOL, limit: int = 20_000) -> np.ndarray:
+    """The solver as `rdcs reconstruct` sets it up for these chips. That set-up is part of the time."""
+    columns = sinusoids(0, 3, problems.samples.shape[1], "dct")
+    solver = Admm(lambda dtype: Shared(problems.matrix, dtype, columns, is_quick(limit)), tol, limit)
+    return solver.solve(problems.y, np.full(len(problems.y), KAPPA)).x
 
 
 def with_spgl1(problems: Problems, tol: float = 1e-4, limit: int = 5000, form: str = "float64") -> np.ndarray:
@@ -117,6 +122,30 @@ def with_spams(problems: Problems, form: str = "float64", share: float = 0) -> n
     y, matrix = (np.asfortranarray(array, form) for array in (problems.y.T, problems.matrix))
     steps = round(share * len(matrix)) or -1
     return spams.lasso(y, matrix, mode=1, lambda1=KAPPA**2, L=steps, numThreads=1).toarray().T
+
+
+def with_pylops(problems: Problems, weights: Sequence[float], iterations: int, step: float = 1) -> np.ndarray:
+    """FISTA on all intervals at once, in float32, with `iterations` at each of some falling weights.
+
+    It is given the matrix's norm, which is just under 1, for nothing.
+    """
+    import pylops
+
+    matrix, y = (array.astype(np.float32) for array in (problems.matrix, problems.y))
+    operator = pylops.MatrixMult(matrix, otherdims=len(y), dtype="float32")
+    scales = np.abs(y @ matrix).max(axis=1, keepdims=True)
+    x = np.zeros(operator.shape[1], np.float32)
+    for weight in weights:
+        target = (y / scales).T.ravel()
+        x = pylops.optimization.sparsity.fista(operator, target, x, iterations, eps=weight, alpha=step, tol=0)[0]
+    return x.reshape(-1, len(y)).T * scales
+
+
+def feasible_l1(problems: Problems, x: np.ndarray) -> np.ndarray:
+    """The l1 norm of each solution, after the least change that makes it meet its bound."""
+    left, singular, right = factor(problems.matrix)
+    offsets = (x @ problems.matrix.T - problems.y) @ left / singular
+    return np.abs(x - excess(offsets, singular**2, np.full(len(x), KAPPA), np.zeros(len(x)), 1e-6) @ right).sum(axis=1)
 
 
 def snr_db(problems: Problems, x: np.ndarray) -> np.ndarray:

@@ -14,6 +14,8 @@ COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "wht": ({"chips": "wht"}, {}),
     "filter": ({}, {"method": "filter"}),
     "embedded": ({}, {}),
+    **{solver: ({}, {"solver": solver}) for solver in ("omp", "fista", "iht")},
+    **{method: ({}, {"method": method}) for method in ("linear", "gabor")},
     "joint": ({}, {"method": "joint"}),
     "markov": ({"chips": "markov"}, {"method": "joint"}),
     "best": ({"config": "best"}, {"config": "best"}),
@@ -22,7 +24,7 @@ COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 
 
 def _estimates(clip: Clip, columns: Sequence[str], budget: float, seed: int) -> Iterator[np.ndarray]:
-    """Those of the columns, then that of plain downsampling. A source below 24 kHz gets the same share of its rate."""
+    """Each column's estimate, and then plain downsampling. A source below 24 kHz gets the same share of its rate."""
     per_second = budget * min(1, clip.sample_rate / DEFAULT_RATE)
     for measure, reconstruct in map(COLUMNS.__getitem__, columns):
         taken = rdcs.measure(clip.audio, clip.sample_rate, budget=per_second, seed=seed, **measure)

@@ -1,4 +1,4 @@
-"""Each solver at its fastest settings that reach the same SNR, on the same intervals and one thread."""
+"""Each solver at its fastest settings that reach the same SNR, or the same l1 norm, on one thread."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -6,24 +6,57 @@ from functools import partial
 import numpy as np
 
 from benchmarks.common import Clip, parser, print_table, timed
-from benchmarks.peers import HAS_SPAMS, Problems, make_problems, snr_db, with_rdcs, with_spams, with_spgl1
+from benchmarks.peers import (
+    HAS_SPAMS,
+    Problems,
+    feasible_l1,
+    make_problems,
+    snr_db,
+    with_pylops,
+    with_rdcs,
+    with_spams,
+    with_spgl1,
+)
 
 Ladder = Mapping[str, Callable[[Problems], np.ndarray]]
 
 _SLACK_DB = 0.05  # below the mean SNR of the exact optimum
-_LIMITS = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 90, 130, 200, 300)
-# Each ladder runs from its quickest setting to its surest, and is climbed until one reaches the SNR.
+_SLACK_L1 = 0.01  # the mean share by which a solution's l1 norm, once it meets the bound, may exceed the optimum's
+_LIMITS = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 90, 130, 200, 300, 450, 700)
+_STAGE_LIMITS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 34, 45, 60, 80, 110, 150, 200, 300)
+_WEIGHTS = (
+    (0.1, 0.01, 0.001),
+    (0.1, 0.01),
+    (0.03, 0.003),
+    (0.1, 0.02, 0.004, 0.001),
+    (0.1, 0.01, 0.001, 0.0001),
+    (0.2, 0.06, 0.02, 0.006, 0.002, 0.0006),
+)
+# Each ladder runs from its quickest setting to its surest, and is climbed until one passes.
 _LADDERS: dict[str, list[Ladder]] = {
-    "rdcs": [{f"tol {tol}": partial(with_rdcs, tol=tol) for tol in (0.02, 0.004)}],
+    "rdcs": [
+        {f"--max-iter {n}": partial(with_rdcs, limit=n) for n in (2, 3, 4, 5, 6, 7, 8)},
+        {f"--tol {tol}": partial(with_rdcs, tol=tol) for tol in (0.1, 0.05, 0.03, 0.02, 0.01, 0.004)},
+    ],
+    "PyLops FISTA": [
+        {
+            f"{len(weights)} weights × {n} iterations, step {step}": partial(
+                with_pylops, weights=weights, iterations=n, step=step
+            )
+            for n in _STAGE_LIMITS
+        }
+        for weights in _WEIGHTS
+        for step in (1.3, 1)
+    ],
     "spgl1": [
         ladder
         for form in ("float32", "operator")
         for ladder in (
+            {f"{form}, {n} iterations": partial(with_spgl1, limit=n, form=form) for n in _LIMITS},
             {
                 f"{form}, opt_tol {tol}": partial(with_spgl1, tol=tol, form=form)
                 for tol in (0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)
             },
-            {f"{form}, {n} iterations": partial(with_spgl1, limit=n, form=form) for n in _LIMITS},
         )
     ],
     "SPAMS": [
@@ -31,37 +64,47 @@ _LADDERS: dict[str, list[Ladder]] = {
             f"float32, {f'{share} M steps' if share else 'to the end'}": partial(
                 with_spams, form="float32", share=share
             )
-            for share in (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0)
+            for share in (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 1.3, 0)
         }
         | {"float64": with_spams}
     ],
 }
 
 
-def _fastest(problems: Problems, ladders: Sequence[Ladder], bar: float) -> tuple[float, float, str]:
-    """Milliseconds an interval, mean SNR, and the setting's name."""
-    best = (np.inf, np.nan, "none reaches it")
+def _fastest(
+    problems: Problems, ladders: Sequence[Ladder], passes: Callable[[np.ndarray], bool]
+) -> tuple[float, float, str]:
+    """The milliseconds an interval, the mean SNR and the name of the fastest setting whose solutions pass."""
+    best = (np.inf, np.nan, "none passes")
     for ladder in ladders:
         for name, solve in ladder.items():
             seconds, x = timed(partial(solve, problems))
-            result = (1000 * seconds / len(x), float(snr_db(problems, x).mean()), name)
-            if result[1] >= bar:
-                seconds = min(seconds, *(timed(partial(solve, problems))[0] for _ in range(2)))
-                best = min(best, (1000 * seconds / len(x), *result[1:]))
-            if result[1] >= bar or result[0] > best[0]:
+            if passes(x):
+                seconds = min(seconds, *(timed(partial(solve, problems))[0] for _ in range(4 if seconds < 1 else 1)))
+                best = min(best, (1000 * seconds / len(x), float(snr_db(problems, x).mean()), name))
+                break
+            if 1000 * seconds / len(x) > 1.5 * best[0]:
                 break
     return best
 
 
+def _rules(problems: Problems) -> dict[str, Callable[[np.ndarray], bool]]:
+    optimum = with_rdcs(problems, 1e-5)
+    snr, l1 = snr_db(problems, optimum).mean(), feasible_l1(problems, optimum)
+    return {
+        "SNR": lambda x: snr_db(problems, x).mean() >= snr - _SLACK_DB,
+        "l1 norm": lambda x: np.mean(feasible_l1(problems, x) / l1) <= 1 + _SLACK_L1,
+    }
+
+
 def _rows(clips: Sequence[Clip], ratios: Sequence[float], intervals: int) -> Iterator[list[object]]:
+    solvers = {name: ladders for name, ladders in _LADDERS.items() if HAS_SPAMS or name != "SPAMS"}
     for ratio in ratios:
         problems = make_problems(clips, ratio, max(1, intervals // len(clips)))
-        bar = float(snr_db(problems, with_rdcs(problems, 1e-5)).mean()) - _SLACK_DB
-        results = {
-            name: _fastest(problems, ladders, bar) for name, ladders in _LADDERS.items() if HAS_SPAMS or name != "SPAMS"
-        }
-        for name, (milliseconds, snr, setting) in results.items():
-            yield [f"{ratio}", name, setting, snr, milliseconds, f"{milliseconds / results['rdcs'][0]:.1f}"]
+        for rule, passes in _rules(problems).items():
+            results = {name: _fastest(problems, ladders, passes) for name, ladders in solvers.items()}
+            for name, (milliseconds, snr, setting) in results.items():
+                yield [f"{ratio}", rule, name, setting, snr, milliseconds, f"{milliseconds / results['rdcs'][0]:.1f}"]
 
 
 def main() -> None:
@@ -69,7 +112,7 @@ def main() -> None:
     arguments.add_argument("--intervals", type=int, default=192, help="in all, shared among the clips")
     arguments.add_argument("--ratios", type=float, nargs="+", default=[0.5, 0.25, 0.125])
     given = arguments.parse_args()
-    heading = ["ratio", "solver", "fastest setting", "SNR (dB)", "ms an interval", "× rdcs"]
+    heading = ["ratio", "equal", "solver", "fastest setting", "SNR (dB)", "ms an interval", "× rdcs"]
     print_table(heading, _rows(given.clips, given.ratios, given.intervals))
 
 

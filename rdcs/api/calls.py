@@ -47,7 +47,7 @@ def _as_keyword(match: re.Match[str]) -> str:
     try:
         _KEYWORDS[name].parser(value := word.strip())
     except Unwanted:
-        return f"{name}{word}"
+        return f"{name}={value}" if value.isupper() else f"{name}{word}"  # a placeholder, or the sentence going on
     return f"{name}={value}" if re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value) else f'{name}="{value}"'
 
 

@@ -7,15 +7,15 @@ import pytest
 import scipy.signal
 import soundfile
 from scipy.optimize import linprog
-from scipy.sparse import csr_array
 
 import rdcs
 from rdcs.model.chips import shift_register as lfsr
 from rdcs.model.signals.bases import basis
-from rdcs.recovery.by_interval.theta import sensing_matrix
+from rdcs.recovery.by_interval.theta import Dictionary, sensing_matrix
 from rdcs.recovery.solvers.admm.banded import Banded
 from rdcs.recovery.solvers.spgl1.driver import Spgl1
 from rdcs.settings.config import shipped
+from rdcs.settings.options import Recovery
 from tests import bench
 from tests.support import adjoint, music, quadrature, snr
 
@@ -67,8 +67,8 @@ def test_the_banded_factors_whiten_each_matrix(degree, branches):
     rng = np.random.default_rng(0)
     pattern = np.abs(rdcs.measure([0.0], 8000, chips="serial", interval=24, branches=branches).chips[0])
     taken = rdcs.measure(np.ones(72), 8000, chips="lfsr", interval=24, branches=branches)
-    signs, shared = taken.chips[0, :72].reshape(3, 24), sensing_matrix(np.eye(24), 0, degree, basis("dct"))
-    whitened = Banded(rdcs.sensing(taken).blocks[0], shared, csr_array((shared @ shared.T).round(13)), np.float64)
+    signs = taken.chips[0, :72].reshape(3, 24)
+    whitened = Banded(rdcs.sensing(taken).blocks[0], Dictionary(taken.header, Recovery(degree=degree)), np.float64)
 
     def backward(offset):
         whitened.adjoint(offset, out := np.empty((3, whitened.columns)))
@@ -115,7 +115,7 @@ def test_other_solvers_get_each_intervals_own_matrix():
     found = rdcs.reconstruct(taken, solver="spgl1").audio
     assert snr(rdcs.reconstruct(taken, solver=by_spgl1).audio, found) > 25
     assert snr(optimum, found) > 20
-    with pytest.raises(rdcs.RdcsError, match="theta of its own"):
+    with pytest.raises(rdcs.RdcsError, match="its own theta"):
         rdcs.problem(taken)
 
 
@@ -189,5 +189,5 @@ def test_the_first_chip_is_stated_or_found_and_never_quietly_wrong(mixers, phase
 
 def test_no_phase_is_made_up():
     y, sequence = np.random.default_rng(0).normal(size=20000), 2 * scipy.signal.max_len_seq(12)[0] - 1
-    with pytest.raises(rdcs.RdcsError, match="--phase N"):
+    with pytest.raises(rdcs.RdcsError, match="phase=N"):
         rdcs.assemble(y / 10, sequence, 24000, chips_per_reading=2, phase="auto")

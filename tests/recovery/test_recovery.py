@@ -127,7 +127,7 @@ def test_long_input_is_the_same_for_any_jobs(method):
 
 
 def test_the_filter_method_names_the_one_that_serves_other_kernels():
-    with pytest.raises(rdcs.RdcsError, match="--method embedded"):
+    with pytest.raises(rdcs.RdcsError, match='method="embedded"'):
         round_trip(music(0.05), measure={"kernel_degree": 1}, method="filter")
 
 

@@ -2,8 +2,13 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+import rdcs
+from rdcs.model.sensing.device import Device
+from rdcs.recovery.by_interval.batches import Channel
 from rdcs.recovery.solvers.admm.splitting import Admm
+from rdcs.recovery.solvers.admm.structure import batch_solver
 from rdcs.recovery.solvers.spgl1.driver import Spgl1
+from rdcs.settings.options import Recovery
 
 both = pytest.mark.parametrize("solver", [Admm, Spgl1])
 
@@ -100,3 +105,18 @@ def test_spgl1_survives_a_limit_of_ten_thousand_iterations():
     matrix = rng.normal(size=(12, 30)) * np.logspace(0, -7, 12)[:, None]
     solution = Spgl1(matrix, 1e-14, 10_000).solve(rng.normal(size=(1, 12)), np.zeros(1))
     assert (solution.iterations[0], solution.converged[0]) == (10_000, False)
+
+
+@pytest.mark.parametrize("chips", ["scrambled", "spread", "bernoulli"])
+@pytest.mark.parametrize("basis", ["dct", "dft", "wavelet"])
+@pytest.mark.parametrize("max_iter", [1, 4, 6, 7])
+@pytest.mark.parametrize("kappa", [None, 0.01])
+def test_a_run_that_is_cut_short_meets_its_bounds(chips, basis, max_iter, kappa):
+    sound = np.cumsum(np.random.default_rng(0).standard_normal(2048)) / 200
+    taken = rdcs.measure(sound, 8000, chips=chips, interval=256)
+    problem = rdcs.problem(taken, basis=basis, kappa=kappa)
+    settings = Recovery.layered({"basis": basis, "max_iter": max_iter})
+    solve = batch_solver(Channel(Device(taken.header, taken.design), 0), settings)
+    y, bounds = problem.y[:, 0], problem.bounds[:, 0]
+    x = solve(y, bounds, np.zeros(y.shape), (0, len(y))).x
+    assert (np.linalg.norm(y - x @ problem.theta[0].T, axis=1) <= bounds + 1e-5 * np.linalg.norm(y, axis=1)).all()

@@ -1,4 +1,4 @@
-"""Orthonormal sparsity bases of any length: the DCT-II, a real DFT, and periodic Daubechies wavelets.
+"""Orthonormal sparsity bases of any length: the DCT-II, a real DFT, and periodic orthogonal wavelets.
 
 Analysis and synthesis both work along the last axis, from (..., L) to (..., L).
 """

@@ -48,6 +48,9 @@ def excess(
     the starting values and is updated in place. The last step is taken from a norm within `accuracy` of
     the bound, and so leaves an error of the order of its square.
     """
+    if gains.min() == gains.max() > 0:  # the ball is round, and the root is known
+        norms = np.sqrt(np.vecdot(offset, offset) * gains.flat[0])
+        return offset * (1 - bounds / np.maximum(norms, bounds))[:, None].astype(offset.dtype)
     squares = offset / bounds[:, None]
     squares *= squares
     squares *= gains

@@ -8,11 +8,12 @@ from scipy.linalg import cholesky_banded, get_lapack_funcs
 
 from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.by_interval.theta import Dictionary
+from rdcs.recovery.solvers.admm.whitening import Whitened
 
 _STEP = 0.2  # of the squared pivots
 
 
-class Banded:
+class Banded(Whitened):
     """A matrix `Whitened` by the Cholesky factor of each A A', which is banded. All problems form one long band.
 
     That has no singular values, so the ball is replaced by the largest whitened one that surely lies inside it.

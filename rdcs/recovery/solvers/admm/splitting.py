@@ -1,11 +1,16 @@
-"""The batched solver: over-relaxed Douglas-Rachford splitting, which is ADMM on one variable.
+"""The default solver: over-relaxed Douglas-Rachford splitting (Lions and Mercier, 1979), a form of ADMM.
+
+For a batch of K problems, with A (M, L), y (K, M) and x (K, L), it solves
+
+    minimize ||x||_1  subject to  ||y - A x||_2 <= bound.
 
 With P the projection onto the constraint and a threshold t, an iteration is
 
     x = P(z);   z += relaxation × (soft(2 x - z, t) - x).
 
-P costs two matrix products shared by the whole batch, and x meets the constraint at every iteration.
-So does a running mean of x, which is the answer: x circles the optimum, and its mean lies nearer.
+P costs two matrix products shared by the whole batch, and x meets the constraint at every iteration. So does a running
+mean of x, which is the answer: x circles the optimum, and its mean lies nearer. A run of few iterations starts from
+the linear estimate for a falling spectrum, and a longer one, which would gain nothing by that, from the least-norm x.
 """
 
 from collections.abc import Callable
@@ -21,17 +26,19 @@ DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
 _RELAXATION = 1.6
 _MEMORY = 0.72  # of the running mean of x
+_FIRST_THRESHOLD = 6.0
+_QUICK_ITERATIONS = 6
 _FIRST_CHECK = 8
 _CHECK_EVERY = 2
 
 
-def _threshold_factor(iteration: int) -> float:
+def _threshold_factor(iteration: int, first: float) -> float:
     """The threshold, relative to a typical coefficient.
 
-    It starts large, to move the few large coefficients, and falls to settle the many small ones.
+    It starts at `first`, to move the few large coefficients, and falls to settle the many small ones.
     What is still unsolved after that converges faster with a larger one again.
     """
-    return max(6 * 0.85**iteration, min(max(0.55, iteration / 50), 1.5))
+    return max(first * 0.85**iteration, min(max(min(first, 0.55), iteration / 50), 1.5))
 
 
 def _typical_size(x: np.ndarray) -> np.ndarray:
@@ -75,6 +82,11 @@ class _Slack:
         self._beyond = self._beyond[stay]
 
 
+def is_quick(max_iter: int | None) -> bool:
+    """Whether so few iterations are allowed that the set-up and the start decide the time and the result."""
+    return (max_iter or DEFAULT_MAX_ITER) <= _QUICK_ITERATIONS
+
+
 class Admm:
     """Stops each problem once its l1 norm is estimated to be within the fraction `tol` of the optimum.
 
@@ -89,6 +101,7 @@ class Admm:
     ) -> None:
         self._tol = tol or DEFAULT_TOL
         self._max_iter = max_iter or DEFAULT_MAX_ITER
+        self._quick = is_quick(max_iter)
         self._dtype: type[np.floating] = np.float32 if self._tol >= _FLOAT32_TOL else np.float64
         self._matrix = matrix(self._dtype) if callable(matrix) else Shared(matrix, self._dtype)
 
@@ -122,14 +135,22 @@ class Admm:
         result = Solution(np.empty((count, matrix.columns), self._dtype), np.zeros(count, bool), np.zeros(count, int))
         matrix.adjoint(centres, z := np.empty_like(result.x))
         typical = _typical_size(z)
+        first = _FIRST_THRESHOLD
+        if self._quick and not slack and (start := matrix.linear_estimate(centres)) is not None:
+            z = start  # the more rows there are, the nearer this lies, and the smaller a threshold suits it
+            first = min(max(0.1 * (matrix.columns / centres.shape[1]) ** 2, 0.4), first)
         z /= typical  # now one threshold suits every row, and clipping by a scalar is much faster
         centres = centres / typical
         radii = None if radii is None else radii / typical[:, 0]
         active = np.arange(count)
         multipliers = np.zeros(count, self._dtype)
-        threshold = _threshold_factor(1)
+        threshold = _threshold_factor(1, first)
         total, weight = np.zeros_like(z), 0.0  # the running mean of x is their quotient
         buffers = np.empty((3, *z.shape), self._dtype)
+
+        # The start fits the measurements, so P leaves it as it is, and the first step needs no product.
+        limit = threshold if costs is None else threshold * costs
+        z -= _RELAXATION * np.clip(z, -limit, limit)
 
         for iteration in range(1, self._max_iter + 1):
             pull, x, work = buffers[:, : len(z)]
@@ -144,11 +165,11 @@ class Admm:
                 offset -= moved
                 settled = np.vecdot(moved, moved) <= self._tol * threshold**2
             if radii is not None:
-                offset = excess(offset, gains, radii, multipliers, 0.003 if check else 0.3)
+                offset = excess(offset, gains, radii, multipliers, 0.003 if check or self._quick else 0.3)
             matrix.adjoint(offset, pull)
             np.subtract(z, pull, out=x)
 
-            if iteration >= _FIRST_CHECK // 2 or last:
+            if iteration >= min(_FIRST_CHECK // 2, self._max_iter - 1):
                 total *= _MEMORY
                 total += x
                 weight = _MEMORY * weight + 1
@@ -170,7 +191,7 @@ class Admm:
                     break
 
             # pull is the dual variable times the threshold, so the two shrink together.
-            shrink = _threshold_factor(iteration + 1) / threshold
+            shrink = _threshold_factor(iteration + 1, first) / threshold
             threshold *= shrink
             multipliers *= shrink
             pull *= shrink

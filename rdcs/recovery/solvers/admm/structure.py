@@ -5,14 +5,15 @@ from functools import partial
 import numpy as np
 
 from rdcs.common.activity import activity
+from rdcs.model.sensing.banks import Walsh
 from rdcs.model.signals.bases import Basis, basis
 from rdcs.model.signals.splines import cross_correlation, overhang
 from rdcs.recovery.by_interval.batches import BatchSolver, Channel
 from rdcs.recovery.by_interval.solution import Solution
 from rdcs.recovery.by_interval.theta import DENSE_UP_TO, Dictionary, sparse_degree, theta
 from rdcs.recovery.rows.orthonormal import rows_of
-from rdcs.recovery.solvers.admm.splitting import Admm
-from rdcs.recovery.solvers.admm.whitening import Orthonormal, Shared, Whitened
+from rdcs.recovery.solvers.admm.splitting import Admm, is_quick
+from rdcs.recovery.solvers.admm.whitening import Orthonormal, Shared, Sinusoids, Whitened
 from rdcs.settings.options import Recovery
 
 
@@ -32,45 +33,49 @@ class _Middle:
         )
 
 
-def fast_theta(channel: Channel, settings: Recovery, dtype: type[np.floating]) -> Orthonormal | None:
-    """Theta as fast transforms with no stored matrix, where that is possible and faster.
+def sinusoids(kernel: int, generator: int, interval: int, name: str) -> Sinusoids | None:
+    """The columns of R Psi as scaled sinusoids, for the basis of this name, or None if they are not.
 
-    Under the box kernel R is a symmetric filter, which only scales each cosine or sine: R Psi is the middle of
-    Psi times a diagonal. Once the rows of Phi are whitened, what stands before that diagonal has orthonormal rows.
+    R is a symmetric filter, which only scales each cosine or sine: R Psi is the middle of Psi times a diagonal.
     """
-    header = channel.device.header
-    generator = sparse_degree(header, settings)
-    if (header.kernel > 0 and not channel.uncut) or header.interval <= DENSE_UP_TO:
-        return None
-    size = header.interval + 2 * overhang(generator)
-    psi = basis(settings.basis, settings.wavelet)
-    if settings.basis == "dct":
-        from scipy.fft import dct, idct  # which keep single precision
-
-        psi = Basis(lambda x: idct(x, norm="ortho"), lambda d: dct(d, norm="ortho"))
+    size = interval + 2 * overhang(generator)
+    if name == "dct":
         cycles = np.arange(size) / (2 * size)
-    elif settings.basis == "dft" or not generator:
+    elif name == "dft":
         cycles = np.r_[: size // 2 + 1, 1 : (size + 1) // 2] / size
     else:
         return None
-    taps = cross_correlation(header.kernel, generator)
-    diagonal = np.cos(2 * np.pi * np.outer(cycles, np.arange(len(taps)) - len(taps) // 2)) @ taps
-    return Orthonormal(_Middle(psi, overhang(generator)), rows_of(channel.device, channel.number), diagonal, dtype)
+    taps = cross_correlation(kernel, generator)
+    return Sinusoids(cycles, np.cos(2 * np.pi * np.outer(cycles, np.arange(len(taps)) - len(taps) // 2)) @ taps)
+
+
+def _whitened(channel: Channel, settings: Recovery, dtype: type[np.floating]) -> Whitened:
+    """Theta as fast transforms where the interval is long, and otherwise as a dense matrix."""
+    device = channel.device
+    header = device.header
+    generator = sparse_degree(header, settings)
+    uncut = header.kernel <= 0 or channel.uncut  # a wider kernel is cut at the edges, where R is then no filter
+    columns = sinusoids(header.kernel, generator, header.interval, settings.basis)
+    if uncut and header.interval > DENSE_UP_TO and (columns or not generator):
+        psi = basis(settings.basis, settings.wavelet)
+        if settings.basis == "dct":
+            from scipy.fft import dct, idct  # which keep single precision
+
+            psi = Basis(lambda x: idct(x, norm="ortho"), lambda d: dct(d, norm="ortho"))
+        weights = columns.weights if columns else np.ones(header.interval)
+        return Orthonormal(_Middle(psi, overhang(generator)), rows_of(device, channel.number), weights, dtype)
+    bank = device.shared(channel.number)
+    orthogonal = header.kernel <= 0 and isinstance(bank, Walsh) and bool(bank.alive.all())
+    orthogonal &= is_quick(settings.max_iter)  # over many iterations, factored rows converge faster
+    with activity(f"factoring {header.branches} rows"):
+        return Shared(theta(bank.matrix, header, settings), dtype, columns, orthogonal)
 
 
 def batch_solver(channel: Channel, settings: Recovery) -> BatchSolver:
     device = channel.device
     header = device.header
     if device.periodic:
-        bank = device.shared(channel.number)
-
-        def whitened(dtype: type[np.floating]) -> Whitened:
-            if fast := fast_theta(channel, settings, dtype):
-                return fast
-            with activity(f"factoring {header.branches} rows"):
-                return Shared(theta(bank.matrix, header, settings), dtype)
-
-        admm = Admm(whitened, settings.tol, settings.max_iter)
+        admm = Admm(partial(_whitened, channel, settings), settings.tol, settings.max_iter)
         return lambda y, bounds, clipped, _: admm.solve(y, bounds, clipped)
 
     from rdcs.recovery.solvers.admm.banded import Banded
