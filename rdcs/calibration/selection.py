@@ -1,6 +1,6 @@
 """Model selection for one channel, by hold-out validation.
 
-Each candidate model is fitted by trust-region Gauss-Newton (Nocedal and Wright, 2006) on four fifths of the probe. A
+Each candidate model is fitted by trust-region Gauss-Newton on four fifths of the probe. A
 part of the model is kept only if it lowers the error on the fifth that was held out.
 """
 

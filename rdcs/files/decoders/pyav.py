@@ -11,10 +11,10 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.files.decoders import Unreadable, left_out, shortfall
-from rdcs.files.decoders.gaps import Gaps
 from rdcs.files.headers.apple import stored_speakers
 from rdcs.files.headers.mended import DAMAGED, Mended
 from rdcs.files.overlay import Overlay
+from rdcs.model.signals.gaps import Gaps
 from rdcs.model.signals.speakers import Arrangement
 
 # Containers that hold their own sound. Playlists and scripts (concat, hls, dash) name other files, and are left out.

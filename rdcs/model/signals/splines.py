@@ -1,6 +1,6 @@
 """B-splines, and the correction filters and matrices that follow from them.
 
-This is generalized sampling in a shift-invariant space (Unser and Aldroubi, 1994; Unser, 1999). A signal
+This is generalized sampling in a shift-invariant space (Unser, 1999). A signal
 f(t) = sum of d[m] a(t - m) has the kernel samples c = r * d, where r is the sampled cross-correlation of the kernel s
 and the generator a. The correction filter 1 / r gives d back. Equation numbers are those of Vlašić and Seršić (2022).
 

@@ -1,7 +1,7 @@
 """The linear minimum mean-square error (LMMSE) estimate for a stationary sound whose spectrum falls.
 
-With S the covariance of such a sound and A the sensing matrix, it is x = S A' (A S A' + noise)⁻¹ y (Kay, 1993, chapter
-12). It knows nothing of sparsity, so a method's lead over it is what sparsity adds.
+With S the covariance of such a sound and A the sensing matrix, it is x = S A' (A S A' + noise)⁻¹ y, the Wiener
+filter. It knows nothing of sparsity, so a method's lead over it is what sparsity adds.
 """
 
 from __future__ import annotations

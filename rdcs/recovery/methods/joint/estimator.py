@@ -54,6 +54,6 @@ class Estimator:
             advance(share)
             left -= share
         iteration.advance(last=True)
-        samples = self._guard.sparser(system, iteration.grid.stft, iteration.posterior.samples)
+        samples = self._guard.checked(system, iteration.grid.stft, iteration.posterior.samples)
         advance(left)
         return samples, iteration.steps

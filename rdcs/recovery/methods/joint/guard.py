@@ -1,30 +1,59 @@
-"""A floor under the joint method: where the paper's method gives the sparser sound, that sound is kept.
+"""A floor under the joint method: where its result is suspect, that of the paper's embedded method is kept.
 
 A matrix may be blind to some frequencies, or unable to tell them from their aliases. No measurement then contradicts a
 network that puts sound there, and cross-validation cannot see it either. So each piece is also solved by the embedded
-method. Both results agree with the measurements, and they are compared by the l1 norm of their short-time spectra, in
-which each frequency costs what it costs the embedded method.
+method, which has learned nothing. Both results fit the measurements, and they are compared by three norms of their
+short-time spectra. Sound that was invented makes a result rougher, and with that either less sparse or louder.
+
+How much of this is tolerated depends on the matrix. If it confuses tones with their aliases (`rows/aliases.py`), the
+measurements cannot speak for the network, and its result is kept only if it is the smoother one.
 """
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.signals.bases import basis
-from rdcs.model.signals.splines import correction_response, cross_correlation, overhang
+from rdcs.model.signals.splines import cross_correlation, overhang
 from rdcs.recovery.by_interval.batches import BatchSolver, Channel, batch_solver
 from rdcs.recovery.by_interval.intervals import stitch
 from rdcs.recovery.by_piece.stft import Stft
 from rdcs.recovery.by_piece.system import System
+from rdcs.recovery.rows.aliases import typical_coherence
+from rdcs.recovery.rows.orthonormal import rows_of
 from rdcs.recovery.task import Task
 from rdcs.settings.options import Recovery
 
 _DEGREE = 3
 _ROUGH = Recovery(max_iter=8)
-_DOUBTFUL = 0.95  # of the rough solution's norm; above it, the embedded method is run to its end
-_WORSE = 1.0  # of the norm of that; above it, the embedded method's result is kept
+_ROUGH_MARGIN = 1.05  # by which the norms may seem better beside the rough solution than beside the converged one
+_AMBIGUOUS = 0.92  # the coherence from which a matrix counts as confusing aliases
+
+
+class _Norms(NamedTuple):
+    l1: float
+    l2: float
+    roughness: float  # the l2 norm with each bin weighted by its frequency
+
+
+def _is_plausible(ratios: _Norms, ambiguous: bool) -> bool:
+    """Judge the ratios of a result's norms to the embedded method's. The limits were found on the training corpus."""
+    if ambiguous:
+        return ratios.roughness <= 0.99 and ratios.l2 <= 1.15
+    return ratios.roughness <= 1.1 or (ratios.l1 <= 1.1 and (ratios.l2 <= 1.2 or ratios.roughness <= 1.5))
+
+
+def _norms(system: System, stft: Stft, samples: np.ndarray) -> np.ndarray:
+    """The `_Norms` of one channel's samples, where the device heard them."""
+    heard = system.audible(samples[None]).copy()
+    heard[:, :MARGIN] = heard[:, -MARGIN:] = 0
+    sizes = np.abs(stft.analyze(heard)[0])
+    powers = np.einsum("ij,ij->j", sizes, sizes)
+    frequencies = np.linspace(0, 1, stft.bins) + 0.02
+    return np.array([sizes.sum(), np.sqrt(powers.sum()), np.sqrt(powers @ frequencies**2)]) + 1e-30
 
 
 class Guard:
@@ -47,19 +76,16 @@ class Guard:
         padded = np.pad(coefficients, MARGIN - overhang(_DEGREE) + len(taps) // 2, "symmetric")
         return np.convolve(padded, taps / system.scales[index], "valid")
 
-    def sparser(self, system: System, stft: Stft, samples: np.ndarray) -> np.ndarray:
-        """The (channels, length) scaled samples, with the embedded method's in any channel where those are sparser."""
-        costs = correction_response(system.header.kernel, _DEGREE, stft.size).astype(np.float32)
-
-        def norm(channel: np.ndarray) -> float:
-            measured = system.audible(channel[None]).copy()
-            measured[:, :MARGIN] = measured[:, -MARGIN:] = 0
-            return float(np.abs(stft.analyze(measured)[0]).sum(axis=0) @ costs)
-
+    def checked(self, system: System, stft: Stft, samples: np.ndarray) -> np.ndarray:
+        """The (channels, length) scaled samples, with the embedded method's in any channel where they are suspect."""
+        piece = system.piece
         for index in np.flatnonzero(system.scales).tolist():
-            ours = norm(samples[index])
-            if not ours <= _DOUBTFUL * norm(self._embedded(system, index, _ROUGH)):
+            rows = rows_of(piece.device, piece.channels[index], piece.first, piece.first + len(piece.y))
+            ambiguous = typical_coherence(rows, system.header.interval) > _AMBIGUOUS
+            ours = _norms(system, stft, samples[index])
+            rough = _norms(system, stft, self._embedded(system, index, _ROUGH))
+            if ambiguous or not _is_plausible(_Norms(*_ROUGH_MARGIN * ours / rough), ambiguous):
                 theirs = self._embedded(system, index, Recovery())
-                if not ours <= _WORSE * norm(theirs):
+                if not _is_plausible(_Norms(*ours / _norms(system, stft, theirs)), ambiguous):
                     samples[index] = theirs
         return samples
