@@ -22,6 +22,11 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.has-docs
+	$(BIN)/python docs/flags.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs out/docs
+	@echo "Open out/docs/index.html"
+
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.race $(AUDIO)
 	$(BIN)/python -m benchmarks.solvers $(AUDIO) --plot out/solvers.png

@@ -28,6 +28,15 @@ def _pluck(note: float, t: np.ndarray, stream: Stream) -> np.ndarray:
     return (np.sin(0.43 * k) / k**1.15 * decay * partials).sum(axis=0) * (1 - np.exp(-t / 0.002))
 
 
+def _hammer(note: float, t: np.ndarray, stream: Stream) -> np.ndarray:
+    """A softly played piano note: two stiff strings, a little out of tune, under a felt hammer."""
+    k = np.arange(1, int(6000 / _pitch(note)))[:, None]
+    hertz = _pitch(note) * k * np.sqrt(1 + 3e-4 * k**2)
+    strings = sum(np.sin(2 * np.pi * hertz * detune * t + stream.normal(len(k), 1)) for detune in (0.9997, 1.0003))
+    sizes = np.sin(k * np.pi / 8.5) / k / (1 + (hertz / 900) ** 2)
+    return (sizes * np.exp(-t * (0.9 + hertz / 1200)) * strings).sum(axis=0) * (1 - np.exp(-t / 0.003))
+
+
 def _bell(note: float, t: np.ndarray, stream: Stream) -> np.ndarray:
     """A struck metal bar."""
     modes = [(1, 1, 1.6), (2.756, 0.4, 2.6), (5.404, 0.2, 4.5), (8.933, 0.08, 8)]
@@ -96,4 +105,6 @@ CLIPS: dict[str, list[tuple[Instrument, float, list[int]]]] = {
 if __name__ == "__main__":
     for number, (name, clip) in enumerate(CLIPS.items()):
         soundfile.write(Path(__file__).with_name(f"{name}.flac"), _mix(clip, number), RATE, "PCM_16")
+    piano = _mix([(_hammer, 0.25, [36, 43, 52, 60, 64, 67, 72, 41, 48, 57, 65, 69, 72])], len(CLIPS) + 1).mean(axis=1)
+    soundfile.write(Path(__file__).with_name("piano.flac"), piano, RATE, "PCM_16")
     soundfile.write(Path(__file__).with_name("bat.flac"), _bat(), BAT_RATE, "PCM_16")
