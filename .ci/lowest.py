@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-extras = (own for name, extra in project["optional-dependencies"].items() if name != "dev" for own in extra)
+extras = (entry for name, extra in project["optional-dependencies"].items() if name != "dev" for entry in extra)
 for requirement in (*project["dependencies"], *extras):
     if floor := re.match(r"([\w-]+)(?:\[.*\])?>=([\d.]+)", requirement):
         print(f"{floor[1]}=={floor[2]}")

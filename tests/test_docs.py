@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -11,16 +12,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
+import soundfile
 
 import rdcs
 from rdcs.calibration.findings import findings
 from rdcs.files.calibrations import load_calibration
 from rdcs.settings.capture import Capture, Notation
 from rdcs.settings.options import Acquisition, Recovery
-from tests.support import music, rows
+from tests.support import music, rows, snr
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path.name: path for path in [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]}
 
 
 def blocks(page, language):
@@ -38,23 +40,56 @@ def run(*command):
     return ended.stdout
 
 
+def run_recipes(*recipes):
+    return run("bash", "-euo", "pipefail", "-c", "\n".join(recipes))
+
+
+def test_tutorial(cli):
+    Path("ista.py").write_text(*blocks("tutorial.md", "python"))
+    run_recipes(*blocks("tutorial.md", "sh"))
+
+    def lead(sample, output, baseline="downsample_snr_db"):
+        scores = cli("compare", f"samples/{sample}.flac", output, "--measurements", f"{sample}.npz", "--json").records[
+            0
+        ]
+        return scores["snr_db"] - scores[baseline]
+
+    assert abs(lead("guitar", "embedded.wav")) < 3 < lead("guitar", "joint.wav")
+    assert lead("piano", "piano.wav") < 0 < lead("bat", "bat.wav", "bandpass_snr_db") < lead("bat", "bat.wav")
+    assert {row["solver"] for row in rows("race/summary.csv")} == {"admm", "omp", "ista:ista"}
+    assert all(Path(name).exists() for name in ("guitar.png", "guitar.html", "bat.html", "race/snr_db.png"))
+
+
+def test_matrices_walk():
+    run_recipes(*blocks("matrices.md", "sh"))
+    guitar = soundfile.read("samples/guitar.flac", frames=44100)[0].mean(axis=1)
+    assert snr(guitar[:256] @ np.load("phi.npy")[0].T, rdcs.load("y.npz").y[0, 0]) > 120
+    assert snr(guitar, np.load("x.npy")[:, 0]) > 10
+    assert snr(np.load("truth.npy").ravel(), np.load("exact.npy")[:, 0]) > 60
+    assert snr(soundfile.read("samples/piano.flac", frames=40000)[0], soundfile.read("filled.wav")[0]) > 25
+
+
+def test_the_tutorial_runs_the_command_of_the_wildlife_guide():
+    assert blocks("wildlife.md", "sh")[0] in "".join(blocks("tutorial.md", "sh"))
+
+
 @pytest.mark.parametrize("page", ["batches.md", "sweeps.md"])
 def test_shell_recipes(page):
     recipes = [block for block in blocks(page, "sh") if "ffmpeg" not in block]
-    assert re.search(r"SNR|snr_db", run("bash", "-euo", "pipefail", "-c", "\n".join(recipes)))
+    assert re.search(r"SNR|snr_db", run_recipes(*recipes))
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 def test_ffmpeg_recipe():
     (recipe,) = (block for block in blocks("batches.md", "sh") if "ffmpeg" in block)
-    run("bash", "-euo", "pipefail", "-c", recipe)
+    run_recipes(recipe)
     assert rdcs.load("m.npz").header.frames == 176400
     assert Path("m.m4a").stat().st_size > 10_000
 
 
 @pytest.mark.skipif(not shutil.which("ngspice") and not os.environ.get("CI"), reason="needs ngspice")
 def test_hardware_walk():
-    run("bash", "-euo", "pipefail", "-c", "\n".join(blocks("hardware.md", "sh")))
+    run_recipes(*blocks("hardware.md", "sh"))
     plain, calibrated, perfect = map(json.loads, Path("scores.jsonl").read_text().splitlines())
     assert plain["snr_db"] + 3 < calibrated["snr_db"] > perfect["snr_db"] - 3  # as for one mixer on the bench
     assert calibrated["gain_db"] == pytest.approx(0, abs=0.1)
@@ -66,13 +101,13 @@ def test_hardware_walk():
 
 
 def test_report_recipe():
-    assert "8 versions" in run("bash", "-euo", "pipefail", "-c", *blocks("report.md", "sh"))
+    assert "8 versions" in run_recipes(*blocks("report.md", "sh"))
 
 
 def test_solver_walk():
     plugin, script, _ = blocks("solvers.md", "python")
     Path("mine.py").write_text(plugin)
-    run("bash", "-euo", "pipefail", "-c", blocks("solvers.md", "sh")[0])
+    run_recipes(blocks("solvers.md", "sh")[0])
     scores = {row["solver"]: float(row["snr_db"]) for row in rows("race/summary.csv")}
     assert scores["mine:fista"] == pytest.approx(scores["admm"], abs=1) and scores["mine:omp"] > 15
     assert Path("race/recovery_seconds.png").exists() and "mine:omp" in Path("guitar.html").read_text(encoding="utf-8")
@@ -82,7 +117,7 @@ def test_solver_walk():
 
 def test_method_walk():
     Path("whole.py").write_text(blocks("solvers.md", "python")[2])
-    run("bash", "-euo", "pipefail", "-c", blocks("solvers.md", "sh")[1])
+    run_recipes(blocks("solvers.md", "sh")[1])
     joint, own, embedded = (float(row["snr_db"]) for row in rows("methods/summary.csv"))
     assert joint > own > embedded
     assert Path("methods/peak_error.png").exists()
@@ -109,7 +144,11 @@ def test_matlab_writer():
 
 @pytest.mark.parametrize("name", Acquisition.names() + Capture.names() + Notation.names() + Recovery.names())
 def test_every_setting_is_documented(name):
-    assert f"`--{name.replace('_', '-')}`" in PAGES["commands.md"].read_text(encoding="utf-8")
+    assert f"`--{name.replace('_', '-')}`" in PAGES["flags.md"].read_text(encoding="utf-8")
+
+
+def test_the_page_of_flags_is_up_to_date():
+    assert PAGES["flags.md"].read_text(encoding="utf-8") == runpy.run_path(ROOT / "docs" / "flags.py")["page"]()
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -43,7 +43,7 @@ def solve(problem: LeastSquares) -> np.ndarray:
     gram, readings, branch_columns, free = problem
     branches = len(gram)
     size = len(free)
-    sizes = np.sqrt(np.einsum("bii->i", gram) / max(readings.sum(), 1))
+    sizes = np.sqrt(np.einsum("bii->i", gram).clip(0) / max(readings.sum(), 1))  # `holding` can round below 0
     sizes[sizes == 0] = 1
     gram = gram / sizes / sizes[:, None]  # now a parameter of 1 would explain all of a typical target
     noise = np.full(branches, 1e-3)

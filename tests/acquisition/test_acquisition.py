@@ -98,7 +98,13 @@ def test_mono_measures_the_mean_and_integers_are_pcm():
 
 @pytest.mark.parametrize(
     ("audio", "word"),
-    [([], "shape"), ([0, np.nan], "frame 1 is NaN"), (np.ones((2, 500)), "500 channels"), (np.full(99, 1e38), "large")],
+    [
+        ([], "shape"),
+        ([0, np.nan], "frame 1 is NaN"),
+        (np.ones((2, 500)), "transpose"),
+        (np.ones((600, 500)), "500 channels"),
+        (np.full(99, 1e38), "large"),
+    ],
 )
 def test_unusable_arrays_are_refused(audio, word):
     with pytest.raises(rdcs.RdcsError, match=word):

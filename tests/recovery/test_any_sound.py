@@ -11,6 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rdcs
+from rdcs.recovery.rows.aliases import typical_coherence
+from rdcs.recovery.rows.orthonormal import rows_of
 from rdcs.settings.config import shipped
 from rdcs.settings.entries import drawn_families
 from tests.support import music, snr
@@ -163,3 +165,9 @@ def test_sound_above_the_band_draws_a_warning_and_music_none(cli):
 def test_the_warning_comes_at_a_quarter_of_the_energy(share, warned, recwarn):
     rdcs.measure(np.sin(2 * np.pi * TIME * [900, 15000]) @ np.sqrt([1 - share, share]), 44100)
     assert len(recwarn) == warned
+
+
+@pytest.mark.parametrize(("step", "coherence"), [(1, 0), (2, 1), (4, 1)])
+def test_decimation_makes_a_tone_wholly_coherent_with_its_alias(step, coherence):
+    device = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=np.eye(64)[::step])).device
+    assert typical_coherence(rows_of(device, 0), 64) == pytest.approx(coherence, abs=1e-4)

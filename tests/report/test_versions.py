@@ -30,6 +30,9 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
     page = html.unescape(Path("song.html").read_text(encoding="utf-8"))
     original, *sounds = (soundfile.read(own)[0] for own in embedded("audio/flac"))
     assert len(sounds) == len(record["versions"]) == (8 if "--ratio" in flags else 5)
+    if "--mono" in flags:  # the page rounds the mix to 16 bits, and the scores do not
+        np.testing.assert_allclose(original, mix := song[: len(original)].mean(axis=1), atol=2**-16)
+        original = mix
     for version, sound in zip(record["versions"], sounds, strict=True):
         assert f"<td>{version['snr_db']:.2f}</td>" in page and "\n".join(version["commands"]) in page
         assert snr(original, sound) == pytest.approx(version["snr_db"], abs=0.01)

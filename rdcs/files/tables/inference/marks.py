@@ -12,6 +12,7 @@ from rdcs.files.tables.layout import Request
 from rdcs.files.tables.text import rows_of
 
 _SEPARATORS = (",", ";", "\t", "|", " ")  # the first wins a tie
+_WORD = re.compile(r"\b[^\W\d]\w*")
 _MOST_CHARACTERS, _MOST_LINES = 400, 60  # of a line, and from each end
 
 
@@ -93,10 +94,12 @@ def separator_of(ends: Sequence[tuple[int, str]], request: Request) -> tuple[str
 
 
 def notation_for(lines: Sequence[str]) -> str:
-    """The flags under which the last of these lines are all numbers, and as many each; or "" if none are found."""
-    rows = [(1, _shortened(line)) for line in lines if re.fullmatch(r"[^g-wyz]*\d[^g-wyz]*", line.lower())][
-        -_MOST_LINES // 8 :
-    ]
+    """The flags under which the last of these lines are as many numbers each, beside any labels; or "" if none are."""
+    last = [_shortened(line) for line in lines[-_MOST_LINES // 4 :]]
+    counts = Counter(word for line in last for word in set(_WORD.findall(line)))
+    labels = {word for word, count in counts.items() if count > max(1, len(last) / 2)}
+    unlabelled = (_WORD.sub(lambda word: "0" if word[0] in labels else word[0], line) for line in last)
+    rows = [(1, line) for line in unlabelled if re.fullmatch(r"[^g-wyz]*\d[^g-wyz]*", line.lower())]
     signs = "".join(dict.fromkeys(re.findall(r"[^\w\s.+\-'\"]|_", "".join(line for _, line in rows))))
     for radix, mark in ((10, "."), (10, ","), (16, ".")):
         for separator in (signs.replace(mark, "")[:7] + blank for blank in ("", " ")):

@@ -13,7 +13,7 @@ from rdcs.recovery.methods.joint.validation import Validation
 from rdcs.recovery.task import Task
 
 _TRIAL_CHIPS = 1 << 14
-_SETTLED = 0.3  # the most that a round may still change, at a `tol` of 1
+_SETTLED = 0.015  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
 _FEWEST_ROUNDS = 5
 _MOST_ROUNDS = 30
 _USUAL_ROUNDS = 6  # for the progress bar
@@ -42,7 +42,7 @@ class Estimator:
         coming = iteration.rounds + 1
         if rounds := self._settings.value("rounds"):
             return coming == rounds
-        return coming == _MOST_ROUNDS or (coming >= _FEWEST_ROUNDS and iteration.change < _SETTLED * self._tol)
+        return coming == _MOST_ROUNDS or (coming >= _FEWEST_ROUNDS and iteration.progress < _SETTLED * self._tol)
 
     def __call__(self, system: System, advance: Callable[[float], object]) -> tuple[np.ndarray, int]:
         iteration = self._started(system)

@@ -5,8 +5,9 @@ network that puts sound there, and cross-validation cannot see it either. So eac
 method, which has learned nothing. Both results fit the measurements, and they are compared by three norms of their
 short-time spectra. Sound that was invented makes a result rougher, and with that either less sparse or louder.
 
-How much of this is tolerated depends on the matrix. If it confuses tones with their aliases (`rows/aliases.py`), the
-measurements cannot speak for the network, and its result is kept only if it is the smoother one.
+How much of this is tolerated depends on the matrix's coherence (`rows/aliases.py`). Where it is low, the measurements
+vouch for a result that is far louder than the embedded one, as that of a bat must be. Where tones are confused with
+their aliases, they vouch for nothing, and the network's result is kept only if it is clearly smoother or sparser.
 """
 
 from collections.abc import Callable
@@ -30,7 +31,8 @@ from rdcs.settings.options import Recovery
 _DEGREE = 3
 _ROUGH = Recovery(max_iter=8)
 _ROUGH_MARGIN = 1.05  # by which the norms may seem better beside the rough solution than beside the converged one
-_AMBIGUOUS = 0.92  # the coherence from which a matrix counts as confusing aliases
+_DISTINCT = 0.6  # the coherence up to which a matrix tells aliases well apart
+_AMBIGUOUS = 0.895  # the coherence from which it confuses them
 
 
 class _Norms(NamedTuple):
@@ -39,11 +41,11 @@ class _Norms(NamedTuple):
     roughness: float  # the l2 norm with each bin weighted by its frequency
 
 
-def _is_plausible(ratios: _Norms, ambiguous: bool) -> bool:
+def _is_plausible(ratios: _Norms, coherence: float) -> bool:
     """Judge the ratios of a result's norms to the embedded method's. The limits were found on the training corpus."""
-    if ambiguous:
-        return ratios.roughness <= 0.99 and ratios.l2 <= 1.15
-    return ratios.roughness <= 1.1 or (ratios.l1 <= 1.1 and (ratios.l2 <= 1.2 or ratios.roughness <= 1.5))
+    if coherence > _AMBIGUOUS:
+        return (ratios.roughness <= 0.9 or ratios.l1 <= 0.55) and ratios.l2 <= 1.5
+    return ratios.roughness <= 1.1 or (ratios.l1 <= 1.1 and (ratios.l2 <= 1.8 or coherence < _DISTINCT))
 
 
 def _norms(system: System, stft: Stft, samples: np.ndarray) -> np.ndarray:
@@ -81,11 +83,11 @@ class Guard:
         piece = system.piece
         for index in np.flatnonzero(system.scales).tolist():
             rows = rows_of(piece.device, piece.channels[index], piece.first, piece.first + len(piece.y))
-            ambiguous = typical_coherence(rows, system.header.interval) > _AMBIGUOUS
+            coherence = typical_coherence(rows, system.header.interval)
             ours = _norms(system, stft, samples[index])
             rough = _norms(system, stft, self._embedded(system, index, _ROUGH))
-            if ambiguous or not _is_plausible(_Norms(*_ROUGH_MARGIN * ours / rough), ambiguous):
+            if coherence > _AMBIGUOUS or not _is_plausible(_Norms(*_ROUGH_MARGIN * ours / rough), coherence):
                 theirs = self._embedded(system, index, Recovery())
-                if not _is_plausible(_Norms(*ours / _norms(system, stft, theirs)), ambiguous):
+                if not _is_plausible(_Norms(*ours / _norms(system, stft, theirs)), coherence):
                     samples[index] = theirs
         return samples

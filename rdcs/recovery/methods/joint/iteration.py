@@ -22,7 +22,7 @@ from rdcs.recovery.methods.joint.features import steady_features
 from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
 from rdcs.recovery.methods.joint.network import prior_covariance
 
-DEFAULT_STOP = Stop(0.2, 24)
+DEFAULT_STOP = Stop(0.2, 24, least=4)  # where aliases are alike, the first steps are small though much is left to do
 _FIRST_STOP = Stop(0.5, 4)
 _FIRST_SLACK = 0.5
 _ROUNDS_WITHOUT_CLIPPED = 3  # a crude estimate violates most clipping constraints, and holding those would mislead it
@@ -65,7 +65,7 @@ class Iteration:
         self.stop = stop
         self.rounds = 0
         self.steps = 0
-        self.change = np.inf  # the energy by which the last round moved the estimate, relative to its likely error
+        self.progress = np.inf  # the share by which the last round lowered the spread of the spectra
         self._accept(first_estimate(self.system, self.grid, slope))
 
     @property
@@ -80,6 +80,7 @@ class Iteration:
     def _accept(self, posterior: Posterior) -> None:
         self.posterior = posterior
         self.spectra = self.grid.stft.analyze(posterior.samples)
+        self._spread = float(np.sqrt(np.abs(self.spectra)).mean()) + 1e-30  # it is small where they are sparse
         self.steps += posterior.steps
 
     def advance(self, last: bool = False) -> None:
@@ -91,19 +92,14 @@ class Iteration:
         around = neighbourhood(self.spectra, self.posterior, self.grid, self.frame_noise)
         field = prior_covariance(around, self.steady, weights, stage)
         del around
-        before = self.posterior.samples
+        before = self._spread
         self._solve(field, stage)
-        self.change = self._relative(self.posterior.samples - before)
+        self.progress = 1 - self._spread / before
         for _ in range(_LAST_REVISIONS * last):
             if not self._clipping.revise(self.posterior.samples, self.posterior.dual, release=False):
                 break
             self._solve(field, stage)
         self.rounds += 1
-
-    def _relative(self, change: np.ndarray) -> float:
-        """The residual of a solve grows with the error of its estimate, and stands for it here."""
-        residual = self.posterior.residual
-        return float(np.vdot(change, change) / (np.vdot(residual, residual) + 1e-30))
 
     def _solve(self, field: np.ndarray, stage: int) -> None:
         weights = self._weights

@@ -21,6 +21,7 @@ STEEP = 2.0
 FLAT = 0.4
 _HELD_SHARE = 0.1
 _ROUNDS = 2
+_FINE_ROUNDS = 3  # to choose among neighbouring windows, which music seldom needs
 _MARGIN_DB = 0.3
 _SLOPE_WINDOW = 256
 
@@ -54,9 +55,9 @@ class Validation:
         """`start` begins a recovery with a given window."""
 
         @cache
-        def error_db(window: int) -> float:
+        def error_db(window: int, rounds: int = _ROUNDS) -> float:
             iteration = start(self._others, window)
-            for left in reversed(range(_ROUNDS)):
+            for left in reversed(range(rounds)):
                 iteration.advance(last=not left)
             return self._error_db(iteration.posterior.samples) - _MARGIN_DB * (window == usual)
 
@@ -65,4 +66,5 @@ class Validation:
             best //= 4
         if best == usual:
             return usual
-        return min((window for window in (best, best * 2, best // 2) if window >= limits.MIN_WINDOW), key=error_db)
+        near = (window for window in (best, best * 2, best // 2) if window >= limits.MIN_WINDOW)
+        return min(near, key=lambda window: error_db(window, _FINE_ROUNDS))
