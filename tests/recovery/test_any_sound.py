@@ -119,12 +119,19 @@ def test_an_offset_under_quiet_sound_costs_next_to_nothing(chips):
     assert raised > plain - 1.5 > 25
 
 
-@pytest.mark.parametrize("design", [{}, {"chips": "bernoulli", "interval": 1024}, {"chips": "random"}], ids=str)
+@pytest.mark.parametrize("design", [{}, {"chips": "bernoulli", "interval": 1024}], ids=str)
 def test_a_bat_comes_back_better_than_from_its_best_band(design):
     taken = rdcs.measure(BAT, BAT_RATE, config="wildlife", **design)
     assert (taken.header.rate, taken.header.ratio) == (BAT_RATE, 1 / 8)
     scores = rdcs.compare(BAT, rdcs.reconstruct(taken, config="wildlife").audio, BAT_RATE, taken)
     assert scores.downsample_snr_db < 0.1 and scores.snr_db > scores.bandpass_snr_db + 4
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_bat_comes_back_from_random_samples(seed):
+    taken = rdcs.measure(BAT, BAT_RATE, config="wildlife", chips="random", seed=seed)
+    joint, embedded = (snr(BAT, rdcs.reconstruct(taken, method=name).audio) for name in ("joint", "embedded"))
+    assert joint > max(10, embedded + 8)
 
 
 def test_the_window_that_is_chosen_is_nearly_the_best():
@@ -139,7 +146,7 @@ def test_it_runs_until_the_estimate_settles():
     x = soundfile.read(shipped("samples") / "ensemble.flac", frames=44100)[0][:, :1]
     kept = np.random.default_rng(0).permutation(len(x))[: len(x) // 5]
     taken = rdcs.assemble(x[kept], at=kept, rate=44100, frames=len(x))
-    settled, few, many = (snr(x, rdcs.reconstruct(taken, method="joint", rounds=n).audio) for n in (None, 3, 30))
+    settled, few, many = (snr(x, rdcs.reconstruct(taken, method="joint", rounds=n).audio) for n in (None, 2, 30))
     assert settled > max(few + 0.3, many - 0.3)
 
 

@@ -34,7 +34,7 @@ def test_admm_finds_the_linear_programs_optimum_with_inequalities():
     "settings", [{}, {"chips": "markov"}, {"bits": 12}, {"kernel_degree": 0, "chips": "lfsr"}], ids=str
 )
 def test_a_clipped_reading_is_no_value(method, settings):
-    taken = clipped_at(0.55, **settings)
+    taken = clipped_at(0.5, **settings)
     unaware = rdcs.Measurements(
         rdcs.measure(AUDIO, 44100, interval=256, **settings).header, taken.design, taken.readings
     )

@@ -41,11 +41,14 @@ class _Norms(NamedTuple):
     roughness: float  # the l2 norm with each bin weighted by its frequency
 
 
-def _is_plausible(ratios: _Norms, coherence: float) -> bool:
-    """Judge the ratios of a result's norms to the embedded method's. The limits were found on the training corpus."""
+def _is_plausible(ratios: _Norms, coherence: float, kappa: float) -> bool:
+    """Judge the ratios of a result's norms to the embedded method's. The limits were found on the training corpus.
+
+    `kappa` is the size of the bounds beside the measurements. An l1 solution spends that slack on being sparser.
+    """
     if coherence > _AMBIGUOUS:
         return (ratios.roughness <= 0.9 or ratios.l1 <= 0.55) and ratios.l2 <= 1.5
-    return ratios.roughness <= 1.1 or (ratios.l1 <= 1.1 and (ratios.l2 <= 1.8 or coherence < _DISTINCT))
+    return ratios.roughness <= 1.1 or (ratios.l1 <= 1.1 + 2 * kappa and (ratios.l2 <= 1.8 or coherence < _DISTINCT))
 
 
 def _norms(system: System, stft: Stft, samples: np.ndarray) -> np.ndarray:
@@ -84,10 +87,11 @@ class Guard:
         for index in np.flatnonzero(system.scales).tolist():
             rows = rows_of(piece.device, piece.channels[index], piece.first, piece.first + len(piece.y))
             coherence = typical_coherence(rows, system.header.interval)
+            kappa = float(np.linalg.norm(piece.bounds[:, index]) / np.linalg.norm(piece.y[:, index]))
             ours = _norms(system, stft, samples[index])
             rough = _norms(system, stft, self._embedded(system, index, _ROUGH))
-            if coherence > _AMBIGUOUS or not _is_plausible(_Norms(*_ROUGH_MARGIN * ours / rough), coherence):
+            if coherence > _AMBIGUOUS or not _is_plausible(_Norms(*_ROUGH_MARGIN * ours / rough), coherence, kappa):
                 theirs = self._embedded(system, index, Recovery())
-                if not _is_plausible(_Norms(*ours / _norms(system, stft, theirs)), coherence):
+                if not _is_plausible(_Norms(*ours / _norms(system, stft, theirs)), coherence, kappa):
                     samples[index] = theirs
         return samples
