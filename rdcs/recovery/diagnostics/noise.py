@@ -24,6 +24,7 @@ _MOST_STRETCHES = 6  # from all over the file
 _CELL = 200  # values, whose mean square is then within about a tenth of their variance
 _SPREAD = 1.25  # cells up to so many times the floor are taken to lie on it
 _MOST_RISE = 2.0  # of the floor over the lowest cell
+_LOWEST_SHARE = 0.25  # of the rows
 _STOP = Stop(0.003, 20)
 _SLACK = 0.5
 
@@ -60,8 +61,10 @@ def _cells(piece: Sensing) -> np.ndarray:
     )
     levels = piece.y[sound, 0].var(axis=1)
     cells = []
-    for group in range(rows.groups.max() + 1):
-        used = system.used[0, sound] & (rows.groups == group)
+    # Jitter leaves the lowest rows clean, and so few rows must not set the floor for all. They join the next group.
+    groups = np.maximum(rows.groups, np.quantile(rows.groups, _LOWEST_SHARE, method="lower"))
+    for group in np.unique(groups):
+        used = system.used[0, sound] & (groups == group)
         if (count := used.sum()) >= min(_CELL, system.used[0, sound].sum()) / 2 > _CELL / 8:
             gain = gains[used].mean() / system.scales.item() ** 2
             for start, stop in spans(len(used), -(-_CELL * len(used) // count)):

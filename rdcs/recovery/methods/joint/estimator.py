@@ -14,6 +14,7 @@ from rdcs.recovery.task import Task
 
 _TRIAL_CHIPS = 1 << 14
 _SETTLED = 0.015  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
+_LAST_TOL = 0.3  # a factor on the tolerance of the last solve, whose error no later round mends
 _FEWEST_ROUNDS = 5
 _MOST_ROUNDS = 30
 _USUAL_ROUNDS = 6  # for the progress bar
@@ -52,6 +53,7 @@ class Estimator:
             share = min(1 / expected, left / 2)
             advance(share)
             left -= share
+        iteration.stop = self._stop._replace(tol=self._stop.tol * _LAST_TOL)
         iteration.advance(last=True)
         samples = self._guard.checked(system, iteration.grid.stft, iteration.posterior.samples)
         advance(left)
