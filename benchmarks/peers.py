@@ -46,7 +46,7 @@ def make_problems(clips: Sequence[Clip], ratio: float, each: int) -> Problems:
         intervals = intervals[intervals.any(axis=1)]
         samples.append(intervals[np.unique(np.linspace(0, len(intervals) - 1, each).astype(int))])
         owners += [index] * len(samples[-1])
-    design = rdcs.measure([0.0], 24000, ratio=ratio).design
+    design = rdcs.measure([1.0], 24000, ratio=ratio).design
     bank = design.bank(0) / np.sqrt(design.interval)
     y = np.vstack(samples) @ bank.T
     norms = np.linalg.norm(y, axis=1, keepdims=True)

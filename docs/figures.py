@@ -39,7 +39,7 @@ def demodulator() -> Figure:
 def spectra() -> Figure:
     """The spectra of the piano and the bat, and the band that downsampling keeps of each."""
     figure = Figure(figsize=(9, 3), layout="constrained")
-    for axes, (name, budget) in zip(figure.subplots(1, 2), {"piano": 6000, "bat": 32000}.items(), strict=True):
+    for axes, (name, budget) in zip(figure.subplots(1, 2), {"piano": 12000, "bat": 32000}.items(), strict=True):
         hertz, power = welch(*soundfile.read(ROOT / "samples" / f"{name}.flac"), nperseg=2048)
         axes.plot(hertz / 1000, 10 * np.log10(power / power.max()), linewidth=1)
         axes.axvspan(0, budget / 2000, color="tab:green", alpha=0.2, label="kept by downsampling")
