@@ -24,9 +24,9 @@ _MOST_STRETCHES = 6  # from all over the file
 _CELL = 200  # values, whose mean square is then within about a tenth of their variance
 _SPREAD = 1.25  # cells up to so many times the floor are taken to lie on it
 _MOST_RISE = 2.0  # of the floor over the lowest cell
-_LOWEST_SHARE = 0.25  # of the rows
-_STOP = Stop(0.003, 20)
-_SLACK = 0.5
+_LOWEST_SHARE = 0.6  # of the rows
+_STOP = Stop(3e-5, 100)  # sound that an unfinished solve leaves in the residual would count as noise
+_SLACK = 0.1
 
 
 def _floor(cells: np.ndarray) -> float:
@@ -61,7 +61,7 @@ def _cells(piece: Sensing) -> np.ndarray:
     )
     levels = piece.y[sound, 0].var(axis=1)
     cells = []
-    # Jitter leaves the lowest rows clean, and so few rows must not set the floor for all. They join the next group.
+    # Jitter leaves the lower rows cleaner, and those must not set the floor for all. So their groups are pooled.
     groups = np.maximum(rows.groups, np.quantile(rows.groups, _LOWEST_SHARE, method="lower"))
     for group in np.unique(groups):
         used = system.used[0, sound] & (groups == group)
