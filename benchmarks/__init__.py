@@ -1,4 +1,4 @@
-"""Scripts that measure rdcs on a folder of audio: python -m benchmarks.NAME FOLDER. See docs/performance.md."""
+"""Scripts that measure rdcs on a folder of audio: python -m benchmarks.NAME FOLDER. See docs/results.md."""
 
 import os
 
