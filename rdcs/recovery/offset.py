@@ -8,12 +8,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.signals.hold import whole_kernels
 
 _LEAST_SHARE = 0.003  # of the rest of the measurements' energy; a smaller offset is left to the method
+_LEAST_GAIN = 0.1  # of the matrix for a constant, beside its gain for white noise
 
 
 def _unit_samples(header: Header, start: int, stop: int) -> np.ndarray:
@@ -34,13 +36,26 @@ def unit_response(device: Device, start: int, stop: int) -> np.ndarray:
     return np.stack([device.blocks(c, start, stop).apply(by_interval) for c in range(header.channels)], axis=1)
 
 
+def _gains(device: Device, start: int, stop: int) -> np.ndarray:
+    """The (2, channels) energies of the measurements of a constant, and of white noise of the same power."""
+    white = Stream(0, Purpose.TRIAL, 3).normal(stop - start, device.header.interval)
+    blocks = [device.blocks(channel, start, stop) for channel in range(device.header.channels)]
+    return np.array([[np.sum(block.apply(x) ** 2) for block in blocks] for x in (np.ones_like(white), white)])
+
+
 def estimate_offset(device: Device, stretches: Iterable[tuple[int, np.ndarray]]) -> np.ndarray:
-    """Each channel's offset by least squares, from the first interval and the measurements of some stretches."""
+    """Each channel's offset by least squares, from the first interval and the measurements of some stretches.
+
+    It is 0 for a matrix that is nearly blind to a constant, where a little sound would pass for a huge offset.
+    """
     sums = np.zeros((3, device.header.channels))
+    sensitivities = np.zeros((2, device.header.channels))
     for start, y in stretches:
         unit = unit_response(device, start, start + len(y))
         sums += [np.einsum("kcm,kcm->c", *pair, dtype=float) for pair in ((unit, unit), (unit, y), (y, y))]
+        sensitivities += _gains(device, start, start + len(y))
     gains, products, energies = sums
     offsets = products / np.where(gains > 0, gains, np.inf)
     explained = offsets * products
-    return offsets * (explained > _LEAST_SHARE * (energies - explained))
+    constant, white = sensitivities
+    return offsets * (constant > _LEAST_GAIN * white) * (explained > _LEAST_SHARE * (energies - explained))

@@ -72,6 +72,15 @@ def test_on_any_matrix_joint_is_at_most_1_db_behind(kind, seed, size, step, soun
     assert joint > min(45, embedded - 1)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("method", ["joint", "linear", "gabor"])
+@pytest.mark.parametrize("leak", [0, 0.01, 0.1])
+def test_a_matrix_that_hardly_sees_a_constant_invents_no_offset(method, leak):
+    row = np.random.default_rng(0).normal(size=(1, 128))
+    taken = rdcs.measure(GUITAR[2000:12000], 44100, chips=(row - row.mean() + leak / 128).repeat(2, axis=0))
+    assert abs(rdcs.reconstruct(taken, method=method).audio.mean()) < 0.2 * GUITAR.std()
+
+
 @pytest.mark.parametrize("kind", MATRICES)
 @pytest.mark.parametrize("method", ["embedded", "joint", "linear"])
 def test_on_any_matrix_the_check_is_within_5_db_or_says_why_not(kind, method, recwarn):
