@@ -101,6 +101,6 @@ def test_overlapping_calls_give_blas_its_threads_back():
     with threadpool_limits(2):
         first, second = threads(1), threads(1)
         first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
-        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+        assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
         second.__exit__(None, None, None)
-        assert {pool["num_threads"] for pool in threadpool_info()} == {2}
+        assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {2}

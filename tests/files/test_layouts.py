@@ -210,7 +210,7 @@ def test_cells_sparse_arrays_and_function_handles(assemble):
 
 def test_limits_come_first(assemble, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TABLE_VALUES", 1000)
-    monkeypatch.setattr(limits, "MAX_TABLE_BYTES", 9000)
+    monkeypatch.setattr(limits, "MAX_TABLE_BYTES", min(9000, 999 * np.dtype(np.longdouble).itemsize))
     monkeypatch.setattr(scipy.io, "loadmat", None)
     Path("blanks.txt").write_text(("1 " * 600 + "x\n") * 2)
     with h5py.File("long.h5", "w") as file:

@@ -14,7 +14,7 @@ import soundfile
 from distributed import Client
 
 from rdcs.running import cluster as cluster_module
-from tests.support import COMMAND, SMALL_SWEEP, music, rows, shell, wait_until
+from tests.support import COMMAND, SMALL_SWEEP, music, posix_only, rows, shell, wait_until
 
 NO_RDCS = "import sys; sys.modules['rdcs'] = None"
 BLIND = "import os; seen = os.access; os.access = lambda path, mode: seen(path, mode) and {!r} not in str(path)"
@@ -97,7 +97,7 @@ def test_without_dask_the_message_says_what_to_install(cli, song, monkeypatch):
     [
         (NO_RDCS, "cannot import rdcs"),
         ("import rdcs; rdcs.__version__ = '0.0.9'", "has rdcs 0.0.9"),
-        (BLIND.format("song.wav"), "cannot see /"),
+        (BLIND.format("song.wav"), "song.wav; give every worker the same files"),
         (BLIND.format("outputs"), "cannot see or write to our folder"),
     ],
     ids=range(4),
@@ -129,6 +129,7 @@ def test_a_scheduler_that_dies_is_one_line(measured, cluster):
     assert (ended.returncode, ended.stderr.count("\n")) == (1, 1), ended.stderr
 
 
+@posix_only("the signals")
 def test_after_ctrl_c_no_worker_replaces_an_output(measured, cluster):
     cluster.workers(1)
     Path("song.reconstructed.wav").write_bytes(b"earlier")

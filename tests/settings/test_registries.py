@@ -27,7 +27,7 @@ solver = ["admm", "least_norm"]
 
 def run(*words):
     """In the copy of the package that stands in the current folder."""
-    ended = subprocess.run([sys.executable, *words], capture_output=True, text=True, encoding="utf-8")
+    ended = subprocess.run([sys.executable, "-Xutf8", *words], capture_output=True, text=True, encoding="utf-8")
     assert ended.returncode == 0, ended.stderr
     return ended.stdout
 

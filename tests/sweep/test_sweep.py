@@ -1,4 +1,3 @@
-import os
 import shutil
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import rdcs
 from rdcs.model.signals.bases import basis
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import read_grid
-from tests.support import SMALL_SWEEP, on_terminal, rows, snr
+from tests.support import SMALL_SWEEP, on_terminal, posix_only, rows, snr
 
 SPARSE = """
 [signal]
@@ -129,8 +128,8 @@ def test_bad_grids_are_refused_before_any_work(cli, text, words):
         ("=1+1.wav", "'=1+1.wav"),
         ("@a.wav", "'@a.wav"),
         ("'+a.wav", "''+a.wav"),
-        ("$\\x_{$.wav", "$\\x_{$.wav"),
-        (os.fsdecode(b"caf\xe9.wav"), "café.wav"),
+        ("$x^^_{$.wav", "$x^^_{$.wav"),
+        pytest.param("caf\udce9.wav", "café.wav", marks=posix_only("the byte names")),
     ],
     ids=range(5),
 )
