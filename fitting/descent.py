@@ -59,7 +59,7 @@ def _drawn(corpus: Corpus, rng: np.random.Generator) -> Example:
 
 
 def _started(case: Example, constants: Fitted) -> Iteration:
-    return Iteration(case.system, case.window, case.slope, constants, _STOP)
+    return Iteration(case.system, case.window, case.slope, constants, case.stated, _STOP)
 
 
 def _tensors(constants: Fitted) -> dict[str, Tensor]:

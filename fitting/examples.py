@@ -37,6 +37,7 @@ class Example(NamedTuple):
     system: System
     window: int
     slope: float
+    stated: bool
     truth: np.ndarray  # (channels, chips): the kernel samples
 
 
@@ -66,7 +67,7 @@ def example(
     slope = (
         Validation(System(piece.loudest(_FEWEST_CHIPS))).slope() if rng.random() < 0.9 else rng.choice([STEEP, FLAT])
     )
-    return Example(System(piece), window, float(slope), truth)
+    return Example(System(piece), window, float(slope), impairment.stated, truth)
 
 
 def _drawn_impairment(recipe: Recipe, rng: np.random.Generator) -> Impairment:

@@ -36,8 +36,8 @@ def starting_weights(seed: int) -> dict[str, Tensor]:
         "last": torch.zeros(outputs, WIDTH),
         "carried": torch.zeros(stages),
         "log_slack": torch.full((stages,), -0.5),
-        "noise_log_gain": torch.zeros(1),
-        "noise_exponent": torch.full((1,), c.LEVEL_EXPONENT),
+        "noise_log_gain": torch.zeros(2),
+        "noise_exponent": torch.full((2,), c.LEVEL_EXPONENT),
     }
 
 

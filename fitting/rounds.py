@@ -123,7 +123,7 @@ def estimates(iteration: Iteration, rounds: int, weights: Weights) -> Sequence[T
     wiener = _Wiener(system, iteration.grid)
     posterior = Posterior._make([*map(torch.from_numpy, iteration.posterior[:-1]), 0])
     # Noise of 0 has no logarithm, which the gradient of its exponent would need.
-    noise = model_noise(torch.from_numpy(system.noise).clamp(1e-30), Fitted(**weights))
+    noise = model_noise(torch.from_numpy(system.noise).clamp(1e-30), Fitted(**weights), iteration.stated)
     frame_noise, steady = map(torch.from_numpy, (iteration.frame_noise, iteration.steady))
     samples = []
     for number in range(rounds):

@@ -105,7 +105,7 @@ class Decoder:
         """The coefficients of the signal that reached the mixers, less `offset`, in (channels, time) blocks."""
         settings = self.settings
         observer = self.observer(threads)
-        task = Task(observer, settings, threads, self.outcome, self.user)
+        task = Task(observer, settings, threads, self.outcome, self.user, self.noise is None)
         if self.user and is_plugged(settings.method):
             return pieces.recover(task, pieces.FunctionMethod(*self.user, self.header.channels))
         return METHODS[settings.method].recover(task)

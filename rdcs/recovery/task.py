@@ -17,6 +17,7 @@ class Task:
     threads: Threads
     outcome: Outcome  # is told of progress, and of the intervals that did not converge
     user: UserFunction | None  # a plug-in's solver or method
+    noise_is_stated: bool  # whether the bounds come from the file or the user, and were not estimated
 
     @property
     def header(self) -> Header:

@@ -23,6 +23,7 @@ _USUAL_ROUNDS = 6  # for the progress bar
 class Estimator:
     def __init__(self, task: Task) -> None:
         self._settings = settings = task.settings
+        self._stated = task.noise_is_stated
         self._tol = settings.tol or 1
         self._stop = DEFAULT_STOP._replace(
             tol=DEFAULT_STOP.tol * self._tol**0.5, most=settings.max_iter or DEFAULT_STOP.most
@@ -33,9 +34,9 @@ class Estimator:
         validation = Validation(System(system.piece.loudest(_TRIAL_CHIPS)))
         slope = validation.slope()
         window = self._settings.window or validation.window(
-            usual_window(system.header.rate), lambda part, size: Iteration(part, size, slope, fitted())
+            usual_window(system.header.rate), lambda part, size: Iteration(part, size, slope, fitted(), self._stated)
         )
-        return Iteration(system, window, slope, fitted(), self._stop)
+        return Iteration(system, window, slope, fitted(), self._stated, self._stop)
 
     def _is_last(self, iteration: Iteration) -> bool:
         """Whether the next round is."""

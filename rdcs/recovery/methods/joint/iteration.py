@@ -34,9 +34,9 @@ def stage_of(number: int, last: bool) -> int:
     return len(STAGES) - 1 if last else min(number, len(STAGES) - 2)
 
 
-def model_noise(noise: np.ndarray, weights: Fitted) -> np.ndarray:
+def model_noise(noise: np.ndarray, weights: Fitted, stated: bool) -> np.ndarray:
     """The noise variances on the scale of the network's covariances, which are not powers but their roots."""
-    return np.e**weights.noise_log_gain * noise**weights.noise_exponent
+    return np.e ** weights.noise_log_gain[int(stated)] * noise ** weights.noise_exponent[int(stated)]
 
 
 def first_estimate(system: System, grid: Grid, slope: float) -> Posterior:
@@ -48,11 +48,20 @@ def first_estimate(system: System, grid: Grid, slope: float) -> Posterior:
 class Iteration:
     """The state of one piece. `posterior` holds the present estimate, and `spectra` its short-time spectra."""
 
-    def __init__(self, system: System, window: int, slope: float, weights: Fitted, stop: Stop = DEFAULT_STOP) -> None:
+    def __init__(
+        self,
+        system: System,
+        window: int,
+        slope: float,
+        weights: Fitted,
+        stated: bool,
+        stop: Stop = DEFAULT_STOP,
+    ) -> None:
         self._clipping = Clipping(system)
         self.grid = Grid(self.system, window)
         self.steady = steady_features(self.system, self.grid)
         self._weights = weights
+        self.stated = stated
         self.stop = stop
         self.rounds = 0
         self.steps = 0
@@ -94,7 +103,7 @@ class Iteration:
 
     def _solve(self, field: np.ndarray, stage: int) -> None:
         weights = self._weights
-        noise = model_noise(self.system.noise, weights)
+        noise = model_noise(self.system.noise, weights, self.stated)
         start = self.spectra + weights.carried[stage] * (self.posterior.coefficients - self.spectra)
         self._accept(
             solve(self.system, self.grid, field, self.stop, start, noise, float(np.exp(weights.log_slack[stage])))
