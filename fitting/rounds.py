@@ -114,7 +114,7 @@ class _Wiener:
             if step >= stop.least and length**2 * _dot(moved, moved) < stop.tol * _dot(misfit, misfit * (weights > 0)):
                 break
         dual = weights * misfit
-        return Posterior(samples + self._adjoint(white * dual), coefficients, explained, variance, dual, misfit, step)
+        return Posterior(samples + self._adjoint(white * dual), coefficients, explained, variance, dual, step)
 
 
 def estimates(iteration: Iteration, rounds: int, weights: Weights) -> Sequence[Tensor]:

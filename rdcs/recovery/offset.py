@@ -49,13 +49,16 @@ def estimate_offset(device: Device, stretches: Iterable[tuple[int, np.ndarray]])
     It is 0 for a matrix that is nearly blind to a constant, where a little sound would pass for a huge offset.
     """
     sums = np.zeros((3, device.header.channels))
-    sensitivities = np.zeros((2, device.header.channels))
+    spans = []
     for start, y in stretches:
         unit = unit_response(device, start, start + len(y))
         sums += [np.einsum("kcm,kcm->c", *pair, dtype=float) for pair in ((unit, unit), (unit, y), (y, y))]
-        sensitivities += _gains(device, start, start + len(y))
+        spans.append((start, start + len(y)))
     gains, products, energies = sums
     offsets = products / np.where(gains > 0, gains, np.inf)
     explained = offsets * products
-    constant, white = sensitivities
-    return offsets * (constant > _LEAST_GAIN * white) * (explained > _LEAST_SHARE * (energies - explained))
+    offsets *= explained > _LEAST_SHARE * (energies - explained)
+    if offsets.any():
+        constant, white = np.sum([_gains(device, *span) for span in spans], axis=0)
+        offsets *= constant > _LEAST_GAIN * white
+    return offsets

@@ -73,8 +73,9 @@ class Decoder:
         """The constant of each channel that the method is spared, and that is added back to its result."""
         if not (self._method and self._method.removes_offset):
             return np.zeros(self.header.channels)
-        return self._estimated_offset()
+        return self._estimated_offset
 
+    @cached_property
     def _estimated_offset(self) -> np.ndarray:
         stretches = Observer(self.source, self.device).stretches(_OFFSET_STRETCHES)
         return estimate_offset(self.device, ((start, observed.y) for start, observed in stretches))
@@ -120,7 +121,7 @@ class Decoder:
         if self.header.captured:
             from rdcs.recovery.diagnostics.plausibility import implausible
 
-            self._implausible = implausible(Observer(self.source, self.device, offset=self._estimated_offset()))
+            self._implausible = implausible(Observer(self.source, self.device, offset=self._estimated_offset))
         return self.equalized(block + self.offset[:, None] for block in self.as_mixed(threads))
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

@@ -47,7 +47,6 @@ class Posterior(NamedTuple):
     explained: np.ndarray
     variance: np.ndarray  # (frames, bins): the level of V
     dual: np.ndarray  # W (y - Q T' u)
-    residual: np.ndarray  # y - Q T' u
     steps: int
 
 
@@ -133,6 +132,4 @@ def solve(
         ):
             break
     dual = weights * misfit
-    return Posterior(
-        samples + system.adjoint(white * dual), coefficients, explained, variance, dual, misfit * (weights > 0), steps
-    )
+    return Posterior(samples + system.adjoint(white * dual), coefficients, explained, variance, dual, steps)

@@ -24,7 +24,6 @@ from rdcs.recovery.by_interval.intervals import stitch
 from rdcs.recovery.by_piece.stft import Stft
 from rdcs.recovery.by_piece.system import System
 from rdcs.recovery.rows.aliases import typical_coherence
-from rdcs.recovery.rows.orthonormal import rows_of
 from rdcs.recovery.task import Task
 from rdcs.settings.options import Recovery
 
@@ -85,8 +84,7 @@ class Guard:
         """The (channels, length) scaled samples, with the embedded method's in any channel where they are suspect."""
         piece = system.piece
         for index in np.flatnonzero(system.scales).tolist():
-            rows = rows_of(piece.device, piece.channels[index], piece.first, piece.first + len(piece.y))
-            coherence = typical_coherence(rows, system.header.interval)
+            coherence = typical_coherence(system.all_rows[index], system.header.interval)
             kappa = float(np.linalg.norm(piece.bounds[:, index]) / np.linalg.norm(piece.y[:, index]))
             ours = _norms(system, stft, samples[index])
             rough = _norms(system, stft, self._embedded(system, index, _ROUGH))
