@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 from contextlib import ExitStack
 from pathlib import Path
@@ -97,7 +98,7 @@ def test_without_dask_the_message_says_what_to_install(cli, song, monkeypatch):
     [
         (NO_RDCS, "cannot import rdcs"),
         ("import rdcs; rdcs.__version__ = '0.0.9'", "has rdcs 0.0.9"),
-        (BLIND.format("song.wav"), "song.wav; give every worker the same files"),
+        (BLIND.format("song.wav"), f"cannot see {Path(tempfile.gettempdir()).anchor}"),
         (BLIND.format("outputs"), "cannot see or write to our folder"),
     ],
     ids=range(4),

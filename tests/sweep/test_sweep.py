@@ -129,9 +129,10 @@ def test_bad_grids_are_refused_before_any_work(cli, text, words):
         ("@a.wav", "'@a.wav"),
         ("'+a.wav", "''+a.wav"),
         ("$x^^_{$.wav", "$x^^_{$.wav"),
+        pytest.param("$\\x_{$.wav", "$\\x_{$.wav", marks=posix_only("the file names")),
         pytest.param("caf\udce9.wav", "café.wav", marks=posix_only("the byte names")),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_names_and_titles_stay_text(cli, song, name, cell):
     shutil.copy("song.wav", name)
