@@ -6,6 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
+from rdcs.recovery.by_interval.theta import sensing_matrix
+from rdcs.recovery.rows.ball import excess, factor
+from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm, is_quick
+from rdcs.recovery.solvers.admm.structure import sinusoids
+from rdcs.recovery.solvers.admm.whitening import Shared
+from rdcs.recovery.solvers.spgl1.driver import bpdn, real_operator
 from scipy.linalg import hadamard
 from scipy.sparse.linalg import LinearOperator
 
@@ -14,12 +20,6 @@ from benchmarks.common import Clip
 from rdcs.model.chips.walsh import walsh_rows
 from rdcs.model.signals.bases import basis
 from rdcs.model.signals.splines import CorrectionMatrix, cross_correlation
-from rdcs.recovery.by_interval.theta import sensing_matrix
-from rdcs.recovery.rows.ball import excess, factor
-from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm, is_quick
-from rdcs.recovery.solvers.admm.structure import sinusoids
-from rdcs.recovery.solvers.admm.whitening import Shared
-from rdcs.recovery.solvers.spgl1.driver import bpdn, real_operator
 
 KAPPA = 1e-3
 HAS_SPAMS = find_spec("spams") is not None

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm
 
 from benchmarks.common import parser, print_table, timed
 from benchmarks.peers import HAS_SPAMS, KAPPA, Problems, make_problems, snr_db, with_rdcs, with_spams, with_spgl1
-from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm
 
 _FLOOR = 1e-6  # of the plot's accuracy axis
 

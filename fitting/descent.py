@@ -44,7 +44,7 @@ class Plan(NamedTuple):
 
 def _snr_db(samples: Tensor, case: Example) -> Tensor:
     truth = torch.from_numpy(case.truth)
-    error = truth - samples[:, MARGIN:-MARGIN] * torch.from_numpy(case.system.scales)
+    error = truth - samples[:, MARGIN:-MARGIN] * torch.from_numpy(case.problem.scales)
     return -10 * torch.log10(error.square().sum() / truth.square().sum() + 10 ** (-_CAP_DB / 10))
 
 
@@ -54,12 +54,12 @@ def _drawn(corpus: Corpus, rng: np.random.Generator) -> Example:
     while True:
         kind = kinds[rng.integers(len(kinds))]
         case = varied(*kind[int(rng.integers(len(kind)))].read(), rng)
-        if case.system.scales.all():
+        if case.problem.scales.all():
             return case
 
 
 def _started(case: Example, constants: Fitted) -> Iteration:
-    return Iteration(case.system, case.window, case.slope, constants, case.stated, _STOP)
+    return Iteration(case.problem, case.window, case.slope, constants, _STOP)
 
 
 def _tensors(constants: Fitted) -> dict[str, Tensor]:

@@ -13,12 +13,11 @@ from rdcs.common.streams import Tape, Threads
 from rdcs.model.measurements import Measurements, Readings
 from rdcs.model.sensing.device import Device
 from rdcs.model.signals.hold import whole_kernels
-from rdcs.recovery.by_piece.pieces import usual_window
-from rdcs.recovery.by_piece.sensing import Sensing
-from rdcs.recovery.by_piece.system import System
 from rdcs.recovery.diagnostics.noise import estimate_noise
-from rdcs.recovery.methods.joint.validation import FLAT, STEEP, Validation
-from rdcs.recovery.observed import Observer
+from rdcs.recovery.observer import Observer
+from rdcs.recovery.operators.stft import usual_window
+from rdcs.recovery.problem import Problem
+from rdcs.recovery.validation import FLAT, STEEP, Validation
 
 _WINDOWS = 10  # the length of an example, unless that is less than
 _FEWEST_CHIPS = 14000
@@ -34,10 +33,9 @@ class Impairment(NamedTuple):
 
 
 class Example(NamedTuple):
-    system: System
+    problem: Problem
     window: int
     slope: float
-    stated: bool
     truth: np.ndarray  # (channels, chips): the kernel samples
 
 
@@ -61,13 +59,11 @@ def example(
     header = replace(header, frames=truth.shape[1], noise=impairment.size * (impairment[::2] == ("noise", True)))
     taken = Measurements(header, design, Readings(y))
     noise = None if impairment.stated else estimate_noise(Observer(taken, device), Threads(None, 1))
-    (observed,) = Observer(taken, device, noise).read([(0, len(y))])
-    piece = Sensing(*observed, device, 3, 0, tuple(range(len(truth))))
+    ((sensing, _),) = Observer(taken, device, noise).pieces(len(y))
+    problem = Problem(sensing, impairment.stated)
     # In use the slope comes from a part of the piece, and may not suit the rest.
-    slope = (
-        Validation(System(piece.loudest(_FEWEST_CHIPS))).slope() if rng.random() < 0.9 else rng.choice([STEEP, FLAT])
-    )
-    return Example(System(piece), window, float(slope), impairment.stated, truth)
+    slope = Validation(problem).slope() if rng.random() < 0.9 else rng.choice([STEEP, FLAT])
+    return Example(problem, window, float(slope), truth)
 
 
 def _drawn_impairment(recipe: Recipe, rng: np.random.Generator) -> Impairment:

@@ -7,12 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from rdcs.recovery.by_piece.grid import Grid
-from rdcs.recovery.by_piece.posterior import Posterior
+from rdcs.recovery.algorithms.wiener import Posterior
 from rdcs.recovery.methods.joint import constants as c
 from rdcs.recovery.methods.joint.features import FEATURES, ROUGH, SMOOTH
 from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood, Operations
 from rdcs.recovery.methods.joint.smoothing import time_weights
+from rdcs.recovery.operators.grid import Grid
 
 Weights = Mapping[str, Tensor]
 WIDTH = 24

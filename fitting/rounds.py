@@ -1,4 +1,4 @@
-"""`joint/iteration.py` and `by_piece/posterior.py` again in PyTorch, around the product's own linear operators."""
+"""`joint/iteration.py` and `algorithms/wiener.py` again in PyTorch, around the product's own linear operators."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
@@ -9,11 +9,11 @@ import torch
 from torch import Tensor
 
 from fitting.model import Weights, level, prior_covariance
-from rdcs.recovery.by_piece.grid import Grid
-from rdcs.recovery.by_piece.posterior import Posterior, Stop, weighting
-from rdcs.recovery.by_piece.system import System
+from rdcs.recovery.algorithms.wiener import Posterior, Stop, weighting
 from rdcs.recovery.methods.joint.constants import Fitted
 from rdcs.recovery.methods.joint.iteration import Iteration, model_noise, stage_of
+from rdcs.recovery.operators.grid import Grid
+from rdcs.recovery.problem import Problem
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -66,16 +66,16 @@ def _as_tensors(grid: Grid) -> Grid:
 
 
 class _Wiener:
-    def __init__(self, system: System, grid: Grid) -> None:
+    def __init__(self, problem: Problem, grid: Grid) -> None:
         stft = grid.stft
         twice = np.r_[1, np.full(stft.bins - 2, 2), 1].astype(np.float32)  # a bin stands for its negative too
         self.analyze = _linear(stft.analyze, lambda spectra: stft.synthesize(spectra * (1 / twice)))
         self._synthesize = _linear(stft.synthesize, lambda samples: stft.analyze(samples) * twice)
-        self._apply = _linear(system.apply, system.adjoint)
-        self._adjoint = _linear(system.adjoint, system.apply)
+        self._apply = _linear(problem.apply, problem.adjoint)
+        self._adjoint = _linear(problem.adjoint, problem.apply)
         self._twice = torch.from_numpy(twice.repeat(2))
-        self._y = torch.from_numpy(system.y)
-        self._shares = torch.from_numpy(system.shares)
+        self._y = torch.from_numpy(problem.y)
+        self._shares = torch.from_numpy(problem.shares)
         self.grid = _as_tensors(grid)
 
     def _inner(self, one: Tensor, other: Tensor) -> Tensor:
@@ -119,11 +119,11 @@ class _Wiener:
 
 def estimates(iteration: Iteration, rounds: int, weights: Weights) -> Sequence[Tensor]:
     """The samples after each of so many further rounds of `iteration`, of which the last is its last."""
-    system = iteration.system
-    wiener = _Wiener(system, iteration.grid)
+    problem = iteration.problem
+    wiener = _Wiener(problem, iteration.grid)
     posterior = Posterior._make([*map(torch.from_numpy, iteration.posterior[:-1]), 0])
     # Noise of 0 has no logarithm, which the gradient of its exponent would need.
-    noise = model_noise(torch.from_numpy(system.noise).clamp(1e-30), Fitted(**weights), iteration.stated)
+    noise = model_noise(torch.from_numpy(problem.noise).clamp(1e-30), Fitted(**weights), problem.noise_is_stated)
     frame_noise, steady = map(torch.from_numpy, (iteration.frame_noise, iteration.steady))
     samples = []
     for number in range(rounds):

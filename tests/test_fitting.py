@@ -11,7 +11,7 @@ import soundfile
 from fitting.corpus import split
 from fitting.designs import Recipe
 from fitting.examples import Impairment, example
-from rdcs.recovery.by_piece.posterior import Stop
+from rdcs.recovery.algorithms.wiener import Stop
 from rdcs.recovery.methods.joint.constants import OUTPUTS, STAGES, fitted
 from rdcs.recovery.methods.joint.features import FEATURES
 from rdcs.recovery.methods.joint.iteration import Iteration

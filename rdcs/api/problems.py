@@ -14,14 +14,11 @@ from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements, check_rates
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.signals.audio import channels_first, checked_rate, mix_down
-from rdcs.model.signals.bases import basis
 from rdcs.model.signals.hold import whole_kernels
-from rdcs.recovery.by_interval import intervals
-from rdcs.recovery.by_interval.external import checked, within_bounds
-from rdcs.recovery.by_interval.theta import theta
-from rdcs.recovery.by_piece import pieces
-from rdcs.recovery.by_piece.sensing import Sensing
-from rdcs.recovery.pipeline import Decoder
+from rdcs.recovery.decoder import Decoder
+from rdcs.recovery.external import checked, checked_samples, within_bounds
+from rdcs.recovery.intervals import dictionary_of, to_samples
+from rdcs.recovery.sensing import Sensing
 from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
 
@@ -86,16 +83,16 @@ class Problem:
         )
         decoder.outcome.users = "the solver that gave x"
         decoder.outcome.add(0, np.stack(list(met)), 0)
-        blocks = [basis(settings.basis, settings.wavelet).synthesize(solutions)]
-        coefficients = decoder.equalized(intervals.to_coefficients(blocks, decoder.header, settings))
+        dictionary = dictionary_of(decoder.header, settings)
+        coefficients = decoder.to_coefficients([np.stack([to_samples(channel, dictionary) for channel in solutions])])
         warn_of(decoder.warnings)
         return reconstruction(decoder, coefficients, self._measurements)
 
 
-def _observed(decoder: Decoder) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _whole(decoder: Decoder) -> Sensing:
     with threads(1) as pool:
-        ((y, bounds, clipped),) = decoder.observer(pool).read([(0, decoder.header.intervals)])
-    return y.astype(float), bounds, clipped
+        ((whole, _),) = decoder.observer(pool).pieces(decoder.header.intervals)
+    return whole.with_measurements(whole.y.astype(float))
 
 
 @public(Recovery)
@@ -120,6 +117,7 @@ def problem(
     derivative: int | None = None,
     raw: bool | None = None,
     rounds: int | None = None,
+    converge: bool | None = None,
     atoms: int | None = None,
 ) -> Problem:
     """Return the sparse problems that the embedded or the filter method would solve, for a solver of your own.
@@ -160,8 +158,9 @@ def problem(
         raise RdcsError(
             "its chips are not periodic, so each interval has its own theta; pass your solver to reconstruct"
         )
-    thetas = np.stack([theta(device.shared(channel).matrix, header, recovery) for channel in range(header.channels)])
-    return Problem(thetas, *_observed(decoder), measurements, recovery, device.calibration)
+    whole = _whole(decoder)
+    thetas = np.stack([dictionary_of(header, recovery).theta(block.matrix) for block in whole.blocks])
+    return Problem(thetas, whole.y, whole.bounds, whole.clipped, measurements, recovery, device.calibration)
 
 
 @dataclass(frozen=True)
@@ -192,10 +191,10 @@ class _Ends:
         return np.ascontiguousarray(kernels.apply(Tape([sound], (len(sound),)).read(*kernels.span(*chips)), *chips).T)
 
     def reconstruct(self, x: ArrayLike) -> Reconstruction:
-        samples = pieces.checked_samples(x, self.whole, "x has")
+        samples = checked_samples(x, self.whole, "x has")
         decoder = Decoder(self.measurements, self.settings, calibration=self.whole.device.calibration)
         decoder.outcome.add(0, self.whole.meets_bounds(samples).T, 0)
-        coefficients = decoder.equalized(pieces.to_coefficients([samples.T], decoder.header, self.settings))
+        coefficients = decoder.to_coefficients([samples.T])
         return reconstruction(decoder, coefficients, self.measurements)
 
 
@@ -221,6 +220,7 @@ def sensing(
     derivative: int | None = None,
     raw: bool | None = None,
     rounds: int | None = None,
+    converge: bool | None = None,
     atoms: int | None = None,
 ) -> Sensing:
     """Return the whole recording as one linear inverse problem for each channel, for a method of your own.
@@ -252,5 +252,5 @@ def sensing(
     config, settings = given(Recovery, locals())
     recovery = replace(configure(Recovery, config, settings), method="embedded", solver="admm")
     decoder = Decoder(checked_measurements(measurements), recovery, calibration=checked_calibration(calibration))
-    whole = Sensing(*_observed(decoder), decoder.device, recovery.degree, 0, tuple(range(decoder.header.channels)))
+    whole = _whole(decoder)
     return replace(whole, ends=_Ends(measurements, recovery, whole))

@@ -12,10 +12,10 @@ from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import explain
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
-from rdcs.recovery.by_interval.external import UserFunction
-from rdcs.recovery.by_piece.sensing import Sensing
+from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.diagnostics.check import Estimate, estimate_snr
-from rdcs.recovery.pipeline import Decoder
+from rdcs.recovery.external import UserFunction
+from rdcs.recovery.sensing import Sensing
 from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
 
@@ -44,6 +44,7 @@ def reconstruct(
     derivative: int | None = None,
     raw: bool | None = None,
     rounds: int | None = None,
+    converge: bool | None = None,
     atoms: int | None = None,
 ) -> Reconstruction:
     """Recover the audio from measurements, as `rdcs reconstruct` does.

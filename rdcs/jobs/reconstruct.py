@@ -15,8 +15,8 @@ from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugged
 from rdcs.model.device.calibration import Calibration
+from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.diagnostics.check import estimate_snr
-from rdcs.recovery.pipeline import Decoder
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.options import Recovery

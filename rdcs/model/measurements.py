@@ -175,6 +175,9 @@ class Readings(NamedTuple):
         y, edge = self.y, full_scale * (1 - 4e-7)  # allowing for single precision
         return (y >= edge).astype(np.int8) - (y <= -edge)
 
+    def last(self, intervals: int) -> "Readings":
+        return Readings(self.values[-intervals:], None if self.steps is None else self.steps[-intervals:])
+
     @classmethod
     def joined(cls, parts: Iterable["Readings"]) -> "Readings":
         values, steps = zip(*parts, strict=True)

@@ -3,7 +3,7 @@
 The functions of an entry take objects of the layer in which the entry stands, so their types are open here.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,9 +62,10 @@ class Sampled(Family):
 
 @dataclass(frozen=True, kw_only=True)
 class Method(Entry):
-    """A way from measurements to the coefficients of a spline."""
+    """A way from the measurements of a piece to its kernel samples."""
 
-    recover: Callable[[Any], Iterator[Array]]  # (task): (channels, time) blocks of the coefficients
+    recover: Callable[[Any, Any, Any], Any]  # (problem, settings, advance): a `Result`
+    together: int = 1  # the most channels in one problem
     # For the methods that solve one sparse problem for each interval: the degree of the spline whose coefficients
     # are sparse, from (kernel degree, generator degree).
     sparse_degree: Callable[[int, int], int] | None = None
@@ -76,10 +77,7 @@ class Method(Entry):
 class Solver(Entry):
     """A solver of the sparse problems of the methods that work interval by interval."""
 
-    # (theta, settings): a function from (K, M) measurements and (K,) bounds to a `Solution`, for a dense (M, L) matrix.
-    for_matrix: Callable[[Array, Any], Callable[[Array, Array], Any]] | None = None
-    # (problems, settings): a `BatchSolver`, from a solver that uses the structure of the chips and knows of clipping.
-    for_channel: Callable[[Any, Any], Callable[..., Any]] | None = None
+    solve: Callable[[Any, Any], Any]  # (batch, settings): a `Solution`
     batch: int | None = None  # the most intervals that it gains from taking together
 
 

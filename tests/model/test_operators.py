@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import pywt
 import scipy.fft
+from rdcs.recovery.by_interval.theta import sensing_matrix
 
 from rdcs.model.signals import splines
 from rdcs.model.signals.bases import basis
-from rdcs.recovery.by_interval.theta import sensing_matrix
 from tests.support import adjoint, integrate, scipy_bspline
 
 BASES = ["dct", "dft", "wavelet", "identity"]

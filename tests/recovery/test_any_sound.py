@@ -9,10 +9,10 @@ import scipy.linalg
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rdcs.recovery.rows.orthonormal import rows_of
 
 import rdcs
-from rdcs.recovery.rows.aliases import typical_coherence
-from rdcs.recovery.rows.orthonormal import rows_of
+from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.settings.config import shipped
 from rdcs.settings.entries import drawn_families
 from tests.support import music, snr

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from rdcs.recovery.solvers.admm.splitting import Admm
 from scipy.optimize import linprog
 
 import rdcs
-from rdcs.recovery.solvers.admm.splitting import Admm
 from tests.support import music, snr
 
 AUDIO = music(0.4)

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import scipy.signal
 import soundfile
+from rdcs.recovery.by_interval.theta import Dictionary, sensing_matrix
+from rdcs.recovery.solvers.admm.banded import Banded
+from rdcs.recovery.solvers.spgl1.driver import Spgl1
 from scipy.optimize import linprog
 
 import rdcs
 from rdcs.model.chips import shift_register as lfsr
 from rdcs.model.signals.bases import basis
-from rdcs.recovery.by_interval.theta import Dictionary, sensing_matrix
-from rdcs.recovery.solvers.admm.banded import Banded
-from rdcs.recovery.solvers.spgl1.driver import Spgl1
 from rdcs.settings.config import shipped
 from rdcs.settings.options import Recovery
 from tests import bench

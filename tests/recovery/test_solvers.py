@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from scipy.optimize import linprog
-
-import rdcs
-from rdcs.model.sensing.device import Device
 from rdcs.recovery.by_interval.batches import Channel
 from rdcs.recovery.solvers.admm.splitting import Admm
 from rdcs.recovery.solvers.admm.structure import batch_solver
 from rdcs.recovery.solvers.spgl1.driver import Spgl1
+from scipy.optimize import linprog
+
+import rdcs
+from rdcs.model.sensing.device import Device
 from rdcs.settings.options import Recovery
 
 both = pytest.mark.parametrize("solver", [Admm, Spgl1])

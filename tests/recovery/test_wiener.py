@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
+from rdcs.recovery.rows.orthonormal import rows_of
 
 import rdcs
-from rdcs.recovery.by_piece import covariance
-from rdcs.recovery.by_piece.grid import Grid, row_spectra
-from rdcs.recovery.by_piece.posterior import Stop, solve, weighting
-from rdcs.recovery.by_piece.stft import Stft
-from rdcs.recovery.by_piece.system import System
-from rdcs.recovery.rows.orthonormal import rows_of
-from rdcs.recovery.rows.products import RunningSums, cheapest_product
+from rdcs.recovery.algorithms.wiener import Stop, solve, weighting
+from rdcs.recovery.operators import covariance
+from rdcs.recovery.operators.grid import Grid, row_spectra
+from rdcs.recovery.operators.products import RunningSums, cheapest_product
+from rdcs.recovery.operators.stft import Stft
+from rdcs.recovery.problem import Problem
 from rdcs.settings.entries import drawn_families
 from tests.support import adjoint, music, snr
 
@@ -77,8 +77,8 @@ def test_whitened_rows_give_the_least_norm_solution(design, clipped):
 @pytest.mark.parametrize("interval", [4, 32])
 def test_dot_tests(kernel, interval):
     piece = rdcs.sensing(rdcs.measure(np.ones((int(4.3 * interval), 2)), 8000, interval=interval, kernel_degree=kernel))
-    system = System(piece)
-    assert adjoint(system.apply, system.adjoint, (2, piece.n), 1e-6)
+    problem = Problem(piece)
+    assert adjoint(problem.apply, problem.adjoint, (2, piece.n), 1e-6)
 
 
 @pytest.mark.parametrize("size", [16, 256])
@@ -94,16 +94,18 @@ def test_row_spectra_are_the_mean_power_in_the_frames(size):
 def test_the_solve_converges_to_the_gaussian_posterior_mean(chips):
     rng = np.random.default_rng(0)
     piece = rdcs.sensing(rdcs.measure(rng.normal(size=256), 8000, interval=32, chips=chips, noise=0.2))
-    system = System(piece)
-    grid = Grid(system, 64)
+    problem = Problem(piece)
+    grid = Grid(problem, 64)
     stft, identity = grid.stft, np.eye(piece.n, dtype=np.float32)
     field = rng.lognormal(0, 1.5, (1, stft.frames, stft.bins)).astype(np.float32)
     prior = stft.synthesize(field * stft.analyze(identity)).astype(float)
-    matrix = np.stack([system.apply(column[None]).ravel() for column in identity], axis=1).astype(float)
-    slack = np.broadcast_to(weighting(grid, field[0], system.shares, system.noise, 0.2).slack, system.y.shape).ravel()
-    dual = np.linalg.solve(matrix @ prior @ matrix.T + np.diag(slack + system.noise.ravel()), system.y.ravel())
+    matrix = np.stack([problem.apply(column[None]).ravel() for column in identity], axis=1).astype(float)
+    slack = np.broadcast_to(
+        weighting(grid, field[0], problem.shares, problem.noise, 0.2).slack, problem.y.shape
+    ).ravel()
+    dual = np.linalg.solve(matrix @ prior @ matrix.T + np.diag(slack + problem.noise.ravel()), problem.y.ravel())
     expected = prior @ matrix.T @ dual + matrix.T @ (slack * dual)
-    assert snr(expected, solve(system, grid, field, Stop(1e-10, 200), slack=0.2).samples[0]) > 70
+    assert snr(expected, solve(problem, grid, field, Stop(1e-10, 200), slack=0.2).samples[0]) > 70
 
 
 def test_the_linear_method_is_the_closed_form_for_its_spectrum():

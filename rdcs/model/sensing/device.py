@@ -1,7 +1,9 @@
 """A design and a calibration as operators."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from rdcs.model.sensing.kernel import Kernel
 from rdcs.model.sensing.runs import Runs
 from rdcs.model.sensing.waveforms import REACH, TERMS, Waveforms, nominal, taps
 from rdcs.settings.entries import Periodic
+
+T = TypeVar("T")
 
 
 def _reflected(places: np.ndarray, interval: int) -> np.ndarray:
@@ -38,6 +42,15 @@ class Device:
         if calibration:
             self.alive &= ~by_reading(calibration.dead, self.header)
         self.shared = cache(self._shared)
+        self._cached: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Something costly that follows from the device, such as a factorization. Only one thread builds it."""
+        with self._locks.setdefault(key, threading.Lock()):
+            if key not in self._cached:
+                self._cached[key] = build()
+        return self._cached[key]
 
     def kernel(self, generator: int, count: int) -> Kernel:
         return Kernel(self.header.kernel, generator, self.header.interval, count)

@@ -1,6 +1,5 @@
 """Sensing blocks that differ among intervals, in which each measurement is a weighted sum over a short run of chips."""
 
-from collections.abc import Callable
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
@@ -89,12 +88,3 @@ class Runs:
         bands[:, 0] *= 1 + _LEAST_PIVOT / 20
         new = cholesky_banded(bands.T, lower=True, check_finite=False)[0] ** 2 > _LEAST_PIVOT * bands[:, 0]
         return new.reshape(self.weights.shape[:2]) & self.weights.any(axis=2)
-
-    def inverse_gram(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The product of (intervals, M) values with (A A')⁻¹, for readings that are `independent` or zero."""
-        from scipy.linalg import cho_solve_banded, cholesky_banded
-
-        factor = cholesky_banded(self.gram().reshape(self.matrix.shape[0], -1).T, lower=True, check_finite=False)
-        return lambda y: (
-            cho_solve_banded((factor, True), y.ravel(), check_finite=False).reshape(y.shape).astype(y.dtype)
-        )

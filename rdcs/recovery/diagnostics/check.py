@@ -6,24 +6,28 @@ they are alike is tried on simulated Gaussian sounds, whose error is known. A sm
 large one the check declines.
 """
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.common.streams import Tape, Threads, spans
+from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.signals.splines import cross_correlation, overhang
-from rdcs.recovery.by_piece.sensing import Sensing
+from rdcs.recovery import streaming
+from rdcs.recovery.algorithms.wiener import Stop, solve
+from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.diagnostics.held_out import ONE_IN, hold_out
-from rdcs.recovery.observed import Observed, Observer
-from rdcs.recovery.pipeline import Decoder
-from rdcs.recovery.rows.orthonormal import Rows, rows_of
+from rdcs.recovery.observer import Observer, Piece
+from rdcs.recovery.operators.covariance import falling, stationary
+from rdcs.recovery.operators.rows import Rows
+from rdcs.recovery.problem import Advance, Problem
+from rdcs.recovery.sensing import Sensing
 
-_PIECE = 1 << 17  # chips
 _SIMULATED_CHIPS = 1 << 15
 _SLOPES = (1.0, 3.0)  # of the simulated sounds' spectra
 _BAND_BINS = 4  # narrow enough to show the gaps between Walsh rows
@@ -47,21 +51,6 @@ def _declined(cause: str) -> Estimate:
     return Estimate(None, [f"this design cannot see its error, as {cause}"])
 
 
-def _estimates(decoder: Decoder, truth: Observer, threads: Threads) -> Iterator[tuple[Sensing, np.ndarray]]:
-    """All the readings of each stretch, and the (n, channels) samples that the decoder found there."""
-    header = decoder.header
-    degree = decoder.settings.degree
-    taps = cross_correlation(header.kernel, degree)
-    tape = Tape(decoder.as_mixed(threads), (header.channels,), -overhang(degree))
-    whole = max(1, header.intervals - 1)  # the last is partly silence, or padding
-    stretches = list(spans(whole, max(1, _PIECE // header.interval)))
-    reach = MARGIN + len(taps) // 2
-    for (start, stop), observed in zip(stretches, truth.read(stretches), strict=True):
-        coefficients = tape.read(start * header.interval - reach, stop * header.interval + reach)
-        samples = np.stack([np.convolve(channel, taps, "valid") for channel in coefficients], axis=1)
-        yield Sensing(*observed, truth.device, degree, start, tuple(range(header.channels))), samples
-
-
 class _Sums:
     """Energies over the file, in bands, as the output has them."""
 
@@ -83,29 +72,39 @@ class _Sums:
         return float(self.of[name].sum())
 
 
-class _Dither:
-    """Known noise that is added to the second recovery. Its effect there estimates that of the true noise (Stein)."""
-
-    def __init__(self) -> None:
-        self._values = Stream(0, Purpose.CHECK, 2).normal(_DITHER_PERIOD)
-
-    def of(self, first: int, truth: Observed) -> np.ndarray:
-        """The dither for the intervals from `first` on, as strong as the noise of their measurements."""
-        places = first * truth.y[0].size + np.arange(truth.y.size).reshape(truth.y.shape)
-        deviations = truth.bounds[..., None] / np.sqrt(truth.y.shape[2])
-        return self._values[places % _DITHER_PERIOD] * deviations * (truth.clipped == 0)
+@cache
+def _white() -> np.ndarray:
+    return Stream(0, Purpose.CHECK, 2).normal(_DITHER_PERIOD)
 
 
-def _second_decoder(first: Decoder, held: np.ndarray, truth: Observer, dither: _Dither) -> Decoder:
-    def shaken(stretches: list[tuple[int, int]]) -> Iterator[np.ndarray]:
-        for (start, _), observed in zip(stretches, truth.read(stretches), strict=True):
-            yield _DITHER * dither.of(start, observed)
+def _dither(truth: Sensing) -> np.ndarray:
+    """Known noise, as strong as that of the measurements. Its effect estimates that of the true noise (Stein)."""
+    places = truth.first * truth.y[0].size + np.arange(truth.y.size).reshape(truth.y.shape)
+    deviations = truth.bounds[..., None] / np.sqrt(truth.y.shape[2])
+    return np.where(truth.clipped == 0, _white()[places % _DITHER_PERIOD] * deviations, 0)
 
-    second = Decoder(first.source, first.settings, first.user, first.device.calibration, held)
-    second.noise = first.noise
-    second.offset = first.offset
-    second.added = shaken
-    return second
+
+def _second_recovery(
+    decoder: Decoder, truth: Observer, kept: Device, threads: Threads, advance: Advance
+) -> Iterator[tuple[Sensing, np.ndarray]]:
+    """Recover the file from the `kept` rows with a little dither. Yield all the measurements and the samples found."""
+    header = decoder.header
+    framing = streaming.framing(header, decoder.settings)
+    truths: deque[Sensing] = deque()
+
+    def pieces() -> Iterator[Piece]:
+        bounded = decoder.observer(threads).pieces(*framing)
+        for (sensing, part), (whole, _) in zip(bounded, truth.pieces(*framing), strict=True):
+            truths.append(whole)
+            y = (sensing.y + _DITHER * _dither(whole)) * kept.alive
+            bounds = sensing.bounds * np.sqrt(kept.alive.sum(axis=1) / decoder.device.alive.sum(axis=1))
+            yield Piece(replace(sensing, y=y, bounds=bounds, clipped=sensing.clipped * kept.alive, device=kept), part)
+
+    for (sensing, part), samples in decoder.recovered(pieces(), threads, streaming.Outcome(advance=advance)):
+        # The file's last interval is partly silence, or padding.
+        stop = min(part.stop, max(1, header.intervals - 1) - sensing.first)
+        chips = slice(part.start * header.interval, stop * header.interval + 2 * MARGIN)
+        yield truths.popleft().part(part.start, stop), samples[:, chips].T
 
 
 class _Directions(NamedTuple):
@@ -117,8 +116,8 @@ class _Directions(NamedTuple):
 
     @classmethod
     def of(cls, piece: Sensing, channel: int, kept: Device, weights: np.ndarray) -> "_Directions":
-        span = (piece.first, piece.first + len(piece.y))
-        return cls(rows_of(piece.device, channel, *span), rows_of(kept, channel, *span), weights[channel])
+        index = piece.channels.index(channel)
+        return cls(piece.rows[index], replace(piece.of((channel,)), device=kept).rows[0], weights[channel])
 
     def measured(self, y: np.ndarray) -> np.ndarray:
         return self.every.adjoint(self.every.whiten(y))
@@ -137,31 +136,27 @@ class _Directions(NamedTuple):
 
 def _simulate(piece: Sensing, kept: Device, weights: np.ndarray, sums: _Sums, stream: Stream) -> None:
     """Recover Gaussian sounds by the Wiener filter, and add up their true errors and what the check makes of them."""
-    from rdcs.recovery.by_piece.grid import Grid
-    from rdcs.recovery.by_piece.posterior import Stop, solve
-    from rdcs.recovery.by_piece.stationary import falling, stationary
-    from rdcs.recovery.by_piece.system import System
-
     directions = _Directions.of(piece, piece.channels[0], kept, weights)
     for slope in _SLOPES:
         spectrum = np.fft.rfft(stream.normal(piece.n))
         sound = np.fft.irfft(spectrum * np.sqrt(falling(len(spectrum), slope)), piece.n)[:, None]
         clean = replace(piece, y=piece.readings(sound), bounds=0 * piece.bounds, clipped=0 * piece.clipped)
         errors = []
-        for system in (System(clean), System(replace(clean, device=kept))):
-            grid = Grid(system, 512)
-            field = stationary(falling(grid.stft.bins, slope), 1, grid)
-            errors.append(sound - (solve(system, grid, field, Stop(0.003, 40), slack=0.1).samples * system.scales).T)
-        audible = system.audible(errors[0].T)[0]
-        sums.add(f"true {slope}", piece.kernel.inside(audible))
-        sums.add(f"checked {slope}", directions.held(piece.readings(system.audible(errors[1].T).T)[:, 0]))
+        for problem in (Problem(clean), Problem(replace(clean, device=kept))):
+            grid = problem.grid(512)
+            prior = stationary(falling(grid.stft.bins, slope), 1, grid.stft.frames)
+            estimate = solve(problem, grid, prior, Stop(0.003, 40), slack=0.1).samples * problem.scales
+            errors.append(problem.audible(sound.T - estimate))
+        sums.add(f"true {slope}", piece.kernel.inside(errors[0][0]))
+        sums.add(f"checked {slope}", directions.held(piece.readings(errors[1].T)[:, 0]))
 
 
-def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], object]) -> Estimate:
+def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estimate:
     """The SNR of what this decoder gives, within the measured band. One more recovery tells `advance`."""
     header = decoder.header
     weights, independent = hold_out(decoder.device)
-    if (few := independent.sum(axis=1).min() < ONE_IN) or header.ratio == 1:
+    few = independent.sum(axis=1).min() < ONE_IN
+    if few or header.ratio == 1:
         cause = "so few independent rows that none can be spared" if few else "no unmeasured rows"
         return _declined(f"it has {cause}; --check needs {ONE_IN} or more, at a ratio below 1")
     if not weights.any(axis=1).all():
@@ -170,35 +165,36 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Callable[[float], 
     if (independent != device.alive).any():
         device = Device(header, decoder.source.design, device.calibration, ~independent)
     noise = None if decoder.noise_is_known else decoder.found_noise(threads)
-    truth = Observer(decoder.source, device, noise, decoder.offset)
-    dither = _Dither()
-    second = _second_decoder(decoder, (weights > 0) | ~independent, truth, dither)
-    second.outcome.advance = advance
+    truth = Observer(decoder.source, device, noise, decoder.offset, decoder.settings.degree)
+    kept = Device(header, decoder.source.design, device.calibration, (weights > 0) | ~independent)
     sums = _Sums(decoder)
     stream = Stream(0, Purpose.CHECK, 1)
-    for piece, samples in _estimates(second, truth, threads):
+    for piece, samples in _second_recovery(decoder, truth, kept, threads, advance):
         residuals = piece.residuals(samples)
         predicted = piece.readings(samples)
-        shaken = dither.of(piece.first, Observed(piece.y, piece.bounds, piece.clipped))
+        shaken = _dither(piece)
         # Only listed samples lie differently from piece to piece.
         simulated = piece if header.samples else piece.part(0, max(2, _SIMULATED_CHIPS // header.interval))
         for channel, block in enumerate(piece.blocks):
-            along = _Directions.of(piece, channel, second.device, weights)
+            along = _Directions.of(piece, channel, kept, weights)
             white = stream.normal(len(piece.y), header.interval)
             sums.add("held white", along.held(block.apply(white)))
             sums.add("unmeasured white", white - along.measured(block.apply(white)))
-            sums.add("held residual", held := along.held(residuals[:, channel]))
+            held = along.held(residuals[:, channel])
+            missed = along.used(residuals[:, channel])
+            followed = along.used(shaken[:, channel])
+            sums.add("held residual", held)
             sums.by_row[channel] += weights[channel] * np.sum(along.unexplained(residuals[:, channel]) ** 2, axis=0)
             sums.add("held noise", along.held(shaken[:, channel]))
-            sums.add("kept residual", missed := along.used(residuals[:, channel]))
-            sums.add("kept noise", followed := along.used(shaken[:, channel]))
+            sums.add("kept residual", missed)
+            sums.add("kept noise", followed)
             sums.add("followed", -missed / _DITHER, followed)
             sound = piece.kernel.inside(samples[:, channel])
             sums.add("sound", sound + decoder.offset[channel])
             sums.add("sound by error", along.held(predicted[:, channel]), held)
             sums.add("sound by error", sound, missed)
             if header.samples or not piece.first:
-                _simulate(simulated.of((channel,)), second.device, weights, sums, stream)
+                _simulate(simulated.of((channel,)), kept, weights, sums, stream)
     return _concluded(sums, header.ratio)
 
 
@@ -225,4 +221,4 @@ def _concluded(sums: _Sums, ratio: float) -> Estimate:
         return Estimate(None, ["there is no sound whose error could be estimated; check the recording"])
     signal = max(total("sound") + 2 * total("sound by error") + error, error / 100)
     rough = "this design cannot see its error well, as its rows are unlike those that it lacks; take that SNR as rough"
-    return Estimate(float(10 * np.log10(signal / error)), [rough] * unlike(0))
+    return Estimate(float(10 * np.log10(signal / error)), [rough] if unlike(0) else [])

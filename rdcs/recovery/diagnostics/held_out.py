@@ -7,8 +7,8 @@ import numpy as np
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.banks import Bank, Walsh
 from rdcs.model.sensing.device import Device
-from rdcs.recovery.rows.ball import gram_of
-from rdcs.recovery.rows.orthonormal import General, rows_of
+from rdcs.recovery.operators.products import gram_of
+from rdcs.recovery.operators.rows import General, bank_rows
 
 ONE_IN = 24
 _FEWEST = 5  # of a level, if the bank can spare them: one row alone may meet a tone, and would stand for hundreds
@@ -27,7 +27,7 @@ def _independent(device: Device, channel: int) -> np.ndarray:
     """The rows that are no combination of the rows before them, by a Cholesky factorization that skips the others."""
     if not device.periodic:
         return device.alive[channel]
-    rows = rows_of(device, channel)
+    rows = bank_rows(device, channel)
     if not isinstance(rows, General) or rows.gains.all():
         return rows.gains[0] > 0
     gram = gram_of(device.shared(channel).matrix)

@@ -7,18 +7,18 @@ else. In a clean file they hold the quietest part of the sound, which is then ta
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.recovery.by_piece.grid import Grid
-from rdcs.recovery.by_piece.posterior import Stop, solve
-from rdcs.recovery.by_piece.sensing import Sensing
-from rdcs.recovery.by_piece.stationary import stationary
-from rdcs.recovery.by_piece.system import System
-from rdcs.recovery.diagnostics.spectrum import WINDOW, estimate_spectrum
-from rdcs.recovery.observed import Noise, Observer
+from rdcs.recovery.algorithms.wiener import Stop, solve
+from rdcs.recovery.observer import Noise, Observer
+from rdcs.recovery.operators.covariance import falling, stationary
+from rdcs.recovery.operators.grid import Grid
+from rdcs.recovery.problem import Problem
+from rdcs.recovery.sensing import Sensing
 
 _MOST_STRETCHES = 6  # from all over the file
 _CELL = 200  # values, whose mean square is then within about a tenth of their variance
@@ -27,6 +27,30 @@ _MOST_RISE = 2.0  # of the floor over the lowest cell
 _LOWEST_SHARE = 0.6  # of the rows
 _STOP = Stop(3e-5, 100)  # sound that an unfinished solve leaves in the residual would count as noise
 _SLACK = 0.1
+_WINDOW = 256
+_SPECTRUM_ROUNDS = 5
+_SPECTRUM_FLOOR = 1e-6  # of the mean
+_DAMPING = 0.01  # in frames' worth of explained variance; keeps a bin that is hardly measured at its last value
+
+
+def estimate_spectrum(problem: Problem, grid: Grid) -> np.ndarray:
+    """The long-term spectrum of the scaled samples: the maximum-likelihood fit of a stationary Gaussian model.
+
+    By the fixed-point update of MacKay (1992), each bin's variance becomes the power of its Wiener estimate over the
+    share of its variance that the measurements explain. Of two aliases that no row tells apart, either may get it.
+    """
+    spectrum = falling(grid.stft.bins, 1)
+    start = None
+    for _ in range(_SPECTRUM_ROUNDS):
+        posterior = solve(problem, grid, stationary(spectrum, len(problem.y), grid.stft.frames), Stop(0, 3), start)
+        start = grid.stft.analyze(posterior.samples)
+        power = 2 * np.mean(np.abs(posterior.coefficients) ** 2, axis=(0, 1))  # half of the energy is in each frame
+        explained = posterior.explained.mean(axis=0)
+        damping = _DAMPING * explained.mean() + 1e-30
+        spectrum = (power + damping * np.minimum(spectrum, np.median(spectrum))) / (explained + damping)
+        smoothed = np.convolve(np.pad(spectrum, 1, "edge"), [0.1, 0.8, 0.1], "valid")
+        spectrum = smoothed + _SPECTRUM_FLOOR * spectrum.mean() + 1e-20
+    return spectrum
 
 
 def _floor(cells: np.ndarray) -> float:
@@ -39,37 +63,40 @@ def _floor(cells: np.ndarray) -> float:
 
 def sampled_pieces(source: Observer, most: int = _MOST_STRETCHES) -> Iterator[Sensing]:
     """A few stretches from all over the file, a channel at a time, with bounds of 0."""
-    channels = tuple(range(source.header.channels))
-    for start, (y, bounds, clipped) in source.stretches(most):
-        piece = Sensing(y, 0 * bounds, clipped, source.device, 3, start, channels)
-        yield from (piece.of((channel,)) for channel in channels)
+    for sensing in source.sample(most):
+        unbounded = replace(sensing, bounds=np.zeros_like(sensing.bounds))
+        yield from (unbounded.of((channel,)) for channel in sensing.channels)
 
 
 def _cells(piece: Sensing) -> np.ndarray:
     """For each cell: the bound on the noise variance, and the variance of its intervals' measurements. (cells, 2)."""
     sound = ~piece.clipped.any(axis=(1, 2))  # an interval with a clipped measurement says nothing of the noise
-    system = System(piece)
-    (rows,) = system.rows
-    if not system.scales.any():
+    problem = Problem(piece)
+    (rows,) = problem.rows
+    if not problem.scales.any():
         return np.zeros((1, 2))
-    grid = Grid(system, WINDOW)
-    field = stationary(estimate_spectrum(system), 1, grid)
-    probe = system.revised(Stream(0, Purpose.TRIAL, 1).normal(*system.y.shape) * system.scales[..., None])
+    grid = problem.grid(_WINDOW)
+    prior = stationary(estimate_spectrum(problem, grid), 1, grid.stft.frames)
+    probe = problem.revised(Stream(0, Purpose.TRIAL, 1).normal(*problem.y.shape) * problem.scales[..., None])
     powers, gains = (
-        solve(given, grid, field, _STOP, noise=system.noise, slack=_SLACK).dual[0, sound].astype(float) ** 2
-        for given in (system, probe)
+        solve(given, grid, prior, _STOP, noise=problem.noise, slack=_SLACK).dual[0, sound].astype(float) ** 2
+        for given in (problem, probe)
     )
-    levels = piece.y[sound, 0].var(axis=1)
+    levels = piece.y[sound, 0].var(axis=1, dtype=float)
     cells = []
     # Jitter leaves the lower rows cleaner, and those must not set the floor for all. So their groups are pooled.
     groups = np.maximum(rows.groups, np.quantile(rows.groups, _LOWEST_SHARE, method="lower"))
+    least = min(_CELL, problem.used[0, sound].sum()) / 2
     for group in np.unique(groups):
-        used = system.used[0, sound] & (groups == group)
-        if (count := used.sum()) >= min(_CELL, system.used[0, sound].sum()) / 2 > _CELL / 8:
-            gain = gains[used].mean() / system.scales.item() ** 2
-            for start, stop in spans(len(used), -(-_CELL * len(used) // count)):
-                if (some := used[start:stop]).sum() >= min(count, _CELL / 3):
-                    cells.append((powers[start:stop][some].mean() / gain, levels[start:stop].mean()))
+        used = problem.used[0, sound] & (groups == group)
+        count = used.sum()
+        if count < least or least <= _CELL / 8:
+            continue
+        gain = gains[used].mean() / problem.scales.item() ** 2
+        for start, stop in spans(len(used), -(-_CELL * len(used) // count)):
+            in_cell = used[start:stop]
+            if in_cell.sum() >= min(count, _CELL / 3):
+                cells.append((powers[start:stop][in_cell].mean() / gain, levels[start:stop].mean()))
     return np.reshape(cells, (-1, 2))
 
 
@@ -85,7 +112,8 @@ def estimate_noise(source: Observer, threads: Threads) -> Noise:
         if not len(cells):
             continue
         steady[channel] = _floor(cells[:, 0])
-        if (sounding := cells[cells[:, 1] > 0]).size:
+        sounding = cells[cells[:, 1] > 0]
+        if sounding.size:
             relative[channel] = min(_floor(sounding[:, 0] / sounding[:, 1]), 1)
         noise += np.maximum(steady[channel], relative[channel] * levels).mean()
         signal += levels.mean()

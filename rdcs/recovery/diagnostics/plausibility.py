@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.recovery.by_piece.sensing import Sensing
-from rdcs.recovery.by_piece.stft import Stft
-from rdcs.recovery.by_piece.system import System
 from rdcs.recovery.diagnostics.noise import sampled_pieces
-from rdcs.recovery.observed import Observer
+from rdcs.recovery.observer import Observer
+from rdcs.recovery.operators.stft import Stft
+from rdcs.recovery.problem import Problem
+from rdcs.recovery.sensing import Sensing
 
 _STRETCHES = 4
 _DECOYS = 15
@@ -63,13 +63,13 @@ def _continuity(samples: np.ndarray, piece: Sensing) -> float:
     return float(peakiness[0] / (peakiness[1:].mean() + 1e-30))
 
 
-def _evidence(system: System) -> _Evidence:
-    piece = system.piece
-    _, count, rows = system.y.shape
-    y = system.y / np.sqrt(np.linalg.norm(system.y, axis=2, keepdims=True) + 1e-3)  # so that no one interval decides
-    alike = piece.device.periodic and system.used[0, 0].sum() >= _FEWEST_ROWS
+def _evidence(problem: Problem) -> _Evidence:
+    piece = problem.sensing
+    _, count, rows = problem.y.shape
+    y = problem.y / np.sqrt(np.linalg.norm(problem.y, axis=2, keepdims=True) + 1e-3)  # so that no one interval decides
+    alike = piece.device.periodic and problem.used[0, 0].sum() >= _FEWEST_ROWS
     signs = Stream(0, Purpose.TRIAL, 3).signs(_DECOYS, 1 if alike else count, rows)
-    versions = np.vstack([system.adjoint(y), *(system.adjoint(y * flips) for flips in signs)])
+    versions = np.vstack([problem.adjoint(y), *(problem.adjoint(y * flips) for flips in signs)])
     divergences = []
     for window in _WINDOWS:
         spectra = np.mean(np.abs(Stft(window, piece.n).analyze(versions)) ** 2, axis=1) + 1e-30
@@ -85,9 +85,12 @@ def implausible(source: Observer) -> list[str]:
     """A warning, if some channel's readings do not look like sound."""
     header = source.header
     by_channel: dict[int, list[_Evidence]] = {}
-    for piece in () if header.samples else sampled_pieces(source, _STRETCHES):
-        if np.count_nonzero(piece.y) >= _FEWEST_READINGS and (system := System(piece)).scales.all():
-            by_channel.setdefault(piece.channels[0], []).append(_evidence(system))
+    if header.samples:
+        return []
+    for piece in sampled_pieces(source, _STRETCHES):
+        problem = Problem(piece)
+        if np.count_nonzero(piece.y) >= _FEWEST_READINGS and problem.scales.all():
+            by_channel.setdefault(piece.channels[0], []).append(_evidence(problem))
     for channel, results in by_channel.items():
         divergences, reversal, colour = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
         whose = f"the readings of channel {channel + 1}" if header.channels > 1 else "the readings"

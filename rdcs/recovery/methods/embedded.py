@@ -10,19 +10,19 @@ the spline's coefficients themselves, so the correction filter is embedded in th
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Array, Method
+from rdcs.settings.entries import Method
 
 if TYPE_CHECKING:
-    from rdcs.recovery.task import Task
+    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.settings.options import Recovery
 
 
-def _recover(task: Task) -> Iterator[Array]:
-    from rdcs.recovery.by_interval import intervals
+def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery import intervals
 
-    return intervals.recover(task)
+    return intervals.recover(problem, settings, advance)
 
 
 ENTRY = Method(

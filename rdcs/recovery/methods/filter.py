@@ -10,14 +10,14 @@ correction filter then turns into the spline's coefficients. On point samples th
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rdcs.common.errors import RdcsError
-from rdcs.settings.entries import Array, Method
+from rdcs.settings.entries import Method
 
 if TYPE_CHECKING:
-    from rdcs.recovery.task import Task
+    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.settings.options import Recovery
 
 
 def _sparse_degree(kernel: int, generator: int) -> int:
@@ -29,10 +29,10 @@ def _sparse_degree(kernel: int, generator: int) -> int:
     return 0
 
 
-def _recover(task: Task) -> Iterator[Array]:
-    from rdcs.recovery.by_interval import intervals
+def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery import intervals
 
-    return intervals.recover(task)
+    return intervals.recover(problem, settings, advance)
 
 
 ENTRY = Method(

@@ -6,45 +6,44 @@ filter. It knows nothing of sparsity, so a method's lead over it is what sparsit
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from rdcs.settings.entries import Array, Method
 
 if TYPE_CHECKING:
-    from rdcs.recovery.by_piece.system import System
-    from rdcs.recovery.task import Task
+    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.settings.options import Recovery
 
-SLOPE = 4.0  # the power falls as 1 / frequency^SLOPE above the corner of `stationary.falling`
+SLOPE = 4.0  # the power falls as 1 / frequency^SLOPE above the corner of `covariance.falling`
 _WINDOW = 512
 _SLACK = 0.02
 _CLIPPING_PASSES = 5
 
 
-def _estimate(system: System, advance: Callable[[float], object]) -> tuple[Array, int]:
-    from rdcs.recovery.by_piece.clipping import Clipping
-    from rdcs.recovery.by_piece.grid import Grid
-    from rdcs.recovery.by_piece.posterior import Stop, solve
-    from rdcs.recovery.by_piece.stationary import falling, stationary
+def estimate(problem: Problem, advance: Advance) -> tuple[Array, int]:
+    from rdcs.recovery.algorithms.wiener import Stop, solve
+    from rdcs.recovery.operators.covariance import falling, stationary
+    from rdcs.recovery.short_time import Equalities
 
-    grid = Grid(system, _WINDOW)
+    grid = problem.grid(_WINDOW)
     spectrum = falling(grid.stft.bins, SLOPE)
-    field = stationary(spectrum / (spectrum * grid.coverage).mean(), 1, grid)  # with the measurements' energy
-    clipping = Clipping(system)
+    spectrum /= (spectrum * grid.coverage).mean()  # so that it has the measurements' energy
+    prior = stationary(spectrum, len(problem.y), grid.stft.frames)
+    equalities = Equalities(problem)
     steps = 0
     for _ in range(_CLIPPING_PASSES):
-        posterior = solve(clipping.system, grid, field, Stop(1e-4, 100), slack=_SLACK)
+        posterior = solve(equalities.problem, grid, prior, Stop(1e-4, 100), slack=_SLACK)
         steps += posterior.steps
-        if not clipping.revise(posterior.samples, posterior.dual):
+        if not equalities.revise(posterior):
             break
     advance(1)
     return posterior.samples, steps
 
 
-def _recover(task: Task) -> Iterator[Array]:
-    from rdcs.recovery.by_piece import estimators
+def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery import short_time
 
-    return estimators.recover(task, _estimate)
+    return short_time.recover(problem, estimate, advance)
 
 
 ENTRY = Method(

@@ -1,46 +1,36 @@
-"""Iterative hard thresholding (IHT) of Blumensath and Davies (2008), by PyLops.
+"""Iterative hard thresholding (IHT) of Blumensath and Davies (2008).
 
-It repeats x = hard(x + Theta' (y - Theta x)) for a falling threshold. The last threshold is `tol` times the largest
-correlation. It takes `max_iter` iterations in all, and does not aim at the bound.
+It repeats x = hard(x + Theta' (y - Theta x)) on whitened rows. The threshold falls to `tol` times the largest
+correlation, and stays there until x settles. It does not aim at the bound.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from itertools import repeat
+from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Array, Solver
+from rdcs.settings.entries import Solver
 
 if TYPE_CHECKING:
-    from rdcs.recovery.by_interval.batches import BatchSolver, Channel
+    from rdcs.recovery.intervals import Batch, Solution
     from rdcs.settings.options import Recovery
 
 DEFAULT_TOL = 2e-4
-DEFAULT_MAX_ITER = 100
-_FIRST_THRESHOLD = 0.5
-_STAGES = 25
-_NOISE_FACTOR = 2.5
+DEFAULT_MAX_ITER = 1000
 
 
-def _stage(operator: Any, y: Array, start: Array, iterations: int) -> Array:
-    from pylops.optimization.sparsity import ista
+def _solve(batch: Batch, settings: Recovery) -> Solution:
+    from rdcs.recovery import continuation
 
-    return ista(operator, y, start, niter=iterations, eps=1.0, alpha=1.0, tol=0, threshkind="hard")[0]  # at √eps
-
-
-def _for_channel(channel: Channel, settings: Recovery) -> BatchSolver:
-    import numpy as np
-
-    from rdcs.recovery.by_interval.thresholding import continuation
-
-    iterations = settings.max_iter or DEFAULT_MAX_ITER
-    thresholds = np.geomspace(settings.tol or DEFAULT_TOL, _FIRST_THRESHOLD, min(_STAGES, iterations))[::-1]
-    return continuation(channel, settings, _stage, thresholds, iterations, _NOISE_FACTOR)
+    schedule = continuation.Schedule(
+        first=0.5,
+        last=settings.tol or DEFAULT_TOL,
+        falling=100,
+        max_iter=settings.max_iter or DEFAULT_MAX_ITER,
+        settled=1e-3,
+        noise_factor=2.5,
+    )
+    return continuation.solve(batch, lambda u, thresholds: u * (abs(u) > thresholds), repeat(0.0), schedule)
 
 
-ENTRY = Solver(
-    name="iht",
-    help="PyLops's iterative hard thresholding",
-    needs="pylops",
-    shared_settings=("tol", "max_iter"),
-    for_channel=_for_channel,
-)
+ENTRY = Solver(name="iht", help="iterative hard thresholding", shared_settings=("tol", "max_iter"), solve=_solve)

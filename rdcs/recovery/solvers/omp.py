@@ -7,6 +7,7 @@ stops at so many `atoms`, or sooner if the residual is within its bound. All int
 from __future__ import annotations
 
 import warnings
+from functools import partial
 from typing import TYPE_CHECKING
 
 from rdcs.settings import limits
@@ -15,7 +16,7 @@ from rdcs.settings.schema import Setting
 from rdcs.settings.values import whole
 
 if TYPE_CHECKING:
-    from rdcs.recovery.by_interval.solution import Solve
+    from rdcs.recovery.intervals import Batch, Solution
     from rdcs.settings.options import Recovery
 
 DEFAULT_SHARE = 0.55  # of the measurements
@@ -23,11 +24,11 @@ _EXACT = 1e-6  # of ||y||: what single precision leaves of a residual
 _RIDGE = 1e-8
 
 
-def _for_matrix(theta: Array, settings: Recovery) -> Solve:
+def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Solution:
     import numpy as np
     from sklearn.linear_model import orthogonal_mp_gram
 
-    from rdcs.recovery.by_interval.solution import Solution, at_unit_norm
+    from rdcs.recovery.intervals import Solution
 
     # The rows are whitened, which helps where they are correlated. The columns keep their relative sizes: scaled alike,
     # those that the rows hardly see would be chosen too soon.
@@ -38,19 +39,21 @@ def _for_matrix(theta: Array, settings: Recovery) -> Solve:
     gram = columns.T @ columns
     atoms = min(settings.value("atoms") or max(1, round(DEFAULT_SHARE * len(theta))), *theta.shape)
 
-    def solve(y: Array, bounds: Array, live: Array) -> Solution:
-        y = y @ whitening.T
-        products = y @ columns
-        norms = np.linalg.norm(y, axis=1)
-        bounds = np.maximum(bounds * noise_gain, _EXACT * norms)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
-            x = orthogonal_mp_gram(gram, products.T, n_nonzero_coefs=atoms).T.reshape(len(y), -1)
-            for k in np.flatnonzero(np.linalg.norm(y - x @ columns.T, axis=1) < bounds):
-                x[k] = orthogonal_mp_gram(gram, products[k], tol=bounds[k] ** 2, norms_squared=norms[k : k + 1] ** 2)
-        return Solution(x, np.ones(len(y), bool), np.count_nonzero(x, axis=1))
+    y = y @ whitening.T
+    norms = np.linalg.norm(y, axis=1, keepdims=True) + 1e-300
+    y /= norms
+    bounds = np.maximum(bounds * noise_gain / norms[:, 0], _EXACT)
+    products = y @ columns
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
+        x = orthogonal_mp_gram(gram, products.T, n_nonzero_coefs=atoms).T.reshape(len(y), -1)
+        for k in np.flatnonzero(np.linalg.norm(y - x @ columns.T, axis=1) < bounds):
+            x[k] = orthogonal_mp_gram(gram, products[k], tol=bounds[k] ** 2, norms_squared=np.ones(1))
+    return Solution(x * norms, np.ones(len(y), bool), np.count_nonzero(x, axis=1))
 
-    return lambda y, bounds: at_unit_norm(solve, y, bounds, theta.shape[1])
+
+def _solve(batch: Batch, settings: Recovery) -> Solution:
+    return batch.by_matrix(partial(_pursue, settings))
 
 
 ENTRY = Solver(
@@ -62,5 +65,5 @@ ENTRY = Solver(
             whole(1, limits.MAX_INTERVAL), "INT", "Most nonzero coefficients of omp in one interval. Default: 0.55 M."
         )
     },
-    for_matrix=_for_matrix,
+    solve=_solve,
 )

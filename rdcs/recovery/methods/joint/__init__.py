@@ -5,22 +5,23 @@ See `iteration.py` for the algorithm, and docs/joint.md for its results.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Array, Method
+from rdcs.settings.entries import Method
 from rdcs.settings.schema import Setting
 from rdcs.settings.values import whole
 
 if TYPE_CHECKING:
-    from rdcs.recovery.task import Task
+    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.settings.options import Recovery
 
 
-def _recover(task: Task) -> Iterator[Array]:
-    from rdcs.recovery.by_piece import estimators
-    from rdcs.recovery.methods.joint.estimator import Estimator
+def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery import short_time
+    from rdcs.recovery.methods.joint.iteration import estimate
 
-    return estimators.recover(task, Estimator(task), together=2)
+    return short_time.recover(problem, partial(estimate, settings), advance)
 
 
 ENTRY = Method(
@@ -31,6 +32,7 @@ ENTRY = Method(
         "rounds": Setting(whole(1, 100), "INT", "Rounds of the joint method. Default: until its estimate settles.")
     },
     recover=_recover,
+    together=2,
     removes_offset=True,
     seeks_noise=True,
 )

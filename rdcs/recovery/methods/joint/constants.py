@@ -34,7 +34,7 @@ class Fitted(NamedTuple):
     second_bias: np.ndarray  # (stages, width)
     last: np.ndarray  # (outputs, width)
     carried: np.ndarray  # (stages,): how far a solve starts from the last one's coefficients, and not from its spectra
-    log_slack: np.ndarray  # (stages,): see `by_piece/posterior.py`
+    log_slack: np.ndarray  # (stages,): see `algorithms/wiener.py`
     # These put a noise variance on the model's scale. Noise that was found differs: it has quiet sound in it.
     noise_log_gain: np.ndarray  # (2,): found, stated
     noise_exponent: np.ndarray  # (2,)

@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy.fft
 
-from rdcs.recovery.by_piece.covariance import level, polarity
-from rdcs.recovery.by_piece.grid import Grid
-from rdcs.recovery.by_piece.stationary import CORNER
-from rdcs.recovery.by_piece.system import System
 from rdcs.recovery.methods.joint import constants as c
 from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood
 from rdcs.recovery.methods.joint.smoothing import in_bands
+from rdcs.recovery.operators.covariance import CORNER, level, polarity
+from rdcs.recovery.operators.grid import Grid
+from rdcs.recovery.problem import Problem
 
 
 def _log(n: Neighbourhood, ratio: np.ndarray) -> np.ndarray:
@@ -77,21 +76,21 @@ def _frequency(grid: Grid) -> np.ndarray:
     return np.linspace(0, 1, grid.stft.bins)
 
 
-def _periods(system: System, grid: Grid) -> float:
+def _periods(problem: Problem, grid: Grid) -> float:
     """How often the chips repeat within one window."""
-    return max(1, grid.stft.hop / system.header.interval) if system.piece.device.periodic else 1
+    return max(1, grid.stft.hop / problem.header.interval) if grid.periodic else 1
 
 
 # These do not change in time, and none is in hertz or seconds.
-STEADY: dict[str, Callable[[System, Grid], np.ndarray | float]] = {
-    "stereo": lambda system, grid: len(system.y) - 1,
-    "log_frequency": lambda system, grid: np.log((_frequency(grid) + CORNER) * 4),
-    "frequency": lambda system, grid: 2 * _frequency(grid) - 1,
-    "band_coverage": lambda system, grid: np.log(in_bands(grid.coverage, c.BAND_BINS) + CORNER) / 2,
-    "coverage": lambda system, grid: c.FEATURE_SCALE * np.log(grid.coverage + 10 * c.RATIO_FLOOR),
-    "ratio": lambda system, grid: np.log(2 * grid.coverage.mean() + CORNER) / 2,
-    "periods": lambda system, grid: c.FEATURE_SCALE * np.log(_periods(system, grid)),
-    "window": lambda system, grid: np.log(np.clip(grid.stft.size, 128, 4096) / 2048) / 2,
+STEADY: dict[str, Callable[[Problem, Grid], np.ndarray | float]] = {
+    "stereo": lambda problem, grid: len(problem.y) - 1,
+    "log_frequency": lambda problem, grid: np.log((_frequency(grid) + CORNER) * 4),
+    "frequency": lambda problem, grid: 2 * _frequency(grid) - 1,
+    "band_coverage": lambda problem, grid: np.log(in_bands(grid.coverage, c.BAND_BINS) + CORNER) / 2,
+    "coverage": lambda problem, grid: c.FEATURE_SCALE * np.log(grid.coverage + 10 * c.RATIO_FLOOR),
+    "ratio": lambda problem, grid: np.log(2 * grid.coverage.mean() + CORNER) / 2,
+    "periods": lambda problem, grid: c.FEATURE_SCALE * np.log(_periods(problem, grid)),
+    "window": lambda problem, grid: np.log(np.clip(grid.stft.size, 128, 4096) / 2048) / 2,
 }
 
 FEATURES = (*SMOOTH, *ROUGH, *STEADY)
@@ -105,6 +104,6 @@ def changing_features(around: Neighbourhood) -> np.ndarray:
     return features
 
 
-def steady_features(system: System, grid: Grid) -> np.ndarray:
+def steady_features(problem: Problem, grid: Grid) -> np.ndarray:
     """The features that are the same in every frame, shaped (features, bins)."""
-    return np.stack(np.broadcast_arrays(*(feature(system, grid) for feature in STEADY.values()))).astype(np.float32)
+    return np.stack(np.broadcast_arrays(*(feature(problem, grid) for feature in STEADY.values()))).astype(np.float32)

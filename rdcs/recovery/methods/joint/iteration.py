@@ -4,27 +4,34 @@ The (channels, length) kernel samples x are taken as Gaussian, with a covariance
 spectra. Each round
 
 1. gives the spectra of the present estimate to a pretrained network, which returns V;
-2. replaces the estimate by the posterior mean under V, given the measurements (`by_piece/posterior.py`).
+2. replaces the estimate by the posterior mean under V, given the measurements (`algorithms/wiener.py`).
 
 The first estimate is the posterior mean under a spectrum that only falls. This is iteratively reweighted least
 squares with a learned weight, trained through its own unrolled rounds (Monga, Li and Eldar, 2021).
 """
 
+from functools import partial
+
 import numpy as np
 
-from rdcs.recovery.by_piece.clipping import Clipping
-from rdcs.recovery.by_piece.grid import Grid
-from rdcs.recovery.by_piece.posterior import Posterior, Stop, solve
-from rdcs.recovery.by_piece.stationary import falling, stationary
-from rdcs.recovery.by_piece.system import System
-from rdcs.recovery.methods.joint.constants import STAGES, Fitted
+from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve
+from rdcs.recovery.methods.joint.constants import STAGES, Fitted, fitted
 from rdcs.recovery.methods.joint.features import steady_features
+from rdcs.recovery.methods.joint.guard import guarded
 from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
 from rdcs.recovery.methods.joint.network import prior_covariance
+from rdcs.recovery.problem import Advance, Problem
+from rdcs.recovery.short_time import Equalities
+from rdcs.recovery.validation import Validation, first_estimate
+from rdcs.settings.options import Recovery
 
 DEFAULT_STOP = Stop(0.2, 24, least=4)  # where aliases are alike, the first steps are small though much is left to do
-_FIRST_STOP = Stop(0.5, 4)
-_FIRST_SLACK = 0.5
+_SETTLED = 0.015  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
+_LAST_TOL = 0.3  # a factor on the tolerance of the last solve, whose error no later round mends
+_FEWEST_ROUNDS = 5
+_MOST_ROUNDS = 30
+_USUAL_ROUNDS = 6  # for the progress bar
+_TRIAL_ROUNDS = 2  # of a trial of a window; a careful one takes one more
 _ROUNDS_WITHOUT_CLIPPED = 3  # a crude estimate violates most clipping constraints, and holding those would mislead it
 _LAST_REVISIONS = 3  # of the clipping constraints, under the last covariance
 
@@ -39,43 +46,28 @@ def model_noise(noise: np.ndarray, weights: Fitted, stated: bool) -> np.ndarray:
     return np.e ** weights.noise_log_gain[int(stated)] * noise ** weights.noise_exponent[int(stated)]
 
 
-def first_estimate(system: System, grid: Grid, slope: float) -> Posterior:
-    """The posterior under a stationary prior whose spectrum falls with this slope."""
-    field = stationary(falling(grid.stft.bins, slope), len(system.y), grid)
-    return solve(system, grid, field, _FIRST_STOP, slack=_FIRST_SLACK)
-
-
 class Iteration:
     """The state of one piece. `posterior` holds the present estimate, and `spectra` its short-time spectra."""
 
-    def __init__(
-        self,
-        system: System,
-        window: int,
-        slope: float,
-        weights: Fitted,
-        stated: bool,
-        stop: Stop = DEFAULT_STOP,
-    ) -> None:
-        self._clipping = Clipping(system)
-        self.grid = Grid(self.system, window)
-        self.steady = steady_features(self.system, self.grid)
+    def __init__(self, problem: Problem, window: int, slope: float, weights: Fitted, stop: Stop = DEFAULT_STOP) -> None:
+        self._equalities = Equalities(problem)
+        self.grid = self.problem.grid(window)
+        self.steady = steady_features(self.problem, self.grid)
         self._weights = weights
-        self.stated = stated
         self.stop = stop
         self.rounds = 0
         self.steps = 0
         self.progress = np.inf  # the share by which the last round lowered the spread of the spectra
-        self._accept(first_estimate(self.system, self.grid, slope))
+        self._accept(first_estimate(self.problem, self.grid, slope))
 
     @property
-    def system(self) -> System:
-        return self._clipping.system
+    def problem(self) -> Problem:
+        return self._equalities.problem
 
     @property
     def frame_noise(self) -> np.ndarray:
         """The mean variance of the noise around each frame, (frames, 1)."""
-        return self.grid.to_frames @ self.system.noise.mean(axis=(0, 2))[:, None]
+        return self.grid.to_frames @ self.problem.noise.mean(axis=(0, 2))[:, None]
 
     def _accept(self, posterior: Posterior) -> None:
         self.posterior = posterior
@@ -88,23 +80,53 @@ class Iteration:
         weights = self._weights
         stage = stage_of(self.rounds, last)
         if self.rounds >= _ROUNDS_WITHOUT_CLIPPED:
-            self._clipping.revise(self.posterior.samples, self.posterior.dual)
+            self._equalities.revise(self.posterior)
         around = neighbourhood(self.spectra, self.posterior, self.grid, self.frame_noise)
         field = prior_covariance(around, self.steady, weights, stage)
         del around
         before = self._spread
         self._solve(field, stage)
         self.progress = 1 - self._spread / before
-        for _ in range(_LAST_REVISIONS * last):
-            if not self._clipping.revise(self.posterior.samples, self.posterior.dual, release=False):
+        for _ in range(_LAST_REVISIONS if last else 0):
+            if not self._equalities.revise(self.posterior, release=False):
                 break
             self._solve(field, stage)
         self.rounds += 1
 
     def _solve(self, field: np.ndarray, stage: int) -> None:
         weights = self._weights
-        noise = model_noise(self.system.noise, weights, self.stated)
+        noise = model_noise(self.problem.noise, weights, self.problem.noise_is_stated)
         start = self.spectra + weights.carried[stage] * (self.posterior.coefficients - self.spectra)
-        self._accept(
-            solve(self.system, self.grid, field, self.stop, start, noise, float(np.exp(weights.log_slack[stage])))
-        )
+        slack = float(np.exp(weights.log_slack[stage]))
+        self._accept(solve(self.problem, self.grid, field, self.stop, start, noise, slack))
+
+
+def _trial(slope: float, problem: Problem, window: int, careful: bool) -> np.ndarray:
+    iteration = Iteration(problem, window, slope, fitted())
+    for left in reversed(range(_TRIAL_ROUNDS + 1 if careful else _TRIAL_ROUNDS)):
+        iteration.advance(last=not left)
+    return iteration.posterior.samples
+
+
+def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np.ndarray, int]:
+    """Choose a first spectrum and a window, iterate until the estimate settles, and guard the result."""
+    validation = Validation(problem)
+    slope = validation.slope()
+    window = settings.window or validation.window(partial(_trial, slope))
+    tol = settings.tol or 1
+    stop = DEFAULT_STOP._replace(tol=DEFAULT_STOP.tol * tol**0.5, most=settings.max_iter or DEFAULT_STOP.most)
+    rounds = settings.value("rounds")
+    iteration = Iteration(problem, window, slope, fitted(), stop)
+    left = 1.0
+    for number in range(1, rounds or _MOST_ROUNDS):
+        if not rounds and number >= _FEWEST_ROUNDS and iteration.progress < _SETTLED * tol:
+            break
+        iteration.advance()
+        share = min(1 / (rounds or _USUAL_ROUNDS), left / 2)
+        advance(share)
+        left -= share
+    iteration.stop = stop._replace(tol=stop.tol * _LAST_TOL)
+    iteration.advance(last=True)
+    samples = guarded(problem, iteration.grid.stft, iteration.posterior.samples)
+    advance(left)
+    return samples, iteration.steps

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.recovery.by_piece.covariance import level, outer
-from rdcs.recovery.by_piece.grid import Grid
-from rdcs.recovery.by_piece.posterior import Posterior
+from rdcs.recovery.algorithms.wiener import Posterior
 from rdcs.recovery.methods.joint import constants as c
 from rdcs.recovery.methods.joint.smoothing import beside, in_bands, over_time
+from rdcs.recovery.operators.covariance import level, outer
+from rdcs.recovery.operators.grid import Grid
 
 
 class Operations(NamedTuple):

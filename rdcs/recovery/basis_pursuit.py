@@ -1,0 +1,102 @@
+"""Quadratically constrained basis pursuit for a batch of K intervals, by Douglas-Rachford splitting.
+
+For y (K, M) and x (K, L), it solves
+
+    minimize ||x||_1  subject to  ||y - Theta x||_2 <= bound.
+
+The projection onto the constraint costs two matrix products, which the whole batch shares. Each interval starts from the
+linear estimate for a falling spectrum where that is cheap, and leaves the batch as soon as it is done.
+"""
+
+import numpy as np
+
+from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
+from rdcs.recovery.constraints import Constraint, Ranges
+from rdcs.recovery.intervals import Solution
+from rdcs.recovery.operators.theta import Theta
+
+DEFAULT_TOL = 0.05
+DEFAULT_MAX_ITER = 2000
+_FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
+_RELAXATION = 1.6
+_MEMORY = 0.72
+_FIRST_THRESHOLD = 6.0
+_FIRST_AVERAGED = 2
+_FIRST_CHECK = 4
+_CHECK_EVERY = 2
+import os
+
+P = eval(os.environ.get("P", "{}"))
+globals().update(P)
+
+
+def _threshold(iteration: int, first: float) -> float:
+    """The threshold, relative to a typical coefficient.
+
+    It starts at `first`, to move the few large coefficients, and falls to settle the many small ones.
+    What is still unsolved after that converges faster with a larger one again.
+    """
+    floor = min(max(min(first, 0.55), iteration / 50), 1.5)
+    return max(first * 0.85**iteration, floor)
+
+
+def _typical_size(x: np.ndarray) -> np.ndarray:
+    """The geometric mean of each row's magnitudes, kept from zero, as a column."""
+    size = np.abs(x)
+    size += 1e-3 * size.mean(axis=1, keepdims=True) + 1e-30
+    return np.exp(np.log(size).mean(axis=1, keepdims=True))
+
+
+def basis_pursuit(
+    theta: Theta,
+    y: np.ndarray,
+    bounds: np.ndarray,
+    ranges: Ranges | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+) -> Solution:
+    """Stop each problem once its l1 norm is estimated to be within the fraction `tol` of the optimum."""
+    tol = tol or DEFAULT_TOL
+    max_iter = max_iter or DEFAULT_MAX_ITER
+    dtype = np.float32 if tol >= _FLOAT32_TOL else np.float64
+    constraint = Constraint(theta.rows, y, bounds, ranges, dtype)
+    norms = np.linalg.norm(constraint.centres, axis=1, keepdims=True) + 1e-300
+    centres = (constraint.centres / norms).astype(dtype)
+    start = theta.adjoint(centres)
+    typical = _typical_size(start)
+    first = _FIRST_THRESHOLD
+    if ranges is None and not P.get("nolin") and theta.wiener:
+        start = theta.wiener.apply(centres)
+        # The more rows there are, the nearer this start lies, and the smaller a threshold suits it.
+        first = min(max(0.1 * (theta.columns / y.shape[1]) ** 2, 0.4), first)
+    start /= typical  # now one threshold suits every interval
+    scales = norms * typical
+    constraint.scale(scales)
+
+    gains = theta.gains
+    costs = None if gains is None else (1 / gains).astype(dtype)
+    splitting = DouglasRachford(start, _threshold(1, first), _RELAXATION, _MEMORY, costs)
+    solution = Solution.zeros(len(y), theta.columns, dtype)
+    active = np.arange(len(y))
+
+    def excess(z: np.ndarray) -> np.ndarray:
+        return theta.adjoint(constraint.excess(theta.apply(z)))
+
+    for iteration in range(1, max_iter + 1):
+        splitting.project(excess, averaged=iteration >= min(_FIRST_AVERAGED, max_iter))
+        leaving = np.full(len(active), iteration == max_iter)
+        if iteration == max_iter or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0):
+            done = (splitting.gaps() <= tol) & (constraint.movement <= tol * splitting.threshold**2)
+            leaving |= done
+            iterations = np.full(np.count_nonzero(leaving), iteration)
+            solution.put(active[leaving], Solution(splitting.mean(leaving), done[leaving], iterations))
+            if leaving.all():
+                break
+        splitting.shrink(_threshold(iteration + 1, first))
+        if leaving.any():
+            active = active[~leaving]
+            theta = theta.of(~leaving)
+            splitting.keep(~leaving)
+            constraint.keep(~leaving, theta.rows)
+    x = solution.x * (scales if gains is None else scales / gains)
+    return Solution(x, solution.converged & constraint.feasible, solution.iterations)

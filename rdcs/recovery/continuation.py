@@ -1,0 +1,61 @@
+"""What `fista` and `iht` share: iterative thresholding of a batch of intervals, with a threshold that falls and stays.
+
+The rows are orthonormal, which leaves the measurements' information as it is and makes a step of 1 safe.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.recovery.algorithms.thresholding import iterates
+from rdcs.recovery.constraints import Constraint
+from rdcs.recovery.intervals import Batch, Solution
+
+_FALLING_SHARE = 0.75  # of the iterations, at most
+_CHECK_EVERY = 4
+
+
+class Schedule(NamedTuple):
+    """The thresholds are relative to each interval's largest correlation."""
+
+    first: float
+    last: float
+    falling: int  # the iterations from the first to the last
+    max_iter: int
+    settled: float  # the relative change of x in one iteration, at which it has converged
+    noise_factor: float  # no threshold falls below so many times the noise that an interval's bound implies
+
+
+def solve(
+    batch: Batch, shrink: Callable[[np.ndarray, np.ndarray], np.ndarray], momenta: Iterable[float], schedule: Schedule
+) -> Solution:
+    """`shrink` takes (K, L) coefficients and their thresholds."""
+    theta = batch.theta()
+    constraint = Constraint(theta.rows, batch.y, np.zeros(len(batch.y)), batch.ranges, np.float32)
+    costs = np.ones(theta.columns, np.float32) if theta.gains is None else (1 / theta.gains).astype(np.float32)
+    scales = np.abs(theta.adjoint(constraint.centres) / costs).max(axis=1, keepdims=True) + 1e-300
+    constraint.scale(scales)
+    row_energies = theta.rows.gains.sum(axis=1, keepdims=True) + 1e-300
+    noise = batch.bounds[:, None] * np.sqrt(batch.sensing.device.header.ratio / row_energies) / scales
+    floors = np.maximum(schedule.noise_factor * noise, schedule.last).astype(np.float32)
+    falling = min(schedule.falling, round(_FALLING_SHARE * schedule.max_iter))
+    levels = np.geomspace(max(schedule.first, schedule.last), schedule.last, falling + 1)[:-1].tolist()
+    thresholds = (np.maximum(levels[k], floors) if k < falling else floors for k in range(schedule.max_iter))
+
+    def project(u: np.ndarray) -> np.ndarray:
+        return u - theta.adjoint(constraint.excess(theta.apply(u)))
+
+    solution = Solution.zeros(len(scales), theta.columns)
+    solution.converged[:] = False
+    start = np.zeros(solution.x.shape, np.float32)
+    steps = iterates(start, project, lambda u, threshold: shrink(u, threshold * costs), thresholds, momenta)
+    for iteration, (u, change) in enumerate(steps, start=1):
+        if iteration < schedule.max_iter and (iteration <= falling or iteration % _CHECK_EVERY):
+            continue
+        running = ~solution.converged
+        settled = np.vecdot(change, change) <= schedule.settled**2 * np.vecdot(u, u)
+        solution.put(running, Solution(u[running], settled[running], np.full(running.sum(), iteration)))
+        if solution.converged.all():
+            break
+    return solution._replace(x=solution.x * scales * costs)

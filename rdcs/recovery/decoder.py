@@ -1,0 +1,163 @@
+"""Measurements to spline to audio, as streams of blocks."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from functools import cached_property, partial
+from math import ceil
+
+import numpy as np
+
+from rdcs.common.errors import UsageError
+from rdcs.common.streams import Threads
+from rdcs.model.device.calibration import Calibration
+from rdcs.model.measurements import check_length, check_rates
+from rdcs.model.sensing.device import Device
+from rdcs.model.sensing.kernel import MARGIN
+from rdcs.model.signals.hold import first_centre
+from rdcs.model.signals.splines import overhang
+from rdcs.recovery import intervals, streaming
+from rdcs.recovery.external import UserFunction
+from rdcs.recovery.observer import Noise, Observer, Piece, Source
+from rdcs.recovery.offset import estimate_offset
+from rdcs.recovery.operators.rows import bank_rows
+from rdcs.recovery.output import playback
+from rdcs.recovery.output.correction import correct
+from rdcs.recovery.output.equalizer import equalize
+from rdcs.recovery.problem import Advance, Problem, Result
+from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.streaming import Outcome
+from rdcs.settings.entries import METHODS
+from rdcs.settings.options import AUTO, Recovery, is_plugged
+
+_OFFSET_STRETCHES = 16
+_MOST_NOISE = 3.0  # on the scale of --noise; with more, nothing shows that it is noise and not the sound itself
+
+
+class Decoder:
+    """The recovery of one set of measurements."""
+
+    def __init__(
+        self,
+        source: Source,
+        settings: Recovery,
+        user: UserFunction | None = None,
+        calibration: Calibration | None = None,
+    ) -> None:
+        """`user` is the method or the solver that the settings name, if that is not one of ours."""
+        kind = "method" if is_plugged(settings.method) else "solver"
+        name = getattr(settings, kind)
+        if user is None and is_plugged(name):
+            raise UsageError(f"a name never imports code; in the place of {name!r}, pass the function itself")
+        settings.require_extras()
+        self.source = source
+        self.settings = settings
+        self.user = user
+        self._method = None if is_plugged(settings.method) else METHODS[settings.method]
+        self.header = source.header
+        self.device = Device(self.header, source.design, calibration)
+        self._fronts = calibration.fronts if calibration else []
+        self.sample_rate = settings.sample_rate or self.header.sample_rate
+        self.frames = ceil(Fraction(self.header.frames * self.sample_rate, self.header.sample_rate))
+        self.outcome = Outcome(users=user and f"the {kind} {user.name}")
+        self.noise_is_known = self.header.vouches_for_noise(calibration is not None)
+        self.noise: Noise | None = None  # as it was found, if it was sought
+        self._implausible: list[str] = []
+        check_rates(self.header.rate, self.sample_rate)
+        check_length(self.frames, self.header.channels)
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = [*filter(None, [self.outcome.warning()]), *self._implausible]
+        if self.noise and self.noise.overall > _MOST_NOISE and not self._implausible:
+            warnings.append("its readings look like noise alone, so none was taken out; if you know it, give --kappa")
+        return warnings
+
+    @cached_property
+    def offset(self) -> np.ndarray:
+        """The constant of each channel that the method is spared, and that is added back to its result."""
+        if not (self._method and self._method.removes_offset):
+            return np.zeros(self.header.channels)
+        return self._estimated_offset
+
+    @cached_property
+    def _estimated_offset(self) -> np.ndarray:
+        stretches = Observer(self.source, self.device).sample(_OFFSET_STRETCHES)
+        return estimate_offset(self.device, ((sensing.first, sensing.y) for sensing in stretches))
+
+    def found_noise(self, threads: Threads) -> Noise | None:
+        """The noise that the measurements show, or None where it cannot be told from the sound."""
+        from rdcs.recovery.diagnostics.noise import estimate_noise
+
+        self.noise = self.noise or estimate_noise(Observer(self.source, self.device, offset=self.offset), threads)
+        return self.noise if self.noise.overall <= _MOST_NOISE else None
+
+    def observer(self, threads: Threads) -> Observer:
+        """An `Observer` with the bounds that the settings ask for."""
+        bound: float | Noise | None = self.settings.kappa if isinstance(self.settings.kappa, float) else None
+        seeks_noise = self._method and self._method.seeks_noise and not self.noise_is_known
+        if bound is None and (self.settings.kappa == AUTO or seeks_noise):
+            bound = self.found_noise(threads)
+        return Observer(self.source, self.device, bound, self.offset, self.settings.degree)
+
+    def knots(self, start: int, stop: int) -> np.ndarray:
+        """The spline's knots from `start` to `stop`, in seconds. It has degree + 1 more knots than coefficients."""
+        degree = self.settings.degree
+        first_knot = float(first_centre(self.header.kernel)) - overhang(degree) - (degree + 1) / 2
+        return (first_knot + np.arange(start, stop)) / self.header.rate
+
+    def _solve(self, sensing: Sensing, advance: Advance) -> Result:
+        problem = Problem(sensing, noise_is_stated=self.noise is None)
+        if self._method is None:
+            assert self.user
+            return self.user.as_method(problem, self.settings, advance)
+        if self.user:
+            return intervals.recover(problem, self.settings, advance, self.user.as_solver)
+        return self._method.recover(problem, self.settings, advance)
+
+    def recovered(
+        self, pieces: Iterable[Piece], threads: Threads, outcome: Outcome
+    ) -> Iterator[tuple[Piece, np.ndarray]]:
+        """Each piece with the (channels, n) kernel samples that the method finds in it, less `offset`."""
+        channels = range(self.header.channels)
+        together = self._method.together if self._method else len(channels)
+        groups = [tuple(channels[first : first + together]) for first in channels[::together]]
+        if self.user:  # a plug-in may not be safe in threads
+            threads = Threads(None, 1)
+        elif together > 1 and self.device.periodic:  # factor the channels side by side, before the pieces wait for them
+            list(threads.map(lambda channel: bank_rows(self.device, channel), channels))
+        return streaming.recovered(pieces, self._solve, groups, threads, outcome)
+
+    def to_coefficients(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The spline's coefficients from blocks of kernel samples, with any calibrated input filter undone."""
+        header, settings = self.header, self.settings
+        form = "iir" if "filter_form" in settings.unused() else settings.filter_form
+        length = header.intervals * header.interval
+        blocks = correct(samples, header.channels, length, header.kernel, settings.degree, form, MARGIN)
+        if self.offset.any():
+            blocks = (block + self.offset[:, None] for block in blocks)
+        return equalize(blocks, self._fronts) if self._fronts else blocks
+
+    def coefficients(self, threads: Threads) -> Iterator[np.ndarray]:
+        """The spline's coefficients in (channels, time) blocks. `outcome` fills as they come."""
+        if self.header.captured:
+            from rdcs.recovery.diagnostics.plausibility import implausible
+
+            self._implausible = implausible(Observer(self.source, self.device, offset=self._estimated_offset))
+        pieces = self.observer(threads).pieces(*streaming.framing(self.header, self.settings))
+        return self.to_coefficients(streaming.joined(self.recovered(pieces, threads, self.outcome)))
+
+    def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The frames of that spline, in (channels, time) blocks."""
+        render = partial(
+            playback.render,
+            header=self.header,
+            settings=self.settings,
+            sample_rate=self.sample_rate,
+            frames=self.frames,
+        )
+        if self._fronts or not self.offset.any():
+            return render(coefficients)
+        # Playback takes the spline to be zero beyond its coefficients, so an offset has to go around it.
+        offset = self.offset[:, None]
+        blocks = render(block - offset for block in coefficients)
+        return blocks if self.settings.derivative else (block + offset for block in blocks)

@@ -1,0 +1,160 @@
+"""The paper's way to recover a piece: one sparse problem for each interval, and a spline through their solutions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rdcs.common.streams import spans
+from rdcs.model.measurements import Header
+from rdcs.model.sensing.kernel import MARGIN
+from rdcs.model.sensing.runs import Runs
+from rdcs.model.signals.splines import boundary_weights, cross_correlation, join_windows, overhang
+from rdcs.recovery.constraints import ActiveSet, Ranges
+from rdcs.recovery.operators.theta import Dictionary, Theta, synthesis_of
+from rdcs.recovery.problem import Advance, Problem, Result
+from rdcs.recovery.sensing import Sensing
+from rdcs.settings.entries import METHODS, SOLVERS
+from rdcs.settings.options import POINT_KERNEL, Recovery
+
+_ACTIVE_SET_PASSES = 4
+
+
+class Solution(NamedTuple):
+    """The solutions of K problems, with one row for each."""
+
+    x: np.ndarray
+    converged: np.ndarray
+    iterations: np.ndarray
+
+    @classmethod
+    def zeros(cls, problems: int, columns: int, dtype: Any = float) -> "Solution":
+        """The solution for silence."""
+        return cls(np.zeros((problems, columns), dtype), np.ones(problems, bool), np.zeros(problems, int))
+
+    def put(self, problems: np.ndarray | slice, part: "Solution") -> None:
+        for whole, values in zip(self, part, strict=True):
+            whole[problems] = values
+
+
+@dataclass(frozen=True)
+class Batch:
+    """K problems of one channel: minimize ||x||_1 subject to ||y - Theta x||_2 <= bound. A solver takes one.
+
+    A solver that uses the structure of the chips works through `theta`. One that needs a dense
+    matrix goes through `by_matrix`.
+    """
+
+    sensing: Sensing
+    dictionary: Dictionary
+
+    @property
+    def y(self) -> np.ndarray:
+        return self.sensing.y[:, 0]
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return self.sensing.bounds[:, 0]
+
+    @property
+    def ranges(self) -> Ranges | None:
+        ranges = self.sensing.ranges
+        return ranges and Ranges(ranges.low[:, 0], ranges.high[:, 0])
+
+    def theta(self) -> Theta:
+        """The whitened matrix. That of periodic chips is set up once for each device."""
+        sensing, dictionary = self.sensing, self.dictionary
+        device = sensing.device
+        if not device.periodic:
+            synthesis = device.cached(dictionary, lambda: synthesis_of(dictionary))
+            return Theta.of_rows(sensing.rows[0], dictionary, synthesis)
+        key = ("whitened", dictionary, sensing.channels)
+        if dictionary.gains is None:
+            return device.cached(key, lambda: Theta.of_matrix(self._matrix(), dictionary.cycles))
+        return device.cached(key, lambda: Theta.of_rows(sensing.rows[0], dictionary))
+
+    def _matrix(self) -> np.ndarray:
+        """The dense Theta that all intervals share, or for chips that are not periodic the dense dictionary."""
+        (block,) = self.sensing.blocks
+        return self.dictionary.theta(np.eye(self.dictionary.interval) if isinstance(block, Runs) else block.matrix)
+
+    def by_matrix(self, solve: Callable[[np.ndarray, np.ndarray, np.ndarray], Solution]) -> Solution:
+        """Solve by a function of a dense theta (M, L), y (K, M) and bounds (K,), which need know of no inequalities.
+
+        Intervals that share a matrix and have no clipped measurement go together, and the others one by one.
+        """
+        (block,) = self.sensing.blocks
+        shared = self.sensing.device.cached(("dense", self.dictionary, self.sensing.channels), self._matrix)
+        y, bounds, sides = self.y.astype(float), self.bounds, self.sensing.clipped[:, 0]
+        solution = Solution.zeros(len(y), self.dictionary.columns)
+        apart = sides.any(axis=1) | isinstance(block, Runs)
+        if not apart.all():
+            solution.put(~apart, solve(shared, y[~apart], bounds[~apart]))
+        for k in np.flatnonzero(apart):
+            one = slice(k, k + 1)
+            theta = block.of(one).matrix @ shared if isinstance(block, Runs) else shared
+            filled = theta.any(axis=1)
+            active = ActiveSet(sides[k])
+            for _ in range(_ACTIVE_SET_PASSES):
+                used = filled & ~active.unknown if (filled & ~active.unknown).any() else filled
+                solution.put(one, solve(theta[used], y[one, used], bounds[one]))
+                if not active.revise(y[k] - theta @ solution.x[k]):
+                    break
+        return solution
+
+
+Solve = Callable[[Batch, Recovery], Solution]
+
+
+def dictionary_of(header: Header, settings: Recovery) -> Dictionary:
+    """The dictionary of the embedded or the filter method."""
+    sparse_degree = METHODS[settings.method].sparse_degree
+    assert sparse_degree
+    generator = sparse_degree(header.kernel, settings.degree)
+    return Dictionary(header.kernel, generator, header.interval, settings.basis, settings.wavelet)
+
+
+def stitch(windows: np.ndarray, interval: int, generator: int) -> np.ndarray:
+    """Join (..., intervals, L) spline coefficients, averaging by area what two intervals both recovered: (27)."""
+    weights = boundary_weights(generator)
+    windows = windows.astype(float)
+    windows[..., 1:, : len(weights)] *= weights
+    windows[..., :-1, interval:] *= weights[::-1]
+    return join_windows(windows, interval)
+
+
+def to_samples(x: np.ndarray, dictionary: Dictionary) -> np.ndarray:
+    """The (n,) kernel samples that the (intervals, L) sparse coefficients of one channel stand for.
+
+    Where Psi x are a spline's coefficients, neighbouring intervals are stitched, and the correction filter gives that
+    spline back from these samples. Point samples are not stitched, which would move the spline off them near each edge.
+    """
+    windows = dictionary.psi.synthesize(x)
+    if dictionary.kernel == POINT_KERNEL:
+        return np.pad(dictionary.correction.apply(windows).ravel(), MARGIN, "symmetric").astype(float)
+    coefficients = stitch(windows, dictionary.interval, dictionary.generator)
+    taps = cross_correlation(dictionary.kernel, dictionary.generator)
+    padded = np.pad(coefficients, MARGIN - overhang(dictionary.generator) + len(taps) // 2, "symmetric")
+    return np.convolve(padded, taps, "valid")
+
+
+def recover(
+    problem: Problem, settings: Recovery, advance: Advance, solve: Solve | None = None, uncut: bool = False
+) -> Result:
+    """Recover one channel by the solver that the settings name, or by `solve`."""
+    sensing = problem.sensing
+    dictionary = dictionary_of(problem.header, settings)
+    dictionary = dictionary._replace(uncut=uncut)
+    size = None
+    if solve is None:
+        solve, size = SOLVERS[settings.solver].solve, SOLVERS[settings.solver].batch
+    solution = Solution.zeros(len(sensing.y), dictionary.columns)
+    norms = np.linalg.norm(sensing.y[:, 0].astype(float), axis=1)
+    live = np.flatnonzero(norms > sensing.bounds[:, 0])  # for the others, silence too, x = 0 is the answer
+    for start, stop in spans(len(live), size or len(norms)):
+        intervals = live[start:stop]
+        solution.put(intervals, solve(Batch(sensing.taking(intervals), dictionary), settings))
+        advance(len(intervals) / len(norms))
+    advance(1 - len(live) / len(norms))
+    return Result(to_samples(solution.x, dictionary)[None], solution.converged[None], solution.iterations[None])

@@ -1,0 +1,59 @@
+"""Basis pursuit over a tight Gabor frame, by Douglas-Rachford splitting (Combettes and Pesquet, 2007).
+
+With T the short-time Fourier transform of a whole piece, and c its (1, frames, bins) complex coefficients, it solves
+
+    minimize ||c||_1  subject to  ||y_k - A_k T' c||_2 <= bound_k  for each interval k.
+
+T' T is the identity and the rows are made orthonormal, so the projection onto the constraint costs one pair of
+transforms. This is the synthesis model that Mokrý and Rajmic (2020) study for audio inpainting.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rdcs.settings.entries import Array, Method
+
+if TYPE_CHECKING:
+    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.settings.options import Recovery
+
+DEFAULT_MAX_ITER = 50
+_RELAXATION = 1.5
+_MEMORY = 0.8
+_THRESHOLDS = (8.0, 0.01)  # the first and the last, relative to the root mean square of the first coefficients
+
+
+def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
+    import numpy as np
+
+    from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
+    from rdcs.recovery.operators.stft import Stft, usual_window
+
+    stft = Stft(settings.window or usual_window(problem.header.rate), problem.sensing.n)
+    iterations = settings.max_iter or DEFAULT_MAX_ITER
+    excess = problem.projection()
+    start = stft.analyze(problem.adjoint(problem.y))
+    first, *thresholds = (np.geomspace(*_THRESHOLDS, iterations + 1) * np.sqrt(np.mean(np.abs(start) ** 2))).tolist()
+    splitting = DouglasRachford(start, first, _RELAXATION, _MEMORY)
+    for threshold in thresholds:
+        splitting.project(lambda coefficients: stft.analyze(excess(stft.synthesize(coefficients))))
+        splitting.shrink(threshold)
+        advance(1 / iterations)
+    return stft.synthesize(splitting.mean()), iterations
+
+
+def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery import short_time
+
+    return short_time.recover(problem, partial(_estimate, settings), advance)
+
+
+ENTRY = Method(
+    name="gabor",
+    help="l1 minimization over a short-time Fourier frame",
+    shared_settings=("filter_form", "max_iter", "window"),
+    recover=_recover,
+    removes_offset=True,
+)

@@ -1,0 +1,62 @@
+"""A short-time Fourier transform, scaled so that synthesis is its adjoint and its inverse: a tight Gabor frame."""
+
+from math import log2
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+_TAPER = 1.6
+_WINDOW_SECONDS = 0.085  # about as long as sound stays the same
+
+
+def usual_window(rate: float) -> int:
+    """The window that suits most music: the power of two nearest to 85 ms, within reason."""
+    return 2 ** min(max(round(log2(_WINDOW_SECONDS * rate)), 7), 12)
+
+
+def window(size: int, overlap: int = 2) -> np.ndarray:
+    """A power of a sine, scaled so that the squares of `overlap` shifted windows add up to 1. Above 2 it is Hann's."""
+    shape = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** (_TAPER if overlap == 2 else 2)
+    sums = np.sum(shape.reshape(overlap, -1) ** 2, axis=0)
+    return shape / np.sqrt(np.tile(sums, overlap))
+
+
+def inner(one: np.ndarray, other: np.ndarray) -> float:
+    """The inner product of two sets of spectra, in which a bin also stands for its negative frequency."""
+    ends = slice(None, None, one.shape[-1] - 1)
+    return float(2 * np.vdot(one, other).real - np.vdot(one[..., ends], other[..., ends]).real)
+
+
+class Stft:
+    """The transform for signals of one length, in which each sample lies in `overlap` frames."""
+
+    def __init__(self, size: int, length: int, overlap: int = 2, dtype: type[np.floating] = np.float32) -> None:
+        import scipy.fft  # which keeps single precision
+
+        self._fft = scipy.fft
+        self.size = size
+        self.hop = size // overlap
+        self._overlap = overlap
+        self._length = length
+        self.frames = -(-length // self.hop) + overlap - 1
+        self.bins = size // 2 + 1
+        self._window = window(size, overlap).astype(dtype)
+
+    def analyze(self, signal: np.ndarray) -> np.ndarray:
+        """Transform a (channels, length) signal to (channels, frames, bins) coefficients."""
+        lead = self.size - self.hop
+        padded = np.zeros((len(signal), self.frames * self.hop + lead), self._window.dtype)
+        padded[:, lead : lead + self._length] = signal
+        frames = sliding_window_view(padded, self.size, axis=1)[:, :: self.hop] * self._window
+        return self._fft.rfft(frames, norm="ortho")
+
+    def synthesize(self, spectra: np.ndarray) -> np.ndarray:
+        """Transform (channels, frames, bins) coefficients to a (channels, length) signal."""
+        frames = self._fft.irfft(spectra, norm="ortho")
+        frames *= self._window
+        hops = frames.reshape(len(spectra), self.frames, self._overlap, self.hop)
+        count = self.frames - self._overlap + 1
+        joined = hops[:, :count, -1] + hops[:, 1 : count + 1, -2]
+        for later in range(2, self._overlap):
+            joined += hops[:, later : count + later, -1 - later]
+        return joined.reshape(len(spectra), -1)[:, : self._length]

@@ -1,0 +1,216 @@
+"""`Sensing`: some intervals of measurements with their operators and bounds, as the device gave them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, inf
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rdcs.common.errors import RdcsError
+from rdcs.model.sensing.banks import Bank
+from rdcs.model.sensing.device import Device
+from rdcs.model.sensing.kernel import MARGIN, Kernel
+from rdcs.model.sensing.operators import Chain, for_scipy
+from rdcs.model.sensing.runs import Runs
+from rdcs.recovery.constraints import Ranges
+from rdcs.recovery.operators.rows import Rows, bank_rows, orthonormalized
+from rdcs.settings.options import POINT_KERNEL
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+BOUND_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
+
+
+class Ends(Protocol):
+    """The conversions between sound and the kernel samples of a whole recording."""
+
+    def samples(self, audio: ArrayLike, sample_rate: int) -> np.ndarray: ...
+
+    def reconstruct(self, x: ArrayLike) -> Any: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensing:
+    """Some intervals of a recording as a linear inverse problem. `sensing` returns one, and a method is given one.
+
+    The unknown x has the shape (n, channels). It holds the sound's integral against each chip's kernel, or its value
+    for point samples. A method seeks x such that ``operators[c] @ x[:, c]`` is ``y[:, c].ravel()``, within each
+    interval's bound.
+
+    Attributes
+    ----------
+    operators : list of scipy.sparse.linalg.LinearOperator
+        For each channel, the real operator of shape (intervals × M, n), with any calibration in it.
+    y : ndarray, shape (intervals, channels, M)
+        The measurements.
+    bounds : ndarray, shape (intervals, channels)
+        How large the norm of each interval's residual may be, in the units of `y`.
+    clipped : ndarray, shape (intervals, channels, M)
+        It is +1 where the true value is `y` or more, -1 where it is `y` or less, and 0 elsewhere.
+    n : int
+        The number of samples in each channel of x.
+    rate : float
+        The samples of x in one second.
+    margin : int
+        The samples of x that lie before the first interval, and after the last.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> from scipy.sparse.linalg import lsqr
+    >>> sensing = rdcs.sensing(rdcs.measure(tone, 8000, interval=64))
+    >>> x = lsqr(sensing.operators[0], sensing.y.ravel())[0][:, None]
+    >>> sensing.reconstruct(x).audio.shape
+    (8000, 1)
+    """
+
+    y: np.ndarray
+    bounds: np.ndarray
+    clipped: np.ndarray
+    device: Device
+    degree: int  # of the spline that is made from x
+    first: int  # the interval of the recording at which this starts
+    channels: tuple[int, ...]  # those of the recording that it has
+    ends: Ends | None = None
+    taken: np.ndarray | None = None  # if some intervals are left out: those that are not, counted from `first`
+
+    margin = MARGIN
+
+    @property
+    def rate(self) -> float:
+        return self.device.header.rate
+
+    @property
+    def n(self) -> int:
+        return self.kernel.length
+
+    @property
+    def sounding(self) -> float:
+        """The number of chips from the first interval's start to where the source is known to fall silent."""
+        header = self.device.header
+        if header.captured:
+            return inf
+        end = float((header.frames - 0.5 * (header.hold == "sinc")) / header.frames_per_chip)
+        skipped = self.first + self._span - len(self.y)
+        return (ceil(end) if header.kernel == POINT_KERNEL else end) - skipped * header.interval
+
+    @property
+    def _span(self) -> int:
+        """The number of the recording's intervals from this one's first to its last."""
+        return len(self.y) if self.taken is None else int(self.taken[-1]) + 1
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """The operator from (..., n) kernel samples to the samples of each interval, (..., intervals, N)."""
+        return self.device.kernel(self.degree, len(self.y))
+
+    @cached_property
+    def blocks(self) -> list[Bank | Runs]:
+        """Each channel's operator from the samples of each interval to the measurements, (..., intervals, M)."""
+        blocks = [self.device.blocks(channel, self.first, self.first + self._span) for channel in self.channels]
+        if self.taken is None:
+            return blocks
+        return [block.of(self.taken) if isinstance(block, Runs) else block for block in blocks]
+
+    @cached_property
+    def rows(self) -> list[Rows]:
+        """The `blocks` with their rows made orthonormal."""
+        if self.device.periodic:
+            return [bank_rows(self.device, channel) for channel in self.channels]
+        return [orthonormalized(block) for block in self.blocks]
+
+    @cached_property
+    def ranges(self) -> Ranges | None:
+        """How far the true values may lie from `y`, or None if every measurement is an equality."""
+        return Ranges.of_clipped(self.clipped) if self.clipped.any() else None
+
+    @cached_property
+    def operators(self) -> "list[LinearOperator]":
+        """Each channel's whole sensing operator, `blocks` after `kernel`, shaped (intervals × M, n)."""
+        return [for_scipy(Chain(self.kernel, block), self.n, (len(self.y), self.y.shape[2])) for block in self.blocks]
+
+    def readings(self, x: np.ndarray) -> np.ndarray:
+        """The measurements that the device would take of x, shaped like y."""
+        by_channel = zip(self.blocks, self.kernel.apply(x.T), strict=True)
+        return np.stack([block.apply(by_interval) for block, by_interval in by_channel], axis=1)
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        """The difference y - `readings(x)`. It is zero where x exceeds a clipped measurement."""
+        differences = self.y - self.readings(x)
+        return differences if self.ranges is None else self.ranges.residuals(differences)
+
+    def meets_bounds(self, x: np.ndarray) -> np.ndarray:
+        """Whether x meets the bound of each interval and channel, shaped like `bounds`."""
+        norms = np.linalg.norm(self.y.astype(float), axis=2)
+        slack = BOUND_SLACK * np.maximum(norms, 1e-4 * norms.max(axis=0))
+        return np.linalg.norm(self.residuals(x), axis=2) <= self.bounds + slack
+
+    def of(self, channels: tuple[int, ...]) -> "Sensing":
+        """A copy that holds only these channels of the recording."""
+        indices = [self.channels.index(channel) for channel in channels]
+        y, bounds, clipped = (values.take(indices, axis=1) for values in (self.y, self.bounds, self.clipped))
+        return replace(self, y=y, bounds=bounds, clipped=clipped, channels=channels, ends=None)
+
+    def with_measurements(self, y: np.ndarray) -> "Sensing":
+        """A copy that holds these measurements."""
+        return replace(self, y=y, bounds=self.bounds.copy(), clipped=self.clipped.copy(), ends=None)
+
+    def part(self, start: int, stop: int) -> "Sensing":
+        """The intervals from `start` to `stop`, counted within this piece."""
+        return self.taking(np.arange(len(self.y))[start:stop])
+
+    def taking(self, intervals: np.ndarray) -> "Sensing":
+        """These intervals, in rising order and counted within this piece, laid end to end."""
+        y, bounds, clipped = (values[intervals] for values in (self.y, self.bounds, self.clipped))
+        places = intervals if self.taken is None else self.taken[intervals]
+        first = int(places[0])
+        taken = None if places[-1] - first == len(places) - 1 else places - first
+        return replace(self, y=y, bounds=bounds, clipped=clipped, first=self.first + first, ends=None, taken=taken)
+
+    def loudest(self, chips: int) -> "Sensing":
+        """The stretch of about so many chips, and of one channel, whose measurements have the most energy."""
+        count = min(len(self.y), max(2, chips // self.device.header.interval))
+        sums = np.cumsum(np.pad(np.sum(self.y.astype(float) ** 2, axis=2), ((1, 0), (0, 0))), axis=0)
+        start, channel = divmod(int(np.argmax(sums[count:] - sums[:-count])), len(self.channels))
+        return self.part(start, start + count).of(self.channels[channel : channel + 1])
+
+    def _whole(self) -> Ends:
+        if self.ends is None:
+            raise RdcsError("a method is given only a piece, with no way to the sound; return the samples x")
+        return self.ends
+
+    def samples(self, audio: ArrayLike, sample_rate: int) -> np.ndarray:
+        """Compute the true x of a whole recording, for training or for tests.
+
+        Parameters
+        ----------
+        audio : array_like, shape (frames,) or (frames, channels)
+            The sound that was measured.
+        sample_rate : int
+            Its rate in Hz.
+
+        Returns
+        -------
+        ndarray, shape (n, channels)
+        """
+        return self._whole().samples(audio, sample_rate)
+
+    def reconstruct(self, x: ArrayLike) -> Any:
+        """Turn the samples x of a whole recording into audio.
+
+        Parameters
+        ----------
+        x : array_like, shape (n, channels)
+            Your solution.
+
+        Returns
+        -------
+        Reconstruction
+            Its `unconverged` counts the intervals that miss their bound.
+        """
+        return self._whole().reconstruct(x)

@@ -1,0 +1,31 @@
+"""The default solver of the paper's problems: batched Douglas-Rachford splitting. `basis_pursuit.py` has the rest."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from rdcs.settings.entries import Solver
+from rdcs.settings.schema import Setting
+from rdcs.settings.values import switch
+
+if TYPE_CHECKING:
+    from rdcs.recovery.intervals import Batch, Solution
+    from rdcs.settings.options import Recovery
+
+CONVERGED_TOL = 4e-3
+
+
+def _solve(batch: Batch, settings: Recovery) -> Solution:
+    from rdcs.recovery.basis_pursuit import basis_pursuit
+
+    tol = settings.tol or (CONVERGED_TOL if settings.value("converge") else None)
+    return basis_pursuit(batch.theta(), batch.y, batch.bounds, batch.ranges, tol, settings.max_iter)
+
+
+ENTRY = Solver(
+    name="admm",
+    help="batched Douglas-Rachford splitting",
+    shared_settings=("tol", "max_iter"),
+    settings={"converge": Setting(switch, "", "Let admm go on to the least l1 norm, as a tol of 0.004 does.")},
+    solve=_solve,
+)

@@ -1,0 +1,111 @@
+"""Running a method over a whole file: cut it into overlapping pieces, recover them in parallel, and join the results."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from rdcs.common.streams import Threads
+from rdcs.model.measurements import Header
+from rdcs.model.sensing.kernel import MARGIN
+from rdcs.recovery.observer import Piece
+from rdcs.recovery.operators.stft import usual_window
+from rdcs.recovery.problem import Advance, Result
+from rdcs.recovery.sensing import Sensing
+from rdcs.settings.options import Recovery
+
+_PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
+OVERLAP_WINDOWS = 1.5  # on each side, solved and thrown away
+_FEWEST_INTERVALS = 16  # in a piece
+_BATCH_CHIPS = 1 << 18  # of one channel, for a method that solves each interval apart
+_STITCHED_CHIPS = 12  # how far such a method's samples depend on the next interval
+
+
+@dataclass
+class Outcome:
+    """Counts of converged problems and of iterations. A problem is one interval of one channel."""
+
+    users: str | None = None  # their own function, as in "the solver mine:omp"
+    problems: int = 0
+    unconverged: int = 0
+    first_unconverged: list[int] = field(default_factory=list)  # intervals; ten at most
+    iterations: float = 0
+    advance: Advance = lambda problems: None  # told, from any thread, of so much more work done
+
+    def add(self, start: int, converged: np.ndarray, iterations: float) -> None:
+        """Count the (channels, intervals) problems from interval `start` on."""
+        self.problems += converged.size
+        self.unconverged += int(np.count_nonzero(~converged))
+        self.iterations += iterations
+        failed = start + np.flatnonzero(~converged.all(axis=0))
+        self.first_unconverged += failed[: 10 - len(self.first_unconverged)].tolist()
+
+    def warning(self) -> str | None:
+        if not self.unconverged:
+            return None
+        count = f"{self.unconverged} of {self.problems} intervals (over all channels)"
+        first = ", ".join(map(str, self.first_unconverged))
+        if self.users:
+            return f"{count} miss their bound with {self.users}, first {first}; try a larger --kappa"
+        return f"{count} did not converge, first {first}; raise --max-iter, --tol or --kappa"
+
+
+class Framing(NamedTuple):
+    """The most intervals that a piece keeps, and how many more it takes on each side."""
+
+    size: int
+    overlap: int
+
+
+def framing(header: Header, settings: Recovery) -> Framing:
+    """The cuts depend only on the header and the settings, so no result depends on the number of cores."""
+    if settings.by_interval:
+        chips = min(_BATCH_CHIPS, 4 * _BATCH_CHIPS // header.channels)
+        return Framing(
+            max(_FEWEST_INTERVALS, chips // max(header.interval, 128)), ceil(_STITCHED_CHIPS / header.interval)
+        )
+    window = usual_window(header.rate)
+    overlap = max(1, round(OVERLAP_WINDOWS * max(window, settings.window or 0) / header.interval))
+    return Framing(max(8 * overlap, _FEWEST_INTERVALS, round(_PIECE_WINDOWS * window / header.interval)), overlap)
+
+
+def recovered(
+    pieces: Iterable[Piece],
+    method: Callable[[Sensing, Advance], Result],
+    groups: list[tuple[int, ...]],
+    threads: Threads,
+    outcome: Outcome,
+) -> Iterator[tuple[Piece, np.ndarray]]:
+    """Each piece with its (channels, n) samples. The method takes the channels in these `groups`."""
+
+    def solve(task: tuple[Piece, tuple[int, ...]]) -> tuple[Piece, Result]:
+        piece, channels = task
+        problems = len(channels) * (piece.kept.stop - piece.kept.start)
+        return piece, method(piece.sensing.of(channels), lambda share: outcome.advance(share * problems))
+
+    solved = threads.map(solve, ((piece, channels) for piece in pieces for channels in groups))
+    while parts := list(islice(solved, len(groups))):
+        piece = parts[0][0]
+        results = [result for _, result in parts]
+        converged = np.vstack([result.converged for result in results])
+        iterations = np.vstack([np.broadcast_to(result.iterations, result.converged.shape) for result in results])
+        start = piece.sensing.first + piece.kept.start
+        outcome.add(start, converged[:, piece.kept], float(iterations[:, piece.kept].sum()))
+        yield piece, np.vstack([result.samples for result in results])
+
+
+def joined(parts: Iterable[tuple[Piece, np.ndarray]]) -> Iterator[np.ndarray]:
+    """(channels, time) blocks of the kernel samples, from MARGIN before the first interval to MARGIN after the last.
+
+    Cut at an interval's edge, each interval keeps the samples that agree with its measurements.
+    """
+    for (sensing, kept), samples in parts:
+        header = sensing.device.header
+        is_first = sensing.first + kept.start == 0
+        is_last = sensing.first + kept.stop == header.intervals
+        low = 0 if is_first else MARGIN + kept.start * header.interval
+        high = sensing.n if is_last else MARGIN + kept.stop * header.interval
+        yield samples[:, low:high]

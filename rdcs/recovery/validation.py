@@ -1,0 +1,86 @@
+"""The choice of a short-time method's window and first spectrum, by cross-validation on a short stretch.
+
+Some rows are held out, and a short recovery from the others is scored by how well it predicts them. Each choice starts
+from what suits most music, and leaves that only for something clearly better.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from rdcs.model.chips.randomness import Purpose, Stream
+from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve
+from rdcs.recovery.operators.covariance import falling, stationary
+from rdcs.recovery.operators.grid import Grid
+from rdcs.recovery.operators.stft import usual_window
+from rdcs.recovery.problem import Problem
+from rdcs.settings import limits
+
+# The first spectrum falls as 1 / frequency^slope. The flatter one still falls, so that of two aliases which no row can
+# tell apart, the lower one wins.
+STEEP = 2.0
+FLAT = 0.4
+_TRIAL_CHIPS = 1 << 14
+_HELD_SHARE = 0.1
+_MARGIN_DB = 0.3
+_SLOPE_WINDOW = 256
+_FIRST_STOP = Stop(0.5, 4)
+_FIRST_SLACK = 0.5
+
+# From a problem, a window and whether to take more care, to the scaled samples of a short recovery.
+Trial = Callable[[Problem, int, bool], np.ndarray]
+
+
+def first_estimate(problem: Problem, grid: Grid, slope: float) -> Posterior:
+    """A rough Wiener estimate under a stationary prior whose spectrum falls with this slope."""
+    prior = stationary(falling(grid.stft.bins, slope), len(problem.y), grid.stft.frames)
+    return solve(problem, grid, prior, _FIRST_STOP, slack=_FIRST_SLACK)
+
+
+def _held_out_rows(problem: Problem, grid: Grid) -> np.ndarray:
+    """Draw rows at random, mostly from the groups that are most like the rows that the device lacks."""
+    (rows,) = problem.rows
+    (spectra,) = grid.spectra
+    unmeasured = np.maximum(1 - grid.coverage, 0)
+    likeness = spectra @ unmeasured / spectra.sum(axis=1)
+    chances = _HELD_SHARE * np.minimum(1, 2 * likeness / (likeness.max() + 1e-9))
+    drawn = Stream(0, Purpose.TRIAL, 2).uniform(*problem.y.shape) < chances[rows.groups]
+    return drawn & problem.used & (problem.sides == 0)
+
+
+class Validation:
+    """It works on the loudest stretch of the problem's loudest channel."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = stretch = Problem(problem.sensing.loudest(_TRIAL_CHIPS), problem.noise_is_stated)
+        self._grid = stretch.grid(_SLOPE_WINDOW)
+        held_out = _held_out_rows(stretch, self._grid)
+        self._training = stretch.holding_out(held_out)
+        relative_noise = stretch.noise / (stretch.noise.min() + 1e-3)
+        self._weights = held_out / (1 + relative_noise)
+
+    def _error_db(self, samples: np.ndarray) -> float:
+        misfit = self._problem.y - self._problem.apply(samples)
+        return float(10 * np.log10(np.sum(self._weights * misfit**2) + 1e-30))
+
+    def slope(self) -> float:
+        steep = self._error_db(first_estimate(self._training, self._grid, STEEP).samples)
+        flat = self._error_db(first_estimate(self._training, self._grid, FLAT).samples)
+        return FLAT if flat < steep - _MARGIN_DB else STEEP
+
+    def window(self, trial: Trial) -> int:
+        usual = usual_window(self._problem.header.rate)
+
+        @cache
+        def error_db(window: int, careful: bool = False) -> float:
+            error = self._error_db(trial(self._training, window, careful))
+            return error - _MARGIN_DB if window == usual else error
+
+        best = usual
+        while best // 4 >= limits.MIN_WINDOW and error_db(best // 4) < error_db(best):
+            best //= 4
+        if best == usual:
+            return usual
+        near = (window for window in (best, best * 2, best // 2) if window >= limits.MIN_WINDOW)
+        return min(near, key=lambda window: error_db(window, careful=True))
