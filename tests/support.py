@@ -12,6 +12,10 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
+from rdcs.recovery.basis_pursuit import basis_pursuit
+from rdcs.recovery.constraints import Ranges
+from rdcs.recovery.operators.theta import Theta
+
 PERCEPTUAL = ["--perceptual"] * bool(find_spec("zimtohrli"))  # which has wheels for x86 only
 COMMAND = [sys.executable, "-m", "rdcs"]
 
@@ -109,3 +113,9 @@ def integrate(signal, chips, kernel, interval, cell=0.5):
     shifts = np.arange(-2, size + 2)
     waveforms = chips[:, shifts % size] @ scipy_bspline(t - shifts[:, None] - 0.5, kernel)
     return waveforms @ (weights * signal(t + interval * size))
+
+
+def admm(matrix, y, bounds, tol=None, max_iter=None, sides=None):
+    """The default solver on a plain matrix."""
+    ranges = None if sides is None else Ranges.of_clipped(sides)
+    return basis_pursuit(Theta.of_matrix(matrix), y, bounds, ranges, tol, max_iter)

@@ -15,6 +15,7 @@ import typer
 import rdcs
 from rdcs.api.calls import in_keywords
 from rdcs.cli.app import app
+from rdcs.common.messages import Message
 from tests.support import music
 
 PCM = np.rint(music(0.25, 16000) * 2**15).astype(np.int16)
@@ -161,7 +162,15 @@ def test_operators_take_stacks_and_spgl1():
     ],
 )
 def test_advice_names_the_keyword(message, expected):
-    assert in_keywords(message) == expected
+    assert in_keywords(Message(message)) == expected
+
+
+@pytest.mark.parametrize("name", ["take --raw.npz", "--zero 1.npz", "a {} --rate full"])
+def test_a_users_text_is_never_taken_for_a_flag(name):
+    assert in_keywords(Message("{}: add --raw", name)) == f"{name}: add raw=True"
+    with pytest.raises(rdcs.RdcsError) as refusal:
+        rdcs.load(name)
+    assert str(refusal.value).startswith(f"{name}: ")
 
 
 def test_a_warning_points_at_the_callers_line():

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from rdcs.common.messages import Message
+
 _FRAME = 256
 _SAMPLED_FRAMES = 48  # of each block
 _MOST_ABOVE = 0.25
@@ -34,6 +36,10 @@ class Bandwidth:
         if not self._lost > _MOST_ABOVE * self._energy:
             return []
         return [
-            f"{self._lost / self._energy:.0%} of its energy lies above {self._rate / 2000:g} kHz, half the rate, and "
-            "cannot come back; add --rate full, or for bats and birds --config wildlife"
+            Message(
+                "{:.0%} of its energy lies above {:g} kHz, half the rate, and cannot come back; "
+                "add --rate full, or for bats and birds --config wildlife",
+                self._lost / self._energy,
+                self._rate / 2000,
+            )
         ]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rdcs.common.errors import RdcsError
+from rdcs.common.messages import Message
 from rdcs.model.chips.design import Design
 from rdcs.model.chips.user_chips import chips_of
 from rdcs.model.measurements import Header
@@ -23,14 +24,20 @@ def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[n
     warnings = []
     if table.shape[-2] > table.shape[-1]:
         table = table.swapaxes(-1, -2)
-        warnings += [
-            f"it has more rows than chips, so it was read with a column for each branch: as {table.shape[-2]} branches "
-            f"of {table.shape[-1]} chips; if that is wrong, keep at most {table.shape[-2]} rows"
-        ] * (table.shape[-2] > 1 and not settings.mixers)
+        rows, chips_in_row = table.shape[-2:]
+        if rows > 1 and not settings.mixers:
+            warnings.append(
+                f"it has more rows than chips, so it was read with a column for each branch: as {rows} branches "
+                f"of {chips_in_row} chips; if that is wrong, keep at most {rows} rows"
+            )
     if table.shape[:-2] not in ((), (1,), (channels,)) or table.shape[-2] != (settings.mixers or table.shape[-2]):
         raise RdcsError(
-            f"chips of shape {table.shape} do not fit {channels} channels; give (M, N) or (channels, M, N), "
-            "or a sequence for each of --mixers"
+            Message(
+                "chips of shape {} do not fit {} channels; "
+                "give (M, N) or (channels, M, N), or a sequence for each of --mixers",
+                table.shape,
+                channels,
+            )
         )
     free_running = is_free_running(table, settings)
     chips, about_values = chips_of(table, bool(settings.bipolar), free_running)
@@ -42,8 +49,12 @@ def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[n
         stacked = branches == interval or len(np.unique(chips, axis=-2)) < branches
         if chips.ndim == 2 and channels > 1 and not rows and not branches % channels and stacked:
             warnings.append(
-                f"all channels share its {branches} rows of chips; if each has its own, add --branches "
-                f"{branches // channels}, or --mixers 1 for sequences"
+                Message(
+                    "all channels share its {} rows of chips; "
+                    "if each has its own, add --branches {}, or --mixers 1 for sequences",
+                    branches,
+                    branches // channels,
+                )
             )
     return np.broadcast_to(chips, (channels, branches, interval)), warnings + about_values
 

@@ -20,6 +20,7 @@ from rdcs.acquisition.converter import convert
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.acquisition.impairments import Device
 from rdcs.common.errors import RdcsError, naming
+from rdcs.common.messages import Message
 from rdcs.common.streams import Tape, Threads
 from rdcs.model.chips.design import Design, stacked
 from rdcs.model.chips.randomness import Purpose, Stream
@@ -93,7 +94,7 @@ class Demodulators:
         if chips is not None:
             with naming(settings.chips_from):
                 chips, about = chip_table.arranged(chips, settings, 1 if settings.mono else channels)
-            self._about_chips = [f"{settings.chips_from}: {warning}" for warning in about]
+            self._about_chips = [Message("{}: {}", settings.chips_from, warning) for warning in about]
         self.header = header = opening_header(settings, sample_rate, channels, subtype, chips)
         self.design = draw_design(settings, header) if chips is None else chip_table.design(chips, header)
         self.clipped = 0

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 from warnings import warn
 
 from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.messages import Flag, Message
 from rdcs.common.streams import Threads, threads
 from rdcs.files.calibrations import load_calibration
 from rdcs.model.device.calibration import Calibration
@@ -38,22 +39,29 @@ _KEYWORDS = {
 }
 
 
-def _as_keyword(match: re.Match[str]) -> str:
-    negation, name, word = match[1], match[2].replace("-", "_"), match[3] or ""
+def _as_keyword(flag: Flag, following: str) -> str:
+    """A flag and the text after it, for a caller in Python: `--zero 1.65` becomes `zero=1.65`."""
+    name = flag.name.removeprefix("no-").replace("-", "_")
     if name not in _KEYWORDS:
-        return match[0]
+        return f"--{flag.name}{following}"
     if not _KEYWORDS[name].metavar:
-        return f"{name}={not negation}{word}"
+        return f"{name}={not flag.name.startswith('no-')}{following}"
+    word = re.match(r" ([-+\w./%]*[\w%])", following)
+    if word is None:
+        return name + following
+    value, rest = word[1], following[word.end() :]
     try:
-        _KEYWORDS[name].parser(value := word.strip())
+        _KEYWORDS[name].parser(value)
     except Unwanted:
-        return f"{name}={value}" if value.isupper() else f"{name}{word}"  # a placeholder, or the sentence going on
-    return f"{name}={value}" if re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value) else f'{name}="{value}"'
+        is_placeholder = value.isupper()
+        return f"{name}={value}{rest}" if is_placeholder else name + following
+    is_number = re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value)
+    return f"{name}={value}{rest}" if is_number else f'{name}="{value}"{rest}'
 
 
 def in_keywords(message: str) -> str:
-    """The message with each flag as its keyword: `--zero 1.65` becomes `zero=1.65`."""
-    return re.sub(r"(?<![\w-])--(no-)?([a-z][a-z-]*[a-z])( (?!--)[-+\w./%]*[\w%])?", _as_keyword, message)
+    """The message with each setting that it carries as a keyword."""
+    return message.spelled(_as_keyword) if isinstance(message, Message) else message
 
 
 def warn_of(messages: Iterable[str]) -> None:
@@ -78,7 +86,9 @@ def _described(schema: type[Schema], function: Callable[..., Any]) -> str:
             kind = inspect.formatannotation(parameters[name].annotation).removesuffix(" | None")
             lines += [
                 f"{name} : {kind}, optional",
-                *textwrap.wrap(in_keywords(declared.help), 112, initial_indent="    ", subsequent_indent="    "),
+                *textwrap.wrap(
+                    in_keywords(Message(declared.help)), 112, initial_indent="    ", subsequent_indent="    "
+                ),
             ]
     return "\n".join(lines)
 
@@ -92,12 +102,14 @@ def public(schema: type[Schema] | None = None) -> Callable[[Callable[P, T]], Cal
         @wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> T:
             try:
-                if schema and (further := {name: keywords.pop(name) for name in list(keywords) if name not in names}):
+                unnamed = [name for name in keywords if name not in names]
+                if schema and unnamed:
+                    further = {name: keywords.pop(name) for name in unnamed}
                     refuse_unknown(further, schema.names())
                     keywords["config"] = _Extended(keywords.get("config"), further)  # type: ignore[arg-type]
                 return function(*arguments, **keywords)
             except RdcsError as error:
-                error.args = (in_keywords(str(error)), *error.args[1:])
+                error.args = (in_keywords(error.args[0]), *error.args[1:])
                 raise
 
         if schema and function.__doc__:

@@ -10,14 +10,23 @@ from numpy.typing import ArrayLike
 from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, warn_of
 from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import explain
+from rdcs.common.streams import Threads
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
 from rdcs.recovery.decoder import Decoder
-from rdcs.recovery.diagnostics.check import Estimate, estimate_snr
 from rdcs.recovery.external import UserFunction
 from rdcs.recovery.sensing import Sensing
 from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
+
+
+def _checked(decoder: Decoder, pool: Threads) -> tuple[float | None, list[str]]:
+    from rdcs.recovery.diagnostics.check import estimate_snr
+
+    try:
+        return estimate_snr(decoder, pool, decoder.outcome.advance)
+    except Exception as error:
+        return None, [f"the check failed, but the audio was recovered: {explain(error)}"]
 
 
 @public(Recovery)
@@ -95,12 +104,8 @@ def reconstruct(
     recovery = configure(Recovery, config, settings)
     decoder = Decoder(checked_measurements(measurements), recovery, user, checked_calibration(calibration))
     warn_of(recovery.warnings_about(settings))
-    estimate = Estimate(None, [])
     with cores(jobs) as pool:
         result = reconstruction(decoder, decoder.coefficients(pool), measurements)
-        try:
-            estimate = estimate_snr(decoder, pool, decoder.outcome.advance) if check else estimate
-        except Exception as error:
-            estimate = Estimate(None, [f"the check failed, but the audio was recovered: {explain(error)}"])
-    warn_of(decoder.warnings + estimate.warnings)
-    return replace(result, estimated_snr_db=estimate.snr_db)
+        snr_db, warnings = _checked(decoder, pool) if check else (None, [])
+    warn_of(decoder.warnings + warnings)
+    return replace(result, estimated_snr_db=snr_db)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rdcs.capture.recorded import scaled_values, signed_codes
 from rdcs.capture.slips import capture_warnings
 from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.messages import Flag, Message
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.model.numbers import real_numbers
 from rdcs.settings import limits
@@ -21,9 +22,9 @@ def check_settings(capture: Capture) -> None:
     """Refuse the settings that describe chips, which single samples do not have."""
     for name in _FOR_CHIPS:
         if capture.value(name):
-            raise UsageError(f"--{name.replace('_', '-')} describes chips, and --at takes their place; leave it out")
+            raise UsageError(Message("{} describes chips, and --at takes their place; leave it out", Flag.of(name)))
     if capture.point_samples is False:
-        raise UsageError("--at takes point samples; leave out --no-point-samples")
+        raise UsageError(Message("--at takes point samples; leave out --no-point-samples"))
 
 
 def _frames_per_sample(capture: Capture) -> Fraction:
@@ -45,12 +46,12 @@ def checked_positions(positions: ArrayLike, capture: Capture) -> np.ndarray:
             table % 1 != 0
         ),
         "is negative; count from 0 at the first sample": table < 0,
-        f"is past the last sample, {end - 1}; count from 0, or give more --frames": table >= np.int64(end),
+        Message("is past the last sample, {}; count from 0, or give more --frames", end - 1): table >= np.int64(end),
     }
     for fault, where in faults.items():
         if where.any():
             entry, column = np.argwhere(where)[0]
-            raise RdcsError(f"position {table[entry, column]:.15g}, in entry {entry + 1}, {fault}")
+            raise RdcsError(Message("position {:.15g}, in entry {}, {}", table[entry, column], entry + 1, fault))
     table = table.astype(np.int64)
     for column in table.T:
         ordered = np.sort(column)

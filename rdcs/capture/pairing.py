@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.common.errors import RdcsError
+from rdcs.common.messages import Message
 from rdcs.files.tables.layout import numbered
 from rdcs.files.tables.table import Table, is_counter
 from rdcs.model.chips.user_chips import too_many_rows
@@ -110,7 +111,7 @@ def paired(y: Table, chips: Table, y_name: str, chips_name: str) -> tuple[np.nda
         y.warnings.append(f"its shape {values.shape} fits in two ways, and was read {ways[0]}, not {ways[1]}; {settle}")
     elif values.ndim == 2 and len(values) > 3 and is_counter(values[:, 0]) and not y.exact:
         y.warnings.append(f"its first column rises evenly, as an index does, but was read as a branch; {settle}")
-    y.notes += [f"read {ways[0]}"] * bool(changes)
+    y.notes += [f"read {ways[0]}"] if changes else []
     if indices:
         y.set_aside(indices)
     return values, bank
@@ -124,7 +125,7 @@ def in_sequence(y: Table, chips: Table, y_name: str, chips_name: str, mixers: in
     sequence = sequence.T if len(sequence) > sequence.shape[-1] else sequence
     if turned := values.ndim == 2 and len(values) < values.shape[1] and not (y.exact and len(values) > 1):
         values = values.T
-        y.notes += ["read with a row for each channel"] * (values.shape[1] > 1)
+        y.notes += ["read with a row for each channel"] if values.shape[1] > 1 else []
     while values.ndim == 2 and values.shape[1] > 1 and not y.exact and is_counter(values[:, 0]):
         values = values[:, 1:]
         if not turned:
@@ -139,13 +140,19 @@ def in_sequence(y: Table, chips: Table, y_name: str, chips_name: str, mixers: in
         or columns > mixers * limits.MAX_CHANNELS
     ):
         raise RdcsError(
-            f"its shape {y.values.shape} does not fit the sequence {chips.values.shape} of {chips_name}; "
-            f"give a column of readings and a sequence for each channel or each of --mixers, or {advice}"
+            Message(
+                "its shape {} does not fit the sequence {} of {}; "
+                "give a column of readings and a sequence for each channel or each of --mixers, or {}",
+                y.values.shape,
+                chips.values.shape,
+                chips_name,
+                advice,
+            )
         )
     if values.ndim == 2 and columns > len(sequence) and not y.exact:
         y.warnings.append(
             f"its {columns} columns were read as {columns // mixers} channels; for fewer, or to confirm it, {advice}"
         )
     elif columns > 2 and mixers == 1:
-        y.notes.append(f"read as {columns} channels, which --mixers {columns} would make one")
+        y.notes.append(Message("read as {} channels, which --mixers {} would make one", columns, columns))
     return values, sequence

@@ -7,6 +7,7 @@ correlates with the square of that sum.
 import numpy as np
 
 from rdcs.common.errors import RdcsError
+from rdcs.common.messages import Message
 from rdcs.settings.options import AUTO
 
 _MOST_READINGS = 1 << 17
@@ -51,11 +52,15 @@ def settle_phase(y: np.ndarray, sequences: np.ndarray, each: int, stated: int | 
     best = int(np.argmax(np.isclose(likelihoods, likelihoods[best])))
     if stated == AUTO and not clear:
         raise RdcsError(
-            "its readings point at no one phase, as when the capture is short, silent or noise alone; "
-            "give --phase N, or for a probe leave it to `rdcs calibrate`"
+            Message(
+                "its readings point at no one phase, as when the capture is short, silent or noise alone; "
+                "give --phase N, or for a probe leave it to `rdcs calibrate`"
+            )
         )
     if stated == AUTO:
         return best, []
-    return 0, [f"its readings point at a start on chip {best}, not 0; add --phase auto, or --phase {best}"] * bool(
-        clear and best
+    return 0, (
+        [Message("its readings point at a start on chip {}, not 0; add --phase auto, or --phase {}", best, best)]
+        if clear and best
+        else []
     )

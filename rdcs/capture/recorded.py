@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rdcs.capture.phase import settle_phase
 from rdcs.capture.slips import capture_warnings
 from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.messages import Message
 from rdcs.model.chips.user_chips import too_many_rows
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.model.numbers import real_numbers
@@ -31,7 +32,7 @@ def signed_codes(codes: np.ndarray, bits: int | None) -> np.ndarray:
     half = 2.0 ** (bits - 1)
     odd = (codes % 1 != 0) | (codes < -half) | (codes >= (half if codes.min() < 0 else 2 * half))
     if odd.any():
-        raise RdcsError(f"{codes[odd][0]:.12g} is no code of {bits} bits; correct --signed-bits or --radix")
+        raise RdcsError(Message("{:.12g} is no code of {} bits; correct --signed-bits or --radix", codes[odd][0], bits))
     return (codes + half) % (2 * half) - half
 
 
@@ -64,14 +65,14 @@ def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.
 def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """Measurements from readings and the `chips_of` a capture, and warnings about the readings."""
     if capture.interval:
-        raise UsageError("--interval goes with --at, since chips say how long an interval is; leave it out")
+        raise UsageError(Message("--interval goes with --at, since chips say how long an interval is; leave it out"))
     codes = signed_codes(real_numbers(y, "y"), capture.signed_bits)
     mixers = capture.mixers or 1
     misfit = f"y {np.shape(y)} and chips {bank.shape} do not fit; give"
     if each := capture.chips_per_reading:
         if (fitted := _running(codes, bank, capture)) is None:
             raise RdcsError(
-                f"{misfit} a column of readings and a sequence for each channel, or for each of its --mixers"
+                Message("{} a column of readings and a sequence for each channel, or for each of its --mixers", misfit)
             )
         codes, bank = fitted
         readings = max(1, round(_RUNNING_INTERVAL / each))

@@ -5,6 +5,7 @@ from math import floor, log2, log10
 
 import numpy as np
 
+from rdcs.common.messages import Message
 from rdcs.model.measurements import Measurements
 from rdcs.model.sanity import sanity_warnings
 from rdcs.model.sensing.device import Device
@@ -61,14 +62,21 @@ def _about_zero(codes: np.ndarray, made: Measurements, capture: Capture) -> Iter
         bits = int(codes.max()).bit_length()
         # Two's complement read without its sign lies at both ends of the range, and offset binary in the middle.
         if np.mean(np.abs(codes / 2**bits - 0.5) > 0.25) > 0.75 and np.mean(codes > 0.75 * 2**bits) > 0.2:
-            yield f"the readings look like {bits}-bit two's complement without its sign; add --signed-bits {bits}"
+            yield Message(
+                "the readings look like {}-bit two's complement without its sign; add --signed-bits {}", bits, bits
+            )
         else:
-            yield (
+            yield Message(
                 "the readings are all whole and none is negative, like a converter's unsigned codes; "
-                f"add the code of silence, --zero {zero or 2 ** round(log2(max(codes.mean(), 1))):.10g}, and a --scale"
+                "add the code of silence, --zero {:.10g}, and a --scale",
+                zero or 2 ** round(log2(max(codes.mean(), 1))),
             )
     elif zero is not None:
-        yield f"all readings lie around {zero:.7g}, which no sound under these chips would cause; add --zero {zero:.7g}"
+        yield Message(
+            "all readings lie around {:.7g}, which no sound under these chips would cause; add --zero {:.7g}",
+            zero,
+            zero,
+        )
 
 
 def _least_rms(made: Measurements) -> float:
@@ -88,9 +96,13 @@ def capture_warnings(codes: np.ndarray, made: Measurements, capture: Capture) ->
         yield "the readings are all zero; check the capture, and which columns were read"
     yield from _about_zero(codes, made, capture)
     if capture.full_scale and (peak := np.abs(made.y).max()) > 1.01 * capture.full_scale:
-        yield f"readings reach {peak:g}, beyond --full-scale {capture.full_scale:g}, and count as clipped; check it"
+        yield Message(
+            "readings reach {:g}, beyond --full-scale {:g}, and count as clipped; check it", peak, capture.full_scale
+        )
     if (rms := _least_rms(made)) > _LOUDEST_RMS:
-        yield (
-            f"the readings imply sound of at least {20 * log10(rms):+.0f} dBFS, far above full scale, which will clip; "
-            f"bring them down with --scale {capture.scale * 10.0 ** floor(log10(3 * _USUAL_RMS / rms)):.6g}"
+        yield Message(
+            "the readings imply sound of at least {:+.0f} dBFS, far above full scale, which will clip; "
+            "bring them down with --scale {:.6g}",
+            20 * log10(rms),
+            capture.scale * 10.0 ** floor(log10(3 * _USUAL_RMS / rms)),
         )

@@ -19,20 +19,22 @@ def add_command(app: typer.Typer, function: Callable[..., None], *examples: str)
     groups: dict[str, tuple[Any, list[str]]] = {}
     flat: list[Parameter] = []
     for parameter in signature(function).parameters.values():
+        mark = getattr(parameter.annotation, "__metadata__", [None])[0]
         if is_dataclass(parameter.annotation):
             members = signature(parameter.annotation).parameters  # type: ignore[arg-type]
             groups[parameter.name] = parameter.annotation, list(members)
             flat += members.values()
-        elif isinstance(mark := getattr(parameter.annotation, "__metadata__", [None])[0], FlagsOf):
-            flat += (flags := mark.parameters())
+        elif isinstance(mark, FlagsOf):
+            flags = mark.parameters()
+            flat += flags
             groups[parameter.name] = dict, [flag.name for flag in flags]
         else:
             flat.append(parameter)
 
     def call(**values: Any) -> None:
-        made = {
-            name: group(**{name: values.pop(name) for name in members}) for name, (group, members) in groups.items()
-        }
+        made = {}
+        for name, (group, members) in groups.items():
+            made[name] = group(**{member: values.pop(member) for member in members})
         function(**values, **made)
 
     call.__signature__ = Signature([parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat])  # type: ignore[attr-defined]

@@ -77,7 +77,7 @@ def say_wide_table(heading: Sequence[str], rows: Sequence[Sequence[str]], keys: 
             parts.append(columns[:keys])
         parts[-1].append(column)
     for number, part in enumerate(parts):
-        say_table([[""] * len(part)] * bool(number) + [list(row) for row in zip(*part, strict=True) if any(row)])
+        say_table(([[""] * len(part)] if number else []) + [list(row) for row in zip(*part, strict=True) if any(row)])
 
 
 @contextmanager

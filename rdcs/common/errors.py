@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from rdcs.common.messages import Message
+
 
 class RdcsError(ValueError):
     """The error that rdcs raises for an input or a setting that it cannot use. It is a `ValueError`.
@@ -58,5 +60,5 @@ def naming(name: object, unless: Iterable[object] = ()) -> Iterator[None]:
         yield
     except RdcsError as error:
         if not str(error).startswith(tuple(f"{named}: " for named in (name, *unless))):
-            error.args = (f"{name}: {error}",)
+            error.args = (Message("{}: {}", name, error.args[0]),)
         raise

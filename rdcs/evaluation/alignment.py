@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rdcs.common.errors import RdcsError
+from rdcs.common.messages import Message
 from rdcs.common.streams import Tape
 from rdcs.model.device.clocks import Clock, drifting, unexplained
 from rdcs.model.signals.resample import LowPass, Resampler, Response
@@ -188,7 +189,9 @@ def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], sampl
     """Fit on the opening of two streams of (channels, frames) blocks, and apply the fit to all of the overlap."""
     ours, reference = _opening(reference)
     theirs, estimate = _opening(estimate)
-    unfit = RdcsError("no delay can be fitted where either recording is silent or very short; leave out --align")
+    unfit = RdcsError(
+        Message("no delay can be fitted where either recording is silent or very short; leave out --align")
+    )
     if not (ours.any() and theirs.any()) or min(ours.shape[1], theirs.shape[1]) < 16:
         raise unfit
     margin = min(int(_SINC.half_width), ours.shape[1] // 16, theirs.shape[1] // 16)

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rdcs.common import extras
 from rdcs.common.errors import RdcsError
+from rdcs.common.messages import Message
 from rdcs.common.streams import Tape
 from rdcs.evaluation.baseline import REACH, BestBand, Downsampling, cutoff_hz
 from rdcs.evaluation.perceptual import Opinion
@@ -128,8 +129,10 @@ class Comparison:
         """Levels that are far apart, as those of PCM codes and of samples at a full scale of 1 are."""
         apart = float(decibels(self._estimate, self._signal)) if self._signal and self._estimate else 0
         louder = f"{abs(apart):.0f} dB {'louder' if apart > 0 else 'quieter'}"
-        return [f"the estimate is {louder} than the reference; scale them alike, or add --align"] * (
-            abs(apart) > _APART_DB
+        return (
+            [Message("the estimate is {} than the reference; scale them alike, or add --align", louder)]
+            if abs(apart) > _APART_DB
+            else []
         )
 
     def run(
@@ -155,8 +158,11 @@ class Comparison:
                 self._add_spectra(pair[..., lead - self.segment : stop], watch)
         if tapes[0].end != tapes[1].end:
             raise RdcsError(
-                f"the reference has {tapes[0].end} frames and the estimate {tapes[1].end}; "
-                "cut both to one length, or use --align"
+                Message(
+                    "the reference has {} frames and the estimate {}; cut both to one length, or use --align",
+                    tapes[0].end,
+                    tapes[1].end,
+                )
             )
         snr = float(decibels(self._signal, self._error))
         best_band = None

@@ -37,7 +37,7 @@ def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:
         with suppress(OSError, RuntimeError):
             font = font_manager.get_font(path)
             drawn = {character for character in characters if font.get_char_index(ord(character))}
-            families += [font.family_name] * bool(drawn)
+            families += [font.family_name] if drawn else []
             characters = characters - drawn
         if not characters:
             break

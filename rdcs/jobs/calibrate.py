@@ -13,6 +13,7 @@ from rdcs.calibration.fit import CaptureError, calibrate
 from rdcs.calibration.picture import draw
 from rdcs.calibration.signals import Probe
 from rdcs.common.errors import RdcsError, naming
+from rdcs.common.messages import Message
 from rdcs.common.streams import Tape, threads
 from rdcs.files.audio_in import open_audio
 from rdcs.files.calibrations import save_calibration
@@ -38,8 +39,13 @@ def _check_size(header: Header) -> None:
     if not fits(header.interval):
         shorter = next(interval for interval in (_LONGEST_INTERVAL >> halved for halved in range(12)) if fits(interval))
         raise CaptureError(
-            f"calibrating {header.branches} branches of {header.interval} chips would take gigabytes; "
-            f"capture the probe and the sound with --interval {shorter}"
+            Message(
+                "calibrating {} branches of {} chips would take gigabytes; "
+                "capture the probe and the sound with --interval {}",
+                header.branches,
+                header.interval,
+                shorter,
+            )
         )
 
 

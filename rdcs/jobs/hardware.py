@@ -52,7 +52,7 @@ def _export_waveforms(design: Design, header: Header, output: str, force: bool) 
         "shape": (len(first), header.intervals * header.interval),
         "dtype": "waveforms",
         "outputs": names,
-        "notes": [split] * (len(names) > 1),
+        "notes": [split] if len(names) > 1 else [],
     }
 
 

@@ -16,7 +16,6 @@ from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugged
 from rdcs.model.device.calibration import Calibration
 from rdcs.recovery.decoder import Decoder
-from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.options import Recovery
@@ -41,6 +40,8 @@ def _writer(output: str, decoder: Decoder) -> AudioWriter | SampleWriter:
 
 
 def _check(decoder: Decoder, pool: Threads) -> Record:
+    from rdcs.recovery.diagnostics.check import estimate_snr
+
     snr_db, warnings = estimate_snr(decoder, pool, decoder.outcome.advance)
     return {"estimated_snr_db": snr_db, "warnings": warnings}
 

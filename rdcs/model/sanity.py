@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from rdcs.common.messages import Message
 from rdcs.model.measurements import Header
 
 _LEAST_RATE = 1000  # Hz; below it next to nothing can be heard, and a k was more likely left out
@@ -13,16 +14,29 @@ def sanity_warnings(header: Header, clipped: int, silent: bool) -> Iterator[str]
         rate = header.rate
         yield f"at a rate of {rate:g} Hz nothing above {rate / 2:g} Hz is kept; for kHz write {rate:g}k"
     elif (budget := header.ratio * header.rate) < _LEAST_RATE / 10 < header.sample_rate / 40:
-        yield f"{budget:.3g} measurements a second cannot give sound; --ratio is a fraction, and --budget takes 12k"
+        yield Message(
+            "{:.3g} measurements a second cannot give sound; --ratio is a fraction, and --budget takes 12k", budget
+        )
     if header.noise >= 1:
         yield (
-            f"--noise {header.noise:g} is {header.noise:g} times the signal, and buries it; "
-            f"for an SNR of {header.noise:g} dB give {10 ** (-header.noise / 20):.2g}, or for a share {header.noise:g}%"
+            Message(
+                "--noise {:g} is {:g} times the signal, and buries it; "
+                "for an SNR of {:g} dB give {:.2g}, or for a share {:g}%",
+                header.noise,
+                header.noise,
+                header.noise,
+                10 ** (-header.noise / 20),
+                header.noise,
+            )
         )
     if 2 * clipped > (readings := header.measurements):
         yield (
-            f"{clipped / readings:.0%} of the readings are clipped; --full-scale is in their units, "
-            f"in which a constant at full scale gives {header.dumps[1][0]}"
+            Message(
+                "{:.0%} of the readings are clipped; "
+                "--full-scale is in their units, in which a constant at full scale gives {}",
+                clipped / readings,
+                header.dumps[1][0],
+            )
         )
     if silent:
-        yield "the sound is all zeros; check the recording, --start, and whether --mono cancels its channels"
+        yield Message("the sound is all zeros; check the recording, --start, and whether --mono cancels its channels")

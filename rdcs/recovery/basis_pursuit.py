@@ -4,8 +4,8 @@ For y (K, M) and x (K, L), it solves
 
     minimize ||x||_1  subject to  ||y - Theta x||_2 <= bound.
 
-The projection onto the constraint costs two matrix products, which the whole batch shares. Each interval starts from the
-linear estimate for a falling spectrum where that is cheap, and leaves the batch as soon as it is done.
+The projection onto the constraint costs two matrix products, which the whole batch shares. Each interval starts from
+the linear estimate for a falling spectrum where that is cheap, and leaves the batch as soon as it is done.
 """
 
 import numpy as np
@@ -15,7 +15,9 @@ from rdcs.recovery.constraints import Constraint, Ranges
 from rdcs.recovery.intervals import Solution
 from rdcs.recovery.operators.theta import Theta
 
-DEFAULT_TOL = 0.05
+_SETTLED = 0.25  # of the expected error, in two iterations
+_FLATNESS_EXPONENT = 1.5
+_SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
 _RELAXATION = 1.6
@@ -24,10 +26,6 @@ _FIRST_THRESHOLD = 6.0
 _FIRST_AVERAGED = 2
 _FIRST_CHECK = 4
 _CHECK_EVERY = 2
-import os
-
-P = eval(os.environ.get("P", "{}"))
-globals().update(P)
 
 
 def _threshold(iteration: int, first: float) -> float:
@@ -47,6 +45,22 @@ def _typical_size(x: np.ndarray) -> np.ndarray:
     return np.exp(np.log(size).mean(axis=1, keepdims=True))
 
 
+def _has_settled(x: np.ndarray, previous: np.ndarray, ratio: float) -> np.ndarray:
+    """Whether each row of x has moved by little beside its error, so that further iterations would not be heard.
+
+    The error of a sparse recovery is about as large as its small coefficients, whose size is taken as the squared
+    mean of sqrt|x|. It is smaller still where a few coefficients stand out, as for tones, and where the `ratio` of
+    measurements is near 1. The exponents were chosen on the training corpus and on random tones.
+    """
+    sizes = np.abs(x)
+    large = np.einsum("ij->i", sizes) / x.shape[1] + 1e-30
+    small = (np.einsum("ij->i", np.sqrt(sizes, out=sizes)) / x.shape[1]) ** 2
+    flatness = np.minimum(small / large / ratio, 1)
+    error = small * flatness**_FLATNESS_EXPONENT * min(1, 2 * (1 - ratio)) ** 1.5
+    change = x - previous
+    return np.vecdot(change, change) <= (_SETTLED * error) ** 2 * x.shape[1] + 1e-12 * np.vecdot(x, x)
+
+
 def basis_pursuit(
     theta: Theta,
     y: np.ndarray,
@@ -55,17 +69,16 @@ def basis_pursuit(
     tol: float | None = None,
     max_iter: int | None = None,
 ) -> Solution:
-    """Stop each problem once its l1 norm is estimated to be within the fraction `tol` of the optimum."""
-    tol = tol or DEFAULT_TOL
+    """Stop each problem once it has settled, or with `tol` once its l1 norm is within that fraction of the least."""
     max_iter = max_iter or DEFAULT_MAX_ITER
-    dtype = np.float32 if tol >= _FLOAT32_TOL else np.float64
+    dtype = np.float32 if tol is None or tol >= _FLOAT32_TOL else np.float64
     constraint = Constraint(theta.rows, y, bounds, ranges, dtype)
     norms = np.linalg.norm(constraint.centres, axis=1, keepdims=True) + 1e-300
     centres = (constraint.centres / norms).astype(dtype)
     start = theta.adjoint(centres)
     typical = _typical_size(start)
     first = _FIRST_THRESHOLD
-    if ranges is None and not P.get("nolin") and theta.wiener:
+    if ranges is None and theta.wiener:
         start = theta.wiener.apply(centres)
         # The more rows there are, the nearer this start lies, and the smaller a threshold suits it.
         first = min(max(0.1 * (theta.columns / y.shape[1]) ** 2, 0.4), first)
@@ -78,6 +91,7 @@ def basis_pursuit(
     splitting = DouglasRachford(start, _threshold(1, first), _RELAXATION, _MEMORY, costs)
     solution = Solution.zeros(len(y), theta.columns, dtype)
     active = np.arange(len(y))
+    previous = start
 
     def excess(z: np.ndarray) -> np.ndarray:
         return theta.adjoint(constraint.excess(theta.apply(z)))
@@ -86,7 +100,13 @@ def basis_pursuit(
         splitting.project(excess, averaged=iteration >= min(_FIRST_AVERAGED, max_iter))
         leaving = np.full(len(active), iteration == max_iter)
         if iteration == max_iter or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0):
-            done = (splitting.gaps() <= tol) & (constraint.movement <= tol * splitting.threshold**2)
+            if tol is None:
+                mean = splitting.mean()
+                done = _has_settled(mean, previous, y.shape[1] / theta.columns)
+                previous = mean
+            else:
+                done = splitting.gaps() <= tol
+            done &= constraint.movement <= (tol or _SLACK_TOL) * splitting.threshold**2
             leaving |= done
             iterations = np.full(np.count_nonzero(leaving), iteration)
             solution.put(active[leaving], Solution(splitting.mean(leaving), done[leaving], iterations))
@@ -95,6 +115,7 @@ def basis_pursuit(
         splitting.shrink(_threshold(iteration + 1, first))
         if leaving.any():
             active = active[~leaving]
+            previous = previous[~leaving]
             theta = theta.of(~leaving)
             splitting.keep(~leaving)
             constraint.keep(~leaving, theta.rows)

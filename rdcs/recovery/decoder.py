@@ -8,6 +8,7 @@ from math import ceil
 import numpy as np
 
 from rdcs.common.errors import UsageError
+from rdcs.common.messages import Message
 from rdcs.common.streams import Threads
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import check_length, check_rates
@@ -69,7 +70,9 @@ class Decoder:
     def warnings(self) -> list[str]:
         warnings = [*filter(None, [self.outcome.warning()]), *self._implausible]
         if self.noise and self.noise.overall > _MOST_NOISE and not self._implausible:
-            warnings.append("its readings look like noise alone, so none was taken out; if you know it, give --kappa")
+            warnings.append(
+                Message("its readings look like noise alone, so none was taken out; if you know it, give --kappa")
+            )
         return warnings
 
     @cached_property

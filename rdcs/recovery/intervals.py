@@ -8,11 +8,12 @@ import numpy as np
 
 from rdcs.common.streams import spans
 from rdcs.model.measurements import Header
+from rdcs.model.sensing.banks import Walsh
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.sensing.runs import Runs
 from rdcs.model.signals.splines import boundary_weights, cross_correlation, join_windows, overhang
 from rdcs.recovery.constraints import ActiveSet, Ranges
-from rdcs.recovery.operators.theta import Dictionary, Theta, synthesis_of
+from rdcs.recovery.operators.theta import DENSE_UP_TO, Dictionary, Theta, synthesis_of
 from rdcs.recovery.problem import Advance, Problem, Result
 from rdcs.recovery.sensing import Sensing
 from rdcs.settings.entries import METHODS, SOLVERS
@@ -33,7 +34,7 @@ class Solution(NamedTuple):
         """The solution for silence."""
         return cls(np.zeros((problems, columns), dtype), np.ones(problems, bool), np.zeros(problems, int))
 
-    def put(self, problems: np.ndarray | slice, part: "Solution") -> None:
+    def put(self, problems: Any, part: "Solution") -> None:
         for whole, values in zip(self, part, strict=True):
             whole[problems] = values
 
@@ -62,15 +63,24 @@ class Batch:
         ranges = self.sensing.ranges
         return ranges and Ranges(ranges.low[:, 0], ranges.high[:, 0])
 
-    def theta(self) -> Theta:
-        """The whitened matrix. That of periodic chips is set up once for each device."""
+    def theta(self, thorough: bool = False) -> Theta:
+        """The whitened matrix. That of periodic chips is set up once for each device.
+
+        Reusing the chips' own whitening spares a factorization, but halves the speed of convergence near the optimum.
+        A `thorough` solver has Theta itself factored, unless only the chips have a fast transform.
+        """
         sensing, dictionary = self.sensing, self.dictionary
         device = sensing.device
         if not device.periodic:
             synthesis = device.cached(dictionary, lambda: synthesis_of(dictionary))
-            return Theta.of_rows(sensing.rows[0], dictionary, synthesis)
-        key = ("whitened", dictionary, sensing.channels)
-        if dictionary.gains is None:
+            return Theta.of_runs(sensing.rows[0], dictionary, synthesis)
+        if isinstance(sensing.blocks[0], Walsh):
+            thorough = thorough and dictionary.interval <= DENSE_UP_TO
+        else:
+            thorough = not dictionary.uncut  # their own rows would have to be factored otherwise
+        factored = thorough or dictionary.gains is None
+        key = ("whitened", dictionary, sensing.channels, factored)
+        if factored:
             return device.cached(key, lambda: Theta.of_matrix(self._matrix(), dictionary.cycles))
         return device.cached(key, lambda: Theta.of_rows(sensing.rows[0], dictionary))
 

@@ -44,7 +44,7 @@ class Noise(NamedTuple):
 
 
 class Observer:
-    """Gives a file's measurements in pieces, with the device's constants removed and a noise bound for each interval."""
+    """Gives a file's measurements in pieces, less the device's constants, with a noise bound for each interval."""
 
     def __init__(
         self,

@@ -139,16 +139,20 @@ class Problem:
         """By how much the (channels, n) scaled samples miss the measurements or their ranges, in their own units."""
         return self.sensing.residuals(self.audible(samples * self.scales).T).swapaxes(0, 1)
 
-    def projection(self) -> Callable[[np.ndarray], np.ndarray]:
-        """The function from scaled samples x to x - P(x), where P projects onto the bounds and the inequalities."""
+    def projection(self, exact: bool = False) -> Callable[[np.ndarray], np.ndarray]:
+        """The function from scaled samples x to x - P(x), where P projects onto the bounds and the inequalities.
+
+        An `exact` one takes the bounds as 0, for a method that allows for noise in its own way.
+        """
+        bounds = np.zeros_like(self.sensing.bounds) if exact else self.sensing.bounds
         ranges = self.sensing.ranges
         constraints = []
         for channel, rows in enumerate(self.rows):
             limits = ranges and Ranges(ranges.low[:, channel], ranges.high[:, channel])
             constraint = Constraint(
-                rows, self.measurements[channel], self.sensing.bounds[:, channel], limits, np.float32
+                rows, self.measurements[channel], bounds[:, channel], limits, np.float32
             )
-            constraint.scale(self.scales[channel])
+            constraint.scale(self.scales[channel] + 1e-300)
             constraints.append(constraint)
 
         def excess(samples: np.ndarray) -> np.ndarray:

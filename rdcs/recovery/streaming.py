@@ -1,4 +1,4 @@
-"""Running a method over a whole file: cut it into overlapping pieces, recover them in parallel, and join the results."""
+"""A method on a whole file: cut it into overlapping pieces, recover them in parallel, and join the results."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.common.messages import Message
 from rdcs.common.streams import Threads
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.kernel import MARGIN
@@ -49,8 +50,8 @@ class Outcome:
         count = f"{self.unconverged} of {self.problems} intervals (over all channels)"
         first = ", ".join(map(str, self.first_unconverged))
         if self.users:
-            return f"{count} miss their bound with {self.users}, first {first}; try a larger --kappa"
-        return f"{count} did not converge, first {first}; raise --max-iter, --tol or --kappa"
+            return Message("{} miss their bound with {}, first {}; try a larger --kappa", count, self.users, first)
+        return Message("{} did not converge, first {}; raise --max-iter, --tol or --kappa", count, first)
 
 
 class Framing(NamedTuple):

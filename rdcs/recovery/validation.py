@@ -28,8 +28,8 @@ _SLOPE_WINDOW = 256
 _FIRST_STOP = Stop(0.5, 4)
 _FIRST_SLACK = 0.5
 
-# From a problem, a window and whether to take more care, to the scaled samples of a short recovery.
-Trial = Callable[[Problem, int, bool], np.ndarray]
+# From a problem and a window to the scaled samples of a short recovery.
+Trial = Callable[[Problem, int], np.ndarray]
 
 
 def first_estimate(problem: Problem, grid: Grid, slope: float) -> Posterior:
@@ -69,18 +69,19 @@ class Validation:
         flat = self._error_db(first_estimate(self._training, self._grid, FLAT).samples)
         return FLAT if flat < steep - _MARGIN_DB else STEEP
 
-    def window(self, trial: Trial) -> int:
+    def window(self, trial: Trial, careful_trial: Trial | None = None) -> int:
+        """Go down from the usual window in steps of four, and then try the two beside the best with more care."""
         usual = usual_window(self._problem.header.rate)
 
         @cache
-        def error_db(window: int, careful: bool = False) -> float:
-            error = self._error_db(trial(self._training, window, careful))
+        def error_db(window: int, recover: Trial) -> float:
+            error = self._error_db(recover(self._training, window))
             return error - _MARGIN_DB if window == usual else error
 
         best = usual
-        while best // 4 >= limits.MIN_WINDOW and error_db(best // 4) < error_db(best):
+        while best // 4 >= limits.MIN_WINDOW and error_db(best // 4, trial) < error_db(best, trial):
             best //= 4
         if best == usual:
             return usual
         near = (window for window in (best, best * 2, best // 2) if window >= limits.MIN_WINDOW)
-        return min(near, key=lambda window: error_db(window, careful=True))
+        return min(near, key=lambda window: error_db(window, careful_trial or trial))

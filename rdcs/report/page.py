@@ -55,7 +55,7 @@ def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: fl
         cutoff = cutoff_hz(version.header or clip.header)
         yield card.substitute(
             number=number,
-            checked=" checked" * (not number),
+            checked=" checked" if not number else "",
             name=_text(version.name),
             detail=f"{version.scores.snr_db:.1f} dB · {_per_second(version)}/s" if version.scores else "as recorded",
             cutoff=f"{min(cutoff / top_hz, 1):.4f}",
@@ -101,7 +101,7 @@ def _designs(clip: Excerpt) -> str:
         "wht": "plain Walsh patterns too",
         "scrambled": "Walsh patterns with scrambled signs, which spread a tone over many sums, so that few are missed",
     }
-    rate = f", at {ours.rate / 1000:g} kHz and not {paper.rate / 1000:g}" * (ours.rate != paper.rate)
+    rate = f", at {ours.rate / 1000:g} kHz and not {paper.rate / 1000:g}" if ours.rate != paper.rate else ""
     return _text(families.get(ours.chips, f"{ours.chips} patterns") + rate)
 
 
@@ -142,8 +142,7 @@ def render(clip: Excerpt) -> str:
         title=_text("standard input" if clip.source == "-" else Path(clip.source).name),
         facts=f"{seconds:.3g} s from {int(clip.start // 60)}:{clip.start % 60:04.1f} · "
         f"{counted(len(clip.original), 'channel')} · {clip.sample_rate / 1000:g} kHz"
-        + f" · played {played.slowed} times slower"
-        * (played.slowed > 1),
+        + (f" · played {played.slowed} times slower" if played.slowed > 1 else ""),
         slowed=played.slowed,
         sample_rate=played.sample_rate,
         start=clip.start,

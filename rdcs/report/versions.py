@@ -140,7 +140,7 @@ def make_versions(source: str, contents: Contents, pool: Threads, progress: Prog
     clip = read_excerpt(source, configure(Acquisition, calls[0].config, calls[0].flags), contents.scorers)
     advance = accumulating(len(calls), progress)
     for number, call in enumerate(calls, start=1):
-        suffix = f"-{number}" * (len(calls) > 1)
+        suffix = f"-{number}" if len(calls) > 1 else ""
         ours = _measured(clip, configure(Acquisition, call.config, call.flags), pool)
         for recipe in (made_by := recipes(call, ours.header, contents.further, contents.plugins)):
             taken = ours if recipe.measure is call else _measured(clip, recipe.acquisition, pool)

@@ -3,6 +3,7 @@
 from dataclasses import MISSING, dataclass
 
 from rdcs.common.errors import UsageError
+from rdcs.common.messages import Message
 from rdcs.settings import limits
 from rdcs.settings.options import AUTO, DEFAULT_RATE, converter_range, spline_degree
 from rdcs.settings.schema import Schema, setting
@@ -106,10 +107,12 @@ class Capture(Schema):
 
     def check(self) -> None:
         if self.point_samples and self.kernel_degree:
-            raise UsageError("point samples have no kernel; leave out --kernel-degree")
+            raise UsageError(Message("point samples have no kernel; leave out --kernel-degree"))
         if not self.chips_per_reading and (self.mixers or self.phase == AUTO):
-            flag = "--mixers" if self.mixers else "--phase auto"
-            raise UsageError(f"{flag} is for a free-running sequence; add --chips-per-reading, or leave it out")
+            flag = Message("--mixers") if self.mixers else Message("--phase auto")
+            raise UsageError(
+                Message("{} is for a free-running sequence; add --chips-per-reading, or leave it out", flag)
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,7 +139,7 @@ class Probing(Schema):
     def check(self) -> None:
         if self.file_rate < 0.9 * self.rate:
             raise UsageError(
-                f"at {self.file_rate} Hz a probe cannot fill the band; give a --sample-rate above the rate"
+                Message("at {} Hz a probe cannot fill the band; give a --sample-rate above the rate", self.file_rate)
             )
         if not 1000 <= self.duration * self.rate <= self.duration * self.file_rate / 0.9 <= 2**25:
             possible = f"{1000 / self.rate:.2g} to {0.9 * 2**25 / self.file_rate:.3g} s"

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from rdcs.common import extras
 from rdcs.common.errors import UsageError
+from rdcs.common.messages import Message
 from rdcs.settings import limits
 from rdcs.settings.entries import (
     FAMILIES,
@@ -136,15 +137,15 @@ class Converter(Schema):
             )
         shaped = self.kernel_degree or self.prefilter is not None
         if shaped and self.kernel == POINT_KERNEL:
-            raise UsageError("point samples have no kernel; leave out --kernel-degree and --prefilter")
+            raise UsageError(Message("point samples have no kernel; leave out --kernel-degree and --prefilter"))
         if shaped and isinstance(family, FreeRunning):
             raise UsageError(
                 f"{self.chips} chips take only the box kernel and no prefilter; use serial chips for those"
             )
         if isinstance(family, Sampled) and self.point_samples is False:
-            raise UsageError(f"{self.chips} chips are point samples; leave out --no-point-samples")
+            raise UsageError(Message("{} chips are point samples; leave out --no-point-samples", self.chips))
         if isinstance(family, Sampled) and self.leak:
-            raise UsageError(f"{self.chips} chips have no integrator that could leak; leave out --leak")
+            raise UsageError(Message("{} chips have no integrator that could leak; leave out --leak", self.chips))
 
     def check_branches(self, branches: int) -> None:
         if branches > self.interval:
@@ -282,7 +283,7 @@ class Recovery(Schema):
         fraction(1, zero=False),
         None,
         "FRACTION",
-        "Stopping tolerance. Default: 0.004 for admm; use 1e-5 or less for exact recovery.",
+        "Stopping tolerance. For admm, the share above the least l1 norm: use 1e-5 or less for exact recovery.",
         STUDIES,
     )
     max_iter: int | None = setting(

@@ -5,6 +5,7 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from rdcs.common.errors import UsageError
+from rdcs.common.messages import Flag, Message
 from rdcs.settings.values import Parser, Unwanted
 
 # The panels of --help.
@@ -92,7 +93,9 @@ class Schema:
     def warnings_about(self, given: Mapping[str, object]) -> list[str]:
         """A warning for each of the `given` flags that has no effect."""
         return [
-            f"--{name} has no effect with --{other} ".replace("_", "-") + f"{self.value(other)}; leave out one of them"
+            Message(
+                "{} has no effect with {} {}; leave out one of them", Flag.of(name), Flag.of(other), self.value(other)
+            )
             for name, other in self.unused().items()
             if given.get(name) is not None
         ]

@@ -32,7 +32,7 @@ def by_cell(summary: Summary, grid: Grid) -> list[dict[str, str]]:
     for cell, row in zip(summary, table, strict=True):
         for name, (_, _, high) in differences.items():
             if cell[name] is not None:
-                row[name] = "+" * (cell[name] >= 0) + row[name]
+                row[name] = ("+" if cell[name] >= 0 else "") + row[name]
                 row[name] += "" if cell[high] is None else f"±{_shown(name, cell[high] - cell[name])}"
     return table
 
@@ -78,7 +78,7 @@ def across(summary: Summary, grid: Grid, labels: Mapping[str, str]) -> Iterator[
     for number, score in enumerate([name for name in study.y if name in summary[0] and name not in TIMES] or times):
         time = times[0] if times and not number and score not in TIMES else None
         brackets = f". In brackets: {TIMES[time].lower()}" if time else ""
-        yield f"{labels.get(score, score)}" + f", mean of {trials} trials" * (trials != "1") + f"{brackets}."
+        yield f"{labels.get(score, score)}" + (f", mean of {trials} trials" if trials != "1" else "") + f"{brackets}."
         yield ""
         yield from _entries_across(summary, grid, study.across, score, time)
         yield ""

@@ -212,8 +212,7 @@ def fail(*_):
 
 
 def test_the_sound_outlives_a_failed_check(cli, measured, monkeypatch):
-    monkeypatch.setattr("rdcs.jobs.reconstruct.estimate_snr", fail)
-    monkeypatch.setattr("rdcs.api.recovering.estimate_snr", fail)
+    monkeypatch.setattr("rdcs.recovery.diagnostics.check.estimate_snr", fail)
     assert cli("reconstruct", "song.npz", "--check").refused(1, "--check failed", "song.reconstructed.wav was written")
     assert snr(measured, soundfile.read("song.reconstructed.wav")[0]) > 15
     with pytest.warns(UserWarning, match="the check failed"):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import pywt
 import scipy.fft
-from rdcs.recovery.by_interval.theta import sensing_matrix
 
 from rdcs.model.signals import splines
 from rdcs.model.signals.bases import basis
+from rdcs.recovery.operators.theta import Dictionary
 from tests.support import adjoint, integrate, scipy_bspline
 
 BASES = ["dct", "dft", "wavelet", "identity"]
@@ -61,4 +61,4 @@ def test_sensing_matrix_integrates_the_model(kernel, generator, name):
     chips, x = rng.choice([-1, 1], (5, 16)), rng.normal(size=16 + 2 * extra)
     d, centres = basis(name).synthesize(x), np.arange(-extra, 16 + extra)[:, None] + 0.5
     expected = integrate(lambda t: d @ scipy_bspline(t - centres, generator), chips, kernel, 0)
-    np.testing.assert_allclose(sensing_matrix(chips, kernel, generator, basis(name)) @ x, expected, atol=1e-9)
+    np.testing.assert_allclose(Dictionary(kernel, generator, 16, name).theta(chips) @ x, expected, atol=1e-9)

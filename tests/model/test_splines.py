@@ -6,7 +6,7 @@ from scipy.signal import filtfilt
 
 from rdcs.model.signals.splines import CorrectionMatrix, boundary_weights, bspline, cross_correlation, overhang
 from rdcs.recovery.intervals import stitch
-from rdcs.recovery.output.correction import correct, filter_iir, fir_taps
+from rdcs.recovery.output.correction import correct, exact_taps, filtered, fir_taps
 from tests.support import quadrature, scipy_bspline, snr
 
 DEGREES = range(4)
@@ -52,18 +52,16 @@ def test_boundary_weights_are_column_sums(degree):
     np.testing.assert_allclose(boundary_weights(degree), dense(1, degree, 16).sum(axis=0)[: 2 * overhang(degree)])
 
 
-@pytest.mark.parametrize("cut", [False, True])
-def test_equation_27(cut):
+def test_equation_27():
     windows = np.arange(12.0).reshape(1, 2, 6)
-    blocks = [windows[:, :1], windows[:, 1:]] if cut else [windows]
     expected = [0, 1, 2, 3, 7 / 8 * 4 + 1 / 8 * 6, 1 / 8 * 5 + 7 / 8 * 7, 8, 9, 10, 11]
-    np.testing.assert_allclose(np.hstack(list(stitch(blocks, 4, 1)))[0], expected)
+    np.testing.assert_allclose(stitch(windows, 4, 1)[0], expected)
 
 
 def test_iir_form_is_forward_backward_recursion():
     samples, pole = np.random.default_rng(0).normal(size=400), np.sqrt(3) - 2
     expected = filtfilt([1 - pole], [1, -pole], samples)
-    np.testing.assert_allclose(filter_iir(samples, 0, 2)[64:-64], expected[64:-64], atol=1e-12)
+    np.testing.assert_allclose(filtered(samples[None], exact_taps(0, 2))[0], expected[64:-64], atol=1e-12)
 
 
 @pytest.mark.parametrize(("form", "floor"), [("iir", 200), ("fir", 65)])

@@ -9,7 +9,6 @@ import scipy.linalg
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rdcs.recovery.rows.orthonormal import rows_of
 
 import rdcs
 from rdcs.recovery.operators.aliases import typical_coherence
@@ -185,5 +184,5 @@ def test_the_warning_comes_at_a_quarter_of_the_energy(share, warned, recwarn):
 
 @pytest.mark.parametrize(("step", "coherence"), [(1, 0), (2, 1), (4, 1)])
 def test_decimation_makes_a_tone_wholly_coherent_with_its_alias(step, coherence):
-    device = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=np.eye(64)[::step])).device
-    assert typical_coherence(rows_of(device, 0), 64) == pytest.approx(coherence, abs=1e-4)
+    (rows,) = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=np.eye(64)[::step])).rows
+    assert typical_coherence(rows, 64) == pytest.approx(coherence, abs=1e-4)

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from rdcs.recovery.solvers.admm.splitting import Admm
 from scipy.optimize import linprog
 
 import rdcs
-from tests.support import music, snr
+from tests.support import admm, music, snr
 
 AUDIO = music(0.4)
 
@@ -20,7 +19,8 @@ def test_admm_finds_the_linear_programs_optimum_with_inequalities():
     rng = np.random.default_rng(0)
     matrix, y = rng.normal(size=(20, 50)), rng.normal(size=(6, 20))
     sides = np.sign(y) * (np.abs(y) > 1)
-    x = Admm(matrix, 1e-4, 20_000).solve(y := np.clip(y, -1, 1), np.zeros(6), sides).x
+    y = np.clip(y, -1, 1)
+    x = admm(matrix, y, np.zeros(6), 1e-4, 20_000, sides).x
     both = np.hstack([matrix, -matrix])
     for found, own, side in zip(x, y, sides, strict=True):
         free = side != 0
@@ -49,10 +49,10 @@ def test_it_is_no_worse_than_leaving_those_readings_out_with_any_solver():
     x = np.zeros((*p.bounds.shape, 68))
     for k, c in np.ndindex(p.bounds.shape):
         kept = p.clipped[k, c] == 0
-        x[k, c] = Admm(p.theta[c][kept]).solve(p.y[None, k, c, kept], np.zeros(1)).x
+        x[k, c] = admm(p.theta[c][kept], p.y[None, k, c, kept], np.zeros(1)).x
     with pytest.warns(UserWarning, match="miss their bound"):
         left_out = snr(AUDIO, p.reconstruct(x).audio)
-    for solver in ("admm", lambda theta, y, bounds: Admm(theta).solve(y, bounds).x):
+    for solver in ("admm", lambda theta, y, bounds: admm(theta, y, bounds).x):
         assert snr(AUDIO, rdcs.reconstruct(taken, solver=solver).audio) > left_out
 
 

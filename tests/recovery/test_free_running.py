@@ -6,16 +6,14 @@ import numpy as np
 import pytest
 import scipy.signal
 import soundfile
-from rdcs.recovery.by_interval.theta import Dictionary, sensing_matrix
-from rdcs.recovery.solvers.admm.banded import Banded
-from rdcs.recovery.solvers.spgl1.driver import Spgl1
 from scipy.optimize import linprog
 
 import rdcs
 from rdcs.model.chips import shift_register as lfsr
-from rdcs.model.signals.bases import basis
+from rdcs.recovery.intervals import Batch
+from rdcs.recovery.operators.theta import Dictionary
+from rdcs.recovery.solvers import spgl1
 from rdcs.settings.config import shipped
-from rdcs.settings.options import Recovery
 from tests import bench
 from tests.support import adjoint, music, quadrature, snr
 
@@ -68,18 +66,13 @@ def test_the_banded_factors_whiten_each_matrix(degree, branches):
     pattern = np.abs(rdcs.measure([0.0], 8000, chips="serial", interval=24, branches=branches).chips[0])
     taken = rdcs.measure(np.ones(72), 8000, chips="lfsr", interval=24, branches=branches)
     signs = taken.chips[0, :72].reshape(3, 24)
-    whitened = Banded(rdcs.sensing(taken).blocks[0], Dictionary(taken.header, Recovery(degree=degree)), np.float64)
-
-    def backward(offset):
-        whitened.adjoint(offset, out := np.empty((3, whitened.columns)))
-        return out
-
+    dictionary = Dictionary(0, degree, 24, "dct")
+    whitened = Batch(rdcs.sensing(taken), dictionary).theta()
     x, offset = rng.normal(size=(3, whitened.columns)), rng.normal(size=(3, branches))
-    thetas = np.stack([sensing_matrix(pattern * own, 0, degree, basis("dct")) for own in signs])
-    np.testing.assert_allclose(whitened.apply(x), whitened.whiten(np.vecdot(thetas, x[:, None])) / whitened.scale)
-    np.testing.assert_allclose(whitened.apply(backward(offset)), offset)
-    assert adjoint(whitened.apply, backward, x.shape)
-    assert np.linalg.norm(thetas, 2, axis=(1, 2)).max() <= whitened.scale * (1 + 1e-9)
+    thetas = np.stack([dictionary.theta(pattern * row) for row in signs])
+    np.testing.assert_allclose(whitened.apply(x), whitened.rows.whiten(np.vecdot(thetas, x[:, None])))
+    np.testing.assert_allclose(whitened.apply(whitened.adjoint(offset)), offset)
+    assert adjoint(whitened.apply, whitened.adjoint, x.shape)
 
 
 @pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
@@ -107,7 +100,7 @@ def test_other_solvers_get_each_intervals_own_matrix():
     # however tight its tolerance. The norm is so flat there that such a point is 14 to 32 dB from the optimum. So it
     # is held to the norm and the fit, and rdcs to what spgl1 gives on each interval's matrix.
     def by_spgl1(theta, y, bounds):
-        x = Spgl1(theta).solve(y, bounds).x
+        x = spgl1.solve(theta, y, bounds).x
         assert np.abs(x).sum() < 1.01 * np.abs(exact(theta, y, bounds)).sum()
         assert snr(y, x @ theta.T) > 60
         return x

@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
-from rdcs.recovery.by_interval.batches import Channel
-from rdcs.recovery.solvers.admm.splitting import Admm
-from rdcs.recovery.solvers.admm.structure import batch_solver
-from rdcs.recovery.solvers.spgl1.driver import Spgl1
 from scipy.optimize import linprog
 
 import rdcs
-from rdcs.model.sensing.device import Device
+from rdcs.recovery.intervals import Batch, dictionary_of
+from rdcs.recovery.solvers.spgl1 import solve as spgl1
+from rdcs.settings.entries import SOLVERS
 from rdcs.settings.options import Recovery
+from tests.support import admm, snr
 
-both = pytest.mark.parametrize("solver", [Admm, Spgl1])
+both = pytest.mark.parametrize("solver", [admm, spgl1])
 
 
 @pytest.fixture
@@ -33,7 +32,7 @@ def l1(solution):
 def test_basis_pursuit_is_within_tol_of_the_linear_program(problem, tol):
     matrix, y = problem
     optima = [linprog(np.ones(180), A_eq=np.hstack([matrix, -matrix]), b_eq=row).fun for row in y]
-    found = Admm(matrix, tol, 50_000).solve(y, np.zeros(6))
+    found = admm(matrix, y, np.zeros(6), tol, 50_000)
     assert found.converged.all()
     np.testing.assert_allclose(l1(found), optima, rtol=tol)
     assert (residuals(matrix, y, found) < 1e-5 * np.linalg.norm(y, axis=1)).all()
@@ -43,7 +42,7 @@ def test_basis_pursuit_is_within_tol_of_the_linear_program(problem, tol):
 def test_the_two_solvers_agree(problem, kappa):
     matrix, y = problem
     bounds = kappa * np.linalg.norm(y, axis=1)
-    ours, theirs = (solver(matrix, 1e-6, 5000).solve(y, bounds) for solver in (Admm, Spgl1))
+    ours, theirs = (solver(matrix, y, bounds, 1e-6, 5000) for solver in (admm, spgl1))
     assert np.median(l1(theirs) / l1(ours)) < 1.002  # now and then spgl1 overshoots the root
     assert (l1(ours) <= l1(theirs) * (1 + 2e-4)).all()
     assert np.median(np.linalg.norm(ours.x - theirs.x, axis=1) / np.linalg.norm(ours.x, axis=1)) < 0.1
@@ -54,12 +53,12 @@ def test_the_two_solvers_agree(problem, kappa):
 def test_admm_meets_the_bound_whenever_it_stops(problem, kappa, max_iter):
     matrix, y = problem
     bounds = kappa * np.linalg.norm(y, axis=1)
-    assert (residuals(matrix, y, Admm(matrix, max_iter=max_iter).solve(y, bounds)) <= bounds).all()
+    assert (residuals(matrix, y, admm(matrix, y, bounds, max_iter=max_iter)) <= bounds).all()
 
 
 def test_denoising_is_soft_thresholding():
     y = np.array([[5.0, -3, 0.5, 0]])
-    found = Admm(np.eye(4), 1e-8).solve(y, np.array([1.5]))
+    found = admm(np.eye(4), y, np.array([1.5]), 1e-8)
     np.testing.assert_allclose(found.x, [[4, -2, 0, 0]], atol=1e-3)
 
 
@@ -68,7 +67,7 @@ def test_sparse_vectors_come_back_at_any_scale(solver, problem):
     matrix, _ = problem
     x = np.zeros((4, 90))
     x[:3, [3, 20, 41, 77]] = np.outer([1, 1e-20, 1e20], [1, -2, 0.5, 3])
-    found = solver(matrix, 1e-6).solve(x @ matrix.T, np.zeros(4))
+    found = solver(matrix, x @ matrix.T, np.zeros(4), 1e-6)
     assert found.converged.all()
     assert (np.abs(found.x - x).max(axis=1) <= 1e-4 * np.abs(x).max(axis=1)).all()
 
@@ -76,7 +75,7 @@ def test_sparse_vectors_come_back_at_any_scale(solver, problem):
 @both
 def test_giving_up_is_reported(solver, problem):
     matrix, y = problem
-    found = solver(matrix, max_iter=2).solve(y, np.zeros(6))
+    found = solver(matrix, y, np.zeros(6), max_iter=2)
     assert not found.converged.any()
     assert (found.iterations == 2).all()
 
@@ -85,7 +84,7 @@ def test_a_batch_may_mix_bounds(problem):
     matrix, y = problem
     norms = np.linalg.norm(y, axis=1)
     bounds = np.array([0, 0.1, 0, 1, 2, 1e-9]) * norms
-    found = Admm(matrix).solve(y, bounds)
+    found = admm(matrix, y, bounds)
     assert found.converged.all()
     assert (residuals(matrix, y, found) <= bounds + 1e-5 * norms).all()
     assert not found.x[3:5].any()
@@ -95,7 +94,7 @@ def test_repeated_rows_are_solved_and_contradictions_reported(problem):
     matrix, y = problem
     matrix, y = np.vstack([matrix, matrix[:1]]), np.hstack([y, y[:, :1]])
     y[0, -1] += 50
-    found = Admm(matrix).solve(y, np.zeros(6))
+    found = admm(matrix, y, np.zeros(6))
     assert found.converged.tolist() == [False] + [True] * 5
     assert (residuals(matrix, y, found)[1:] < 1e-2).all()
 
@@ -103,20 +102,30 @@ def test_repeated_rows_are_solved_and_contradictions_reported(problem):
 def test_spgl1_survives_a_limit_of_ten_thousand_iterations():
     rng = np.random.default_rng(0)
     matrix = rng.normal(size=(12, 30)) * np.logspace(0, -7, 12)[:, None]
-    solution = Spgl1(matrix, 1e-14, 10_000).solve(rng.normal(size=(1, 12)), np.zeros(1))
+    solution = spgl1(matrix, rng.normal(size=(1, 12)), np.zeros(1), 1e-14, 10_000)
     assert (solution.iterations[0], solution.converged[0]) == (10_000, False)
 
 
 @pytest.mark.parametrize("chips", ["scrambled", "spread", "bernoulli"])
 @pytest.mark.parametrize("basis", ["dct", "dft", "wavelet"])
-@pytest.mark.parametrize("max_iter", [1, 4, 6, 7])
+@pytest.mark.parametrize("max_iter", [1, 4, 6, 7, None])
 @pytest.mark.parametrize("kappa", [None, 0.01])
 def test_a_run_that_is_cut_short_meets_its_bounds(chips, basis, max_iter, kappa):
     sound = np.cumsum(np.random.default_rng(0).standard_normal(2048)) / 200
     taken = rdcs.measure(sound, 8000, chips=chips, interval=256)
     problem = rdcs.problem(taken, basis=basis, kappa=kappa)
     settings = Recovery.layered({"basis": basis, "max_iter": max_iter})
-    solve = batch_solver(Channel(Device(taken.header, taken.design), 0), settings)
+    batch = Batch(rdcs.sensing(taken, kappa=kappa), dictionary_of(taken.header, settings))
     y, bounds = problem.y[:, 0], problem.bounds[:, 0]
-    x = solve(y, bounds, np.zeros(y.shape), (0, len(y))).x
+    x = SOLVERS["admm"].solve(batch, settings).x
     assert (np.linalg.norm(y - x @ problem.theta[0].T, axis=1) <= bounds + 1e-5 * np.linalg.norm(y, axis=1)).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("design", [{}, {"ratio": 0.25}, {"chips": "lfsr"}], ids=str)
+def test_the_default_stop_costs_tones_at_most_1_db(seed, design):
+    hertz = np.random.default_rng(seed).uniform(100, 5000, seed + 1)
+    tones = np.sin(2 * np.pi * np.arange(12000)[:, None] / 24000 * hertz).mean(axis=1, keepdims=True)
+    taken = rdcs.measure(tones, 24000, **design)
+    default, converged = (snr(tones, rdcs.reconstruct(taken, converge=flag).audio) for flag in (None, True))
+    assert default > converged - 1

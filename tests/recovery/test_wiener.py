@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from rdcs.recovery.rows.orthonormal import rows_of
 
 import rdcs
 from rdcs.recovery.algorithms.wiener import Stop, solve, weighting
 from rdcs.recovery.operators import covariance
-from rdcs.recovery.operators.grid import Grid, row_spectra
+from rdcs.recovery.operators.grid import row_spectra
 from rdcs.recovery.operators.products import RunningSums, cheapest_product
 from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem import Problem
@@ -65,7 +64,7 @@ def test_whitened_rows_give_the_least_norm_solution(design, clipped):
     piece = rdcs.sensing(rdcs.measure(rng.normal(size=96), 8000, interval=32, **design))
     (block,), x = piece.blocks, rng.normal(size=(3, 32))
     unknown = clipped & (rng.random(piece.y[:, 0].shape) < 0.2)
-    rows = rows_of(piece.device, 0, 0, 3).without(unknown)
+    rows = piece.rows[0].without(unknown)
     found = rows.adjoint(rows.whiten(block.apply(x) + 5 * unknown))
     for k, kept in enumerate(~unknown):
         matrix = (block.matrix if piece.device.periodic else block.dense(k))[kept].astype(float)
@@ -95,7 +94,7 @@ def test_the_solve_converges_to_the_gaussian_posterior_mean(chips):
     rng = np.random.default_rng(0)
     piece = rdcs.sensing(rdcs.measure(rng.normal(size=256), 8000, interval=32, chips=chips, noise=0.2))
     problem = Problem(piece)
-    grid = Grid(problem, 64)
+    grid = problem.grid(64)
     stft, identity = grid.stft, np.eye(piece.n, dtype=np.float32)
     field = rng.lognormal(0, 1.5, (1, stft.frames, stft.bins)).astype(np.float32)
     prior = stft.synthesize(field * stft.analyze(identity)).astype(float)

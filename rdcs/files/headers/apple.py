@@ -49,13 +49,16 @@ _NAMED = {
 }
 _SEVEN_ONE = _NAMED[128].split()
 _LABELS = dict(enumerate(SPEAKERS, start=1))
-_LABELS_WITH_REAR = _LABELS | {5: "SL", 6: "SR", 33: "BL", 34: "BR"}
+_REAR_LEFT = 33
+_LABELS_WITH_REAR = _LABELS | {5: "SL", 6: "SR", _REAR_LEFT: "BL", 34: "BR"}
 _AIFF_BLOCK = 1024  # frames; more than any codec or alignment pads
 
 
 def stored_speakers(stated: list[str], by_ffmpeg: bool) -> Arrangement | None:
     """The order in which the samples are stored. For 7.1, FFmpeg states Apple's order but stores WAV's."""
-    return Arrangement.of(sorted(stated, key=SPEAKERS.index) if by_ffmpeg and stated == _SEVEN_ONE else stated)
+    if by_ffmpeg and stated == _SEVEN_ONE:
+        stated = sorted(stated, key=SPEAKERS.index)
+    return Arrangement.of(stated)
 
 
 def _speakers(chunk: bytes, by_ffmpeg: bool) -> Arrangement | None:
@@ -63,25 +66,30 @@ def _speakers(chunk: bytes, by_ffmpeg: bool) -> Arrangement | None:
     if len(chunk) < 12:
         return Arrangement()
     kind, bitmap, count = struct.unpack_from(">H2xII", chunk)
-    if kind in (BITMAP, B_FORMAT, _DISCRETE, _UNKNOWN):
-        return Arrangement(Layout(bitmap % 2 ** len(SPEAKERS) * (kind == BITMAP), kind == B_FORMAT))
+    if kind == BITMAP:
+        return Arrangement(Layout(bitmap % 2 ** len(SPEAKERS), False))
+    if kind in (B_FORMAT, _DISCRETE, _UNKNOWN):
+        return Arrangement(Layout(0, kind == B_FORMAT))
     if kind != _DESCRIBED:
         return stored_speakers(_NAMED.get(kind, "unknown").split(), by_ffmpeg)
     labels = [int.from_bytes(chunk[at : at + 4]) for at in range(12, len(chunk), 20)][:count]
-    names = _LABELS_WITH_REAR if 33 in labels else _LABELS
-    return Arrangement.of([names.get(label, "") for label in labels]) if names.keys() & labels else Arrangement()
+    names = _LABELS_WITH_REAR if _REAR_LEFT in labels else _LABELS
+    if not any(label in names for label in labels):
+        return Arrangement()
+    return Arrangement.of([names.get(label, "") for label in labels])
 
 
 def mend_aiff(file: BinaryIO, start: int) -> Mended:
     chunks = Chunked(file, start, Syntax("big", b"SSND", preamble=8))
     mended = chunks.mended()
     common = chunks.bodies.get(b"COMM", b"")
-    counted = not mended.head and common[18:22] != b"ima4"  # that codec counts packets
+    counts_frames = not mended.head and common[18:22] != b"ima4"  # that codec counts packets
+    first_chunk = next(iter(chunks.bodies), b"")
     return replace(
         mended,
-        unpadded_frames=int.from_bytes(common[2:6]) * counted,
+        unpadded_frames=int.from_bytes(common[2:6]) if counts_frames else 0,
         most_padding=_AIFF_BLOCK,
-        speakers=_speakers(chunks.bodies.get(b"CHAN", b""), by_ffmpeg=next(iter(chunks.bodies), b"") == b"CHAN"),
+        speakers=_speakers(chunks.bodies.get(b"CHAN", b""), by_ffmpeg=first_chunk == b"CHAN"),
     )
 
 

@@ -66,7 +66,7 @@ def _from_workbook(file: BinaryIO, role: str, request: Request) -> Table:
             picked, columns = None, picked  # headings, where there is no sheet to choose
         name = choose(descriptions, picked, role, "sheet", request.name)
         table = _from_sheet(sheets[name], replace(request, name=f"{request.name}:{name}", columns=columns))
-        table.notes[:0] = [f"read the sheet {name}"] * (len(sheets) > 1)
+        table.notes[:0] = [f"read the sheet {name}"] if len(sheets) > 1 else []
         return table
 
 
@@ -96,7 +96,7 @@ def _read(file: BinaryIO, role: str, request: Request) -> Table:
         name = choose(descriptions, picked, role, "variable", request.name)
         check_values(arrays[name].shape)
         table = _from_array(arrays[name].load(), replace(request, columns=columns))
-        table.notes += [f"read the variable {name}"] * (name not in (role, picked))
+        table.notes += [f"read the variable {name}"] if name not in (role, picked) else []
         return table
 
 

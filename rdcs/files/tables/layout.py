@@ -89,7 +89,7 @@ def numbered(columns: Sequence[int] | np.ndarray) -> str:
     """Column numbers as a user writes them: 2,4-6."""
     runs = np.split(np.add(columns, 1), np.flatnonzero(np.diff(columns) != 1) + 1)
     written = ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:16] if len(run))
-    return written + ",..." * (len(runs) > 16)
+    return written + (",..." if len(runs) > 16 else "")
 
 
 def pick_columns(wanted: str, headings: Sequence[Sequence[Cell]], width: int) -> np.ndarray:
@@ -116,7 +116,7 @@ def pick_columns(wanted: str, headings: Sequence[Sequence[Cell]], width: int) ->
             if low is not None and high is not None:
                 return range(low, high + 1) if low <= high else range(low, high - 1, -1)
         known = ", ".join(filter(None, names[0][:12])) if names else ""
-        raise RdcsError(f"it has no column {item}; give numbers from 1 to {width}" + f", or {known}" * bool(known))
+        raise RdcsError(f"it has no column {item}; give numbers from 1 to {width}" + (f", or {known}" if known else ""))
 
     items = [wanted] if place(wanted) is not None else wanted.split(",")
     columns = np.concatenate([places(item) for item in items]).astype(int)

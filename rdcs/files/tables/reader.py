@@ -43,7 +43,9 @@ def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request)
         if request.notation and layout.radix == 10 and number(cell, ".", 16) is not None:
             bits = 4 * len(str(cell).strip())
             ways = [f"add --radix 16, with --signed-bits {bits} if it is two's complement"]
-            ways[0] += f", and {request.by_columns([column])}" * (not request.columns and len(layout.columns) > 1)
+            ways[0] += (
+                f", and {request.by_columns([column])}" if not request.columns and len(layout.columns) > 1 else ""
+            )
     return RdcsError(f"{where} {fault}; {', or '.join(['correct it', *ways]) if ways else 'correct it, or cut it off'}")
 
 
@@ -112,9 +114,9 @@ def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
 
     table = Table(np.frombuffer(values).reshape(-1, count), exact=bool(request.columns))
     table.columns = layout.columns
-    table.skipped = [counted(filled, unit)] * bool(filled)
+    table.skipped = [counted(filled, unit)] if filled else []
     if aside := list(islice(_left_out(layout, example or []), _SHOWN_COLUMNS + 1)):
-        more = ", ..." * (len(aside) > _SHOWN_COLUMNS)
+        more = ", ..." if len(aside) > _SHOWN_COLUMNS else ""
         table.skipped.append(f"the column{'s' * (len(aside) > 1)} {', '.join(aside[:_SHOWN_COLUMNS])}{more}")
     plain = not table.skipped and radix == 10 and mark == "." and layout.separator == ","
     if request.notation or not plain:

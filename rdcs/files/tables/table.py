@@ -33,7 +33,7 @@ class Table:
         parts = list(self.notes)
         if self.layout and self.columns is not None:
             opening = ", ".join(f"{value:.10g}" for value in self.values.flat[:_SHOWN_VALUES])
-            more = ", ..." * (self.values.size > _SHOWN_VALUES)
+            more = ", ..." if self.values.size > _SHOWN_VALUES else ""
             parts.insert(0, f"read {self.layout(self.columns)}: {opening}{more}")
         if self.skipped:
             parts.append(f"skipped {' and '.join(self.skipped)}")
@@ -61,9 +61,11 @@ def is_counter(values: np.ndarray) -> bool:
     steps = np.diff(values.astype(float))
     if len(steps) < 2:
         return list(values) in ([0, 1], [1, 2])
-    if len(steps) >= 8 and steps.min() >= 0 and np.count_nonzero(steps) > 2:  # rounded more coarsely than its step
+    may_be_rounded = len(steps) >= 8 and steps.min() >= 0 and np.count_nonzero(steps) > 2
+    if may_be_rounded:  # more coarsely than its step, so that values repeat
         line = np.linspace(values[0], values[-1], len(values))
-        if np.abs(values - line).max() <= 1.01 * steps[steps > 0].min():
+        rounding = steps[steps > 0].min()
+        if np.abs(values - line).max() <= 1.01 * rounding:
             return True
-    # A long column may have been stamped by a clock that wavers.
-    return bool(steps.min() > 0 and np.ptp(steps) <= (0.02 if len(steps) < 5 else 0.6) * steps.mean())
+    wavering = 0.02 if len(steps) < 5 else 0.6  # a long column may have been stamped by an unsteady clock
+    return bool(steps.min() > 0 and np.ptp(steps) <= wavering * steps.mean())

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import accumulate, count
+from itertools import count
 from math import prod
 from typing import Any, BinaryIO, NamedTuple
 
@@ -58,11 +58,16 @@ def in_npz(file: BinaryIO) -> Iterator[dict[str, Variable]]:
 
 def _elements(file: BinaryIO) -> Iterator[tuple[int, int]]:
     """Where each variable of a version 5 to 7 file starts and stops. A file of version 4 is one element."""
-    if not (order := _BYTE_ORDERS.get(read_at(file, 126, 2))):
+    order = _BYTE_ORDERS.get(read_at(file, 126, 2))
+    if not order:
         yield 0, size_of(file)
+        return
     start = _MAT_HEADER
-    while order and len(tag := read_at(file, start, 8)) == 8:
-        yield start, (start := start + 8 + struct.unpack(f"{order}4xI", tag)[0])
+    while start + 8 <= size_of(file):
+        (size,) = struct.unpack(f"{order}4xI", read_at(file, start, 8))
+        stop = start + 8 + size
+        yield start, stop
+        start = stop
 
 
 def _check_unpacked(file: BinaryIO, start: int, stop: int) -> int:
@@ -73,9 +78,11 @@ def _check_unpacked(file: BinaryIO, start: int, stop: int) -> int:
     stated = struct.unpack(f"{order}4xI", zlib.decompressobj().decompress(read_at(file, start + 8, 1024), 8))[0]
     check_bytes(stated)
     inflater = zlib.decompressobj()
-    parts = (read_at(file, at, min(_INFLATED_AT_ONCE, stop - at)) for at in range(start + 8, stop, _INFLATED_AT_ONCE))
-    if any(size > stated + 16 for size in accumulate(len(inflater.decompress(part)) for part in parts)):
-        raise RdcsError("a variable is larger than it says, so the file is damaged; save it again")
+    unpacked = 0
+    for at in range(start + 8, stop, _INFLATED_AT_ONCE):
+        unpacked += len(inflater.decompress(read_at(file, at, min(_INFLATED_AT_ONCE, stop - at))))
+        if unpacked > stated + 16:
+            raise RdcsError("a variable is larger than it says, so the file is damaged; save it again")
     return stated
 
 
@@ -116,7 +123,9 @@ def in_mat(file: BinaryIO, wanted: str) -> Iterator[dict[str, Variable]]:
             raise RdcsError("it is cut short; copy it again")
         with suppress(TypeError):  # which SciPy raises for a string, a table and any other object
             head = alone(start, min(stop, start + _MOST_NAMING) if start else stop)
-            listed |= {name: (shape, kind, (start, stop)) for name, shape, kind in whosmat(head) if name[:2] != "__"}
+            for name, shape, kind in whosmat(head):
+                if not name.startswith("__"):
+                    listed[name] = shape, kind, (start, stop)
     variables = {}
     root = re.split(r"[.(:]", wanted)[0]
     for name, (shape, kind, place) in listed.items():

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.common.messages import Message
 from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.device import Device
@@ -48,7 +49,7 @@ class Estimate(NamedTuple):
 
 
 def _declined(cause: str) -> Estimate:
-    return Estimate(None, [f"this design cannot see its error, as {cause}"])
+    return Estimate(None, [Message("this design cannot see its error, as {}", cause)])
 
 
 class _Sums:
@@ -158,7 +159,7 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
     few = independent.sum(axis=1).min() < ONE_IN
     if few or header.ratio == 1:
         cause = "so few independent rows that none can be spared" if few else "no unmeasured rows"
-        return _declined(f"it has {cause}; --check needs {ONE_IN} or more, at a ratio below 1")
+        return _declined(Message("it has {}; --check needs {} or more, at a ratio below 1", cause, ONE_IN))
     if not weights.any(axis=1).all():
         return _declined(_UNLIKE)
     device = decoder.device

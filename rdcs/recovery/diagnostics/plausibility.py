@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.common.messages import Message
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.diagnostics.noise import sampled_pieces
 from rdcs.recovery.observer import Observer
@@ -97,7 +98,7 @@ def implausible(source: Observer) -> list[str]:
         unlike = f"{whose} do not look like sound under these chips"
         lead = min(_LEAD + _LEAD_BY_COLOUR * colour, _MOST_LEAD)
         if colour > _COLOURED and (divergences[:, 0] < lead * divergences[:, 1]).all():
-            return [f"{unlike}; check that the chips are the device's, their order, --phase and --zero"]
+            return [Message("{}; check that the chips are the device's, their order, --phase and --zero", unlike)]
         if colour > _COLOURED and reversal > _REVERSED:
             return [
                 f"{unlike}, but do under the same chips in reverse order; reverse each row, and assemble them again"

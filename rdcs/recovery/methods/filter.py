@@ -13,6 +13,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from rdcs.common.errors import RdcsError
+from rdcs.common.messages import Message
 from rdcs.settings.entries import Method
 
 if TYPE_CHECKING:
@@ -24,7 +25,10 @@ def _sparse_degree(kernel: int, generator: int) -> int:
     """The samples are the coefficients of the spline of degree 0."""
     if kernel > 0:
         raise RdcsError(
-            f"the filter method serves only the box kernel, and this one has degree {kernel}; use --method embedded"
+            Message(
+                "the filter method serves only the box kernel, and this one has degree {}; use --method embedded",
+                kernel,
+            )
         )
     return 0
 

@@ -20,28 +20,36 @@ if TYPE_CHECKING:
     from rdcs.settings.options import Recovery
 
 DEFAULT_MAX_ITER = 50
+_TRIAL_ITERATIONS = 20
 _RELAXATION = 1.5
 _MEMORY = 0.8
 _THRESHOLDS = (8.0, 0.01)  # the first and the last, relative to the root mean square of the first coefficients
 
 
-def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
+def _samples(problem: Problem, window: int, iterations: int) -> Array:
     import numpy as np
 
     from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
-    from rdcs.recovery.operators.stft import Stft, usual_window
+    from rdcs.recovery.operators.stft import Stft
 
-    stft = Stft(settings.window or usual_window(problem.header.rate), problem.sensing.n)
-    iterations = settings.max_iter or DEFAULT_MAX_ITER
+    stft = Stft(window, problem.sensing.n)
     excess = problem.projection()
-    start = stft.analyze(problem.adjoint(problem.y))
-    first, *thresholds = (np.geomspace(*_THRESHOLDS, iterations + 1) * np.sqrt(np.mean(np.abs(start) ** 2))).tolist()
+    start = stft.analyze(problem.adjoint(problem.y * problem.used))
+    size = np.sqrt(np.mean(np.abs(start) ** 2)) + 1e-9
+    first, *thresholds = (np.geomspace(*_THRESHOLDS, iterations + 1) * size).tolist()
     splitting = DouglasRachford(start, first, _RELAXATION, _MEMORY)
     for threshold in thresholds:
         splitting.project(lambda coefficients: stft.analyze(excess(stft.synthesize(coefficients))))
         splitting.shrink(threshold)
-        advance(1 / iterations)
-    return stft.synthesize(splitting.mean()), iterations
+    return stft.synthesize(splitting.mean())
+
+
+def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
+    from rdcs.recovery.validation import Validation
+
+    window = settings.window or Validation(problem).window(partial(_samples, iterations=_TRIAL_ITERATIONS))
+    iterations = settings.max_iter or DEFAULT_MAX_ITER
+    return _samples(problem, window, iterations), iterations
 
 
 def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:

@@ -100,11 +100,10 @@ class _Middle:
 
 
 def synthesis_of(dictionary: Dictionary) -> Operator:
-    """The dictionary with its `gains` divided out if it has any, as a matrix where that is faster."""
-    operator: Operator = dictionary if dictionary.gains is None else _Middle(dictionary)
+    """The dictionary as an operator, which is a matrix where that is faster."""
     if dictionary.interval > DENSE_UP_TO:
-        return operator
-    return Dense(operator.adjoint(np.eye(dictionary.interval)))
+        return dictionary if dictionary.generator else _Middle(dictionary)
+    return Dense(dictionary.adjoint(np.eye(dictionary.interval)))
 
 
 def _inverse(gram: np.ndarray) -> np.ndarray:
@@ -142,16 +141,18 @@ class Theta:
         return cls(rows, matrix.shape[1], dense=Dense(rows.whiten(matrix.T.astype(float)).T), cycles=cycles)
 
     @classmethod
-    def of_rows(cls, rows: Rows, dictionary: Dictionary, synthesis: Operator | None = None) -> "Theta":
-        """Theta from the chips' own whitened rows, which spares a second factorization where R only scales."""
+    def of_runs(cls, rows: Rows, dictionary: Dictionary, synthesis: Operator) -> "Theta":
+        """Theta for chips that are not periodic, whose Gram matrix stays banded."""
+        assert isinstance(rows.block, Runs)
+        if dictionary.generator:
+            correction = dictionary.correction.sparse()
+            rows = Banded(rows.block, correction @ correction.T)
+        return cls(rows, dictionary.columns, synthesis)
+
+    @classmethod
+    def of_rows(cls, rows: Rows, dictionary: Dictionary) -> "Theta":
+        """Theta from the whitened rows of periodic chips, for a dictionary that has `gains`."""
         theta = cls(rows, dictionary.columns, gains=dictionary.gains, cycles=dictionary.cycles)
-        if isinstance(rows.block, Runs):
-            if theta.gains is None:
-                correction = dictionary.correction.sparse()
-                rows = Banded(rows.block, correction @ correction.T)
-            return replace(theta, rows=rows, synthesis=synthesis or synthesis_of(dictionary))
-        if theta.gains is None:
-            return cls.of_matrix(dictionary.theta(rows.block.matrix), dictionary.cycles)
         if dictionary.interval > DENSE_UP_TO:
             return replace(theta, synthesis=_Middle(dictionary))
         chips = rows.whiten(rows.block.matrix.T.astype(float)).T

@@ -1,4 +1,4 @@
-"""The default solver of the paper's problems: batched Douglas-Rachford splitting. `basis_pursuit.py` has the rest."""
+"""The default solver of the paper's problems: batched Douglas-Rachford splitting. See `basis_pursuit.py`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,9 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
     from rdcs.recovery.basis_pursuit import basis_pursuit
 
     tol = settings.tol or (CONVERGED_TOL if settings.value("converge") else None)
-    return basis_pursuit(batch.theta(), batch.y, batch.bounds, batch.ranges, tol, settings.max_iter)
+    return basis_pursuit(
+        batch.theta(thorough=tol is not None), batch.y, batch.bounds, batch.ranges, tol, settings.max_iter
+    )
 
 
 ENTRY = Solver(

@@ -157,8 +157,11 @@ class Body:
         run: list[Row] = []
         for row in rows:
             if row.cells and not run and not (above and above[-1].cells and self._is_heading(above[-1].cells)):
-                numbering += [row] * (
-                    not (numbering and numbering[-1] is above[-1]) and self._is_numbered_heading(row.cells, row.number)
+                numbering += (
+                    [row]
+                    if not (numbering and numbering[-1] is above[-1])
+                    and self._is_numbered_heading(row.cells, row.number)
+                    else []
                 )
             if row.cells and row not in numbering[-1:] and self._is_data(row.cells):
                 run.append(row)

@@ -105,8 +105,8 @@ def notation_for(lines: Sequence[str]) -> str:
         for separator in (signs.replace(mark, "")[:7] + blank for blank in ("", " ")):
             trial = _tried(rows, separator or ";", mark, radix)
             if not trial.stray and {*map(len, trial.values)} == {trial.width} and len(trial.values) == len(rows):
-                flags = ["--separator", separator] * bool(separator) + ["--decimal", mark] * (mark == ",")
-                return command_line(flags + ["--radix", "16"] * (radix == 16))
+                flags = (["--separator", separator] if separator else []) + (["--decimal", mark] if mark == "," else [])
+                return command_line(flags + (["--radix", "16"] if radix == 16 else []))
     return ""
 
 

@@ -101,9 +101,10 @@ class Iteration:
         self._accept(solve(self.problem, self.grid, field, self.stop, start, noise, slack))
 
 
-def _trial(slope: float, problem: Problem, window: int, careful: bool) -> np.ndarray:
+def trial(slope: float, rounds: int, problem: Problem, window: int) -> np.ndarray:
+    """The scaled samples of a short recovery."""
     iteration = Iteration(problem, window, slope, fitted())
-    for left in reversed(range(_TRIAL_ROUNDS + 1 if careful else _TRIAL_ROUNDS)):
+    for left in reversed(range(rounds)):
         iteration.advance(last=not left)
     return iteration.posterior.samples
 
@@ -112,7 +113,9 @@ def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np
     """Choose a first spectrum and a window, iterate until the estimate settles, and guard the result."""
     validation = Validation(problem)
     slope = validation.slope()
-    window = settings.window or validation.window(partial(_trial, slope))
+    window = settings.window or validation.window(
+        partial(trial, slope, _TRIAL_ROUNDS), partial(trial, slope, _TRIAL_ROUNDS + 1)
+    )
     tol = settings.tol or 1
     stop = DEFAULT_STOP._replace(tol=DEFAULT_STOP.tol * tol**0.5, most=settings.max_iter or DEFAULT_STOP.most)
     rounds = settings.value("rounds")

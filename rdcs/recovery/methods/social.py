@@ -1,0 +1,66 @@
+"""Social sparsity: persistent empirical Wiener shrinkage (Siedenburg, Kowalski and Dörfler, 2014).
+
+With T a tight Gabor frame and P the projection onto the measurements, it repeats, with momentum,
+
+    c = T P(x);      x = T' (c × max(1 - threshold² / power, 0)),
+
+where `power` is the mean of |c|² over the frames around each bin. The threshold falls by 80 dB, or to the noise.
+Nothing in it is learned. Záviška and others (2021) rank it among the best methods for declipping.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rdcs.settings.entries import Array, Method
+
+if TYPE_CHECKING:
+    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.settings.options import Recovery
+
+DEFAULT_MAX_ITER = 150
+_DEPTH = 5e-5  # the last threshold, relative to the largest coefficient
+_TRIAL_ITERATIONS = 40
+_TRIAL_DEPTH = 0.02
+_NOISE_FACTOR = 1.0  # the last threshold over the deviation of the noise in a bin
+
+
+def _samples(problem: Problem, window: int, iterations: int, depth: float = _DEPTH) -> Array:
+    import numpy as np
+
+    from rdcs.recovery.algorithms.social import OVERLAP, social
+    from rdcs.recovery.operators.stft import Stft
+
+    excess = problem.projection(exact=True)
+    noise = float(np.sqrt(np.median(problem.noise) * problem.shares.mean() * problem.header.ratio / OVERLAP))
+    stft = Stft(window, problem.sensing.n, OVERLAP)
+    start = np.zeros((1, problem.sensing.n), np.float32)
+    return social(stft, lambda x: x - excess(x), start, iterations, _NOISE_FACTOR * noise, depth)
+
+
+def _trial(problem: Problem, window: int) -> Array:
+    return _samples(problem, window, _TRIAL_ITERATIONS, _TRIAL_DEPTH)
+
+
+def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
+    from rdcs.recovery.validation import Validation
+
+    window = settings.window or Validation(problem).window(_trial)
+    iterations = settings.max_iter or DEFAULT_MAX_ITER
+    return _samples(problem, window, iterations), iterations
+
+
+def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery import short_time
+
+    return short_time.recover(problem, partial(_estimate, settings), advance)
+
+
+ENTRY = Method(
+    name="social",
+    help="social sparsity over a short-time Fourier frame",
+    shared_settings=("filter_form", "max_iter", "window"),
+    recover=_recover,
+    removes_offset=True,
+)
