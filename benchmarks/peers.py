@@ -6,20 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from rdcs.recovery.by_interval.theta import sensing_matrix
-from rdcs.recovery.rows.ball import excess, factor
-from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm, is_quick
-from rdcs.recovery.solvers.admm.structure import sinusoids
-from rdcs.recovery.solvers.admm.whitening import Shared
-from rdcs.recovery.solvers.spgl1.driver import bpdn, real_operator
 from scipy.linalg import hadamard
 from scipy.sparse.linalg import LinearOperator
 
 import rdcs
 from benchmarks.common import Clip
 from rdcs.model.chips.walsh import walsh_rows
+from rdcs.model.sensing.banks import Dense
+from rdcs.model.sensing.operators import declared_real
 from rdcs.model.signals.bases import basis
 from rdcs.model.signals.splines import CorrectionMatrix, cross_correlation
+from rdcs.recovery.basis_pursuit import basis_pursuit
+from rdcs.recovery.constraints import Constraint
+from rdcs.recovery.intervals import Solution
+from rdcs.recovery.operators.rows import Orthogonal
+from rdcs.recovery.operators.theta import Dictionary, Theta
+from rdcs.recovery.solvers.spgl1 import bpdn
 
 KAPPA = 1e-3
 HAS_SPAMS = find_spec("spams") is not None
@@ -28,6 +30,7 @@ HAS_SPAMS = find_spec("spams") is not None
 class Problems(NamedTuple):
     """Intervals of first channels, which share one matrix. Rows of y have unit norm, as spgl1 needs."""
 
+    bank: np.ndarray  # the chips, with orthonormal rows
     matrix: np.ndarray
     operator: LinearOperator
     y: np.ndarray
@@ -50,11 +53,11 @@ def make_problems(clips: Sequence[Clip], ratio: float, each: int) -> Problems:
     bank = design.bank(0) / np.sqrt(design.interval)
     y = np.vstack(samples) @ bank.T
     norms = np.linalg.norm(y, axis=1, keepdims=True)
-    matrix = sensing_matrix(bank, 0, 3, basis("dct"))
+    matrix = Dictionary(0, 3, design.interval, "dct").theta(bank)
     operator = _fast_operator(design.arrays["rows"][0], design.arrays["signs"][0])
     np.testing.assert_allclose(operator @ matrix[-1], matrix @ matrix[-1], atol=1e-12)
     np.testing.assert_allclose(operator.T @ y[0], y[0] @ matrix, atol=1e-9)
-    return Problems(matrix, operator, y / norms, np.vstack(samples) / norms, norms[:, 0] ** 2, np.array(owners))
+    return Problems(bank, matrix, operator, y / norms, np.vstack(samples) / norms, norms[:, 0] ** 2, np.array(owners))
 
 
 def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
@@ -94,11 +97,18 @@ def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
     return LinearOperator((len(rows), size + len(taps) - 1), forward, backward, dtype=float)
 
 
-def with_rdcs(problems: Problems, tol: float = DEFAULT_TOL, limit: int = 20_000) -> np.ndarray:
+def rdcs_solution(problems: Problems, tol: float | None = None, limit: int = 20_000) -> Solution:
     """The solver as `rdcs reconstruct` sets it up for these chips. That set-up is part of the time."""
-    columns = sinusoids(0, 3, problems.samples.shape[1], "dct")
-    solver = Admm(lambda dtype: Shared(problems.matrix, dtype, columns, is_quick(limit)), tol, limit)
-    return solver.solve(problems.y, np.full(len(problems.y), KAPPA)).x
+    dictionary = Dictionary(0, 3, problems.samples.shape[1], "dct")
+    if tol is None:
+        theta = Theta.of_rows(Orthogonal(Dense(problems.bank), np.ones(len(problems.bank))), dictionary)
+    else:
+        theta = Theta.of_matrix(problems.matrix, dictionary.cycles)
+    return basis_pursuit(theta, problems.y, np.full(len(problems.y), KAPPA), None, tol, limit)
+
+
+def with_rdcs(problems: Problems, tol: float | None = None, limit: int = 20_000) -> np.ndarray:
+    return rdcs_solution(problems, tol, limit).x
 
 
 def with_spgl1(problems: Problems, tol: float = 1e-4, limit: int = 5000, form: str = "float64") -> np.ndarray:
@@ -108,7 +118,7 @@ def with_spgl1(problems: Problems, tol: float = 1e-4, limit: int = 5000, form: s
     dense = LinearOperator(
         matrix.shape, lambda x: matrix @ x.astype(dtype), lambda y: y.astype(dtype) @ matrix, dtype=float
     )
-    operator = real_operator(problems.operator if form == "operator" else dense)
+    operator = declared_real(problems.operator if form == "operator" else dense)
     return np.array([bpdn(operator, row, KAPPA, limit, opt_tol=tol)[0] for row in problems.y])
 
 
@@ -122,6 +132,34 @@ def with_spams(problems: Problems, form: str = "float64", share: float = 0) -> n
     y, matrix = (np.asfortranarray(array, form) for array in (problems.y.T, problems.matrix))
     steps = round(share * len(matrix)) or -1
     return spams.lasso(y, matrix, mode=1, lambda1=KAPPA**2, L=steps, numThreads=1).toarray().T
+
+
+def with_fista(problems: Problems, first: float, last: float, iterations: int, step: float = 1) -> np.ndarray:
+    """Bare FISTA on all intervals at once, in float32 and in place, with a weight that falls at every iteration.
+
+    It is given the matrix's norm, which is just under 1, for nothing.
+    """
+    matrix, y = (array.astype(np.float32) for array in (problems.matrix, problems.y))
+    gradient = y @ matrix
+    scales = np.abs(gradient).max(axis=1, keepdims=True)
+    y /= scales
+    gradient /= scales
+    x = np.zeros_like(gradient)
+    ahead = np.zeros_like(gradient)
+    t = 1.0
+    for number, weight in enumerate(np.geomspace(first, last, iterations).tolist()):
+        if number:
+            np.matmul(y - ahead @ matrix.T, matrix, out=gradient)
+        gradient *= step
+        ahead += gradient
+        np.clip(ahead, -step * weight, step * weight, out=gradient)
+        ahead -= gradient
+        t, previous = (1 + (1 + 4 * t**2) ** 0.5) / 2, t
+        x -= ahead
+        x *= (1 - previous) / t
+        x += ahead
+        x, ahead = ahead, x
+    return x * scales
 
 
 def with_pylops(problems: Problems, weights: Sequence[float], iterations: int, step: float = 1) -> np.ndarray:
@@ -143,9 +181,10 @@ def with_pylops(problems: Problems, weights: Sequence[float], iterations: int, s
 
 def feasible_l1(problems: Problems, x: np.ndarray) -> np.ndarray:
     """The l1 norm of each solution, after the least change that makes it meet its bound."""
-    left, singular, right = factor(problems.matrix)
-    offsets = (x @ problems.matrix.T - problems.y) @ left / singular
-    return np.abs(x - excess(offsets, singular**2, np.full(len(x), KAPPA), np.zeros(len(x)), 1e-6) @ right).sum(axis=1)
+    theta = Theta.of_matrix(problems.matrix)
+    constraint = Constraint(theta.rows, problems.y, np.full(len(x), KAPPA), None, np.float64)
+    constraint.scale(np.ones((len(x), 1)))
+    return np.abs(x - theta.adjoint(constraint.excess(theta.apply(x.astype(float)), 1e-6))).sum(axis=1)
 
 
 def snr_db(problems: Problems, x: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from benchmarks.peers import (
     feasible_l1,
     make_problems,
     snr_db,
+    with_fista,
     with_pylops,
     with_rdcs,
     with_spams,
@@ -24,6 +25,7 @@ _SLACK_DB = 0.05  # below the mean SNR of the exact optimum
 _SLACK_L1 = 0.01  # the mean share by which a solution's l1 norm, once it meets the bound, may exceed the optimum's
 _LIMITS = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 90, 130, 200, 300, 450, 700)
 _STAGE_LIMITS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 34, 45, 60, 80, 110, 150, 200, 300)
+_FISTA_LIMITS = (6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35, 40, 50, 60, 80, 100, 130, 170, 220, 300, 500, 800)
 _WEIGHTS = (
     (0.1, 0.01, 0.001),
     (0.1, 0.01),
@@ -35,8 +37,20 @@ _WEIGHTS = (
 # Each ladder runs from its quickest setting to its surest, and is climbed until one passes.
 _LADDERS: dict[str, list[Ladder]] = {
     "rdcs": [
-        {f"--max-iter {n}": partial(with_rdcs, limit=n) for n in (2, 3, 4, 5, 6, 7, 8)},
+        {f"--max-iter {n}": partial(with_rdcs, limit=n) for n in (1, 2, 3, 4, 5, 6, 7, 8, 10)}
+        | {"the defaults": with_rdcs},
         {f"--tol {tol}": partial(with_rdcs, tol=tol) for tol in (0.1, 0.05, 0.03, 0.02, 0.01, 0.004)},
+    ],
+    "NumPy FISTA": [
+        {
+            f"weight {first} to {last} in {n} iterations, step {step}": partial(
+                with_fista, first=first, last=last, iterations=n, step=step
+            )
+            for n in _FISTA_LIMITS
+        }
+        for first in (0.2, 0.05)
+        for last in (3e-3, 1e-3, 3e-4, 1e-4)
+        for step in (1.3, 1)
     ],
     "PyLops FISTA": [
         {
@@ -69,6 +83,20 @@ _LADDERS: dict[str, list[Ladder]] = {
         | {"float64": with_spams}
     ],
 }
+# The libraries' own defaults. The lasso solvers have no weight that suits these problems, so they get that of the bound.
+_DEFAULTS: dict[str, Callable[[Problems], np.ndarray]] = {
+    "rdcs": with_rdcs,
+    "PyLops FISTA": partial(with_pylops, weights=(KAPPA,), iterations=10),
+    "spgl1": with_spgl1,
+    "SPAMS": with_spams,
+}
+
+
+def _at_defaults(problems: Problems, solve: Callable[[Problems], np.ndarray]) -> tuple[float, float, str]:
+    seconds, x = timed(partial(solve, problems))
+    if seconds < 1:
+        seconds = min(timed(partial(solve, problems))[0] for _ in range(4))
+    return 1000 * seconds / len(x), float(snr_db(problems, x).mean()), "the defaults"
 
 
 def _fastest(
@@ -101,8 +129,12 @@ def _rows(clips: Sequence[Clip], ratios: Sequence[float], intervals: int) -> Ite
     solvers = {name: ladders for name, ladders in _LADDERS.items() if HAS_SPAMS or name != "SPAMS"}
     for ratio in ratios:
         problems = make_problems(clips, ratio, max(1, intervals // len(clips)))
-        for rule, passes in _rules(problems).items():
-            results = {name: _fastest(problems, ladders, passes) for name, ladders in solvers.items()}
+        by_rule = {
+            rule: {name: _fastest(problems, ladders, passes) for name, ladders in solvers.items()}
+            for rule, passes in _rules(problems).items()
+        }
+        by_rule["nothing"] = {name: _at_defaults(problems, _DEFAULTS[name]) for name in solvers if name in _DEFAULTS}
+        for rule, results in by_rule.items():
             for name, (milliseconds, snr, setting) in results.items():
                 yield [f"{ratio}", rule, name, setting, snr, milliseconds, f"{milliseconds / results['rdcs'][0]:.1f}"]
 

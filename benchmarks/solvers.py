@@ -6,11 +6,21 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from rdcs.recovery.solvers.admm.splitting import DEFAULT_TOL, Admm
 
 from benchmarks.common import parser, print_table, timed
-from benchmarks.peers import HAS_SPAMS, KAPPA, Problems, make_problems, snr_db, with_rdcs, with_spams, with_spgl1
+from benchmarks.peers import (
+    HAS_SPAMS,
+    KAPPA,
+    Problems,
+    make_problems,
+    rdcs_solution,
+    snr_db,
+    with_rdcs,
+    with_spams,
+    with_spgl1,
+)
 
+_DEFAULT = "rdcs, default"
 _FLOOR = 1e-6  # of the plot's accuracy axis
 
 
@@ -31,9 +41,9 @@ def _judge(problems: Problems, solve: Callable[[], np.ndarray], optimum: np.ndar
 def _compare(problems: Problems) -> dict[str, Result]:
     reference = partial(with_spams, problems) if HAS_SPAMS else partial(with_rdcs, problems, 1e-6)
     seconds, exact = timed(reference)
-    solvers: dict[str, Callable[[], np.ndarray]] = {
-        f"rdcs, tol {tol:g}": partial(with_rdcs, problems, tol) for tol in (0.02, DEFAULT_TOL, 1e-3, 1e-4, 1e-5)
-    }
+    solvers: dict[str, Callable[[], np.ndarray]] = {_DEFAULT: partial(with_rdcs, problems)}
+    for tol in (0.02, 4e-3, 1e-3, 1e-4, 1e-5):
+        solvers[f"rdcs, tol {tol:g}"] = partial(with_rdcs, problems, tol)
     solvers["spgl1, dense"] = partial(with_spgl1, problems)
     solvers["spgl1, fast operator"] = partial(with_spgl1, problems, form="operator")
     if HAS_SPAMS:
@@ -47,9 +57,7 @@ def _compare(problems: Problems) -> dict[str, Result]:
 def _matrix_product_share(problems: Problems) -> str:
     square = np.ones((2048, 2048), np.float32)
     peak = 2 * 2048**3 / min(timed(lambda: square @ square)[0] for _ in range(5))
-    solver = Admm(problems.matrix)
-    bounds = np.full(len(problems.y), KAPPA)
-    runs = [timed(lambda: solver.solve(problems.y, bounds)) for _ in range(5)]
+    runs = [timed(lambda: rdcs_solution(problems)) for _ in range(5)]
     iterations = runs[0][1].iterations
     reached = 4 * problems.matrix.size * iterations.sum() / min(seconds for seconds, _ in runs)
     return (
@@ -68,7 +76,7 @@ def _plot(by_ratio: dict[float, dict[str, Result]], path: Path) -> None:
             of_family = [result for name, result in results.items() if name.startswith(family)]
             misses = [max(np.abs(result.l1_excess).mean(), _FLOOR) for result in of_family]
             axes.loglog([result.milliseconds for result in of_family], misses, marker=marker, label=family)
-        default = results[f"rdcs, tol {DEFAULT_TOL:g}"]
+        default = results[_DEFAULT]
         axes.annotate("  default", (default.milliseconds, np.abs(default.l1_excess).mean()))
         axes.set(title=f"ratio {ratio}", xlabel="Time for one interval (ms)")
         axes.grid(alpha=0.3)
@@ -87,7 +95,7 @@ def main() -> None:
     for ratio in (0.5, 0.25):
         problems = make_problems(given.clips, ratio, max(1, given.intervals // len(given.clips)))
         results = by_ratio[ratio] = _compare(problems)
-        ours, theirs = results[f"rdcs, tol {DEFAULT_TOL:g}"], results["spgl1, dense"]
+        ours, theirs = results[_DEFAULT], results["spgl1, dense"]
         print_table(
             [
                 f"ratio {ratio}",

@@ -51,7 +51,7 @@ def test_the_twin_agrees_with_the_product(channels, chips, interval, impairment)
     rng = np.random.default_rng(0)
     samples = music(1, 8192, channels).T + rng.normal(0, 0.01, (channels, 8192))
     case = example(samples, Recipe(chips, interval, 0.5), 512, impairment, rng)
-    iteration = Iteration(case.system, case.window, case.slope, fitted(), case.stated, Stop(0, 3))
+    iteration = Iteration(case.problem, case.window, case.slope, fitted(), Stop(0, 3))
     twin = estimates(iteration, 6, {name: torch.from_numpy(value) for name, value in fitted()._asdict().items()})
     for left in reversed(range(6)):
         iteration.advance(last=not left)

@@ -73,8 +73,8 @@ def reconstruct(
     check : bool, optional
         Whether to estimate the result's SNR from the measurements alone, which takes a second recovery.
     method : str or callable, optional
-        The name of a recovery method: "embedded" (the default), "filter", "joint", "gabor" or "linear". It may also be
-        a function that takes a `Sensing` and returns its samples, of shape (n, channels).
+        The name of a recovery method: "embedded" (the default), "filter", "joint", "social", "gabor" or "linear". It
+        may also be a function that takes a `Sensing` and returns its samples, of shape (n, channels).
     solver : str or callable, optional
         The name of the solver of the embedded and filter methods: "admm" (the default), "spgl1", "omp", "fista" or
         "iht". It may also be a function of theta (M, L), y (K, M) and bounds (K,) that returns x (K, L).

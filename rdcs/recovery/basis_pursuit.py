@@ -16,7 +16,7 @@ from rdcs.recovery.intervals import Solution
 from rdcs.recovery.operators.theta import Theta
 
 _SETTLED = 0.25  # of the expected error, in two iterations
-_FLATNESS_EXPONENT = 1.5
+_FLATNESS_EXPONENT = 1.6
 _SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
@@ -73,7 +73,8 @@ def basis_pursuit(
     max_iter = max_iter or DEFAULT_MAX_ITER
     dtype = np.float32 if tol is None or tol >= _FLOAT32_TOL else np.float64
     constraint = Constraint(theta.rows, y, bounds, ranges, dtype)
-    norms = np.linalg.norm(constraint.centres, axis=1, keepdims=True) + 1e-300
+    ratio = max(int(np.count_nonzero(theta.rows.gains)), 1) / len(theta.rows.gains) / theta.columns
+    norms = np.linalg.norm(constraint.centres, axis=1, keepdims=True) + 1e-200
     centres = (constraint.centres / norms).astype(dtype)
     start = theta.adjoint(centres)
     typical = _typical_size(start)
@@ -81,7 +82,7 @@ def basis_pursuit(
     if ranges is None and theta.wiener:
         start = theta.wiener.apply(centres)
         # The more rows there are, the nearer this start lies, and the smaller a threshold suits it.
-        first = min(max(0.1 * (theta.columns / y.shape[1]) ** 2, 0.4), first)
+        first = min(max(0.1 * ratio**-2, 0.4), first)
     start /= typical  # now one threshold suits every interval
     scales = norms * typical
     constraint.scale(scales)
@@ -92,6 +93,7 @@ def basis_pursuit(
     solution = Solution.zeros(len(y), theta.columns, dtype)
     active = np.arange(len(y))
     previous = start
+    silent = np.linalg.norm(y, axis=1) <= bounds  # x = 0 is then the answer
 
     def excess(z: np.ndarray) -> np.ndarray:
         return theta.adjoint(constraint.excess(theta.apply(z)))
@@ -102,11 +104,12 @@ def basis_pursuit(
         if iteration == max_iter or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0):
             if tol is None:
                 mean = splitting.mean()
-                done = _has_settled(mean, previous, y.shape[1] / theta.columns)
+                done = _has_settled(mean, previous, ratio)
                 previous = mean
             else:
                 done = splitting.gaps() <= tol
             done &= constraint.movement <= (tol or _SLACK_TOL) * splitting.threshold**2
+            done |= silent[active]
             leaving |= done
             iterations = np.full(np.count_nonzero(leaving), iteration)
             solution.put(active[leaving], Solution(splitting.mean(leaving), done[leaving], iterations))
@@ -120,4 +123,5 @@ def basis_pursuit(
             splitting.keep(~leaving)
             constraint.keep(~leaving, theta.rows)
     x = solution.x * (scales if gains is None else scales / gains)
+    x[silent] = 0
     return Solution(x, solution.converged & constraint.feasible, solution.iterations)

@@ -8,11 +8,11 @@ import numpy as np
 
 from rdcs.common.streams import spans
 from rdcs.model.measurements import Header
-from rdcs.model.sensing.banks import Walsh
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.sensing.runs import Runs
 from rdcs.model.signals.splines import boundary_weights, cross_correlation, join_windows, overhang
 from rdcs.recovery.constraints import ActiveSet, Ranges
+from rdcs.recovery.operators.rows import has_orthogonal_rows
 from rdcs.recovery.operators.theta import DENSE_UP_TO, Dictionary, Theta, synthesis_of
 from rdcs.recovery.problem import Advance, Problem, Result
 from rdcs.recovery.sensing import Sensing
@@ -67,17 +67,18 @@ class Batch:
         """The whitened matrix. That of periodic chips is set up once for each device.
 
         Reusing the chips' own whitening spares a factorization, but halves the speed of convergence near the optimum.
-        A `thorough` solver has Theta itself factored, unless only the chips have a fast transform.
+        Theta itself is factored for a `thorough` solver, unless only the chips have a fast transform, and wherever the
+        chips would need a factorization of their own.
         """
         sensing, dictionary = self.sensing, self.dictionary
         device = sensing.device
         if not device.periodic:
             synthesis = device.cached(dictionary, lambda: synthesis_of(dictionary))
             return Theta.of_runs(sensing.rows[0], dictionary, synthesis)
-        if isinstance(sensing.blocks[0], Walsh):
+        if device.cached(("orthogonal", sensing.channels), lambda: has_orthogonal_rows(sensing.blocks[0])):
             thorough = thorough and dictionary.interval <= DENSE_UP_TO
         else:
-            thorough = not dictionary.uncut  # their own rows would have to be factored otherwise
+            thorough = not dictionary.uncut
         factored = thorough or dictionary.gains is None
         key = ("whitened", dictionary, sensing.channels, factored)
         if factored:

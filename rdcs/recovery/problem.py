@@ -149,9 +149,7 @@ class Problem:
         constraints = []
         for channel, rows in enumerate(self.rows):
             limits = ranges and Ranges(ranges.low[:, channel], ranges.high[:, channel])
-            constraint = Constraint(
-                rows, self.measurements[channel], bounds[:, channel], limits, np.float32
-            )
+            constraint = Constraint(rows, self.measurements[channel], bounds[:, channel], limits, np.float32)
             constraint.scale(self.scales[channel] + 1e-300)
             constraints.append(constraint)
 

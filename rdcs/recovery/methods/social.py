@@ -23,7 +23,7 @@ DEFAULT_MAX_ITER = 150
 _DEPTH = 5e-5  # the last threshold, relative to the largest coefficient
 _TRIAL_ITERATIONS = 40
 _TRIAL_DEPTH = 0.02
-_NOISE_FACTOR = 1.0  # the last threshold over the deviation of the noise in a bin
+_NOISE_FACTOR = 4.0  # the last threshold over the deviation of the noise in a bin
 
 
 def _samples(problem: Problem, window: int, iterations: int, depth: float = _DEPTH) -> Array:

@@ -319,6 +319,15 @@ class _Projected(Rows):
         return self._rows.steps(free)
 
 
+def has_orthogonal_rows(block: Bank | Runs) -> bool:
+    """Whether A A' is diagonal, by one random probe."""
+    if not isinstance(block, Dense):
+        return isinstance(block, Walsh)
+    probe = Stream(0, Purpose.TRIAL).normal(1, len(block.matrix))
+    diagonal = np.einsum("ij,ij->i", block.matrix, block.matrix, dtype=float)
+    return np.allclose(block.apply(block.adjoint(probe)), diagonal * probe, rtol=0, atol=1e-12 * diagonal.max())
+
+
 def orthonormalized(block: Bank | Runs) -> Rows:
     if isinstance(block, Runs):
         if block.gram().shape[2] > 1:
