@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.common import Clip, parser, print_table, timed
 from benchmarks.peers import (
     HAS_SPAMS,
+    KAPPA,
     Problems,
     feasible_l1,
     make_problems,
@@ -83,7 +84,7 @@ _LADDERS: dict[str, list[Ladder]] = {
         | {"float64": with_spams}
     ],
 }
-# The libraries' own defaults. The lasso solvers have no weight that suits these problems, so they get that of the bound.
+# Each library at its defaults. FISTA has no weight that suits these problems, so it gets one as small as the bound.
 _DEFAULTS: dict[str, Callable[[Problems], np.ndarray]] = {
     "rdcs": with_rdcs,
     "PyLops FISTA": partial(with_pylops, weights=(KAPPA,), iterations=10),

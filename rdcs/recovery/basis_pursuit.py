@@ -16,7 +16,7 @@ from rdcs.recovery.intervals import Solution
 from rdcs.recovery.operators.theta import Theta
 
 _SETTLED = 0.25  # of the expected error, in two iterations
-_FLATNESS_EXPONENT = 1.6
+_FLATNESS_EXPONENT = 1.5
 _SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap

@@ -21,7 +21,7 @@ from rdcs.settings.options import Recovery
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
 OVERLAP_WINDOWS = 1.5  # on each side, solved and thrown away
 _FEWEST_INTERVALS = 16  # in a piece
-_BATCH_CHIPS = 1 << 18  # of one channel, for a method that solves each interval apart
+_BATCH_CHIPS = 1 << 19  # of one channel, for a method that solves each interval apart
 _STITCHED_CHIPS = 12  # how far such a method's samples depend on the next interval
 
 
@@ -64,7 +64,7 @@ class Framing(NamedTuple):
 def framing(header: Header, settings: Recovery) -> Framing:
     """The cuts depend only on the header and the settings, so no result depends on the number of cores."""
     if settings.by_interval:
-        chips = min(_BATCH_CHIPS, 4 * _BATCH_CHIPS // header.channels)
+        chips = min(_BATCH_CHIPS, 2 * _BATCH_CHIPS // header.channels)
         return Framing(
             max(_FEWEST_INTERVALS, chips // max(header.interval, 128)), ceil(_STITCHED_CHIPS / header.interval)
         )
