@@ -32,11 +32,11 @@ class Clip(NamedTuple):
 
 def parser(about: str | None) -> argparse.ArgumentParser:
     arguments = argparse.ArgumentParser(description=about)
-    arguments.add_argument("clips", metavar="FOLDER", type=_read_folder, help="of .flac, .wav or .ogg files")
+    arguments.add_argument("clips", metavar="FOLDER", type=read_folder, help="of .flac, .wav or .ogg files")
     return arguments
 
 
-def _read_folder(folder: str) -> list[Clip]:
+def read_folder(folder: str) -> list[Clip]:
     paths = sorted(path for path in Path(folder).glob("*") if path.suffix in (".flac", ".wav", ".ogg"))
     if not paths:
         raise argparse.ArgumentTypeError(f"no audio in {folder}")

@@ -84,8 +84,7 @@ class Decoder:
 
     @cached_property
     def _estimated_offset(self) -> np.ndarray:
-        stretches = Observer(self.source, self.device).sample(_OFFSET_STRETCHES)
-        return estimate_offset(self.device, ((sensing.first, sensing.y) for sensing in stretches))
+        return estimate_offset(Observer(self.source, self.device).sample(_OFFSET_STRETCHES))
 
     def found_noise(self, threads: Threads) -> Noise | None:
         """The noise that the measurements show, or None where it cannot be told from the sound."""

@@ -1,6 +1,7 @@
 """What a decoder knows: the measurement file, and a calibration if it is given one."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
@@ -10,7 +11,6 @@ from rdcs.common.streams import spans
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header, Readings
 from rdcs.model.sensing.device import Device
-from rdcs.recovery.offset import unit_response
 from rdcs.recovery.sensing import Sensing
 
 _STRETCH = 1 << 15  # chips
@@ -90,9 +90,10 @@ class Observer:
         if device.calibration or not device.alive.all():
             y = (y - device.silence(*span)) * device.alive
             clipped = clipped * device.alive
-        centred = y if self._offset is None else y - self._offset[:, None] * unit_response(device, *span)
-        bounds = self._bounds(y, centred, readings)
-        return Sensing(centred, bounds, clipped, device, self._degree, first, tuple(range(self.header.channels)))
+        channels = tuple(range(self.header.channels))
+        sensing = Sensing(y, np.zeros(y.shape[:2]), clipped, device, self._degree, first, channels, removed=self._offset)
+        centred = y if self._offset is None else y - self._offset[:, None] * sensing.unit_response
+        return replace(sensing, y=centred, bounds=self._bounds(y, centred, readings))
 
     def _read(self, intervals: int, size: int, overlap: int) -> Iterator[tuple[int, Readings, slice]]:
         """The first interval, the readings and the kept part of each piece. The file is read once, from its start."""

@@ -9,56 +9,43 @@ from collections.abc import Iterable
 import numpy as np
 
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.model.measurements import Header
-from rdcs.model.sensing.device import Device
-from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.signals.hold import whole_kernels
+from rdcs.recovery.problem import Problem
+from rdcs.recovery.sensing import Sensing
 
 _LEAST_SHARE = 0.003  # of the rest of the measurements' energy; a smaller offset is left to the method
+_LEAST_SHARE_IN_PASSAGE = 1.0  # where a slow wave could pass for a small offset
 _LEAST_GAIN = 0.1  # of the matrix for a constant, beside its gain for white noise
 
 
-def _unit_samples(header: Header, start: int, stop: int) -> np.ndarray:
-    """The kernel samples from `start` to `stop` of a recording whose frames are all 1."""
-    if header.captured:  # a device hears the offset before and after the capture too
-        return np.ones(stop - start)
-    kernels = whole_kernels(header.frames_per_chip, header.kernel, header.hold)
-    frames = np.arange(*kernels.span(start, stop))
-    inside = (frames >= 0) & (frames < header.frames)
-    return np.ones(stop - start) if inside.all() else kernels.apply(inside[None] * 1.0, start, stop)[0]
+def _white_gains(sensing: Sensing) -> np.ndarray:
+    """The energy of each channel's measurements of white noise of unit power."""
+    white = Stream(0, Purpose.TRIAL, 3).normal(len(sensing.y), sensing.device.header.interval)
+    return np.array([np.sum(block.apply(white) ** 2) for block in sensing.blocks])
 
 
-def unit_response(device: Device, start: int, stop: int) -> np.ndarray:
-    """The (intervals, channels, M) measurements of that recording in the intervals from `start` to `stop`."""
-    header = device.header
-    samples = _unit_samples(header, start * header.interval - MARGIN, stop * header.interval + MARGIN)
-    by_interval = device.kernel(3, stop - start).apply(samples)
-    return np.stack([device.blocks(c, start, stop).apply(by_interval) for c in range(header.channels)], axis=1)
-
-
-def _gains(device: Device, start: int, stop: int) -> np.ndarray:
-    """The (2, channels) energies of the measurements of a constant, and of white noise of the same power."""
-    white = Stream(0, Purpose.TRIAL, 3).normal(stop - start, device.header.interval)
-    blocks = [device.blocks(channel, start, stop) for channel in range(device.header.channels)]
-    return np.array([[np.sum(block.apply(x) ** 2) for block in blocks] for x in (np.ones_like(white), white)])
-
-
-def estimate_offset(device: Device, stretches: Iterable[tuple[int, np.ndarray]]) -> np.ndarray:
-    """Each channel's offset by least squares, from the first interval and the measurements of some stretches.
+def estimate_offset(stretches: Iterable[Sensing], least_share: float = _LEAST_SHARE) -> np.ndarray:
+    """Each channel's offset, by least squares over some stretches.
 
     It is 0 for a matrix that is nearly blind to a constant, where a little sound would pass for a huge offset.
     """
-    sums = np.zeros((3, device.header.channels))
-    spans = []
-    for start, y in stretches:
-        unit = unit_response(device, start, start + len(y))
-        sums += [np.einsum("kcm,kcm->c", *pair, dtype=float) for pair in ((unit, unit), (unit, y), (y, y))]
-        spans.append((start, start + len(y)))
-    gains, products, energies = sums
-    offsets = products / np.where(gains > 0, gains, np.inf)
-    explained = offsets * products
-    offsets *= explained > _LEAST_SHARE * (energies - explained)
-    if offsets.any():
-        constant, white = np.sum([_gains(device, *span) for span in spans], axis=0)
-        offsets *= constant > _LEAST_GAIN * white
-    return offsets
+    sums = []
+    for sensing in stretches:
+        unit, y = sensing.unit_response, sensing.y
+        products = [np.einsum("kcm,kcm->c", *pair, dtype=float) for pair in ((unit, unit), (unit, y), (y, y))]
+        sums.append([*products, _white_gains(sensing)])
+    gains, correlations, energies, white_gains = np.sum(sums, axis=0)
+    offsets = correlations / np.where(gains > 0, gains, np.inf)
+    explained = offsets * correlations
+    is_clear = (explained > least_share * (energies - explained)) & (gains > _LEAST_GAIN * white_gains)
+    return np.where(is_clear, offsets, 0)
+
+
+def without_offset(passage: Problem) -> tuple[Problem, np.ndarray]:
+    """The problem without any offset that is most of its passage, and that offset, shaped (channels, 1)."""
+    sensing = passage.sensing
+    offsets = estimate_offset([sensing.part(passage.focus.start, passage.focus.stop)], _LEAST_SHARE_IN_PASSAGE)[:, None]
+    if not offsets.any():
+        return passage, offsets
+    centred = Problem(sensing.with_measurements(sensing.y - offsets * sensing.unit_response), passage.noise_is_stated)
+    centred.focus = passage.focus
+    return centred, offsets

@@ -46,15 +46,19 @@ class Problem:
         self.kernel = sensing.kernel
         self.measurements = sensing.y.swapaxes(0, 1)
         self.sides = sensing.clipped.swapaxes(0, 1)
+        self.focus = slice(0, len(sensing.y))  # the intervals that are wanted; the others are their context
         self._unknown: np.ndarray | None = None
         self._held_out: np.ndarray | None = None
         self._silent_from = MARGIN + int(min(sensing.sounding, sensing.n - MARGIN))
         self._fade = np.clip(sensing.sounding + MARGIN - np.arange(self._silent_from, sensing.n), 0, 1)
 
-    def part(self, intervals: np.ndarray, channels: tuple[int, ...] | None = None) -> "Problem":
-        """The problem of some of the intervals, laid end to end, and of some of the recording's channels."""
-        sensing = self.sensing.taking(intervals)
-        return Problem(sensing.of(channels) if channels else sensing, self.noise_is_stated)
+    def part(self, channels: list[int], intervals: slice, focus: slice | None = None) -> "Problem":
+        """The problem of some channels and intervals, with its `focus` on some of those. All count within this one."""
+        sensing = self.sensing.part(intervals.start, intervals.stop)
+        part = Problem(sensing.of(tuple(sensing.channels[index] for index in channels)), self.noise_is_stated)
+        if focus:
+            part.focus = slice(focus.start - intervals.start, focus.stop - intervals.start)
+        return part
 
     def _changed(self, **attributes: np.ndarray | None) -> Self:
         changed = copy(self)
@@ -169,7 +173,8 @@ class Problem:
         beyond = estimate - samples  # the model's continuation past the end, which spares playback an edge
         norms = np.linalg.norm(self.measurements.astype(float), axis=2)
         if not self.header.samples:  # where an interval may have no measurement at all
-            self.kernel.inside(samples)[norms == 0] = 0  # silence stays silent, also beside sound
+            for channel, silent in enumerate(sensing.silent.T):  # silence stays silent, also beside sound
+                self.kernel.inside(samples)[channel, silent] = -sensing.offsets[channel]
         least = 1e-7 * norms + 1e-9 * norms.max(axis=1, keepdims=True) + 1e-100
         radii = np.maximum(sensing.bounds.T * (1 - 1e-6), least)
         residuals = sensing.residuals(samples.T).swapaxes(0, 1)

@@ -14,6 +14,8 @@ from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN, Kernel
 from rdcs.model.sensing.operators import Chain, for_scipy
 from rdcs.model.sensing.runs import Runs
+from rdcs.model.measurements import Header
+from rdcs.model.signals.hold import whole_kernels
 from rdcs.recovery.constraints import Ranges
 from rdcs.recovery.operators.rows import Rows, bank_rows, orthonormalized
 from rdcs.settings.options import POINT_KERNEL
@@ -22,6 +24,16 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 BOUND_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
+
+
+def _unit_samples(header: Header, start: int, stop: int) -> np.ndarray:
+    """The kernel samples from `start` to `stop` of a recording whose frames are all 1."""
+    if header.captured:  # a device hears the offset before and after the capture too
+        return np.ones(stop - start)
+    kernels = whole_kernels(header.frames_per_chip, header.kernel, header.hold)
+    frames = np.arange(*kernels.span(start, stop))
+    inside = (frames >= 0) & (frames < header.frames)
+    return np.ones(stop - start) if inside.all() else kernels.apply(inside[None] * 1.0, start, stop)[0]
 
 
 class Ends(Protocol):
@@ -78,6 +90,7 @@ class Sensing:
     channels: tuple[int, ...]  # those of the recording that it has
     ends: Ends | None = None
     taken: np.ndarray | None = None  # if some intervals are left out: those that are not, counted from `first`
+    removed: np.ndarray | None = None  # for each channel of the recording, the offset that was taken out of y
 
     margin = MARGIN
 
@@ -103,6 +116,27 @@ class Sensing:
     def _span(self) -> int:
         """The number of the recording's intervals from this one's first to its last."""
         return len(self.y) if self.taken is None else int(self.taken[-1]) + 1
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """The offset that was taken out of each channel."""
+        return np.zeros(len(self.channels)) if self.removed is None else self.removed[list(self.channels)]
+
+    @cached_property
+    def unit_response(self) -> np.ndarray:
+        """The measurements of a recording whose frames are all 1, shaped like y."""
+        header = self.device.header
+        start = self.first * header.interval - MARGIN
+        samples = _unit_samples(header, start, start + self.n)
+        by_interval = self.kernel.apply(samples)
+        return np.stack([block.apply(by_interval) for block in self.blocks], axis=1)
+
+    @property
+    def silent(self) -> np.ndarray:
+        """Whether all measurements of each interval and channel were 0, before any offset was taken out."""
+        if not self.offsets.any():
+            return ~self.y.any(axis=2)
+        return ~(self.y + self.offsets[:, None] * self.unit_response).any(axis=2)
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -171,13 +205,6 @@ class Sensing:
         first = int(places[0])
         taken = None if places[-1] - first == len(places) - 1 else places - first
         return replace(self, y=y, bounds=bounds, clipped=clipped, first=self.first + first, ends=None, taken=taken)
-
-    def loudest(self, chips: int) -> "Sensing":
-        """The stretch of about so many chips, and of one channel, whose measurements have the most energy."""
-        count = min(len(self.y), max(2, chips // self.device.header.interval))
-        sums = np.cumsum(np.pad(np.sum(self.y.astype(float) ** 2, axis=2), ((1, 0), (0, 0))), axis=0)
-        start, channel = divmod(int(np.argmax(sums[count:] - sums[:-count])), len(self.channels))
-        return self.part(start, start + count).of(self.channels[channel : channel + 1])
 
     def _whole(self) -> Ends:
         if self.ends is None:

@@ -1,15 +1,19 @@
-"""What the methods on short-time spectra have in common: scaled samples in, and a result within its bounds out."""
+"""What the methods on short-time spectra have in common: they take a piece passage by passage, each at unit scale."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.wiener import Posterior
 from rdcs.recovery.constraints import ActiveSet
+from rdcs.recovery.offset import without_offset
+from rdcs.recovery.passages import passages
 from rdcs.recovery.problem import Advance, Problem, Result
+from rdcs.recovery.streaming import context
 
-# From a problem to its (channels, n) scaled samples, and the iterations that they took.
-Estimator = Callable[[Problem, Advance], tuple[np.ndarray, int]]
+# From the problem of a passage to its (channels, n) scaled samples, and the iterations that they took.
+Estimator = Callable[[Problem], tuple[np.ndarray, int]]
 
 # A measurement is seldom just at full scale. The less an estimate without it foresaw of it, the further beyond it lies.
 _BEYOND = 0.3  # of that shortfall
@@ -39,9 +43,22 @@ class Equalities:
         return violated
 
 
-def recover(problem: Problem, estimate: Estimator, advance: Advance) -> Result:
-    if not problem.scales.any():
-        advance(1)
-        return problem.within_bounds(np.zeros((len(problem.scales), problem.sensing.n)))
-    scaled, iterations = estimate(problem, advance)
-    return problem.within_bounds(scaled * problem.scales, iterations)
+def recover(problem: Problem, estimate: Estimator, advance: Advance, window: int | None = None) -> Result:
+    """`window` is the user's, if there is one. A long one needs more context."""
+    channels, intervals, _ = problem.y.shape
+    interval = problem.header.interval
+    samples = np.zeros((channels, problem.sensing.n))
+    iterations = np.zeros((channels, intervals))
+    for group, kept, taken in passages(problem, context(problem.header, window)):
+        part, offsets = without_offset(problem.part(group, taken, kept))
+        recovered = np.zeros((len(group), part.sensing.n))
+        if part.scales.any():
+            scaled, iterations[group, kept] = estimate(part)
+            recovered = scaled * part.scales
+        # The first and the last passage also give the margins.
+        low = MARGIN + kept.start * interval if kept.start else 0
+        high = MARGIN + kept.stop * interval if kept.stop < intervals else problem.sensing.n
+        shift = taken.start * interval
+        samples[group, low:high] = recovered[:, low - shift : high - shift] + offsets
+        advance(len(group) * (kept.stop - kept.start) / (channels * intervals))
+    return problem.within_bounds(samples, iterations)

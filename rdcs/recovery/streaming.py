@@ -19,7 +19,7 @@ from rdcs.recovery.sensing import Sensing
 from rdcs.settings.options import Recovery
 
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
-OVERLAP_WINDOWS = 1.5  # on each side, solved and thrown away
+_CONTEXT_WINDOWS = 1.5  # on each side, solved and thrown away
 _FEWEST_INTERVALS = 16  # in a piece
 _BATCH_CHIPS = 1 << 19  # of one channel, for a method that solves each interval apart
 _STITCHED_CHIPS = 12  # how far such a method's samples depend on the next interval
@@ -61,6 +61,11 @@ class Framing(NamedTuple):
     overlap: int
 
 
+def context(header: Header, window: int | None) -> int:
+    """The intervals on each side of a stretch that a short-time method needs to recover it as well as in the middle."""
+    return max(1, round(_CONTEXT_WINDOWS * max(usual_window(header.rate), window or 0) / header.interval))
+
+
 def framing(header: Header, settings: Recovery) -> Framing:
     """The cuts depend only on the header and the settings, so no result depends on the number of cores."""
     if settings.by_interval:
@@ -69,7 +74,7 @@ def framing(header: Header, settings: Recovery) -> Framing:
             max(_FEWEST_INTERVALS, chips // max(header.interval, 128)), ceil(_STITCHED_CHIPS / header.interval)
         )
     window = usual_window(header.rate)
-    overlap = max(1, round(OVERLAP_WINDOWS * max(window, settings.window or 0) / header.interval))
+    overlap = context(header, settings.window)
     return Framing(max(8 * overlap, _FEWEST_INTERVALS, round(_PIECE_WINDOWS * window / header.interval)), overlap)
 
 

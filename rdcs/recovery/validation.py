@@ -49,11 +49,22 @@ def _held_out_rows(problem: Problem, grid: Grid) -> np.ndarray:
     return drawn & problem.used & (problem.sides == 0)
 
 
+def _loudest(problem: Problem) -> Problem:
+    """The short stretch of one channel, within the problem's focus, whose measurements have the most energy."""
+    energies = np.sum(problem.measurements[:, problem.focus].astype(float) ** 2, axis=2)
+    count = min(energies.shape[1], max(2, _TRIAL_CHIPS // problem.header.interval))
+    sums = np.cumsum(np.pad(energies, ((0, 0), (1, 0))), axis=1)
+    by_start = sums[:, count:] - sums[:, :-count]
+    channel, start = divmod(int(np.argmax(by_start)), by_start.shape[1])
+    start += problem.focus.start
+    return problem.part([channel], slice(start, start + count))
+
+
 class Validation:
-    """It works on the loudest stretch of the problem's loudest channel."""
+    """The held-out rows of a problem's loudest stretch, and the choices that they decide."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = stretch = Problem(problem.sensing.loudest(_TRIAL_CHIPS), problem.noise_is_stated)
+        self._problem = stretch = _loudest(problem)
         self._grid = stretch.grid(_SLOPE_WINDOW)
         held_out = _held_out_rows(stretch, self._grid)
         self._training = stretch.holding_out(held_out)

@@ -43,7 +43,7 @@ def _trial(problem: Problem, window: int) -> Array:
     return _samples(problem, window, _TRIAL_ITERATIONS, _TRIAL_DEPTH)
 
 
-def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
+def _estimate(settings: Recovery, problem: Problem) -> tuple[Array, int]:
     from rdcs.recovery.validation import Validation
 
     window = settings.window or Validation(problem).window(_trial)
@@ -54,7 +54,7 @@ def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[A
 def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
     from rdcs.recovery import short_time
 
-    return short_time.recover(problem, partial(_estimate, settings), advance)
+    return short_time.recover(problem, partial(_estimate, settings), advance, settings.window)
 
 
 ENTRY = Method(

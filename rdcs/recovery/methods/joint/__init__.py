@@ -21,7 +21,7 @@ def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
     from rdcs.recovery import short_time
     from rdcs.recovery.methods.joint.iteration import estimate
 
-    return short_time.recover(problem, partial(estimate, settings), advance)
+    return short_time.recover(problem, partial(estimate, settings), advance, settings.window)
 
 
 ENTRY = Method(

@@ -1,0 +1,135 @@
+"""The cut of a piece into passages, each of which is one kind of sound at one level, and is recovered on its own.
+
+A short-time method has one scale, one window and one stop for all that it is given, so a loud or a different sound
+would spoil its neighbour. The back-projection Q'y shows enough of the sound to keep them apart. It is described in
+short blocks by its level and by three traits, and is cut where those change (`algorithms/partition.py`). Two channels
+stay together only in a passage in which they hear the same sound.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import grey_closing, uniform_filter1d
+
+from rdcs.model.sensing.kernel import MARGIN
+from rdcs.recovery.algorithms.partition import partition
+from rdcs.recovery.operators.stft import Stft, usual_window
+from rdcs.recovery.problem import Problem
+
+_PAUSE_SECONDS = 0.25  # a shorter pause, as between notes or calls, belongs to its passage
+_PENALTY = 10.0  # for a cut, in usual windows × nepers of misjudged power
+_TRAIT_WEIGHTS = np.array([40.0, 4.0, 4.0])  # of the squared error of each of `_Blocks.traits`
+_SHORT_WINDOWS = 8  # in a usual one
+_LOUDER = 10.0  # the most power in the context of a passage, over the passage's own
+_ALIKE = 0.2  # the least correlation of two channels' spectrograms for them to stay together
+_FLOOR = 1e-16  # of the piece's power; below it is silence
+
+
+class Passage(NamedTuple):
+    """Both slices count the intervals of the piece."""
+
+    channels: list[int]  # counted within the piece
+    kept: slice
+    taken: slice  # the kept intervals with their context
+
+
+class _Blocks:
+    """The back-projection in blocks of `size` intervals, which last half of a usual window or more."""
+
+    def __init__(self, problem: Problem) -> None:
+        header = problem.header
+        self._window = usual_window(header.rate)
+        self.size = -(-self._window // (2 * header.interval))
+        self.chips = self.size * header.interval
+        self._samples = problem.adjoint(problem.y)
+        self._starts = np.arange(0, problem.y.shape[1], self.size)
+        self._rows = np.add.reduceat(problem.shares.sum(axis=2, dtype=float), self._starts, axis=1)
+        energies = np.add.reduceat(np.vecdot(problem.y, problem.y, dtype=float), self._starts, axis=1)
+        self.power = energies / np.maximum(self._rows, 1) + _FLOOR  # (channels, blocks)
+        self._pause = 2 * round(_PAUSE_SECONDS * header.rate / self.chips / 2) + 1
+        self.envelope = grey_closing(self.power, (1, self._pause), mode="nearest")
+        self._long, self._long_blocks = self._spectrogram(self._window)
+        self._by_interval = problem.kernel.inside(self._samples)
+
+    def _spectrogram(self, window: int) -> tuple[np.ndarray, np.ndarray]:
+        """The (channels, frames, bins) powers, and the block in which each frame's centre lies."""
+        stft = Stft(window, self._samples.shape[1])
+        centres = np.arange(stft.frames) * stft.hop - MARGIN
+        blocks = np.clip((centres + stft.hop // 2) // self.chips, 0, len(self._starts) - 1)
+        return np.abs(stft.analyze(self._samples)).astype(float) ** 2, blocks
+
+    def _summed(self, by_frame: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        return np.stack([np.bincount(blocks, channel, len(self._starts)) for channel in by_frame]) + _FLOOR**4
+
+    def traits(self) -> np.ndarray:
+        """(3, channels, blocks): the frequency of the peaks, their gain from a long window, and the share of an offset.
+
+        The fourth power of a coefficient lets the peaks of the sound stand out from the noise of a back-projection.
+        """
+        short, short_blocks = self._spectrogram(self._window // _SHORT_WINDOWS)
+        short *= short
+        in_short = self._summed(short.sum(axis=2), short_blocks)
+        height = self._summed(short @ np.linspace(0, 1, short.shape[2]), short_blocks) / in_short
+        in_long = self._summed(np.vecdot(self._long, self._long), self._long_blocks)
+        in_long, in_short = (uniform_filter1d(sums, 3, mode="nearest") for sums in (in_long, in_short))
+        tonality = np.tanh(np.log(np.maximum(in_long, _FLOOR**4) / np.maximum(in_short, _FLOOR**4)) / 2)
+        sums = np.add.reduceat(self._by_interval.sum(axis=2, dtype=float), self._starts, axis=1)
+        offset = sums / np.sqrt(self.chips * self.power * np.maximum(self._rows, 1))
+        return np.stack([height, tonality, offset])
+
+    def weights(self) -> np.ndarray:
+        """How much each block's traits count. The mean is near 1, and the sounds count for the pauses between them."""
+        shares = self.power / self.envelope
+        return shares / np.maximum(uniform_filter1d(shares, self._pause, mode="nearest"), 1 / self._pause**2)
+
+    def are_alike(self, start: int, stop: int) -> bool:
+        """Whether two channels have their peaks at the same times and frequencies in these blocks."""
+        frames = (self._long_blocks >= start) & (self._long_blocks < stop)
+        powers = self._long[:, frames]
+        one, other = powers - powers.mean(axis=2, keepdims=True)
+        return bool(np.vdot(one, other) > _ALIKE * np.linalg.norm(one) * np.linalg.norm(other))
+
+
+def _cost(sums: np.ndarray) -> np.ndarray:
+    """The cost of segments from their (segments, columns, channels) sums, but for terms that no cut changes.
+
+    The level costs its Itakura-Saito divergence from the segment's mean power, and the traits their squared error.
+    """
+    count, power, weight = sums[:, 0], sums[:, 1], sums[:, 2]
+    explained = np.einsum("t,stc->sc", _TRAIT_WEIGHTS, sums[:, 3:] ** 2) / weight
+    return np.mean(count * np.log(power / count) - explained, axis=1)
+
+
+def _edges(blocks: _Blocks, window: int) -> list[int]:
+    weights = blocks.weights()
+    columns = np.stack([np.ones_like(weights), blocks.envelope, weights, *(weights * blocks.traits())])
+    return partition(columns.transpose(2, 0, 1), _cost, _PENALTY * window / blocks.chips)
+
+
+def _with_context(blocks: _Blocks, channels: list[int], start: int, stop: int, reach: int) -> tuple[int, int]:
+    """Extend the blocks from `start` to `stop` by up to `reach` on each side, but not into anything much louder."""
+    limits = _LOUDER * blocks.envelope[channels, start:stop].mean(axis=1, keepdims=True)
+    is_louder = (blocks.power[channels] > limits).any(axis=0)
+    first, last = start, stop
+    while first > max(start - reach, 0) and not is_louder[first - 1]:
+        first -= 1
+    while last < min(stop + reach, len(is_louder)) and not is_louder[last]:
+        last += 1
+    return first, last
+
+
+def passages(problem: Problem, context: int) -> Iterator[Passage]:
+    """The passages of a piece of one or two channels. Each takes up to `context` more intervals on either side."""
+    channels, intervals, _ = problem.y.shape
+    blocks = _Blocks(problem)
+
+    def in_intervals(start: int, stop: int) -> slice:
+        return slice(start * blocks.size, min(stop * blocks.size, intervals))
+
+    for start, stop in pairwise(_edges(blocks, usual_window(problem.header.rate))):
+        together = channels == 2 and blocks.are_alike(start, stop)
+        for group in [[0, 1]] if together else [[channel] for channel in range(channels)]:
+            taken = _with_context(blocks, group, start, stop, -(-context // blocks.size))
+            yield Passage(group, in_intervals(start, stop), in_intervals(*taken))
