@@ -78,7 +78,7 @@ class Batch:
         if device.cached(("orthogonal", sensing.channels), lambda: has_orthogonal_rows(sensing.blocks[0])):
             thorough = thorough and dictionary.interval <= DENSE_UP_TO
         else:
-            thorough = not dictionary.uncut
+            thorough = True
         factored = thorough or dictionary.gains is None
         key = ("whitened", dictionary, sensing.channels, factored)
         if factored:
@@ -150,13 +150,10 @@ def to_samples(x: np.ndarray, dictionary: Dictionary) -> np.ndarray:
     return np.convolve(padded, taps, "valid")
 
 
-def recover(
-    problem: Problem, settings: Recovery, advance: Advance, solve: Solve | None = None, uncut: bool = False
-) -> Result:
+def recover(problem: Problem, settings: Recovery, advance: Advance, solve: Solve | None = None) -> Result:
     """Recover one channel by the solver that the settings name, or by `solve`."""
     sensing = problem.sensing
     dictionary = dictionary_of(problem.header, settings)
-    dictionary = dictionary._replace(uncut=uncut)
     size = None
     if solve is None:
         solve, size = SOLVERS[settings.solver].solve, SOLVERS[settings.solver].batch

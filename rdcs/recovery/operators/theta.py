@@ -30,7 +30,6 @@ class Dictionary(NamedTuple):
     interval: int
     basis: str
     wavelet: str = "sym8"
-    uncut: bool = False  # whether to ignore that wide kernels are cut at the edges, which is faster
 
     @property
     def columns(self) -> int:
@@ -72,7 +71,7 @@ class Dictionary(NamedTuple):
         R is a symmetric filter, so R Psi is the middle of a basis of sinusoids times a diagonal. A kernel that is wider
         than the box is cut at the edges, where R is then no filter.
         """
-        if self.kernel > 0 and not self.uncut:
+        if self.kernel > 0:
             return None
         if self.cycles is None:
             return None if self.generator else np.ones(self.columns)
