@@ -18,6 +18,7 @@ from rdcs.acquisition import chip_table
 from rdcs.acquisition.bandwidth import Bandwidth
 from rdcs.acquisition.converter import convert
 from rdcs.acquisition.frontend import FrontEnd
+from rdcs.acquisition.high_pass import high_passed
 from rdcs.acquisition.impairments import Device
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.messages import Message
@@ -52,6 +53,7 @@ def opening_header(
     kept["point_samples"] = settings.kernel == POINT_KERNEL or None
     if settings.start is not None or settings.duration is not None:  # an excerpt, which starts on a frame
         kept["start"] = round((settings.start or 0) * sample_rate) / sample_rate
+    kept["quantizer"] = "rms" if settings.bits == 1 or kept["quantizer"] == "rms" else None
     kept["mixers"] = None if kept["mixers"] == 1 else kept["mixers"]
     if chips is None or chip_table.is_free_running(chips, settings):
         kept["branches"] = settings.branches_at(rate)
@@ -132,6 +134,8 @@ class Demodulators:
         front = FrontEnd(header.frames_per_chip, header.interval, header.kernel, header.hold, self._device)
         if header.mono:
             audio = map(mix_down, audio)
+        if header.high_pass:
+            audio = high_passed(audio, header.high_pass, header.sample_rate)
         tape = Tape(audio, (header.channels,))
         size = max(1, int(_PIECE / header.channels / header.interval / max(1, float(header.frames_per_chip))))
 

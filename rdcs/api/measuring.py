@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.api.calls import checked_measurements, cores, given, public, warn_of
-from rdcs.capture import listed, recorded
+from rdcs.capture import listed, recorded, recording
 from rdcs.common.errors import UsageError
 from rdcs.jobs.measure import read_user_chips
 from rdcs.model.chips.user_chips import chips_of
@@ -36,7 +37,10 @@ def measure(
     prefilter: int | None = None,
     seed: int | None = None,
     noise: float | str | None = None,
+    noise_seed: int | None = None,
     bits: int | None = None,
+    quantizer: str | None = None,
+    high_pass: float | str | None = None,
     jitter: float | str | None = None,
     gain_error: float | str | None = None,
     offset: float | str | None = None,
@@ -117,6 +121,8 @@ def assemble(
     interval: int | None = None,
     kernel_degree: int | None = None,
     noise: float | str | None = None,
+    missing: float | str | None = None,
+    index_from: int | None = None,
     full_scale: float | str | None = None,
     chips_per_reading: int | None = None,
     mixers: int | None = None,
@@ -135,14 +141,16 @@ def assemble(
     y : array_like
         The readings, of shape (intervals, M) or (intervals, channels, M). A reading is an integral with time counted in
         chips, or with `point_samples` a row of Φ times the samples. With `chips_per_reading` or `at`, the shape is
-        (readings,) or (readings, channels).
+        (readings,) or (readings, channels). With neither `chips` nor `at`, it is a recording with missing or clipped
+        samples, of shape (frames,) or (frames, channels).
     chips : array_like, optional
         The matrix Φ of any real numbers, of shape (M, N) or (channels, M, N). With `chips_per_reading`, it is one
         period of a free-running sequence of ±1.
     rate : float or str
         The chipping rate in Hz, which for point samples is their sample rate. It is required.
-    at : array_like of int, shape (readings,) or (readings, channels), optional
+    at : array_like of int or bool, shape (readings,) or (readings, channels), optional
         In place of `chips`: the index, from 0, of the single sample that each reading is. They may come in any order.
+        It may also be a mask that is true for each known sample, and `y` may then hold all the samples.
 
     Returns
     -------
@@ -162,12 +170,21 @@ def assemble(
     True
     """
     settings = given(Capture, locals())[1]
-    if rate is None or (chips is None) == (at is None):
-        raise UsageError("an argument is missing or surplus; give the rate, and either `chips` or the positions `at`")
+    is_damaged = missing is not None or full_scale is not None
+    if rate is None or (chips is not None and at is not None) or (chips is None and at is None and not is_damaged):
+        raise UsageError(
+            "an argument is missing or surplus; give the rate, and either `chips` or the positions `at`, "
+            "or for a damaged recording `missing` or `full_scale`"
+        )
     capture = Capture.layered(settings)
     if chips is None:
-        listed.check_settings(capture)
-        made, warnings = listed.assemble(y, listed.checked_positions(real_numbers(at, "at"), capture), capture)
+        recording.check_settings(capture)
+    if at is not None:
+        positions = listed.checked_positions(real_numbers(at, "at"), capture)
+        made, warnings = listed.assemble(y, positions, capture)
+        warnings += listed.position_warnings(positions, capture)
+    elif chips is None:
+        made, warnings = recording.assemble(np.asanyarray(y), capture)
     else:
         bank, about_chips = chips_of(chips, capture.bipolar, bool(capture.chips_per_reading))
         made, about_readings = recorded.assemble(y, bank, capture)

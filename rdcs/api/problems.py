@@ -158,6 +158,8 @@ def problem(
         raise RdcsError(
             "its chips are not periodic, so each interval has its own theta; pass your solver to reconstruct"
         )
+    if header.lost:
+        raise RdcsError("some readings are lost, so each interval has its own theta; pass your solver to reconstruct")
     whole = _whole(decoder)
     thetas = np.stack([dictionary_of(header, recovery).theta(block.matrix) for block in whole.blocks])
     return Problem(thetas, whole.y, whole.bounds, whole.clipped, measurements, recovery, device.calibration)

@@ -1,52 +1,80 @@
 """Measurements from single samples and the positions at which they were taken: `rdcs assemble --at`."""
 
+from dataclasses import replace
 from fractions import Fraction
 from math import ceil
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.capture.recorded import scaled_values, signed_codes
+from rdcs.capture import recording
+from rdcs.capture.codes import codes_of, counting_lost, scaled_values
 from rdcs.capture.slips import capture_warnings
-from rdcs.common.errors import RdcsError, UsageError
-from rdcs.common.messages import Flag, Message
+from rdcs.common.errors import RdcsError
+from rdcs.common.messages import Message
 from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.model.numbers import real_numbers
 from rdcs.settings import limits
 from rdcs.settings.capture import Capture
 
-_FOR_CHIPS = ("chips_per_reading", "mixers", "phase", "bipolar", "kernel_degree")
-
-
-def check_settings(capture: Capture) -> None:
-    """Refuse the settings that describe chips, which single samples do not have."""
-    for name in _FOR_CHIPS:
-        if capture.value(name):
-            raise UsageError(Message("{} describes chips, and --at takes their place; leave it out", Flag.of(name)))
-    if capture.point_samples is False:
-        raise UsageError(Message("--at takes point samples; leave out --no-point-samples"))
+_TIME_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_DENSE = 0.9  # of the samples; if so many are there but not the first, the indices likely count from 1
 
 
 def _frames_per_sample(capture: Capture) -> Fraction:
     return (capture.sample_rate or round(capture.rate)) / Fraction(str(capture.rate))
 
 
+def _as_times(table: np.ndarray, rate: float) -> tuple[str, float] | None:
+    """The unit in which these would be the times of samples, and the factor that turns them into indices."""
+    rounding = 0 if (table % 1).any() else 0.5
+    for unit, in_a_second in _TIME_UNITS.items():
+        factor = rate / in_a_second
+        indices = np.sort(table[:, 0]) * factor
+        are_whole = np.abs(indices - np.rint(indices)).max() <= max(0.05, 1.01 * rounding * factor)
+        if are_whole and rounding * factor < 0.2 and len(table) > 8 and 0.5 < np.diff(indices).min() < 1.5:
+            return unit, factor
+    return None
+
+
+def is_mask(table: np.ndarray) -> bool:
+    return table.dtype.kind == "b" or (max(table.shape) > 2 and bool(np.isin(table, (0, 1)).all()))
+
+
+def position_warnings(positions: np.ndarray, capture: Capture, from_matlab: bool = False) -> list[str]:
+    """Warnings about `checked_positions` that look like times, or like indices that count from 1."""
+    if positions.dtype == bool:
+        return []
+    if times := _as_times(positions, capture.rate):
+        return ["the positions look like times in {}; if they are, multiply them by {:.10g}".format(*times)]
+    first = positions.min()
+    is_dense = len(positions) > max(_DENSE * positions.max(), 8)
+    if capture.index_from is None and ((first == 1 and is_dense) or (first > 0 and from_matlab)):
+        return [Message("no index is 0, as if they counted from 1; if they do, add --index-from 1, and otherwise 0")]
+    return []
+
+
 def checked_positions(positions: ArrayLike, capture: Capture) -> np.ndarray:
-    """The positions as int64, shaped (samples, 1) or (samples, channels). Samples lie along the longer axis."""
+    """The positions from 0 as int64, or a mask as bool, with one column or with one for each channel."""
     table = real_numbers(positions, "the list of positions")
-    if table.ndim > 2 or table.dtype.kind == "b":
+    if table.ndim > 2:
         raise RdcsError(
             f"the positions are {table.dtype} of shape {table.shape}; give a column of indices, or one for each channel"
         )
-    table = table.reshape(len(table), -1)
-    table = table.T if len(table) < table.shape[1] else table
+    table = recording.by_channel(table).T
+    if is_mask(table):
+        if not table.any():
+            raise RdcsError("the mask marks no sample; it must be true where a sample is known")
+        return table.astype(bool)
+    unit, factor = _as_times(table, capture.rate) or ("seconds", capture.rate)
+    first = capture.index_from or 0
     end = ceil(capture.frames / _frames_per_sample(capture)) if capture.frames else limits.MAX_SAMPLES
+    past = "is past the last sample, {}; count from {}, give --index-from 1 if they count from 1, or give more --frames"
     faults = {
-        f"is no whole number; give sample indices, which are times in seconds multiplied by {capture.rate:g}": (
-            table % 1 != 0
-        ),
-        "is negative; count from 0 at the first sample": table < 0,
-        Message("is past the last sample, {}; count from 0, or give more --frames", end - 1): table >= np.int64(end),
+        f"is no whole number; give sample indices, which are times in {unit} multiplied by {factor:.10g}": table % 1
+        != 0,
+        f"is {'below 1' if first else 'negative'}; count from {first} at the first sample": table < first,
+        Message(past, end - 1 + first, first): table >= np.int64(end + first),
     }
     for fault, where in faults.items():
         if where.any():
@@ -58,12 +86,34 @@ def checked_positions(positions: ArrayLike, capture: Capture) -> np.ndarray:
         if len(repeated := ordered[1:][ordered[1:] == ordered[:-1]]):
             first, second = np.flatnonzero(column == repeated[0])[:2] + 1
             raise RdcsError(f"position {repeated[0]} is repeated, in entries {first} and {second}; keep one of them")
-    return table
+    return table - first
+
+
+def _masked(values: ArrayLike, mask: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
+    """Measurements from all the samples or from the known ones, and a (samples, 1 or channels) mask of the known."""
+    table = recording.by_channel(real_numbers(values, "y", nan_allowed=True)).T
+    if mask.shape[1] not in (1, table.shape[1]) or (len(table) != len(mask) and (mask.sum(axis=0) != len(table)).any()):
+        raise RdcsError(
+            f"values of shape {np.shape(values)} do not fit a mask that marks {mask[:, 0].sum()} of {len(mask)} "
+            "samples; "
+            "give either so many or all of them, with a column for each channel"
+        )
+    mask = np.broadcast_to(mask, (len(mask), table.shape[1]))
+    known = table.T[mask.T] if len(table) == len(mask) else table.T.ravel()
+    if np.ptp(mask.sum(axis=0)):  # a list holds as many positions for each channel
+        samples = np.full(mask.T.shape, np.nan)
+        samples[mask.T] = codes_of(known, capture)
+        return recording.assemble(samples, replace(capture, missing="nan", signed_bits=None))
+    positions = np.nonzero(mask.T)[1].reshape(table.shape[1], -1).T
+    frames = capture.frames or ceil(len(mask) * _frames_per_sample(capture))
+    return assemble(known.reshape(table.shape[1], -1).T, positions, replace(capture, frames=frames))
 
 
 def assemble(values: ArrayLike, positions: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """Measurements from (samples,) or (samples, channels) values and their `checked_positions`, and any warnings."""
-    codes = signed_codes(real_numbers(values, "y"), capture.signed_bits)
+    if positions.dtype == bool:
+        return _masked(values, positions, capture)
+    codes = codes_of(values, capture)
     count = len(positions)
     if codes.ndim == 3:  # (intervals, channels, M), as a measurement file has them
         codes = codes.swapaxes(1, 2).reshape(-1, codes.shape[1])
@@ -93,5 +143,6 @@ def assemble(values: ArrayLike, positions: np.ndarray, capture: Capture) -> tupl
         noise_stated=not capture.noise or None,
     )
     design = header.design({"positions": np.ascontiguousarray(positions.T)})
-    made = Measurements(header, design, Readings(scaled_values(codes, capture).astype(np.float32, order="C")))
+    readings = Readings(scaled_values(codes, capture).astype(np.float32, order="C"))
+    made = counting_lost(Measurements(header, design, readings))
     return made, [*capture_warnings(codes, made, capture)]

@@ -6,13 +6,14 @@ from math import floor
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rdcs.capture.codes import codes_of, counting_lost, scaled_values
+from rdcs.capture.levels import with_levels
 from rdcs.capture.phase import settle_phase
 from rdcs.capture.slips import capture_warnings
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.messages import Message
 from rdcs.model.chips.user_chips import too_many_rows
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.model.numbers import real_numbers
 from rdcs.settings.capture import Capture
 
 _RUNNING_INTERVAL = 1024  # chips, or the nearest whole number of readings
@@ -22,32 +23,6 @@ def _in_intervals(values: np.ndarray, each: int, mixers: int) -> np.ndarray:
     """(readings, channels × mixers) -> (intervals, channels, `each` × mixers), with silence to fill the last."""
     padded = np.pad(values, ((0, -len(values) % each), (0, 0))).reshape(-1, each, values.shape[1] // mixers, mixers)
     return padded.swapaxes(1, 2).reshape(len(padded), -1, each * mixers)
-
-
-def signed_codes(codes: np.ndarray, bits: int | None) -> np.ndarray:
-    """Codes of two's complement, written with their sign or without, as the numbers that they stand for."""
-    if bits is None:
-        return codes
-    codes = codes.astype(float)
-    half = 2.0 ** (bits - 1)
-    odd = (codes % 1 != 0) | (codes < -half) | (codes >= (half if codes.min() < 0 else 2 * half))
-    if odd.any():
-        raise RdcsError(Message("{:.12g} is no code of {} bits; correct --signed-bits or --radix", codes[odd][0], bits))
-    return (codes + half) % (2 * half) - half
-
-
-def scaled_values(codes: np.ndarray, capture: Capture) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        values = real_numbers((codes.astype(float) - (capture.zero or 0)) * capture.scale, "y times its scale")
-    top = capture.full_scale or 0
-    code = abs(capture.scale)
-    if top > 4 * code and not (codes % 1).any():  # two's complement stops one code short at its upper end
-        values = np.where(
-            np.isclose(np.abs(values), top - code, 0, code / 100) & (codes == codes.max()),
-            np.sign(values) * top,
-            values,
-        )
-    return values
 
 
 def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.ndarray, np.ndarray] | None:
@@ -64,9 +39,11 @@ def _running(codes: np.ndarray, bank: np.ndarray, capture: Capture) -> tuple[np.
 
 def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """Measurements from readings and the `chips_of` a capture, and warnings about the readings."""
+    if capture.index_from is not None:
+        raise UsageError(Message("--index-from goes with --at; leave it out"))
     if capture.interval:
         raise UsageError(Message("--interval goes with --at, since chips say how long an interval is; leave it out"))
-    codes = signed_codes(real_numbers(y, "y"), capture.signed_bits)
+    codes = codes_of(y, capture)
     mixers = capture.mixers or 1
     misfit = f"y {np.shape(y)} and chips {bank.shape} do not fit; give"
     if each := capture.chips_per_reading:
@@ -77,7 +54,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
         codes, bank = fitted
         readings = max(1, round(_RUNNING_INTERVAL / each))
         values = scaled_values(codes, capture)
-        phase, about_phase = settle_phase(values, bank, each, capture.phase)
+        phase, about_phase = settle_phase(np.nan_to_num(values), bank, each, capture.phase)
         values = _in_intervals(values, readings, mixers)
         interval = readings * each
         length = len(codes) * each
@@ -117,5 +94,6 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
     if header.intervals != count:
         raise RdcsError(f"{header.frames} frames take {header.intervals} intervals, but y has {count}; correct one")
     design = header.design({"sequence" if each else "bank": np.roll(bank, -phase, axis=-1)})
-    made = Measurements(header, design, Readings(values.astype(np.float32, order="C")))
-    return made, [*capture_warnings(codes, made, capture), *about_phase]
+    made = counting_lost(Measurements(header, design, Readings(values.astype(np.float32, order="C"))))
+    made, about_levels = with_levels(made, codes, capture)
+    return made, [*capture_warnings(codes, made, capture), *about_levels, *about_phase]

@@ -5,6 +5,7 @@ from math import floor, log2, log10
 
 import numpy as np
 
+from rdcs.capture.codes import loss_warnings, zero_filled
 from rdcs.common.messages import Message
 from rdcs.model.measurements import Measurements
 from rdcs.model.sanity import sanity_warnings
@@ -91,6 +92,10 @@ def _least_rms(made: Measurements) -> float:
 
 
 def capture_warnings(codes: np.ndarray, made: Measurements, capture: Capture) -> Iterator[str]:
+    is_lost = np.isnan(codes)
+    yield from loss_warnings(int(np.count_nonzero(is_lost)), codes.size, capture)
+    codes = codes[~is_lost]
+    made = zero_filled(made)
     yield from sanity_warnings(made.header, int(np.count_nonzero(made.readings.clipped(capture.full_scale))), False)
     if not codes.any():
         yield "the readings are all zero; check the capture, and which columns were read"

@@ -7,11 +7,14 @@ from rdcs.cli.flags import Text
 from rdcs.cli.runner import run_task, say_written
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.errors import UsageError
+from rdcs.running.tasks import Record
 from rdcs.settings.capture import Capture, Notation
 
 CHIPS_EXAMPLES = ("rdcs chips song.npz -o chips.npy", "rdcs chips song.npz -o chips.mat")
 ASSEMBLE_EXAMPLES = (
     "rdcs assemble y.npy phi.npy --rate 8k --point-samples",
+    "rdcs assemble take.wav --missing 0",
+    "rdcs assemble take.wav --full-scale 0.5",
     "rdcs assemble values.csv --at positions.csv --rate 44100 --frames 100000",
     "rdcs assemble y.csv chips.csv --rate 24k -o recorded.npz",
     "rdcs assemble y.csv sequence.csv --chips-per-reading 2 --rate 24k -o recorded.npz",
@@ -45,12 +48,13 @@ def chips(
 
 
 def assemble(
-    y: Annotated[str, flags.argument("Y", "Readings, a row for each interval: text, .xlsx, .npy, .npz or .mat.")],
+    y: Annotated[str, flags.argument("Y", "Readings or samples: text, .xlsx, .npy, .npz, .mat, or audio.")],
     chips: Annotated[
         Text, flags.argument("[CHIPS]", "A row for each branch. For any table: FILE:SHEET, FILE:CH1,CH2, FILE:VAR:2-5.")
     ] = None,
     at: Annotated[
-        Text, flags.flag("TABLE", "In place of CHIPS: Y holds single samples, at these indices from 0.")
+        Text,
+        flags.flag("TABLE", "In place of CHIPS: Y holds single samples, at these indices or where this mask is true."),
     ] = None,
     output: Annotated[
         Text, flags.output_flag("The measurement file to write. Default: Y's name, ending in .npz.")
@@ -60,27 +64,39 @@ def assemble(
     written: Annotated[Given, FlagsOf(Notation)],
     reporting: flags.Reporting,
 ) -> None:
-    """Build a measurement file from readings and chips, or from samples and positions, recorded elsewhere."""
-    from rdcs.capture import listed
+    """Build a measurement file from readings and chips, from samples and positions, or from a damaged recording."""
+    from rdcs.capture.recording import check_settings
     from rdcs.files.tables import split_name
-    from rdcs.jobs.hardware import assemble_file, assemble_samples
+    from rdcs.jobs.hardware import assemble_file, assemble_recording, assemble_samples, audio_rate
     from rdcs.jobs.plan import name_outputs
 
-    capture = Capture.layered(given)
-    notation = Notation.layered(written)
     second = chips or at
-    if not second or (chips and at):
-        raise UsageError("give either a table of CHIPS, or --at with a table of the samples' positions")
-    if at:
-        listed.check_settings(capture)
+    if (chips and at) or not (second or given["missing"] or given["full_scale"]):
+        raise UsageError(
+            "give either a table of CHIPS, or --at with a table of the samples' positions, "
+            "or for a damaged recording --missing or --full-scale"
+        )
+    if not (rate := given["rate"] or (None if second else audio_rate(y))):
+        raise UsageError("the option --rate is missing, and a table does not say its rate; add it")
+    capture = Capture.layered(given, {"rate": rate})
+    notation = Notation.layered(written)
+    if not chips:
+        check_settings(capture)
+    inputs = [y, second] if second else [y]
     (target,) = name_outputs([split_name(y)[0]], output, None, ".npz")
+
+    def task(_: object) -> Record:
+        if not second:
+            return assemble_recording(y, target, capture, notation)
+        return (assemble_samples if at else assemble_file)(y, second, target, capture, notation)
+
     record = run_task(
         "Assembling",
-        lambda _: (assemble_samples if at else assemble_file)(y, second, target, capture, notation),
+        task,
         reporting,
-        reads=[split_name(name)[0] for name in (y, second)],
+        reads=[split_name(name)[0] for name in inputs],
         writes={"output": target},
         keys={"input": y},
-        subjects=[y, second],
+        subjects=inputs,
     )
-    say_written([y, second], [target], measure.summary(record), reporting)
+    say_written(inputs, [target], measure.summary(record), reporting)

@@ -19,13 +19,17 @@ def clipping(record: Record) -> str:
 
 
 def summary(record: Record) -> str:
-    return (
-        f"{record['seconds']:.2f} s, {counted(record['channels'], 'channel')}, {record['chips']} chips at "
-        f"{record['rate']} Hz, ratio {record['ratio']:.3g}, "
-        f"{record['measurements_per_second']:g} measurements/s a channel{clipping(record)}"
-        + (f", {record['mixers']} mixers" if record["mixers"] else "")
-        + (f", from chip {record['phase']}" if record["phase"] else "")
-    )
+    parts = [f"{record['seconds']:.2f} s", counted(record["channels"], "channel")]
+    if record["chips"] == "recording":
+        parts.append(f"plain samples at {record['rate']} Hz{clipping(record)}")
+    else:
+        parts.append(f"{record['chips']} chips at {record['rate']} Hz, ratio {record['ratio']:.3g}")
+        parts.append(f"{record['measurements_per_second']:g} measurements/s a channel{clipping(record)}")
+    phrases = {"lost": "{lost} missing", "mixers": "{mixers} mixers", "phase": "from chip {phase}"}
+    parts += [words.format(**record) for key, words in phrases.items() if record[key]]
+    if record["bits"]:
+        parts.append(f"{record['bits_per_second'] / 1000:.4g} kbit/s a channel")
+    return ", ".join(parts)
 
 
 def measure(

@@ -1,7 +1,7 @@
 """The flags that are settings, made from the settings' own declarations."""
 
 from collections.abc import Collection
-from dataclasses import MISSING, fields
+from dataclasses import fields
 from inspect import Parameter
 from typing import Annotated, Any
 
@@ -29,6 +29,5 @@ class FlagsOf:
             annotation: object = Annotated[Text, flag(metavar, about, panel=panel)]
             if not metavar:
                 annotation = Annotated[bool | None, toggle(f"--{name}/--no-{name}", about, panel)]
-            default = Parameter.empty if item.default is MISSING else None
-            parameters.append(Parameter(item.name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation))
+            parameters.append(Parameter(item.name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
         return parameters

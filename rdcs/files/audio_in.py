@@ -96,6 +96,7 @@ class AudioReader:
         # Good enough for a progress bar, and for nothing else.
         self.expected_frames = first.expected_frames and round(first.expected_frames / share)
         self.frames = 0
+        self.nan_allowed = False
         self.warnings: list[str] = []
         if _speakers(first) is None and self.channels > 2:
             self.warnings.append("WAV has no names for its speakers, so the output will name none; the order is kept")
@@ -106,7 +107,7 @@ class AudioReader:
         order = (_speakers(decoder) or Arrangement()).order
         before = self.frames
         for block in decoder.blocks():
-            checked = require_finite(block[list(order)] if order else block, self.frames)
+            checked = require_finite(block[list(order)] if order else block, self.frames, self.nan_allowed)
             self.frames += block.shape[1]
             yield checked
         return decoder.faults(self.frames - before)

@@ -1,12 +1,12 @@
 """Reading and writing the measurement file, which docs/format.md describes."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, fields
 from itertools import repeat
 from math import prod
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from rdcs.common.errors import RdcsError
 from rdcs.common.streams import spans
 from rdcs.files.atomic import writing
 from rdcs.files.inputs import reading
-from rdcs.files.npz import NpzWriter
+from rdcs.files.npz import NpzWriter, Stored
+from rdcs.files.packing import is_packed, pack, packed_bytes, unpack
 from rdcs.files.scratch import spool_beside
 from rdcs.files.versioned import Versioned
 from rdcs.model.chips.design import Design
@@ -22,26 +23,37 @@ from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
 from rdcs.settings.entries import Key
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _OFF = {"bits": 0, "prefilter": -1}  # how None is stored; any other setting that is off is left out
+_METADATA = "metadata_"  # opens the key of each item
 _PIECE = 1 << 19  # values
+
+
+class Acquired(Protocol):
+    @property
+    def header(self) -> Header: ...
+
+    @property
+    def design(self) -> Design: ...
 
 
 def _oldest_format(header: Header) -> int:
     """A file is written in the oldest format that can hold it, so that earlier releases read as much as they can."""
-    return max(header.family.format_version, 2 * bool(header.mixers), 3 * bool(header.point_samples))
+    needs = {2: header.mixers, 3: header.point_samples, 4: header.lost or is_packed(header)}
+    return max([header.family.format_version, *(version for version, needed in needs.items() if needed)])
 
 
 def write_measurements(
-    path: str | Path, design: Design, readings: Iterable[Readings], header: Callable[[], Header]
+    path: str | Path, readings: Iterable[Readings], acquisition: Acquired, metadata: Mapping[str, bytes] | None = None
 ) -> None:
-    """Write a stream of readings. `header` is asked for after the last, when the length is known."""
+    """Write a stream of readings. The header and the design are asked for again after the last."""
+    packing = is_packed(acquisition.header)
     with writing(path) as file, spool_beside(path) as values, spool_beside(path) as steps:
         for part in readings:
-            values.append(part.values)
+            values.append(pack(part.values, acquisition.header) if packing else part.values)
             if part.steps is not None:
                 steps.append(part.steps)
-        final = header()
+        final = acquisition.header
         scalars = {
             "format_version": _oldest_format(final),
             **asdict(final),
@@ -49,18 +61,20 @@ def write_measurements(
             "ratio": final.ratio,
         }
         with NpzWriter(file) as archive:
-            for name, value in (scalars | design.arrays).items():
+            for name, value in (scalars | acquisition.design.arrays).items():
                 if value is not None or name in _OFF:
                     archive.add(name, _OFF[name] if value is None else value)
+            for name, value in (metadata or {}).items():
+                archive.add(_METADATA + name, np.frombuffer(value, np.uint8))
             if final.bits is None:
                 archive.add_spooled("y", values)
             else:
                 archive.add_spooled("steps", steps)
-                archive.add_spooled("codes", values, compress=True)  # deflate drops the unused high bits
+                archive.add_spooled("packed" if packing else "codes", values, compress=True)
 
 
 def save_measurements(path: str | Path, measurements: Measurements) -> None:
-    write_measurements(path, measurements.design, [measurements.readings], lambda: measurements.header)
+    write_measurements(path, [measurements.readings], measurements, measurements.metadata)
 
 
 class MeasurementFile:
@@ -72,20 +86,38 @@ class MeasurementFile:
         self.clipped = 0
         self.header = header = self._header()
         self.design = header.design(self._design())
+        self.metadata = self._metadata()
         shape = (header.intervals, header.channels, header.branches)
         self._listed = self._listed_samples() if header.samples else None
         parts: Iterable[Readings]
         if self._listed:
             parts = [self._listed.readings]
         else:
-            self._values = self._arrays.array("codes" if header.bits else "y", shape)
+            self._values = self._stored_values(shape)
             self._steps = self._arrays.array("steps", shape[:2]) if header.bits else None
             parts = self.read(spans(header.intervals, max(1, _PIECE // prod(shape[1:]))))
+        lost = 0
         with np.errstate(over="ignore", invalid="ignore"):
             for part in parts:
-                if not np.isfinite(part.y).all():
+                lost += int(np.count_nonzero(np.isnan(part.y)))
+                if np.isinf(part.y).any() or lost > (header.lost or 0):
                     raise self._arrays.inconsistent("some measurements are NaN or infinite")
                 self.clipped += int(np.count_nonzero(part.clipped(header.full_scale)))
+
+    def _stored_values(self, shape: tuple[int, int, int]) -> Stored:
+        if self.format_version < 4 or not is_packed(self.header):
+            return self._arrays.array("codes" if self.header.bits else "y", shape)
+        packed = self._arrays.array("packed", (*shape[:2], packed_bytes(self.header)))
+        if packed.dtype != np.uint8:
+            raise self._arrays.inconsistent("packed does not hold bytes")
+        return packed
+
+    def _metadata(self) -> dict[str, bytes]:
+        stored = [self._arrays[name] for name in self._arrays.names() if name.startswith(_METADATA)]
+        size = sum(prod(item.shape) for item in stored)
+        if size > limits.MAX_METADATA_BYTES or any(item.dtype != np.uint8 for item in stored):
+            raise self._arrays.inconsistent(f"its metadata is not up to {limits.MAX_METADATA_BYTES} plain bytes")
+        return {item.name.removeprefix(_METADATA): item.whole().tobytes() for item in stored}
 
     def _listed_samples(self) -> Measurements:
         """Samples at listed positions are held in memory, as their positions are."""
@@ -95,7 +127,7 @@ class MeasurementFile:
                 raise self._arrays.inconsistent("an interval has more positions than branches")
         values = self._arrays.array("y", (header.samples or 0, header.channels)).whole()
         with np.errstate(over="ignore"):
-            return Measurements(header, self.design, Readings(values.astype(np.float32, order="C")))
+            return Measurements(header, self.design, Readings(values.astype(np.float32, order="C")), self.metadata)
 
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Readings]:
         """The readings of each of these consecutive stretches of intervals, from the first on."""
@@ -107,11 +139,15 @@ class MeasurementFile:
         for values, steps in zip(self._values.stretches(wanted), all_steps, strict=False):
             if steps is None:
                 yield Readings(values.astype(np.float32, order="C"))
+            elif self._values.name == "packed":
+                yield Readings(unpack(values, self.header), steps.astype(np.float32))
             else:
                 yield Readings(values.astype(values.dtype.newbyteorder("="), order="C"), steps.astype(np.float32))
 
     def load(self) -> Measurements:
-        return self._listed or Measurements(self.header, self.design, next(self.read([(0, self.header.intervals)])))
+        if self._listed:
+            return self._listed
+        return Measurements(self.header, self.design, next(self.read([(0, self.header.intervals)])), self.metadata)
 
     def _header(self) -> Header:
         required = {"chips", "interval", *(item.name for item in fields(Header) if item.default is MISSING)}

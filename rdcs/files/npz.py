@@ -129,6 +129,9 @@ class NpzReader:
     def __contains__(self, name: str) -> bool:
         return f"{name}.npy" in self._names
 
+    def names(self) -> list[str]:
+        return sorted(name.removesuffix(".npy") for name in self._names if name.endswith(".npy"))
+
     def plain_names(self) -> Iterator[str]:
         """The names of the arrays that are not pickled."""
         for info in self._archive.infolist():

@@ -33,6 +33,9 @@ class Versioned:
     def __contains__(self, name: str) -> bool:
         return name in self._arrays
 
+    def names(self) -> list[str]:
+        return self._arrays.names()
+
     def __getitem__(self, name: str) -> Stored:
         if name not in self:
             raise self.inconsistent(f"it lacks {name}")

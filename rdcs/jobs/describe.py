@@ -17,6 +17,7 @@ def describe(header: Header, design: Design, clipped: int) -> Record:
         "intervals": header.intervals,
         "seconds": header.seconds,
         "measurements_per_second": header.ratio * header.rate,
+        "bits_per_second": header.bits_per_second,
         "clipped_readings": clipped,
     }
 

@@ -1,19 +1,23 @@
 """The work of `chips` and `assemble`: exporting chips as plain arrays, and importing recorded ones."""
 
+import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
-from rdcs.capture import listed
+from rdcs.capture import listed, recording
 from rdcs.capture.pairing import drop_row_numbers, in_sequence, paired, without_index
 from rdcs.capture.recorded import assemble
 from rdcs.common.errors import RdcsError, naming
 from rdcs.files.arrays import WAVEFORMS, array_format, waveforms_per_file, write_array, write_waveforms
 from rdcs.files.atomic import check_output
-from rdcs.files.measurements import open_measurements, save_measurements
-from rdcs.files.tables import read_table
+from rdcs.files.audio_in import open_audio
+from rdcs.files.inputs import reading
+from rdcs.files.measurements import open_measurements, save_measurements, write_measurements
+from rdcs.files.tables import holds_table, read_table, split_name
 from rdcs.files.tables.table import Table
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
@@ -85,7 +89,8 @@ def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: N
     chip_table = read_chips(chips)
     with naming(chips):
         chip_table.values, about_chips = chips_of(chip_table.values, capture.bipolar, free_running)
-    y_table = read_table(y, "y", notation, mixers if free_running else min(np.atleast_2d(chip_table.values).shape[-2:]))
+    width = mixers if free_running else min(np.atleast_2d(chip_table.values).shape[-2:])
+    y_table = read_table(y, "y", notation, width, capture.nan_allowed)
     with naming(y):
         pair = (
             in_sequence(y_table, chip_table, y, chips, mixers)
@@ -101,11 +106,43 @@ def assemble_samples(y: str, at: str, output: str, capture: Capture, notation: N
     drop_row_numbers(position_table)
     with naming(at):
         positions = listed.checked_positions(position_table.values, capture)
-    y_table = read_table(y, "y", notation)
-    drop_row_numbers(y_table, positions[:, 0])
+    is_mask = positions.dtype == bool
+    y_table = read_table(y, "y", notation, nan_allowed=capture.nan_allowed or is_mask)
+    drop_row_numbers(y_table, np.flatnonzero(positions[:, 0]) if is_mask else positions[:, 0])
+    from_matlab = split_name(at)[0].lower().endswith(".mat") and position_table.values.dtype.kind == "f"
     with naming(y):
         made, about_values = listed.assemble(y_table.values, positions, capture)
-    return _saved(made, output, [(y, y_table, about_values), (at, position_table, [])])
+    about_positions = listed.position_warnings(positions, capture, from_matlab)
+    return _saved(made, output, [(y, y_table, about_values), (at, position_table, about_positions)])
+
+
+def audio_rate(name: str) -> int | None:
+    """The sample rate of a file that holds audio and not a table. A pipe is taken for a table."""
+    if not os.path.isfile(name):
+        return None
+    with naming(name):
+        with reading(name) as file:
+            if holds_table(file, name):
+                return None
+        with open_audio(name) as audio:
+            return audio.sample_rate
+
+
+def assemble_recording(y: str, output: str, capture: Capture, notation: Notation) -> Record:
+    """A recording with missing or clipped samples, from a table or, in a stream, from an audio file."""
+    if audio_rate(y) is None:
+        table = read_table(y, "y", notation, nan_allowed=capture.nan_allowed)
+        drop_row_numbers(table, np.arange(len(table.values)))
+        with naming(y):
+            made, warnings = recording.assemble(table.values, capture)
+        return _saved(made, output, [(y, table, warnings)])
+    with naming(y), open_audio(y) as audio:
+        audio.nan_allowed = capture.nan_allowed
+        taken = recording.Recording(capture, audio.channels, audio.subtype)
+        taken.header = replace(taken.header, channel_mask=audio.layout.channel_mask, ambisonic=audio.layout.ambisonic)
+        write_measurements(output, taken.run(audio.blocks()), taken)
+    warnings = audio.warnings + taken.warnings + misnamed_npz(output)
+    return describe(taken.header, taken.design, taken.clipped) | {"notes": [], "warnings": warnings}
 
 
 def _saved(made: Measurements, output: str, tables: list[tuple[str, Table, list[str]]]) -> Record:

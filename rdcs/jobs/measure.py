@@ -11,7 +11,6 @@ from rdcs.files.audio_in import open_audio
 from rdcs.files.measurements import write_measurements
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.model.measurements import Header
 from rdcs.model.signals.audio import excerpt
 from rdcs.model.signals.speakers import Layout
 from rdcs.running.progress import Progress, watched
@@ -36,14 +35,14 @@ def measure_file(
     progress: Progress | None,
     settings: Acquisition,
     chips: np.ndarray | None = None,
+    config: str | None = None,
 ) -> Record:
     with open_audio(source) as audio, threads(jobs) as pool:
         demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype, chips)
         layout = Layout() if settings.mono else audio.layout
-
-        def header() -> Header:
-            return replace(demodulators.header, channel_mask=layout.channel_mask, ambisonic=layout.ambisonic)
-
+        demodulators.header = replace(
+            demodulators.header, channel_mask=layout.channel_mask, ambisonic=layout.ambisonic, config=config
+        )
         frames: float | None = audio.expected_frames
         if settings.duration:
             frames = min(frames or inf, ((settings.start or 0) + settings.duration) * audio.sample_rate)
@@ -51,7 +50,7 @@ def measure_file(
             watched(audio.blocks(), frames, progress), audio.sample_rate, settings.start, settings.duration
         )
         readings = demodulators.run(blocks, pool)
-        write_measurements(output, demodulators.design, readings, header)
-    return describe(header(), demodulators.design, demodulators.clipped) | {
+        write_measurements(output, readings, demodulators)
+    return describe(demodulators.header, demodulators.design, demodulators.clipped) | {
         "warnings": audio.warnings + demodulators.warnings + misnamed_npz(output)
     }

@@ -1,7 +1,7 @@
 """Measurements, and what a decoder must know about how they were taken."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from math import ceil
 from typing import NamedTuple
@@ -55,14 +55,18 @@ class Header(Converter):
     noise_stated: bool | None = setting(switch, None)  # said only of a capture whose noise is stated as 0
     phase: int | None = setting(whole(0, limits.MAX_CHIPS), None)  # by which a capture's chips were shifted
     samples: int | None = setting(whole(1, limits.MAX_TABLE_VALUES), None)  # in each channel, if they are listed
+    lost: int | None = setting(whole(1, 2 * limits.MAX_SAMPLES), None)  # readings that are NaN, over all channels
+    config: str | None = setting(text, None)  # the shipped one with which it was measured
 
     def check(self) -> None:
         super().check()
         self.check_branches(self.branches)
         if self.mixers and (not isinstance(self.family, FreeRunning) or self.branches % self.mixers):
             raise RdcsError(f"{self.mixers} mixers need running chips, and as many readings each; correct mixers")
-        if bool(self.samples) != (isinstance(self.family, Sampled) and not self.family.draw):
+        if bool(self.samples) != (self.chips == "positions"):
             raise RdcsError("samples counts listed positions, and goes with no other chips; correct samples")
+        if self.chips == "recording" and self.branches != self.interval:
+            raise RdcsError("a recording has a measurement for every chip; correct branches")
         check_rates(self.rate, self.sample_rate)
         check_length(self.frames, self.channels)
         if self.channels * self.branches * self.interval > limits.MAX_CHIPS:
@@ -83,6 +87,11 @@ class Header(Converter):
     def captured(self) -> bool:
         """Whether a real device took the measurements. Such a device goes on hearing after `frames`."""
         return not self.family.draw and not self.simulated
+
+    @property
+    def sampled(self) -> bool:
+        """Whether each measurement is a single sample."""
+        return isinstance(self.family, Sampled)
 
     @property
     def flawed(self) -> bool:
@@ -140,6 +149,12 @@ class Header(Converter):
         return self.channels * (self.samples or self.intervals * self.branches)
 
     @property
+    def bits_per_second(self) -> float:
+        """The bit rate of one channel: the codes and each interval's step size, or 32-bit floats."""
+        steps = 32 * self.rate / self.interval if self.bits and not self.full_scale else 0
+        return (self.bits or 32) * self.ratio * self.rate + steps
+
+    @property
     def seconds(self) -> float:
         return self.frames / self.sample_rate
 
@@ -159,7 +174,7 @@ class Header(Converter):
 class Readings(NamedTuple):
     """What the converters gave for some consecutive intervals."""
 
-    values: np.ndarray  # (intervals, channels, M): float32, or integer codes
+    values: np.ndarray  # (intervals, channels, M): float32, with NaN for a lost reading, or integer codes
     steps: np.ndarray | None = None  # (intervals, channels) float32: what one code is worth
 
     @property
@@ -191,7 +206,7 @@ class Measurements:
     Attributes
     ----------
     y : ndarray of float32, shape (intervals, channels, M)
-        The measurements. For samples at listed positions the shape is (samples, channels).
+        The measurements. For samples at listed positions the shape is (samples, channels). A lost one is NaN.
     chips : ndarray
         The chips as `rdcs chips` exports them, which for periodic chips is the matrix Φ, of shape (channels, M, N).
     header : Header
@@ -201,6 +216,8 @@ class Measurements:
         The chips in the compact form that the file stores.
     readings : Readings
         The measurements as the file stores them, which for a quantizer are integer codes and their step sizes.
+    metadata : dict of str to bytes
+        What the recording said about itself, by the name of its chunk or tag.
 
     Examples
     --------
@@ -217,6 +234,7 @@ class Measurements:
     header: Header
     design: Design
     readings: Readings
+    metadata: dict[str, bytes] = field(default_factory=dict)
 
     @property
     def y(self) -> np.ndarray:

@@ -27,14 +27,20 @@ def fault_of(value: float) -> str:
     return f"is {value:g}, {'too large' if np.isfinite(value) else 'not a number'}; correct it, or cut the table there"
 
 
-def real_numbers(values: ArrayLike | None, subject: str = "") -> np.ndarray:
+def real_numbers(values: ArrayLike | None, subject: str = "", nan_allowed: bool = False) -> np.ndarray:
     """The values as an array, if they are finite real numbers. `subject` names them in a refusal."""
     array = np.atleast_1d(as_array(values, subject or "it"))
     if array.dtype.kind not in "fiub" or not array.size:
         raise RdcsError(f"{subject or 'it'} holds {array.dtype} of shape {array.shape}; give real numbers")
-    if array.dtype.kind == "f" and not (sound := (array < np.float64(LARGEST)) & (array > -np.float64(LARGEST))).all():
+    if array.dtype.kind != "f":
+        return array
+    sound = np.abs(array) < np.float64(LARGEST)
+    if nan_allowed:
+        sound |= np.isnan(array)
+    if not sound.all():
         place = np.unravel_index(sound.argmin(), array.shape)
         axes = {1: ["row"], 2: ["row", "column"]}.get(array.ndim, [f"axis {n + 1} at" for n in range(array.ndim)])
         where = ", ".join(f"{axis} {index + 1}" for axis, index in zip(axes, place, strict=True))
-        raise RdcsError(f"{f'in {subject}, ' * bool(subject)}{where} (counted from 1) {fault_of(float(array[place]))}")
+        opening = f"in {subject}, " if subject else ""
+        raise RdcsError(f"{opening}{where} (counted from 1) {fault_of(float(array[place]))}")
     return array

@@ -18,9 +18,9 @@ class Ranges(NamedTuple):
     high: np.ndarray
 
     @classmethod
-    def of_clipped(cls, sides: np.ndarray) -> "Ranges":
+    def of_clipped(cls, sides: np.ndarray, lost: np.ndarray | bool = False) -> "Ranges":
         """`sides` is +1 where the true value is y or more, -1 where it is y or less, and 0 elsewhere."""
-        return cls(np.where(sides < 0, -np.inf, 0), np.where(sides > 0, np.inf, 0))
+        return cls(np.where((sides < 0) | lost, -np.inf, 0), np.where((sides > 0) | lost, np.inf, 0))
 
     def residuals(self, differences: np.ndarray) -> np.ndarray:
         """What is left of y - prediction when each measurement may be any value in its range."""

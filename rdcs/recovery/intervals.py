@@ -99,13 +99,14 @@ class Batch:
         shared = self.sensing.device.cached(("dense", self.dictionary, self.sensing.channels), self._matrix)
         y, bounds, sides = self.y.astype(float), self.bounds, self.sensing.clipped[:, 0]
         solution = Solution.zeros(len(y), self.dictionary.columns)
-        apart = sides.any(axis=1) | isinstance(block, Runs)
+        lost = np.zeros(y.shape, bool) if self.sensing.lost is None else self.sensing.lost[:, 0]
+        apart = sides.any(axis=1) | lost.any(axis=1) | isinstance(block, Runs)
         if not apart.all():
             solution.put(~apart, solve(shared, y[~apart], bounds[~apart]))
         for k in np.flatnonzero(apart):
             one = slice(k, k + 1)
             theta = block.of(one).matrix @ shared if isinstance(block, Runs) else shared
-            filled = theta.any(axis=1)
+            filled = theta.any(axis=1) & ~lost[k]
             active = ActiveSet(sides[k])
             for _ in range(_ACTIVE_SET_PASSES):
                 used = filled & ~active.unknown if (filled & ~active.unknown).any() else filled

@@ -10,6 +10,7 @@ import numpy as np
 from rdcs.common.streams import spans
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header, Readings
+from rdcs.model.quantizers import relative_error
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.sensing import Sensing
 
@@ -73,7 +74,9 @@ class Observer:
         energy = np.zeros(y.shape[:2])
         if header.noise:
             energy += header.branches * y.var(axis=2, dtype=float) * header.noise**2 / (1 + header.noise**2)
-        if readings.steps is not None:
+        if header.quantizer == "rms" and header.bits:
+            energy += relative_error(header.bits) * np.vecdot(y, y, dtype=float)
+        elif readings.steps is not None:
             # A value that rounded to zero may lie far below a step. Counting those could excuse the whole signal.
             energy += np.count_nonzero(readings.values, axis=2) * readings.steps.astype(float) ** 2 / 12
         if self._bound is not None:
@@ -85,13 +88,19 @@ class Observer:
     def _sensing(self, first: int, readings: Readings) -> Sensing:
         device = self.device
         y = readings.y
+        lost = np.isnan(y) if self.header.lost else None
         span = first, first + len(y)
         clipped = readings.clipped(self.header.full_scale)
         if device.calibration or not device.alive.all():
             y = (y - device.silence(*span)) * device.alive
             clipped = clipped * device.alive
+        if lost is not None:
+            y = np.where(lost, 0, y)
+        if self.header.quantizer == "rms" and self.header.bits:
+            y = y / np.float32(1 - relative_error(self.header.bits))  # the quantizer's linear gain (Bussgang)
         channels = tuple(range(self.header.channels))
-        sensing = Sensing(y, np.zeros(y.shape[:2]), clipped, device, self._degree, first, channels, removed=self._offset)
+        sensing = Sensing(y, np.zeros(y.shape[:2]), clipped, device, self._degree, first, channels)
+        sensing = replace(sensing, removed=self._offset, lost=lost, steps=readings.steps)
         centred = y if self._offset is None else y - self._offset[:, None] * sensing.unit_response
         return replace(sensing, y=centred, bounds=self._bounds(y, centred, readings))
 

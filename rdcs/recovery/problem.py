@@ -77,9 +77,12 @@ class Problem:
 
     @cached_property
     def rows(self) -> list[Rows]:
-        if self._unknown is None:
+        marks = self._unknown
+        if (lost := self.sensing.unknown) is not None:
+            marks = lost.swapaxes(0, 1) if marks is None else marks | lost.swapaxes(0, 1)
+        if marks is None:
             return self.sensing.rows
-        pairs = zip(self.sensing.rows, self._unknown, strict=True)
+        pairs = zip(self.sensing.rows, marks, strict=True)
         return [rows.without(unknown) if unknown.any() else rows for rows, unknown in pairs]
 
     @cached_property

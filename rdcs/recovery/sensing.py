@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.common.errors import RdcsError
+from rdcs.model.measurements import Header
 from rdcs.model.sensing.banks import Bank
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN, Kernel
-from rdcs.model.sensing.operators import Chain, for_scipy
+from rdcs.model.sensing.operators import Chain, Mask, for_scipy
 from rdcs.model.sensing.runs import Runs
-from rdcs.model.measurements import Header
 from rdcs.model.signals.hold import whole_kernels
 from rdcs.recovery.constraints import Ranges
 from rdcs.recovery.operators.rows import Rows, bank_rows, orthonormalized
@@ -55,7 +55,8 @@ class Sensing:
     Attributes
     ----------
     operators : list of scipy.sparse.linalg.LinearOperator
-        For each channel, the real operator of shape (intervals × M, n), with any calibration in it.
+        For each channel, the real operator of shape (intervals × M, n), with any calibration in it. The row of a
+        lost reading is zero.
     y : ndarray, shape (intervals, channels, M)
         The measurements.
     bounds : ndarray, shape (intervals, channels)
@@ -91,6 +92,8 @@ class Sensing:
     ends: Ends | None = None
     taken: np.ndarray | None = None  # if some intervals are left out: those that are not, counted from `first`
     removed: np.ndarray | None = None  # for each channel of the recording, the offset that was taken out of y
+    lost: np.ndarray | None = None  # shaped like y, which is 0 where this is true
+    steps: np.ndarray | None = None  # (intervals, channels): what one code of a quantizer is worth
 
     margin = MARGIN
 
@@ -129,14 +132,18 @@ class Sensing:
         start = self.first * header.interval - MARGIN
         samples = _unit_samples(header, start, start + self.n)
         by_interval = self.kernel.apply(samples)
-        return np.stack([block.apply(by_interval) for block in self.blocks], axis=1)
+        return self._known(np.stack([block.apply(by_interval) for block in self.blocks], axis=1))
+
+    def _known(self, values: np.ndarray) -> np.ndarray:
+        """Values that are shaped like y, with 0 for each lost measurement."""
+        return values if self.lost is None else np.where(self.lost, 0, values)
 
     @property
     def silent(self) -> np.ndarray:
         """Whether all measurements of each interval and channel were 0, before any offset was taken out."""
-        if not self.offsets.any():
-            return ~self.y.any(axis=2)
-        return ~(self.y + self.offsets[:, None] * self.unit_response).any(axis=2)
+        raw = self.y + self.offsets[:, None] * self.unit_response if self.offsets.any() else self.y
+        sounding = raw != 0 if self.lost is None else (raw != 0) | self.lost
+        return np.asarray(~sounding.any(axis=2))
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -147,9 +154,16 @@ class Sensing:
     def blocks(self) -> list[Bank | Runs]:
         """Each channel's operator from the samples of each interval to the measurements, (..., intervals, M)."""
         blocks = [self.device.blocks(channel, self.first, self.first + self._span) for channel in self.channels]
-        if self.taken is None:
-            return blocks
-        return [block.of(self.taken) if isinstance(block, Runs) else block for block in blocks]
+        for index, block in enumerate(blocks):
+            if isinstance(block, Runs):
+                runs = block if self.taken is None else block.of(self.taken)
+                blocks[index] = runs if self.lost is None else runs.scaled(~self.lost[:, index])
+        return blocks
+
+    @cached_property
+    def unknown(self) -> np.ndarray | None:
+        """The lost measurements whose rows are still in the `blocks`, since all intervals share those."""
+        return self.lost if self.device.periodic and self.lost is not None and self.lost.any() else None
 
     @cached_property
     def rows(self) -> list[Rows]:
@@ -161,12 +175,17 @@ class Sensing:
     @cached_property
     def ranges(self) -> Ranges | None:
         """How far the true values may lie from `y`, or None if every measurement is an equality."""
-        return Ranges.of_clipped(self.clipped) if self.clipped.any() else None
+        if self.unknown is None and not self.clipped.any():
+            return None
+        return Ranges.of_clipped(self.clipped, False if self.unknown is None else self.unknown)
 
     @cached_property
     def operators(self) -> "list[LinearOperator]":
         """Each channel's whole sensing operator, `blocks` after `kernel`, shaped (intervals × M, n)."""
-        return [for_scipy(Chain(self.kernel, block), self.n, (len(self.y), self.y.shape[2])) for block in self.blocks]
+        chains = [Chain(self.kernel, block) for block in self.blocks]
+        if self.unknown is not None:
+            chains = [Chain(chain, Mask(~self.unknown[:, index])) for index, chain in enumerate(chains)]
+        return [for_scipy(chain, self.n, (len(self.y), self.y.shape[2])) for chain in chains]
 
     def readings(self, x: np.ndarray) -> np.ndarray:
         """The measurements that the device would take of x, shaped like y."""
@@ -187,8 +206,12 @@ class Sensing:
     def of(self, channels: tuple[int, ...]) -> "Sensing":
         """A copy that holds only these channels of the recording."""
         indices = [self.channels.index(channel) for channel in channels]
-        y, bounds, clipped = (values.take(indices, axis=1) for values in (self.y, self.bounds, self.clipped))
-        return replace(self, y=y, bounds=bounds, clipped=clipped, channels=channels, ends=None)
+        return self._selected(indices, 1, channels=channels)
+
+    def _selected(self, indices: ArrayLike, axis: int, **changes: Any) -> "Sensing":
+        arrays = {name: getattr(self, name) for name in ("y", "bounds", "clipped", "lost", "steps")}
+        selected = {name: array.take(indices, axis) for name, array in arrays.items() if array is not None}
+        return replace(self, **selected, **changes, ends=None)
 
     def with_measurements(self, y: np.ndarray) -> "Sensing":
         """A copy that holds these measurements."""
@@ -200,11 +223,10 @@ class Sensing:
 
     def taking(self, intervals: np.ndarray) -> "Sensing":
         """These intervals, in rising order and counted within this piece, laid end to end."""
-        y, bounds, clipped = (values[intervals] for values in (self.y, self.bounds, self.clipped))
         places = intervals if self.taken is None else self.taken[intervals]
         first = int(places[0])
         taken = None if places[-1] - first == len(places) - 1 else places - first
-        return replace(self, y=y, bounds=bounds, clipped=clipped, first=self.first + first, ends=None, taken=taken)
+        return self._selected(intervals, 0, first=self.first + first, taken=taken)
 
     def _whole(self) -> Ends:
         if self.ends is None:

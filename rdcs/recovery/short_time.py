@@ -43,8 +43,14 @@ class Equalities:
         return violated
 
 
-def recover(problem: Problem, estimate: Estimator, advance: Advance, window: int | None = None) -> Result:
-    """`window` is the user's, if there is one. A long one needs more context."""
+def recover(
+    problem: Problem,
+    estimate: Estimator,
+    advance: Advance,
+    window: int | None = None,
+    repair: Callable[[Problem, np.ndarray], np.ndarray] | None = None,
+) -> Result:
+    """`window` is the user's, if there is one. `repair` revises the joined, unscaled samples of the whole piece."""
     channels, intervals, _ = problem.y.shape
     interval = problem.header.interval
     samples = np.zeros((channels, problem.sensing.n))
@@ -61,4 +67,4 @@ def recover(problem: Problem, estimate: Estimator, advance: Advance, window: int
         shift = taken.start * interval
         samples[group, low:high] = recovered[:, low - shift : high - shift] + offsets
         advance(len(group) * (kept.stop - kept.start) / (channels * intervals))
-    return problem.within_bounds(samples, iterations)
+    return problem.within_bounds(repair(problem, samples) if repair else samples, iterations)

@@ -20,6 +20,7 @@ from rdcs.settings.options import Recovery
 
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
 _CONTEXT_WINDOWS = 1.5  # on each side, solved and thrown away
+_REPAIR_WINDOWS = 4  # usual windows in the longest with which a gap is filled
 _FEWEST_INTERVALS = 16  # in a piece
 _BATCH_CHIPS = 1 << 19  # of one channel, for a method that solves each interval apart
 _STITCHED_CHIPS = 12  # how far such a method's samples depend on the next interval
@@ -74,7 +75,10 @@ def framing(header: Header, settings: Recovery) -> Framing:
             max(_FEWEST_INTERVALS, chips // max(header.interval, 128)), ceil(_STITCHED_CHIPS / header.interval)
         )
     window = usual_window(header.rate)
-    overlap = context(header, settings.window)
+    may_need_repair = header.lost or header.samples or (header.sampled and header.full_scale)
+    overlap = context(
+        header, max(_REPAIR_WINDOWS * window, settings.window or 0) if may_need_repair else settings.window
+    )
     return Framing(max(8 * overlap, _FEWEST_INTERVALS, round(_PIECE_WINDOWS * window / header.interval)), overlap)
 
 

@@ -9,6 +9,7 @@ from rdcs.settings.options import AUTO, DEFAULT_RATE, converter_range, spline_de
 from rdcs.settings.schema import Schema, setting
 from rdcs.settings.values import Unwanted, either, fraction, hertz, real, seconds, switch, whole
 
+NAN = "nan"
 _TABLE = "How the readings are written, where rdcs does not infer it"
 _WORDS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "point": ".", "dot": "."}
 _WORDS |= dict.fromkeys(("space", "blank", "blanks", "whitespace"), " ")
@@ -29,6 +30,10 @@ def _decimal(value: object) -> str:
     if (mark := _WORDS.get(str(value).lower(), value)) in (".", ","):
         return str(mark)
     raise Unwanted(". or ,")
+
+
+def _marker(value: object) -> object:
+    return NAN if str(value).lower() == NAN else either(real(), NAN)(value)
 
 
 def _radix(value: object) -> int:
@@ -60,7 +65,12 @@ class Notation(Schema):
 class Capture(Schema):
     """The settings that say how to interpret readings and chips that were recorded elsewhere."""
 
-    rate: float = setting(hertz(limits.MAX_RATE), MISSING, "HZ", "The chipping rate, or the rate of plain samples.")
+    rate: float = setting(
+        hertz(limits.MAX_RATE),
+        MISSING,
+        "HZ",
+        "The chipping rate, or the rate of plain samples. Default: an audio file's.",
+    )
     sample_rate: int | None = setting(
         hertz(limits.MAX_RATE, integer=True), None, "HZ", "Sample rate of the audio to recover. Default: the rate."
     )
@@ -81,6 +91,12 @@ class Capture(Schema):
         None,
         "FRACTION",
         "Noise in the readings, relative to their standard deviation. Default: joint estimates it; 0 with --at.",
+    )
+    missing: float | str | None = setting(
+        _marker, None, "nan|X", "The value that marks a missing sample or a lost reading."
+    )
+    index_from: int | None = setting(
+        whole(0, 1), None, "0|1", "With --at: the first sample's index, which is 1 in MATLAB. Default: 0."
     )
     full_scale: float | None = setting(converter_range, None, "X", "Where readings clip, after --zero and --scale.")
     chips_per_reading: int | None = setting(
@@ -104,6 +120,10 @@ class Capture(Schema):
     scale: float = setting(
         real(zero=False), 1.0, "X", "What one code is worth: a measurement is (code - zero) × scale."
     )
+
+    @property
+    def nan_allowed(self) -> bool:
+        return self.missing == NAN
 
     def check(self) -> None:
         if self.point_samples and self.kernel_degree:

@@ -17,3 +17,4 @@ MAX_TABLE_BYTES = 1_100_000_000  # unpacked; so many values in double precision
 MAX_WORKBOOK_BYTES = 250_000_000  # unpacked; about five million cells
 MAX_WORKBOOK_CELLS = 2**23
 MAX_MIXERS = 64
+MAX_METADATA_BYTES = 1 << 18  # of one recording

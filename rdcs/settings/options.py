@@ -95,8 +95,21 @@ class Converter(Schema):
     noise: float = setting(
         fraction(100), 0.0, "FRACTION", "White noise, relative to the measurements' standard deviation.", HARDWARE
     )
+    noise_seed: int | None = setting(
+        whole(0, limits.MAX_SEED), None, "INT", "Seed of the noise alone. Default: that of the chips.", STUDIES
+    )
     bits: int | None = setting(
-        whole(2, limits.MAX_BITS), None, "2..24", "Quantize the measurements to so many bits.", HARDWARE
+        whole(1, limits.MAX_BITS), None, "1..24", "Quantize the measurements to so many bits.", HARDWARE
+    )
+    quantizer: str | None = setting(
+        choice("peak", "rms"),
+        None,
+        "peak|rms",
+        "Match the levels to each interval's peak (default), or to its rms, which suits few bits and is used for one.",
+        HARDWARE,
+    )
+    high_pass: float | None = setting(
+        hertz(limits.MAX_RATE), None, "HZ", "Filter out the sound below this frequency before the chips: 12k.", HARDWARE
     )
     jitter: float | None = setting(
         fraction(0.25), None, "FRACTION", "Standard deviation of the clock's edges, in chips: 5%.", HARDWARE
@@ -134,6 +147,12 @@ class Converter(Schema):
             raise UsageError(
                 f"interval cannot be {self.interval} with {self.chips} chips; "
                 "give a power of two, or use bernoulli, markov or serial chips"
+            )
+        if self.bits == 1 and self.quantizer == "peak":
+            raise UsageError(Message("--quantizer peak needs 2 bits or more; leave it out, or give more --bits"))
+        if self.bits and self.full_scale and (self.quantizer == "rms" or self.bits == 1):
+            raise UsageError(
+                Message("the rms quantizer sets its own range; leave out --full-scale, or use --quantizer peak")
             )
         shaped = self.kernel_degree or self.prefilter is not None
         if shaped and self.kernel == POINT_KERNEL:
@@ -207,6 +226,7 @@ class Acquisition(Converter):
 
     def unused(self) -> dict[str, str]:
         idle = {name: "chips" for name in self.names() if FAMILIES.governs(name) and not self.family.uses(name)}
+        idle |= {} if self.bits else {"quantizer": "bits"}
         return idle | ({"chips": "chips_from"} if self.chips_from else {})
 
     def check(self) -> None:

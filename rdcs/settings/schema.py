@@ -92,13 +92,14 @@ class Schema:
 
     def warnings_about(self, given: Mapping[str, object]) -> list[str]:
         """A warning for each of the `given` flags that has no effect."""
-        return [
-            Message(
-                "{} has no effect with {} {}; leave out one of them", Flag.of(name), Flag.of(other), self.value(other)
-            )
-            for name, other in self.unused().items()
-            if given.get(name) is not None
-        ]
+
+        def warning(name: str, other: str) -> str:
+            if self.value(other) is None:
+                return Message("{} has no effect without {}; add that, or leave it out", Flag.of(name), Flag.of(other))
+            template = "{} has no effect with {} {}; leave out one of them"
+            return Message(template, Flag.of(name), Flag.of(other), self.value(other))
+
+        return [warning(name, other) for name, other in self.unused().items() if given.get(name) is not None]
 
     @staticmethod
     def _parse(item: Field[Any], value: object) -> Any:

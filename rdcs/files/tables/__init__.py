@@ -1,6 +1,7 @@
 """Tables of numbers as people save them. A file's contents decide its kind, not its name."""
 
 import os
+import re
 import warnings
 import zipfile
 from dataclasses import replace
@@ -70,18 +71,31 @@ def _from_workbook(file: BinaryIO, role: str, request: Request) -> Table:
         return table
 
 
+def holds_table(file: BinaryIO, name: str) -> bool:
+    """Whether a file is an array of NumPy or MATLAB, a workbook or plain text, and so none of the audio formats."""
+    opening = read_at(file, 0, 516)
+    if opening.startswith((b"PK", b"\x93NUMPY")) or _HDF5 in (opening[:4], opening[512:]) or _is_mat(opening, name):
+        return True
+    text = opening.replace(b"\0", b"") if opening.startswith((b"\xff\xfe", b"\xfe\xff")) else opening
+    return not opening.startswith((b"NIST_1A", b"#!AMR")) and not re.search(rb"[\0-\x08\x0e-\x19]", text)
+
+
+def _is_mat(opening: bytes, name: str) -> bool:
+    version_4 = name.lower().endswith(".mat") and b"\0" in opening[:4]  # which has no mark
+    return version_4 or opening[124:128] in (b"\0\1IM", b"\1\0MI")
+
+
 def _read(file: BinaryIO, role: str, request: Request) -> Table:
     """Read a table. The request's `columns` still hold all the text that followed the file's name."""
     check_bytes(size_of(file))
     opening = read_at(file, 0, 516)
-    version_4 = request.name.lower().endswith(".mat") and b"\0" in opening[:4]  # which has no mark
     if opening.startswith(b"PK"):
         if is_workbook(zipfile.ZipFile(file)):
             return _from_workbook(file, role, request)
         container = variables.in_npz
     elif _HDF5 in (opening[:4], opening[512:]):
         container = variables.in_hdf5
-    elif opening[124:128] in (b"\0\1IM", b"\1\0MI") or version_4:
+    elif _is_mat(opening, request.name):
         container = partial(variables.in_mat, wanted=request.columns or role)
     elif opening.startswith(b"\x93NUMPY"):
         return _from_array(variables.read_npy(file), request)
@@ -100,7 +114,9 @@ def _read(file: BinaryIO, role: str, request: Request) -> Table:
         return table
 
 
-def read_table(name: str, role: str, notation: Notation | None = None, width: int | None = None) -> Table:
+def read_table(
+    name: str, role: str, notation: Notation | None = None, width: int | None = None, nan_allowed: bool = False
+) -> Table:
     """The finite real numbers in FILE[:NAME][:COLUMNS]. Among several arrays, one that is named `role` is meant.
 
     `notation` is what flags have said of it, if they can, and `width` the number of columns that would fit.
@@ -108,11 +124,11 @@ def read_table(name: str, role: str, notation: Notation | None = None, width: in
     path, rest = split_name(name)
     with naming(name), reading(path, limits.MAX_TABLE_BYTES) as file, warnings.catch_warnings(action="ignore"):
         try:
-            table = _read(file, role, Request(path, rest, notation, width))
+            table = _read(file, role, Request(path, rest, notation, width, nan_allowed))
         except (RdcsError, MemoryError):
             raise
         except Exception as error:  # each library has errors of its own, and none lists them
             cause = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
             raise RdcsError(f"it is damaged or cut short ({cause}); save it again") from None
-        real_numbers(table.values)
+        real_numbers(table.values, nan_allowed=nan_allowed)
         return table

@@ -38,6 +38,7 @@ class Request:
     columns: str | None = None
     notation: Notation | None = None  # None for chips, which the flags do not describe
     width: int | None = None  # the number of columns that would fit
+    nan_allowed: bool = False  # whether a cell that is empty, or says that it has no value, is read as NaN
 
     @property
     def stated(self) -> Notation:

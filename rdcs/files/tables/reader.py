@@ -9,7 +9,7 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.common.quoting import counted
-from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, number, plain_numbers
+from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, is_missing, number, plain_numbers
 from rdcs.files.tables.layout import Layout, Request, Row, Sheet
 from rdcs.files.tables.table import Table, check_values
 from rdcs.model.numbers import LARGEST, fault_of
@@ -46,7 +46,16 @@ def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request)
             ways[0] += (
                 f", and {request.by_columns([column])}" if not request.columns and len(layout.columns) > 1 else ""
             )
+    if request.notation and column in layout.columns and (is_empty(cell) or is_missing(cell)):
+        ways.append("mark it as lost with --missing nan")
     return RdcsError(f"{where} {fault}; {', or '.join(['correct it', *ways]) if ways else 'correct it, or cut it off'}")
+
+
+def _value(cell: Cell, layout: Layout, request: Request) -> float | None:
+    value = number(cell, layout.decimal, layout.radix)
+    if value is None and request.nan_allowed and cell != UNSAVED and (is_empty(cell) or is_missing(cell)):
+        return np.nan
+    return value
 
 
 def _jumps(times: np.ndarray) -> np.ndarray:
@@ -92,7 +101,7 @@ def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
         chosen = cells[run] if in_order else [cells[at] for at in layout.columns if at < len(cells)]
         parsed = plain_numbers(chosen, mark) if radix == 10 and len(chosen) == count else None
         if parsed is None:
-            tried = [number(cells[at], mark, radix) if at < len(cells) else None for at in layout.columns]
+            tried = [_value(cells[at] if at < len(cells) else "", layout, request) for at in layout.columns]
             if None in tried:
                 raise _refusal(row, layout.columns[tried.index(None)], layout, unit, request)
             parsed = [value for value in tried if value is not None]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import prod
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -14,6 +14,17 @@ class Operator(Protocol):
     def apply(self, x: np.ndarray, /) -> np.ndarray: ...
 
     def adjoint(self, y: np.ndarray, /) -> np.ndarray: ...
+
+
+class Mask(NamedTuple):
+    """The product with zeros and ones."""
+
+    kept: np.ndarray
+
+    def apply(self, x: np.ndarray, /) -> np.ndarray:
+        return x * self.kept
+
+    adjoint = apply
 
 
 class Chain:

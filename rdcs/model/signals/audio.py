@@ -12,9 +12,9 @@ from rdcs.settings.schema import parse
 from rdcs.settings.values import hertz
 
 
-def require_finite(block: np.ndarray, first: int = 0) -> np.ndarray:
+def require_finite(block: np.ndarray, first: int = 0, nan_allowed: bool = False) -> np.ndarray:
     """Pass on a (channels, frames) block that starts at frame `first`, unless a sample is NaN or infinite."""
-    finite = np.isfinite(block)
+    finite = ~np.isinf(block) if nan_allowed else np.isfinite(block)
     if not finite.all():
         frame, channel = np.argwhere(~finite.T)[0]
         kind = "NaN" if np.isnan(block[channel, frame]) else "infinite"

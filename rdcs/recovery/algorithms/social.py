@@ -10,18 +10,19 @@ from rdcs.recovery.algorithms.thresholding import iterates
 from rdcs.recovery.operators.stft import Stft
 
 OVERLAP = 4
-_NEIGHBOURS = 2  # frames on each side
 _MOMENTUM = 0.9
 _FIRST = 0.5  # the first threshold, relative to the largest coefficient
 
 
-def _mean_over_frames(power: np.ndarray) -> np.ndarray:
+def _local_mean(power: np.ndarray, reach: int, next_bin: float) -> np.ndarray:
     frames = power.shape[1]
-    padded = np.pad(power, ((0, 0), (_NEIGHBOURS, _NEIGHBOURS), (0, 0)))
+    padded = np.pad(power, ((0, 0), (reach, reach), (0, 0)))
     total = padded[:, :frames].copy()
-    for shift in range(1, 2 * _NEIGHBOURS + 1):
+    for shift in range(1, 2 * reach + 1):
         total += padded[:, shift : shift + frames]
-    total *= 1 / (2 * _NEIGHBOURS + 1)
+    if next_bin:
+        total[..., 1:-1] += next_bin * (total[..., :-2] + total[..., 2:])
+    total *= 1 / (2 * reach + 1) / (1 + 2 * next_bin)
     return total
 
 
@@ -32,15 +33,18 @@ def social(
     steps: int,
     floor: float,
     depth: float,
+    reach: int = 2,
+    next_bin: float = 0,
 ) -> np.ndarray:
     """The (channels, length) samples after the last shrinkage.
 
-    The threshold falls to `depth` times the largest coefficient, or to `floor` if that is more.
+    The threshold falls to `depth` times the largest coefficient, or to `floor` if that is more. A bin's
+    neighbourhood has `reach` frames on each side, and gives the weight `next_bin` to the bins above and below.
     """
 
     def shrink(samples: np.ndarray, threshold: float) -> np.ndarray:
         spectra = stft.analyze(samples)
-        power = _mean_over_frames(spectra.real**2 + spectra.imag**2)
+        power = _local_mean(spectra.real**2 + spectra.imag**2, reach, next_bin)
         np.maximum(power, threshold**2, out=power)
         spectra *= 1 - threshold**2 / power
         return stft.synthesize(spectra)

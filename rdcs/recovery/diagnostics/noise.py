@@ -70,7 +70,8 @@ def sampled_pieces(source: Observer, most: int = _MOST_STRETCHES) -> Iterator[Se
 
 def _cells(piece: Sensing) -> np.ndarray:
     """For each cell: the bound on the noise variance, and the variance of its intervals' measurements. (cells, 2)."""
-    sound = ~piece.clipped.any(axis=(1, 2))  # an interval with a clipped measurement says nothing of the noise
+    unsure = piece.clipped != 0 if piece.lost is None else (piece.clipped != 0) | piece.lost
+    sound = ~unsure.any(axis=(1, 2))  # an interval with a clipped or lost measurement says nothing of the noise
     problem = Problem(piece)
     (rows,) = problem.rows
     if not problem.scales.any():

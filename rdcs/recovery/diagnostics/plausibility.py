@@ -86,7 +86,7 @@ def implausible(source: Observer) -> list[str]:
     """A warning, if some channel's readings do not look like sound."""
     header = source.header
     by_channel: dict[int, list[_Evidence]] = {}
-    if header.samples:
+    if header.sampled:
         return []
     for piece in sampled_pieces(source, _STRETCHES):
         problem = Problem(piece)

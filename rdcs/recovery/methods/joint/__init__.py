@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
     from rdcs.recovery import short_time
     from rdcs.recovery.methods.joint.iteration import estimate
+    from rdcs.recovery.methods.joint.repair import repaired
 
-    return short_time.recover(problem, partial(estimate, settings), advance, settings.window)
+    return short_time.recover(problem, partial(estimate, settings), advance, settings.window, repaired)
 
 
 ENTRY = Method(

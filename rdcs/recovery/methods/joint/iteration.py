@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 
 from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve
+from rdcs.recovery.damage import Damage
 from rdcs.recovery.methods.joint.constants import STAGES, Fitted, fitted
 from rdcs.recovery.methods.joint.features import steady_features
 from rdcs.recovery.methods.joint.guard import guarded
@@ -110,6 +111,9 @@ def trial(slope: float, rounds: int, problem: Problem, window: int) -> np.ndarra
 
 def estimate(settings: Recovery, problem: Problem) -> tuple[np.ndarray, int]:
     """Choose a first spectrum and a window, iterate until the estimate settles, and guard the result."""
+    sensing = problem.sensing
+    if not sensing.bounds.any() and all(Damage.of(sensing, index).is_complete for index in range(len(problem.y))):
+        return problem.adjoint(problem.y), 0  # all is known but for gaps and clipped samples, which are repaired later
     validation = Validation(problem)
     slope = validation.slope()
     window = settings.window or validation.window(

@@ -1,0 +1,46 @@
+"""Readings that lie on a few levels, and so come from a coarse quantizer whose error is no part of the sound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rdcs.common.messages import Message
+from rdcs.model.measurements import Measurements
+from rdcs.settings.capture import Capture
+
+_MOST_LEVELS = 32
+_LEAST_READINGS = 8  # for each level
+_SIGNS_NOISE = 0.756  # of the signs of Gaussian readings, over the part of them that is linear in the sound
+
+
+def _few_levels(codes: np.ndarray) -> np.ndarray | None:
+    """The levels of all the readings, or of the first interval if each interval has a scale of its own."""
+    rows = codes.reshape(-1, codes.shape[-1])
+    for scaled in (codes, rows / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300)):
+        readings = scaled.size if scaled is codes else rows.shape[1]
+        known = scaled[~np.isnan(scaled)]
+        levels = np.unique(np.round(known / (np.abs(known).max() + 1e-300), 5))
+        if 1 < len(levels) <= min(_MOST_LEVELS, readings / _LEAST_READINGS):
+            return levels
+    return None
+
+
+def with_levels(made: Measurements, codes: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
+    """The measurements with the noise that their levels imply, unless the user has stated it, and a warning."""
+    if capture.noise is not None or np.isnan(codes).all() or (levels := _few_levels(codes)) is None:
+        return made, []
+    y = made.y[~np.isnan(made.y)].astype(float)
+    if len(levels) == 2:
+        noise = _SIGNS_NOISE
+    else:
+        # Sheppard's rule gives the error within the cells. The two outer ones add about a fifth to its deviation.
+        cell = np.ptp(y) * np.median(np.diff(levels)) / np.ptp(levels)
+        noise = min(1.2 * cell / np.sqrt(12) / y.std(), _SIGNS_NOISE)
+    noise = float(f"{noise:.2g}")
+    warning = Message(
+        "the readings lie on only {} levels, so they are taken as quantized, with --noise {:g}; "
+        "if they are exact, give --noise 0",
+        len(levels),
+        noise,
+    )
+    return replace(made, header=replace(made.header, noise=noise, noise_stated=None)), [warning]

@@ -1,0 +1,93 @@
+"""The repair of gaps and of clipped samples, which takes the rest of the estimate as known.
+
+The network's window is too short for either, and its solves never reach the middle of a gap. So the damaged samples
+alone are solved for again, with windows of up to four times the usual length, and the results are averaged.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rdcs.model.sensing.kernel import MARGIN
+from rdcs.recovery.algorithms.inpainting import inpainted
+from rdcs.recovery.algorithms.social import OVERLAP, social
+from rdcs.recovery.damage import Damage, runs_of
+from rdcs.recovery.operators.stft import Stft, usual_window
+from rdcs.recovery.problem import Problem
+
+# By the window's length in usual windows: the frames on each side over which the power is smoothed.
+_GAP_REACHES = {1: 4, 2: 3, 4: 1}
+_CLIPPING_REACHES = {1: 4, 2: 2}
+_GAPS_IN_WINDOW = 8  # at least, where a window is long enough
+_CLIPPING_STEPS = 250
+_CLIPPING_DEPTH = 5e-5
+_CLIPPING_NEXT_BIN = 0.3
+
+
+def _clusters(marked: np.ndarray, apart: int, longest: float) -> Iterator[slice]:
+    """Stretches that hold all the marked runs. One ends before a run that is far `apart` or would make it too long."""
+    runs = runs_of(marked).tolist()
+    while runs:
+        start, stop = runs.pop(0)
+        while runs and runs[0][0] - stop < apart and runs[0][1] - start <= longest:
+            stop = runs.pop(0)[1]
+        yield slice(start, stop)
+
+
+def _widened(stretch: slice, by: int) -> slice:
+    return slice(max(stretch.start - by, 0), stretch.stop + by)
+
+
+def _fill(samples: np.ndarray, gaps: np.ndarray, end: int, usual: int) -> None:
+    """Fill the gaps that start before the recording's `end`, a few at a time, since their levels differ."""
+    samples[gaps] = 0
+    for cluster in _clusters(gaps, usual, 8 * usual):
+        if cluster.start >= end:
+            break
+        longest = np.diff(runs_of(gaps[cluster])).max()
+        sizes = [size for size in _GAP_REACHES if size * usual >= _GAPS_IN_WINDOW * longest][:2] or [max(_GAP_REACHES)]
+        unknown = np.zeros_like(gaps)
+        later = slice(cluster.start, cluster.stop + sizes[0] * usual // 2)  # gaps there would pass for silence
+        unknown[later] = gaps[later]
+        fills = [inpainted(samples, unknown, size * usual, _GAP_REACHES[size]) for size in sizes]
+        samples[unknown] = np.mean(fills, axis=0)[unknown]
+
+
+def _declipped(samples: np.ndarray, sides: np.ndarray, free: np.ndarray, usual: int) -> np.ndarray:
+    """Social sparsity, in which a clipped sample may lie anywhere beyond its value, and a `free` one anywhere."""
+    scale = np.abs(samples).max()
+    start = (samples / scale).astype(np.float32)[None]
+    low = np.where((sides < 0) | free, -np.inf, start)
+    high = np.where((sides > 0) | free, np.inf, start)
+
+    def project(estimate: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(estimate, low), high)
+
+    estimates = []
+    for size, reach in _CLIPPING_REACHES.items():
+        stft = Stft(size * usual, len(samples), OVERLAP)
+        estimate = social(stft, project, start, _CLIPPING_STEPS, 0, _CLIPPING_DEPTH, reach, _CLIPPING_NEXT_BIN)
+        estimates.append(project(estimate)[0])
+    return np.mean(estimates, axis=0) * scale
+
+
+def repaired(problem: Problem, samples: np.ndarray) -> np.ndarray:
+    """The (channels, n) unscaled samples of a piece, repaired in place."""
+    header, sensing = problem.header, problem.sensing
+    usual = usual_window(header.rate)
+    end = MARGIN + int(header.frames / header.frames_per_chip) - sensing.first * header.interval
+    for index, channel in enumerate(samples):
+        damage = Damage.of(sensing, index)
+        if damage.sides.any():
+            rows = sensing.rows[index]
+            limits = problem.kernel.adjoint(rows.adjoint(rows.whiten(sensing.y[:, index].astype(float))))
+            channel[damage.sides != 0] = limits[damage.sides != 0]
+        for cluster in _clusters(damage.sides != 0, 6 * usual, np.inf):
+            near = _widened(cluster, 3 * usual)
+            channel[near] = np.where(
+                damage.sides[near] != 0,
+                _declipped(channel[near], damage.sides[near], damage.unheard[near], usual),
+                channel[near],
+            )
+        _fill(channel, damage.gaps, end, usual)
+    return samples
