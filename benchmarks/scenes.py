@@ -30,7 +30,7 @@ def _neighbour(others: Sequence[Clip], clip: Clip, rng: np.random.Generator) -> 
         name = str(rng.choice(["hum", "thump", "knocks"]))
         sound = _synthetic(name, frames, clip.sample_rate, rng)
     else:
-        name, audio, rate = others[rng.integers(len(others))]
+        name, audio, rate = others[int(rng.integers(len(others)))]
         sound = resample_poly(audio[: 2 * rate, 0], clip.sample_rate, rate)[:frames]
     return name, sound / np.abs(sound).max()
 
@@ -49,7 +49,7 @@ def _scenes(
 ) -> Iterator[list[Any]]:
     rng = np.random.default_rng(seed)
     for _ in range(count):
-        clip = clips[rng.integers(len(clips))].opening(1.5)
+        clip = clips[int(rng.integers(len(clips)))].opening(1.5)
         name, other = _neighbour(others, clip, rng)
         level_db = rng.choice([0, 10, 20, 40, 60])
         passage = clip.audio[:, 0] / np.abs(clip.audio).max() * 10 ** (-level_db / 20)

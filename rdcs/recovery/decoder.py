@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -88,9 +88,11 @@ class Decoder:
 
     def found_noise(self, threads: Threads) -> Noise | None:
         """The noise that the measurements show, or None where it cannot be told from the sound."""
-        from rdcs.recovery.diagnostics.noise import estimate_noise
+        from rdcs.recovery.diagnostics.noise import cross_validated, estimate_noise
 
-        self.noise = self.noise or estimate_noise(Observer(self.source, self.device, offset=self.offset), threads)
+        if self.noise is None:
+            noise = estimate_noise(Observer(self.source, self.device, offset=self.offset), threads)
+            self.noise = cross_validated(noise, Observer(self.source, self.device, noise, self.offset))
         return self.noise if self.noise.overall <= _MOST_NOISE else None
 
     def observer(self, threads: Threads) -> Observer:
@@ -108,7 +110,7 @@ class Decoder:
         return (first_knot + np.arange(start, stop)) / self.header.rate
 
     def _solve(self, sensing: Sensing, advance: Advance) -> Result:
-        problem = Problem(sensing, noise_is_stated=self.noise is None)
+        problem = Problem(sensing, noise_is_stated=self.noise is None or self.noise.is_stated)
         if self._method is None:
             assert self.user
             return self.user.as_method(problem, self.settings, advance)
@@ -150,16 +152,5 @@ class Decoder:
 
     def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """The frames of that spline, in (channels, time) blocks."""
-        render = partial(
-            playback.render,
-            header=self.header,
-            settings=self.settings,
-            sample_rate=self.sample_rate,
-            frames=self.frames,
-        )
-        if self._fronts or not self.offset.any():
-            return render(coefficients)
-        # Playback takes the spline to be zero beyond its coefficients, so an offset has to go around it.
-        offset = self.offset[:, None]
-        blocks = render(block - offset for block in coefficients)
-        return blocks if self.settings.derivative else (block + offset for block in blocks)
+        held = bool(self.offset.any()) and not self._fronts
+        return playback.render(coefficients, self.header, self.settings, self.sample_rate, self.frames, held)

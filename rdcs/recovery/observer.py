@@ -42,6 +42,7 @@ class Noise(NamedTuple):
     steady: np.ndarray  # (channels,)
     relative: np.ndarray
     overall: float  # on the scale of --noise
+    is_stated: bool = False  # whether it follows from the file's settings
 
 
 class Observer:

@@ -71,6 +71,12 @@ class Problem:
         """The problem for other (channels, intervals, M) measurements, without any that are marked `unknown`."""
         return self._changed(measurements=measurements, _unknown=unknown)
 
+    def with_noise(self, factor: float) -> Self:
+        """The problem with its noise variances multiplied."""
+        changed = copy(self)
+        changed.noise = self.noise * np.float32(factor)
+        return changed
+
     def holding_out(self, held_out: np.ndarray) -> Self:
         """The problem without the whitened rows that are marked."""
         return self._changed(_held_out=held_out)
@@ -169,15 +175,20 @@ class Problem:
 
         return excess
 
+    def _with_silence(self, samples: np.ndarray) -> np.ndarray:
+        """The samples with true silence wherever an interval's measurements are all 0, also beside sound."""
+        if self.header.samples:  # where an interval may have no measurement at all
+            return samples
+        silent = np.pad(self.sensing.silent.T.repeat(self.header.interval, axis=1), ((0, 0), (MARGIN, MARGIN)), "edge")
+        return np.where(silent, -self.sensing.offsets[:, None], samples)
+
     def within_bounds(self, estimate: np.ndarray, iterations: np.ndarray | float = 0) -> Result:
         """The result nearest to these (channels, n) unscaled samples in which each residual is within its bound."""
         sensing = self.sensing
+        estimate = self._with_silence(estimate)
         samples = self.audible(estimate).astype(float)
         beyond = estimate - samples  # the model's continuation past the end, which spares playback an edge
         norms = np.linalg.norm(self.measurements.astype(float), axis=2)
-        if not self.header.samples:  # where an interval may have no measurement at all
-            for channel, silent in enumerate(sensing.silent.T):  # silence stays silent, also beside sound
-                self.kernel.inside(samples)[channel, silent] = -sensing.offsets[channel]
         least = 1e-7 * norms + 1e-9 * norms.max(axis=1, keepdims=True) + 1e-100
         radii = np.maximum(sensing.bounds.T * (1 - 1e-6), least)
         residuals = sensing.residuals(samples.T).swapaxes(0, 1)
@@ -188,7 +199,7 @@ class Problem:
                 samples[channel] += _through_kernel(change, self.kernel, rows)
             else:
                 samples[channel] += self.kernel.adjoint(change)
-        return Result(samples + beyond, sensing.meets_bounds(samples.T).T, iterations)
+        return Result(self._with_silence(samples + beyond), sensing.meets_bounds(samples.T).T, iterations)
 
 
 def _through_kernel(change: np.ndarray, kernel: Kernel, rows: Rows) -> np.ndarray:

@@ -24,6 +24,9 @@ FLAT = 0.4
 _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
+_NOISE_STEP = 0.1
+_LEAST_NOISE = 1e-9
+_REFUTING_DB = 3
 _SLOPE_WINDOW = 256
 _FIRST_STOP = Stop(0.5, 4)
 _FIRST_SLACK = 0.5
@@ -74,6 +77,18 @@ class Validation:
     def _error_db(self, samples: np.ndarray) -> float:
         misfit = self._problem.y - self._problem.apply(samples)
         return float(10 * np.log10(np.sum(self._weights * misfit**2) + 1e-30))
+
+    def noise_factor(self, recover: Callable[[Problem], np.ndarray]) -> float:
+        """The factor on the noise variance with which `recover` does best, if that is clearly below 1."""
+
+        @cache
+        def error_db(factor: float) -> float:
+            return self._error_db(recover(self._training.with_noise(factor)))
+
+        best = 1.0
+        while best > _LEAST_NOISE and error_db(best * _NOISE_STEP) < error_db(best) - _MARGIN_DB:
+            best *= _NOISE_STEP
+        return best if error_db(best) < error_db(1.0) - _REFUTING_DB else 1.0
 
     def slope(self) -> float:
         steep = self._error_db(first_estimate(self._training, self._grid, STEEP).samples)

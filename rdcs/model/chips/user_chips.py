@@ -11,7 +11,7 @@ from rdcs.model.numbers import real_numbers
 def chips_of(chips: ArrayLike, bipolar: bool, free_running: bool) -> tuple[np.ndarray, list[str]]:
     """The chips as they are stored, and warnings about them."""
     bank = real_numbers(chips, "chips")
-    warnings = []
+    warnings: list[str] = []
     if not bank.any() and not bipolar:
         raise RdcsError("the chips are all zero, so nothing was measured; check the table")
     if free_running and not np.isin(bank, (-1, 0, 1) if bipolar else (-1, 1)).all():

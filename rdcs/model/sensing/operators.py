@@ -24,7 +24,8 @@ class Mask(NamedTuple):
     def apply(self, x: np.ndarray, /) -> np.ndarray:
         return x * self.kept
 
-    adjoint = apply
+    def adjoint(self, y: np.ndarray, /) -> np.ndarray:
+        return y * self.kept
 
 
 class Chain:

@@ -4,21 +4,25 @@ The residual of a Wiener estimate holds what the sound's own spectrum explains l
 noise is put through the same filter, and the ratio of the two powers bounds the noise variance from above. Sound seldom
 fills every band all the time, so the lowest cells of that picture, over time and groups of rows, hold noise and little
 else. In a clean file they hold the quietest part of the sound, which is then taken for noise at little cost.
+A sound such as a sweep has no quiet band over a whole stretch, so the estimate is also tried by cross-validation.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.algorithms.wiener import Stop, solve
+from rdcs.recovery.methods.joint.iteration import trial
 from rdcs.recovery.observer import Noise, Observer
 from rdcs.recovery.operators.covariance import falling, stationary
 from rdcs.recovery.operators.grid import Grid
 from rdcs.recovery.problem import Problem
 from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.validation import Validation
 
 _MOST_STRETCHES = 6  # from all over the file
 _CELL = 200  # values, whose mean square is then within about a tenth of their variance
@@ -30,6 +34,9 @@ _SLACK = 0.1
 _WINDOW = 256
 _SPECTRUM_ROUNDS = 5
 _SPECTRUM_FLOOR = 1e-6  # of the mean
+_JITTER_EXPLAINS = 3  # times its own variance, since the estimate has quiet sound in it
+_LEAST_DOUBTED = 0.03  # on the scale of --noise
+_TRIAL_ROUNDS = 4
 _DAMPING = 0.01  # in frames' worth of explained variance; keeps a bin that is hardly measured at its last value
 
 
@@ -101,6 +108,38 @@ def _cells(piece: Sensing) -> np.ndarray:
     return np.reshape(cells, (-1, 2))
 
 
+def _jitter_noise(source: Observer) -> np.ndarray:
+    """The variance that a stated jitter gives each channel's measurements, relative to theirs, for low sound.
+
+    An edge that comes late moves a sliver of the signal from one chip to the next, so the error is white noise that was
+    differenced. The signal is taken to be measured as strongly as a constant or as white noise, whichever is more.
+    """
+    header = source.header
+    if not header.jitter or header.kernel:
+        return np.zeros(header.channels)
+    piece = next(source.sample(1))
+    white = Stream(0, Purpose.TRIAL, 5).normal(len(piece.y), header.interval + 1)
+    probes = np.stack([np.diff(white), white[:, 1:], np.ones_like(white[:, 1:])])
+    energies = np.array([[np.sum(block.apply(probe) ** 2) for probe in probes] for block in piece.blocks])
+    return header.jitter**2 * energies[:, 0] / energies[:, 1:].max(axis=1)
+
+
+def cross_validated(noise: Noise, source: Observer) -> Noise:
+    """The noise, lowered if the joint method clearly predicts held-out measurements better with less.
+
+    `source` has the bounds of that noise.
+    """
+    loudest = max(source.sample(_MOST_STRETCHES), key=lambda piece: float(np.vdot(piece.y, piece.y)))
+    problem = Problem(loudest, noise_is_stated=False)
+    if noise.is_stated or noise.overall < _LEAST_DOUBTED or loudest.ranges is not None or not problem.scales.any():
+        return noise
+    validation = Validation(problem)
+    recover = partial(trial, validation.slope(), _TRIAL_ROUNDS)
+    window = validation.window(lambda stretch, window: recover(stretch.with_noise(0), window))
+    factor = validation.noise_factor(lambda stretch: recover(stretch, window))
+    return Noise(factor * noise.steady, factor * noise.relative, factor**0.5 * noise.overall)
+
+
 def estimate_noise(source: Observer, threads: Threads) -> Noise:
     channels = source.header.channels
     results = list(threads.map(lambda piece: (_cells(piece), piece.y.var(axis=2)), sampled_pieces(source)))
@@ -118,4 +157,8 @@ def estimate_noise(source: Observer, threads: Threads) -> Noise:
             relative[channel] = min(_floor(sounding[:, 0] / sounding[:, 1]), 1)
         noise += np.maximum(steady[channel], relative[channel] * levels).mean()
         signal += levels.mean()
-    return Noise(steady, relative, float(np.sqrt(noise / max(signal - noise, 1e-4 * noise, 1e-300))))
+    overall = float(np.sqrt(noise / max(signal - noise, 1e-4 * noise, 1e-300)))
+    jitter = _jitter_noise(source)
+    if jitter.any() and overall**2 < _JITTER_EXPLAINS * jitter.mean():
+        return Noise(np.zeros(channels), jitter, float(np.sqrt(jitter.mean())), is_stated=True)
+    return Noise(steady, relative, overall)

@@ -39,11 +39,17 @@ def _hold_delay(header: Header) -> Fraction:
 
 
 def render(
-    coefficients: Iterable[np.ndarray], header: Header, settings: Recovery, sample_rate: int, frames: int
+    coefficients: Iterable[np.ndarray],
+    header: Header,
+    settings: Recovery,
+    sample_rate: int,
+    frames: int,
+    held: bool = False,
 ) -> Iterator[np.ndarray]:
     """Sample the spline, or a derivative per second of it, so many times at this rate.
 
-    It takes and yields (channels, time) blocks. The first coefficient has index -overhang(degree).
+    It takes and yields (channels, time) blocks. The first coefficient has index -overhang(degree). Beyond its
+    coefficients the spline is zero, or if it is `held` stays at its last value, as it must where it has an offset.
     """
     channels, rate, degree, derivative = header.channels, header.exact_rate, settings.degree, settings.derivative
     step = rate / sample_rate
@@ -53,7 +59,11 @@ def render(
 
     # This stays on the calling thread: queued among the solver's long tasks, it would leave cores idle.
     for part in spans(frames, max(1, int(_PIECE / channels / max(1, float(step))))):
-        block = resampler.apply(tape.read(*resampler.span(*part)), *part)
+        low, high = resampler.span(*part)
+        read = tape.read(low, high)
+        if held:
+            read = read[:, np.clip(np.arange(low, high), -overhang(degree), tape.end - 1) - low]
+        block = resampler.apply(read, *part)
         yield block * float(rate) ** derivative if derivative else block
     for _ in coefficients:  # what lies past the last frame still belongs in a spline file and in the report
         pass

@@ -23,6 +23,10 @@ _QUIETNESS_WEIGHT = 4.0
 _HEAD_STARTS = (0.33, 0.09, 0)  # of the network, the linear method and the embedded one
 
 
+def confuses_aliases(problem: Problem, index: int) -> bool:
+    return typical_coherence(problem.sensing.rows[index], problem.header.interval) >= _AMBIGUOUS
+
+
 def _implausibility(sizes: np.ndarray) -> np.ndarray:
     """A score for each result, from its (results, frames, bins) magnitudes. The embedded method's come last.
 
@@ -40,7 +44,7 @@ def _implausibility(sizes: np.ndarray) -> np.ndarray:
 def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
     """The (channels, length) scaled samples, with a plain method's in any channel where those are more plausible."""
     for index in np.flatnonzero(problem.scales).tolist():
-        if typical_coherence(problem.sensing.rows[index], problem.header.interval) < _AMBIGUOUS:
+        if not confuses_aliases(problem, index):
             continue
         channel = problem.part([index], slice(0, len(problem.sensing.y)))
         embedded = intervals.recover(channel, Recovery(), lambda share: None).samples / channel.scales

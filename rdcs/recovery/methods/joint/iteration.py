@@ -18,7 +18,7 @@ from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve
 from rdcs.recovery.damage import Damage
 from rdcs.recovery.methods.joint.constants import STAGES, Fitted, fitted
 from rdcs.recovery.methods.joint.features import steady_features
-from rdcs.recovery.methods.joint.guard import guarded
+from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
 from rdcs.recovery.methods.joint.network import prior_covariance
 from rdcs.recovery.problem import Problem
@@ -109,6 +109,15 @@ def trial(slope: float, rounds: int, problem: Problem, window: int) -> np.ndarra
     return iteration.posterior.samples
 
 
+def _care(problem: Problem) -> float:
+    """A factor on the tolerances. The less the preconditioner knows of the rows, the slower the estimate moves."""
+    if confuses_aliases(problem, 0):
+        return 0.003
+    if problem.sensing.ranges is not None:
+        return 0.03
+    return 1 if problem.sensing.device.periodic else 0.2
+
+
 def estimate(settings: Recovery, problem: Problem) -> tuple[np.ndarray, int]:
     """Choose a first spectrum and a window, iterate until the estimate settles, and guard the result."""
     sensing = problem.sensing
@@ -119,7 +128,7 @@ def estimate(settings: Recovery, problem: Problem) -> tuple[np.ndarray, int]:
     window = settings.window or validation.window(
         partial(trial, slope, _TRIAL_ROUNDS), partial(trial, slope, _TRIAL_ROUNDS + 1)
     )
-    tol = settings.tol or 1
+    tol = (settings.tol or 1) * _care(problem)
     stop = DEFAULT_STOP._replace(tol=DEFAULT_STOP.tol * tol**0.5, most=settings.max_iter or DEFAULT_STOP.most)
     rounds = settings.value("rounds")
     iteration = Iteration(problem, window, slope, fitted(), stop)

@@ -16,9 +16,9 @@ from rdcs.recovery.operators.stft import Stft, usual_window
 from rdcs.recovery.problem import Problem
 
 # By the window's length in usual windows: the frames on each side over which the power is smoothed.
-_GAP_REACHES = {1: 4, 2: 3, 4: 1}
+_GAP_REACHES = {1: 4, 2: 1, 4: 1}
 _CLIPPING_REACHES = {1: 4, 2: 2}
-_GAPS_IN_WINDOW = 8  # at least, where a window is long enough
+_GAP_WINDOWS = {1 / 8: (1, 2), 3 / 4: (2, 4), np.inf: (4,)}  # by the longest gap that they suit, all in usual windows
 _CLIPPING_STEPS = 250
 _CLIPPING_DEPTH = 5e-5
 _CLIPPING_NEXT_BIN = 0.3
@@ -45,7 +45,7 @@ def _fill(samples: np.ndarray, gaps: np.ndarray, end: int, usual: int) -> None:
         if cluster.start >= end:
             break
         longest = np.diff(runs_of(gaps[cluster])).max()
-        sizes = [size for size in _GAP_REACHES if size * usual >= _GAPS_IN_WINDOW * longest][:2] or [max(_GAP_REACHES)]
+        sizes = next(sizes for most, sizes in _GAP_WINDOWS.items() if longest <= most * usual)
         unknown = np.zeros_like(gaps)
         later = slice(cluster.start, cluster.stop + sizes[0] * usual // 2)  # gaps there would pass for silence
         unknown[later] = gaps[later]
