@@ -18,10 +18,10 @@ class RdcsError(ValueError):
     --------
     >>> import rdcs
     >>> try:
-    ...     rdcs.measure([0.0], 8000, bits=1)
+    ...     rdcs.measure([0.0], 8000, bits=0)
     ... except rdcs.RdcsError as error:
     ...     print(error)
-    bits cannot be 1; give a whole number from 2 to 24
+    bits cannot be 0; give a whole number from 1 to 24
     """
 
 

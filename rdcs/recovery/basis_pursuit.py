@@ -17,6 +17,8 @@ from rdcs.recovery.operators.theta import Theta
 
 _SETTLED = 0.25  # of the expected error, in two iterations
 _FLATNESS_EXPONENT = 1.5
+CONVERGED_TOL = 4e-3  # a problem that is this near the least l1 norm stops, whether or not it has settled
+_GAP_EVERY = 16
 _SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
@@ -106,6 +108,8 @@ def basis_pursuit(
                 mean = splitting.mean()
                 done = _has_settled(mean, previous, ratio)
                 previous = mean
+                if iteration % _GAP_EVERY == 0:
+                    done |= splitting.gaps() <= CONVERGED_TOL
             else:
                 done = splitting.gaps() <= tol
             done &= constraint.movement <= (tol or _SLACK_TOL) * splitting.threshold**2

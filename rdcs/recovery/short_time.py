@@ -12,8 +12,9 @@ from rdcs.recovery.passages import passages
 from rdcs.recovery.problem import Advance, Problem, Result
 from rdcs.recovery.streaming import context
 
-# From the problem of a passage to its (channels, n) scaled samples, and the iterations that they took.
-Estimator = Callable[[Problem], tuple[np.ndarray, int]]
+# From the problem of a passage to its (channels, n) scaled samples, and the iterations that they took. It may tell
+# of its progress on the way.
+Estimator = Callable[[Problem, Advance], tuple[np.ndarray, int]]
 
 # A measurement is seldom just at full scale. The less an estimate without it foresaw of it, the further beyond it lies.
 _BEYOND = 0.3  # of that shortfall
@@ -43,6 +44,22 @@ class Equalities:
         return violated
 
 
+class _Share:
+    """The progress of a passage, as a share of that of its piece."""
+
+    def __init__(self, advance: Advance, size: float) -> None:
+        self._advance = advance
+        self._size = size
+        self._left = 1.0
+
+    def advance(self, share: float) -> None:
+        self._left -= share
+        self._advance(share * self._size)
+
+    def finish(self) -> None:
+        self.advance(self._left)
+
+
 def recover(
     problem: Problem,
     estimate: Estimator,
@@ -57,14 +74,15 @@ def recover(
     iterations = np.zeros((channels, intervals))
     for group, kept, taken in passages(problem, context(problem.header, window)):
         part, offsets = without_offset(problem.part(group, taken, kept))
+        progress = _Share(advance, len(group) * (kept.stop - kept.start) / (channels * intervals))
         recovered = np.zeros((len(group), part.sensing.n))
         if part.scales.any():
-            scaled, iterations[group, kept] = estimate(part)
+            scaled, iterations[group, kept] = estimate(part, progress.advance)
             recovered = scaled * part.scales
         # The first and the last passage also give the margins.
         low = MARGIN + kept.start * interval if kept.start else 0
         high = MARGIN + kept.stop * interval if kept.stop < intervals else problem.sensing.n
         shift = taken.start * interval
         samples[group, low:high] = recovered[:, low - shift : high - shift] + offsets
-        advance(len(group) * (kept.stop - kept.start) / (channels * intervals))
+        progress.finish()
     return problem.within_bounds(repair(problem, samples) if repair else samples, iterations)

@@ -94,7 +94,7 @@ def test_the_file_shrinks_with_the_bits():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 4}, "newer"),
+        ({"format_version": 5}, "newer"),
         ({"format_version": None}, "not a measurement file"),
         ({"format_version": "one"}, "format_version"),
         ({"rows": None}, "lacks rows"),

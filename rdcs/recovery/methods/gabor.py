@@ -44,7 +44,7 @@ def _samples(problem: Problem, window: int, iterations: int) -> Array:
     return stft.synthesize(splitting.mean())
 
 
-def _estimate(settings: Recovery, problem: Problem) -> tuple[Array, int]:
+def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
     from rdcs.recovery.validation import Validation
 
     window = settings.window or Validation(problem).window(partial(_samples, iterations=_TRIAL_ITERATIONS))

@@ -20,7 +20,7 @@ _SLACK = 0.02
 _CLIPPING_PASSES = 5
 
 
-def estimate(problem: Problem) -> tuple[Array, int]:
+def estimate(problem: Problem, advance: Advance | None = None) -> tuple[Array, int]:
     from rdcs.recovery.algorithms.wiener import Stop, solve
     from rdcs.recovery.operators.covariance import falling, stationary
     from rdcs.recovery.short_time import Equalities

@@ -43,7 +43,7 @@ def _trial(problem: Problem, window: int) -> Array:
     return _samples(problem, window, _TRIAL_ITERATIONS, _TRIAL_DEPTH)
 
 
-def _estimate(settings: Recovery, problem: Problem) -> tuple[Array, int]:
+def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
     from rdcs.recovery.validation import Validation
 
     window = settings.window or Validation(problem).window(_trial)

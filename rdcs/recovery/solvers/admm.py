@@ -12,11 +12,9 @@ if TYPE_CHECKING:
     from rdcs.recovery.intervals import Batch, Solution
     from rdcs.settings.options import Recovery
 
-CONVERGED_TOL = 4e-3
-
 
 def _solve(batch: Batch, settings: Recovery) -> Solution:
-    from rdcs.recovery.basis_pursuit import basis_pursuit
+    from rdcs.recovery.basis_pursuit import CONVERGED_TOL, basis_pursuit
 
     tol = settings.tol or (CONVERGED_TOL if settings.value("converge") else None)
     return basis_pursuit(

@@ -21,7 +21,7 @@ from rdcs.recovery.methods.joint.features import steady_features
 from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
 from rdcs.recovery.methods.joint.network import prior_covariance
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem import Advance, Problem
 from rdcs.recovery.short_time import Equalities
 from rdcs.recovery.validation import Validation, first_estimate
 from rdcs.settings.options import Recovery
@@ -31,6 +31,7 @@ _SETTLED = 0.015  # the share by which a round must make the spectra sparser for
 _LAST_TOL = 0.3  # a factor on the tolerance of the last solve, whose error no later round mends
 _FEWEST_ROUNDS = 5
 _MOST_ROUNDS = 30
+_USUAL_ROUNDS = 6  # for the progress bar
 _TRIAL_ROUNDS = 2  # of a trial of a window; a careful one takes one more
 _ROUNDS_WITHOUT_CLIPPED = 3  # a crude estimate violates most clipping constraints, and holding those would mislead it
 _LAST_REVISIONS = 3  # of the clipping constraints, under the last covariance
@@ -118,7 +119,7 @@ def _care(problem: Problem) -> float:
     return 1 if problem.sensing.device.periodic else 0.2
 
 
-def estimate(settings: Recovery, problem: Problem) -> tuple[np.ndarray, int]:
+def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np.ndarray, int]:
     """Choose a first spectrum and a window, iterate until the estimate settles, and guard the result."""
     sensing = problem.sensing
     if not sensing.bounds.any() and all(Damage.of(sensing, index).is_complete for index in range(len(problem.y))):
@@ -132,10 +133,14 @@ def estimate(settings: Recovery, problem: Problem) -> tuple[np.ndarray, int]:
     stop = DEFAULT_STOP._replace(tol=DEFAULT_STOP.tol * tol**0.5, most=settings.max_iter or DEFAULT_STOP.most)
     rounds = settings.value("rounds")
     iteration = Iteration(problem, window, slope, fitted(), stop)
+    left = 1.0
     for number in range(1, rounds or _MOST_ROUNDS):
         if not rounds and number >= _FEWEST_ROUNDS and iteration.progress < _SETTLED * tol:
             break
         iteration.advance()
+        share = min(1 / (rounds or _USUAL_ROUNDS), left / 2)
+        advance(share)
+        left -= share
     iteration.stop = stop._replace(tol=stop.tol * _LAST_TOL)
     iteration.advance(last=True)
     samples = guarded(problem, iteration.grid.stft, iteration.posterior.samples)
