@@ -12,8 +12,9 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 from warnings import warn
 
 from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.ignoring import without_false_alarms
 from rdcs.common.messages import Flag, Message
-from rdcs.common.streams import Threads, threads
+from rdcs.common.streams import Threads, load_every_blas, threads
 from rdcs.files.calibrations import load_calibration
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
@@ -107,7 +108,8 @@ def public(schema: type[Schema] | None = None) -> Callable[[Callable[P, T]], Cal
                     further = {name: keywords.pop(name) for name in unnamed}
                     refuse_unknown(further, schema.names())
                     keywords["config"] = _Extended(keywords.get("config"), further)  # type: ignore[arg-type]
-                return function(*arguments, **keywords)
+                with without_false_alarms():
+                    return function(*arguments, **keywords)
             except RdcsError as error:
                 error.args = (in_keywords(error.args[0]), *error.args[1:])
                 raise
@@ -129,6 +131,7 @@ def given(schema: type[Schema], arguments: Mapping[str, Any]) -> tuple[str | Pat
 
 def cores(jobs: int | None) -> AbstractContextManager[Threads]:
     """The threads that `jobs` asks for. Both None and 0 ask for one on each core."""
+    load_every_blas()
     return threads(None if jobs in (None, 0) else parse("jobs", _JOBS, jobs))
 
 

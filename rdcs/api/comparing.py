@@ -10,6 +10,7 @@ from rdcs.api.calls import checked_measurements, public, warn_of
 from rdcs.common.errors import RdcsError
 from rdcs.evaluation import alignment
 from rdcs.evaluation.scores import Comparison, Scores
+from rdcs.jobs.codec import codec_snr_db
 from rdcs.model.measurements import Measurements
 from rdcs.model.signals.audio import channels_first, checked_rate, mix_down
 
@@ -34,7 +35,7 @@ def compare(
         The rate of both, in Hz.
     measurements : Measurements, optional
         With these, the reference is cut and mixed as it was for measuring, and the baselines are scored too: plain
-        downsampling and the best single band, each with as many samples a second.
+        downsampling and the best single band, each with as many samples a second, and for quantized measurements Opus.
     perceptual : bool, optional
         Whether to add Zimtohrli's opinion score, which needs the extra `perceptual`.
     align : bool, optional
@@ -70,6 +71,6 @@ def compare(
             f"the reference is {original.shape[::-1]} and the estimate {estimated.shape[::-1]}; "
             "give the same frames and channels"
         )
-    scores = comparison.run(*pair)
+    scores = replace(comparison.run(*pair), codec_snr_db=codec_snr_db([original], sample_rate, header))
     warn_of([*comparison.warnings, *comparison.level_warnings, *(aligned.warnings() if aligned else ())])
     return replace(scores, **aligned.scores()) if aligned else scores

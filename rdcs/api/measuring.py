@@ -1,6 +1,7 @@
 """The public functions that give measurements or a calibration."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from rdcs.model.measurements import Measurements
 from rdcs.model.numbers import real_numbers
 from rdcs.model.signals.audio import channels_first, checked_rate, excerpt
 from rdcs.settings.capture import Capture
-from rdcs.settings.config import configure
+from rdcs.settings.config import configure, shipped_name
 from rdcs.settings.options import Acquisition
 
 
@@ -101,6 +102,7 @@ def measure(
     samples = channels_first(audio)
     sample_rate = checked_rate(sample_rate)
     demodulators = Demodulators(acquisition, sample_rate, len(samples), "FLOAT", matrix)
+    demodulators.header = replace(demodulators.header, config=shipped_name(config))
     with cores(jobs) as pool:
         blocks = excerpt([samples], sample_rate, acquisition.start, acquisition.duration)
         measurements = demodulators.collect(blocks, pool)
@@ -227,6 +229,7 @@ def calibrate(probe: ArrayLike, sample_rate: int, measurements: Measurements) ->
     from rdcs.jobs.calibrate import calibrate_arrays
 
     samples = channels_first(probe, "the probe")
-    calibration = calibrate_arrays(samples, checked_rate(sample_rate), checked_measurements(measurements))
+    with cores(1):
+        calibration = calibrate_arrays(samples, checked_rate(sample_rate), checked_measurements(measurements))
     warn_of(findings(calibration)["warnings"])
     return calibration

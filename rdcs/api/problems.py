@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.api.calls import checked_calibration, checked_measurements, given, public, warn_of
+from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, warn_of
 from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import RdcsError, UsageError
-from rdcs.common.streams import Tape, threads
+from rdcs.common.streams import Tape
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements, check_rates
 from rdcs.model.sensing.kernel import MARGIN
@@ -90,7 +90,7 @@ class Problem:
 
 
 def _whole(decoder: Decoder) -> Sensing:
-    with threads(1) as pool:
+    with cores(1) as pool:
         ((whole, _),) = decoder.observer(pool).pieces(decoder.header.intervals)
     return whole.with_measurements(whole.y.astype(float))
 
@@ -115,6 +115,7 @@ def problem(
     sample_rate: int | str | None = None,
     subtype: str | None = None,
     derivative: int | None = None,
+    background: bool | None = None,
     raw: bool | None = None,
     rounds: int | None = None,
     converge: bool | None = None,
@@ -220,6 +221,7 @@ def sensing(
     sample_rate: int | str | None = None,
     subtype: str | None = None,
     derivative: int | None = None,
+    background: bool | None = None,
     raw: bool | None = None,
     rounds: int | None = None,
     converge: bool | None = None,

@@ -16,7 +16,7 @@ from rdcs.model.measurements import Measurements
 from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.external import UserFunction
 from rdcs.recovery.sensing import Sensing
-from rdcs.settings.config import configure
+from rdcs.settings.config import configure, forgotten_config
 from rdcs.settings.options import Recovery
 
 
@@ -51,6 +51,7 @@ def reconstruct(
     sample_rate: int | str | None = None,
     subtype: str | None = None,
     derivative: int | None = None,
+    background: bool | None = None,
     raw: bool | None = None,
     rounds: int | None = None,
     converge: bool | None = None,
@@ -103,7 +104,7 @@ def reconstruct(
             settings[kind] = "python:function"
     recovery = configure(Recovery, config, settings)
     decoder = Decoder(checked_measurements(measurements), recovery, user, checked_calibration(calibration))
-    warn_of(recovery.warnings_about(settings))
+    warn_of(recovery.warnings_about(settings) + ([] if config else forgotten_config(decoder.header.config, settings)))
     with cores(jobs) as pool:
         result = reconstruction(decoder, decoder.coefficients(pool), measurements)
         snr_db, warnings = _checked(decoder, pool) if check else (None, [])

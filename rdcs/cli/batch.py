@@ -14,7 +14,8 @@ from rdcs.cli.runner import announce, check_names, say_written
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.quoting import counted
 from rdcs.files.atomic import STANDARD_STREAM, check_output
-from rdcs.jobs.plan import make_folder, name_outputs
+from rdcs.jobs.folders import MEASUREMENTS, Kind, list_work
+from rdcs.jobs.plan import make_folder
 from rdcs.running.tasks import Record
 
 
@@ -24,6 +25,7 @@ class Batch:
 
     inputs: Sequence[str]
     flags: Batching
+    kind: Kind
     ending: str
     extra: Mapping[str, str] = field(default_factory=dict)  # further outputs of a single input, by JSON key
     also_read: Sequence[str] = ()
@@ -32,7 +34,8 @@ class Batch:
 
     def __post_init__(self) -> None:
         flags = self.flags
-        self.outputs = name_outputs(self.inputs, flags.output, flags.out_dir, self.ending)
+        listing = list_work(self.inputs, self.kind, flags.output, flags.out_dir, self.ending)
+        self.inputs, self.outputs, self._passed_over = listing
         self.workers = flags.workers()
         written = [*self.outputs, *self.extra.values()]
         self._piping = STANDARD_STREAM in written
@@ -54,8 +57,10 @@ class Batch:
         for warning in self.warnings:
             console.warn(warning)
         if flags.out_dir is not None:
-            make_folder(flags.out_dir)
-        records = {index: record for index, output in enumerate(self.outputs) if (record := self._hindrance(output))}
+            for folder in dict.fromkeys([flags.out_dir, *map(os.path.dirname, self.outputs)]):
+                make_folder(folder)
+        hindrances = map(self._hindrance, self.inputs, self.outputs)
+        records = {index: record for index, record in enumerate(hindrances) if record}
         todo = [index for index in range(len(self.inputs)) if index not in records]
         place: Callable[[str], str] = os.path.abspath if self.workers.scheduler else str
         statuses: list[str] = []
@@ -91,15 +96,17 @@ class Batch:
                 progress(ended, 1)
                 report_ready()
 
-        if len(statuses) > 1 and flags.talkative:
+        if (len(statuses) > 1 or self._passed_over is not None) and flags.talkative:
             done, skipped, failed = map(statuses.count, ("ok", "skipped", "failed"))
-            console.say(f"{done} written, {skipped} skipped, {failed} failed in {time.perf_counter() - started:.1f} s")
+            others = f"; passed over {counted(self._passed_over, 'other file')}" if self._passed_over else ""
+            seconds = time.perf_counter() - started
+            console.say(f"{done} written, {skipped} skipped, {failed} failed in {seconds:.1f} s{others}")
         if self.hint and "ok" in statuses and flags.talkative:
             console.say(self.hint, aside=self._piping)
         if "failed" in statuses:
             raise typer.Exit(1)
 
-    def _hindrance(self, output: str) -> Record | None:
+    def _hindrance(self, name: str, output: str) -> Record | None:
         """The record of an input that is skipped or refused, or None if it is to be worked on."""
         paths = [output, *self.extra.values()]
         if self.flags.skip_existing and not self._piping and all(map(os.path.isfile, paths)):
@@ -108,7 +115,20 @@ class Batch:
             for path in paths:
                 check_output(path, self.flags.force)
         except RdcsError as error:
-            return {"error": str(error)}
+            return {"error": self._wrong_kind(name) or str(error)}
+        return None
+
+    def _wrong_kind(self, name: str) -> str | None:
+        """The refusal of an input that is not even of the right kind, which matters more than one of its output."""
+        from rdcs.files.audio_in import open_audio
+        from rdcs.files.measurements import open_measurements
+
+        if os.path.isfile(name):
+            try:
+                with open_measurements(name) if self.kind is MEASUREMENTS else open_audio(name, 1):
+                    pass
+            except RdcsError as error:
+                return str(error)
         return None
 
     def _report(self, index: int, record: Record, summary: Callable[[Record], str]) -> str:

@@ -55,6 +55,7 @@ def calibrate(
     output: Annotated[str, flags.output_flag("The calibration file to write.")],
     reporting: flags.Reporting,
     plot: Annotated[Text, flag("FILE", "Draw the filters and each branch: .png, .pdf or .svg.")] = None,
+    sample_rate: flags.ArrayRate = None,
 ) -> None:
     """Fit a device's clock, filters and branches, for `reconstruct --calibration`."""
     from rdcs.jobs.calibrate import calibrate_files
@@ -65,7 +66,7 @@ def calibrate(
         check_picture(plot)
     record = run_task(
         "Calibrating with",
-        lambda progress: calibrate_files(probe, capture, output, plot, progress),
+        lambda progress: calibrate_files(probe, capture, output, plot, flags.array_rate(sample_rate), progress),
         reporting,
         reads=[probe, capture],
         writes={"output": output, "plot": plot},

@@ -39,13 +39,17 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         rows.append(
             ("SNR of the best single band", f"{record['bandpass_snr_db']:6.2f} dB (as wide, and chosen in hindsight)")
         )
+    if record["bits_per_second"] is not None:
+        rows.append(("Bit rate", f"{record['bits_per_second'] / 1000:6.2f} kbit/s a channel"))
+    if (codec := record["codec_snr_db"]) is not None:
+        rows.append(("SNR of Opus at that bit rate", f"{codec:6.2f} dB (it aims at the ear, and not at SNR)"))
     return rows
 
 
 def compare(
     reference: Annotated[str, flags.argument("REFERENCE", "The original recording.")],
     estimate: Annotated[str, flags.argument("ESTIMATE", "Its reconstruction; - is standard input.")],
-    measurements: Annotated[Text, flag("NPZ", "Also score plain downsampling to as many samples a second.")] = None,
+    measurements: Annotated[Text, flag("NPZ", "Also score the baselines: plain downsampling, and Opus.")] = None,
     plot: Annotated[Text, flag("FILE", "Draw spectrograms and SNR over time: .png, .pdf or .svg.")] = None,
     align: Annotated[
         bool, flags.toggle("--align", "Fit a delay, a drift and a gain; score the overlap.", HARDWARE)
@@ -53,6 +57,7 @@ def compare(
     perceptual: flags.Perceptual = False,
     score: flags.Scoring = None,
     plugin: flags.Plugins = None,
+    sample_rate: flags.ArrayRate = None,
     *,
     reporting: flags.Reporting,
 ) -> None:
@@ -75,7 +80,17 @@ def compare(
 
     run_task(
         "Comparing",
-        partial(compare_files, reference, estimate, measurements, plot, perceptual, align, added_scores),
+        partial(
+            compare_files,
+            reference,
+            estimate,
+            measurements,
+            plot,
+            perceptual,
+            align,
+            added_scores,
+            flags.array_rate(sample_rate),
+        ),
         reporting,
         reads=[name for name in (estimate, reference, measurements) if name is not None],
         writes={"plot": plot},

@@ -9,9 +9,10 @@ import typer
 from rdcs.cli import console
 from rdcs.common.platforms import expand_wildcards
 from rdcs.running.workers import Workers
+from rdcs.settings import limits
 from rdcs.settings.entries import SCORES
 from rdcs.settings.schema import STUDIES, parse
-from rdcs.settings.values import whole
+from rdcs.settings.values import hertz, whole
 
 Text = str | None  # values stay text here: `rdcs.settings` parses flags and configs alike
 
@@ -42,7 +43,10 @@ def output_flag(about: str, metavar: str = "FILE") -> Any:
 
 
 Config = Annotated[
-    Text, flag("NAME|FILE", "Settings from TOML: wildlife, wideband, best, paper, or a file. Flags win.", panel=FILES)
+    Text,
+    flag(
+        "NAME|FILE", "Settings from TOML: wildlife, recorder, wideband, best, paper, or a file. Flags win.", panel=FILES
+    ),
 ]
 Plugins = Annotated[
     list[str] | None,
@@ -55,7 +59,17 @@ Scoring = Annotated[
 Perceptual = Annotated[
     bool, toggle("--perceptual", "Add zimtohrli_mos: a model's estimate of opinion, not a listening test.", "Settings")
 ]
+KeepsMetadata = Annotated[
+    bool, toggle("--metadata/--no-metadata", "Carry the recording's time, place and tags along. Default: do.")
+]
+ArrayRate = Annotated[
+    Text, flag("HZ", "The rate of sound in a .npy, .csv or .mat that states none.", "--sample-rate", panel=FILES)
+]
 Json = Annotated[bool, toggle("--json", "Print one JSON object a line.")]
+
+
+def array_rate(text: Text) -> int | None:
+    return None if text is None else parse("sample_rate", hertz(limits.MAX_RATE, integer=True), text)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -62,6 +62,7 @@ def assemble(
     *,
     given: Annotated[Given, FlagsOf(Capture)],
     written: Annotated[Given, FlagsOf(Notation)],
+    metadata: flags.KeepsMetadata = True,
     reporting: flags.Reporting,
 ) -> None:
     """Build a measurement file from readings and chips, from samples and positions, or from a damaged recording."""
@@ -87,7 +88,7 @@ def assemble(
 
     def task(_: object) -> Record:
         if not second:
-            return assemble_recording(y, target, capture, notation)
+            return assemble_recording(y, target, capture, notation, metadata)
         return (assemble_samples if at else assemble_file)(y, second, target, capture, notation)
 
     record = run_task(

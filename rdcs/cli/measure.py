@@ -7,11 +7,12 @@ from rdcs.cli import flags
 from rdcs.cli.batch import Batch
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.quoting import counted
+from rdcs.jobs.folders import SOUND
 from rdcs.running.tasks import Record
-from rdcs.settings.config import configure
+from rdcs.settings.config import configure, shipped_name
 from rdcs.settings.options import Acquisition
 
-EXAMPLES = ("rdcs measure song.wav", "rdcs measure *.flac --ratio 1/4 --bits 12 --out-dir measured")
+EXAMPLES = ("rdcs measure song.wav", "rdcs measure card/ --config recorder --out-dir measured")
 
 
 def clipping(record: Record) -> str:
@@ -33,10 +34,12 @@ def summary(record: Record) -> str:
 
 
 def measure(
-    inputs: Annotated[list[str], flags.files("AUDIO...", "Recordings; - is standard input.")],
+    inputs: Annotated[list[str], flags.files("AUDIO...", "Recordings, or folders of them; - is standard input.")],
     given: Annotated[Given, FlagsOf(Acquisition)],
     batching: flags.Batching,
     config: flags.Config = None,
+    sample_rate: flags.ArrayRate = None,
+    metadata: flags.KeepsMetadata = True,
 ) -> None:
     """Simulate a bank of random demodulators: song.wav -> song.npz."""
     settings = configure(Acquisition, config, given)
@@ -44,5 +47,13 @@ def measure(
 
     chips, table_warnings = read_user_chips(settings)
     warnings = settings.warnings_about(given) + table_warnings
-    batch = Batch(inputs, batching, ".npz", also_read=[*filter(None, [settings.chips_from])], warnings=warnings)
-    batch.run("Measuring", partial(measure_file, settings=settings, chips=chips), summary)
+    batch = Batch(inputs, batching, SOUND, ".npz", also_read=[*filter(None, [settings.chips_from])], warnings=warnings)
+    work = partial(
+        measure_file,
+        settings=settings,
+        chips=chips,
+        config=shipped_name(config),
+        sample_rate=flags.array_rate(sample_rate),
+        keeps_metadata=metadata,
+    )
+    batch.run("Measuring", work, summary)

@@ -9,6 +9,7 @@ from rdcs.cli.flags import Text, flag
 from rdcs.cli.measure import clipping
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.quoting import counted
+from rdcs.jobs.folders import MEASUREMENTS
 from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
@@ -28,12 +29,13 @@ def _summary(record: Record) -> str:
     return (
         f"{record['seconds']:.2f} s, {counted(record['channels'], 'channel')}, {record['sample_rate']} Hz "
         f"{record['subtype']}, {record['method']} method, degree {record['degree']}{clipping(record)}"
+        + (", with a synthetic background" if record["background"] else "")
         + "".join(words.format(record[key]) for key, words in phrases.items() if record[key] is not None)
     )
 
 
 def reconstruct(
-    inputs: Annotated[list[str], flags.files("NPZ...", "Measurement files; - is standard input.")],
+    inputs: Annotated[list[str], flags.files("NPZ...", "Measurement files, or folders of them; - is standard input.")],
     given: Annotated[Given, FlagsOf(Recovery)],
     batching: flags.Batching,
     config: flags.Config = None,
@@ -45,12 +47,14 @@ def reconstruct(
     ] = None,
     plugin: flags.Plugins = None,
     spline: Annotated[Text, flag("FILE.npz", "Also write t, c, k for scipy's BSpline.", panel=OUTPUT)] = None,
+    metadata: flags.KeepsMetadata = True,
 ) -> None:
     """Recover the audio: song.npz -> song.reconstructed.wav."""
     settings = configure(Recovery, config, given)
     batch = Batch(
         inputs,
         batching,
+        MEASUREMENTS,
         ".reconstructed.wav",
         {} if spline is None else {"spline": spline},
         [calibration] if calibration else [],
@@ -69,6 +73,14 @@ def reconstruct(
         batch.warnings = [*batch.warnings, "--plugin has no effect without a --solver or a --method of its own"]
     batch.run(
         "Reconstructing",
-        partial(reconstruct_file, settings=settings, plugin=serving, calibration=device, check=check),
+        partial(
+            reconstruct_file,
+            settings=settings,
+            plugin=serving,
+            calibration=device,
+            check=check,
+            keeps_metadata=metadata,
+            unconfigured=None if config else given,
+        ),
         _summary,
     )

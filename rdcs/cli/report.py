@@ -9,6 +9,7 @@ from rdcs.cli.batch import Batch
 from rdcs.cli.flags import flag
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.errors import UsageError
+from rdcs.jobs.folders import SOUND
 from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition, Recovery
@@ -48,6 +49,7 @@ def report(
     config: flags.Config = None,
     score: flags.Scoring = None,
     plugin: flags.Plugins = None,
+    sample_rate: flags.ArrayRate = None,
 ) -> None:
     """Write a page on which to hear each method: song.wav -> song.html. It takes the first 10 s unless told."""
     from rdcs.jobs.plugins import Plugins
@@ -72,12 +74,15 @@ def report(
     if plugin and not score and not any(":" in name for _, name in further):
         raise UsageError("--plugin needs something to run; add one, as in --solver mine:omp")
     unused = configure(Acquisition, config, sizes[0] | given).warnings_about(given)
-    batch = Batch(inputs, batching, ".html", warnings=unused)
+    batch = Batch(inputs, batching, SOUND, ".html", warnings=unused)
     plugins = Plugins(plugin or [])
     for kind, name in further:
         plugins.function(kind, name)
     batch.run(
         "Reporting on",
-        partial(report_file, contents=Contents(calls, further, plugins, scorers(score, plugins))),
+        partial(
+            report_file,
+            contents=Contents(calls, further, plugins, scorers(score, plugins), flags.array_rate(sample_rate)),
+        ),
         _summary,
     )

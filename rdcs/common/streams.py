@@ -77,6 +77,14 @@ class Threads:
             yield running.popleft().result()
 
 
+def load_every_blas() -> None:
+    """Load SciPy's own BLAS now. A limit on threads reaches only the libraries that are loaded when it is set.
+
+    The command line needs none of this, since it limits all of them through the environment.
+    """
+    import scipy.linalg  # noqa: F401
+
+
 class _OneBlasThread:
     """Holds BLAS to one thread. The limit is the whole process's, so the first caller sets it and the last lifts it."""
 

@@ -40,6 +40,9 @@ class Scores:
     downsample_snr_db, bandpass_snr_db : float or None
         With `measurements`: the SNR in dB of an ideal converter with as many samples a second, on the lowest band and
         on the best single band.
+    bits_per_second, codec_snr_db : float or None
+        With `measurements`: their bit rate in one channel, and if they are quantized the SNR in dB of Opus at that
+        rate.
     zimtohrli_mos : float or None
         With `perceptual`: a model's estimate of listeners' opinion, from 1 to 5.
     delay_seconds, drift_ppm, gain_db, inverted : float or bool or None
@@ -72,6 +75,8 @@ class Scores:
     overlap_seconds: float | None = None
     overlap: float | None = None
     correlation: float | None = None
+    bits_per_second: float | None = None
+    codec_snr_db: float | None = None
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -111,6 +116,7 @@ class Comparison:
             extras.require("zimtohrli", "the perceptual score")
         self._opinion = Opinion(sample_rate, channels) if perceptual else None
         self._channels = channels
+        self._bits_per_second = header.bits_per_second if header else None
         self.segment = int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, REACH))
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
         self._downsampling = None if header is None else Downsampling(cutoff_hz(header) / sample_rate)
@@ -176,6 +182,7 @@ class Comparison:
             self._opinion.mos() if self._opinion else None,
             mse=float(self._error / max(1, tapes[0].end * self._channels)),
             bandpass_snr_db=best_band,
+            bits_per_second=self._bits_per_second,
         )
 
     def _add_segments(self, pair: np.ndarray) -> None:

@@ -56,6 +56,10 @@ class SampleWriter:
     clipped = 0
     lost_layout = None
 
+    @property
+    def container(self) -> str:
+        return self.suffix
+
     def write(self, file: BinaryIO, blocks: Iterable[np.ndarray]) -> None:
         shape = (self.frames, self.channels)
         if self.suffix == ".npy":

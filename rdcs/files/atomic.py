@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
@@ -73,6 +74,23 @@ class _InOrder(io.FileIO):
         raise io.UnsupportedOperation("seek")
 
 
+def _put_in_place(part: Path, target: Path) -> None:
+    """On Windows, a file that a player holds open cannot be replaced. The finished result then gets another name."""
+    try:
+        os.replace(part, target)
+    except OSError as error:
+        names = (target.with_name(f"{target.stem[:200]}.new{number or ''}{target.suffix}") for number in count())
+        spare = next(name for name in names if not os.path.lexists(name))
+        try:
+            os.rename(part, spare)
+        except OSError:
+            raise error from None
+        raise RdcsError(
+            f"cannot replace {target}: {error.strerror or error}, so the result was kept as {spare}; "
+            "close the program that holds the old file, and rename the new one"
+        ) from None
+
+
 @contextmanager
 def _replacing(path: str | Path) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))
@@ -85,7 +103,7 @@ def _replacing(path: str | Path) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
             checkpoint()
             _release(file)
-            os.replace(part, target)
+            _put_in_place(part, target)
         except BaseException:
             with suppress(OSError):
                 _release(file)

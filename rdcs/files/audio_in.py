@@ -18,9 +18,13 @@ from rdcs.files.decoders.sndfile import Sndfile
 from rdcs.files.headers import after_tags, mend
 from rdcs.files.headers.joins import part_starts
 from rdcs.files.inputs import Stretch, read_at, reading, size_of
+from rdcs.files.metadata import read_metadata
+from rdcs.files.quirks import OPENING_BYTES, QUIRKS, Signs
+from rdcs.model.metadata import Metadata, within_limit
 from rdcs.model.signals.audio import require_finite
 from rdcs.model.signals.speakers import Arrangement
 
+_TABLES = (".mat", ".csv", ".tsv")
 _MOST_FAULTS = 5  # that are listed, besides what was left out
 _FOREIGN = {
     rb"....ftyp": "MP4/M4A (AAC or ALAC)",
@@ -34,6 +38,25 @@ _FOREIGN = {
     rb"DSD |FRM8": "DSD",
     rb"RIFF....AVI ": "AVI",
 }
+_ONLY_BY_MAKERS = {
+    **dict.fromkeys((".wac", ".w4v"), "Wildlife Acoustics' Kaleidoscope"),
+    ".sud": "Ocean Instruments' SoundTrap Host",
+}
+_ONLY_BY_FFMPEG = (
+    ".ra",
+    ".rm",
+    ".mxf",
+    ".shn",
+    ".sox",
+    ".nut",
+    ".mpc",
+    ".oma",
+    ".aa3",
+    ".qcp",
+    ".gsm",
+    ".g722",
+    ".wtv",
+)
 _NOT_AUDIO = {
     rb"PK": "this is an npz or zip file, not audio; for measurements use `rdcs reconstruct`",
     rb"(\xef\xbb\xbf)?(ffconcat|#EXTM3U|\[playlist\])": "this is a playlist, not audio; name the recordings themselves",
@@ -51,17 +74,33 @@ def _foreign_form(opening: bytes) -> str | None:
     return _known(opening, _FOREIGN)
 
 
+def _conversion(path: str | Path, opening: bytes) -> str:
+    """Advice on a file that no decoder takes."""
+    name = "FILE" if path == STANDARD_STREAM else str(path)
+    suffix = Path(name).suffix.lower()
+    if maker := _ONLY_BY_MAKERS.get(".wac" if opening.startswith(b"WAac") else suffix):
+        return f"convert it to WAV with {maker}, since ffmpeg cannot"
+    output = f"{Path(name).with_suffix('')}.converted.wav"
+    if suffix in _ONLY_BY_FFMPEG:
+        return f"if it is sound, try: {command_line(['ffmpeg', '-i', name, output])}"
+    raw = command_line(["ffmpeg", "-f", "s16le", "-ar", "44100", "-ac", "1", "-i", name, output])
+    return f"if it is PCM with no header, put its own sample format, rate and channels into: {raw}"
+
+
 def _decoder(file: BinaryIO, path: str | Path) -> Decoder:
     """The decoder for a file: libsndfile where it can read it, and otherwise PyAV."""
     mended = mend(file)
     try:
-        return Sndfile(file, mended)
+        return Sndfile(file, mended, str(path))
     except Unreadable as error:
         reason = str(error)
     opening = read_at(file, after_tags(file), 32)
     if refusal := _known(opening, _NOT_AUDIO):
         raise RdcsError(refusal)
     form = _foreign_form(opening)
+    unknown = f"not audio that rdcs can read ({reason}); {_conversion(path, opening)}"
+    if opening.startswith(b"WAac") or (not form and Path(path).suffix.lower() in (*_ONLY_BY_MAKERS, ".raw", ".pcm")):
+        raise RdcsError(unknown)
     if not extras.installed("av"):
         cause = f"reading {form}" if form else f"not audio that libsndfile can read ({reason}); any other form"
         raise RdcsError(f"{cause} needs {extras.advice('av')}")
@@ -74,9 +113,7 @@ def _decoder(file: BinaryIO, path: str | Path) -> Decoder:
             raise RdcsError(
                 f"this {form or 'audio'} file is too damaged or cut short to be opened; copy it again"
             ) from None
-        name = "FILE" if path == STANDARD_STREAM else str(path)
-        convert = command_line(["ffmpeg", "-i", name, f"{Path(name).with_suffix('')}.converted.wav"])
-        raise RdcsError(f"not audio that rdcs can read ({reason}); if it is sound, try: {convert}") from None
+        raise RdcsError(unknown) from None
 
 
 class AudioReader:
@@ -85,8 +122,10 @@ class AudioReader:
     Of files that were joined, the first gives the form, and every part with its rate and channels is read.
     """
 
-    def __init__(self, first: Decoder, rest: Sequence[BinaryIO], share: float, path: str | Path) -> None:
-        """`first` decodes the file's first part, which is this `share` of its bytes, and `rest` opens the others."""
+    def __init__(
+        self, first: Decoder, rest: Sequence[BinaryIO], share: float, path: str | Path, file: BinaryIO
+    ) -> None:
+        """`first` decodes the file's first part, which is this `share` of the `file`, and `rest` opens the others."""
         self._first = first
         self._rest = rest
         self._path = path
@@ -98,19 +137,44 @@ class AudioReader:
         self.frames = 0
         self.nan_allowed = False
         self.warnings: list[str] = []
+        self._file = file
+        self._mendings = []
+        opening = read_at(file, 0, OPENING_BYTES)
+        is_mono_pcm16 = opening.startswith(b"RIFF") and (first.channels, first.subtype) == (1, "PCM_16")
+        self._signs = Signs(str(path), opening, is_mono_pcm16, mend(file).start if is_mono_pcm16 else 0)
+        for quirk in (quirk for quirk in QUIRKS.values() if quirk.applies(self._signs)):
+            self._mendings += [quirk.mended] if quirk.mended else []
+            self.warnings += [quirk.warning(self._signs)] if quirk.warning else []
         if _speakers(first) is None and self.channels > 2:
             self.warnings.append("WAV has no names for its speakers, so the output will name none; the order is kept")
         self.layout = (_speakers(first) or Arrangement()).layout.among(self.channels)
 
+    def metadata(self) -> Metadata:
+        """What the recording says about itself. Ask before `blocks`, or after it is used up."""
+        metadata, warnings = within_limit(read_metadata(self._file, self._first.tags))
+        self.warnings += warnings
+        return metadata
+
     def _blocks_of(self, decoder: Decoder) -> Generator[np.ndarray, None, list[str]]:
         """Yield the blocks of one part of the file, and return its faults."""
         order = (_speakers(decoder) or Arrangement()).order
-        before = self.frames
-        for block in decoder.blocks():
-            checked = require_finite(block[list(order)] if order else block, self.frames, self.nan_allowed)
-            self.frames += block.shape[1]
-            yield checked
-        return decoder.faults(self.frames - before)
+        decoded = 0
+
+        def in_order() -> Iterator[np.ndarray]:
+            nonlocal decoded
+            for block in decoder.blocks():
+                decoded += block.shape[1]
+                yield block[list(order)] if order else block
+
+        blocks = in_order()
+        for mended in self._mendings:
+            blocks = mended(blocks, self._signs)
+        for block in blocks:
+            if block.size:
+                checked = require_finite(block, self.frames, self.nan_allowed)
+                self.frames += block.shape[1]
+                yield checked
+        return decoder.faults(decoded)
 
     def _later_parts(self) -> Generator[np.ndarray, None, list[str]]:
         faults = []
@@ -155,11 +219,28 @@ def _speakers(decoder: Decoder) -> Arrangement | None:
     return speakers if speakers and len(speakers.order or range(decoder.channels)) == decoder.channels else None
 
 
+def _array_decoder(file: BinaryIO, path: str | Path, sample_rate: int | None) -> Decoder | None:
+    """The decoder for a file of NumPy or MATLAB, or for one that is named as a table. Otherwise None."""
+    name = str(path)
+    opening = read_at(file, 0, 8)
+    if not (opening.startswith((b"\x93NUMPY", b"MATLAB")) or Path(name).suffix.lower() in _TABLES):
+        return None
+    from rdcs.files.decoders.arrays import ArrayDecoder
+    from rdcs.files.tables import holds_table, holds_variables
+
+    if opening.startswith(b"PK") or not holds_table(file, name):
+        return None
+    return ArrayDecoder(file, name, holds_variables(file, name), sample_rate)
+
+
 @contextmanager
-def open_audio(path: str | Path) -> Iterator[AudioReader]:
-    """Open a recording, or "-" for standard input."""
+def open_audio(path: str | Path, sample_rate: int | None = None) -> Iterator[AudioReader]:
+    """Open a recording, or "-" for standard input. `sample_rate` serves for an array that states none."""
     with reading(path) as file:
+        if array := _array_decoder(file, path, sample_rate):
+            yield AudioReader(array, [], 1, path, file)
+            return
         edges = [*part_starts(file), size_of(file)]
         first, *rest = (cast(BinaryIO, Stretch(file, *part)) for part in pairwise(edges))
         with closing(_decoder(first, path)) as decoder:
-            yield AudioReader(decoder, rest, edges[1] / edges[-1], path)
+            yield AudioReader(decoder, rest, edges[1] / edges[-1], path, first)

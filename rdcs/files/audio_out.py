@@ -12,9 +12,12 @@ from rdcs.files.aiff import aiff_header, caf_header
 from rdcs.files.headers.flac import IMPLIED_MASKS, MASK_TAG
 from rdcs.files.headers.ogg import vorbis_speakers
 from rdcs.files.inputs import read_at
+from rdcs.files.metadata import library_tags, wav_chunks
 from rdcs.files.overlay import Overlay
 from rdcs.files.wav import MOST_RIFF_BYTES, format_chunk, w64_header, wav_header
+from rdcs.model.metadata import Metadata
 from rdcs.model.signals.speakers import Layout
+from rdcs.settings import limits
 
 _BITS = {"PCM_U8": 8, "PCM_S8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "FLOAT": 32, "DOUBLE": 64}
 _LINEAR = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
@@ -31,6 +34,7 @@ _SUBTYPES = {
 _FORMATS = {f".{name.lower()}": name for name in _SUBTYPES} | {".aif": "AIFF", "": "WAV"}
 _FINE = {"ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "DWVW_24": "PCM_24", "ALAC_32": "PCM_32"}
 _COMPRESSED = ("FLAC", "OGG", "MP3")
+_MOST_FLAC_RATE = 655_350
 _SLICE = 1 << 14  # frames; libvorbis keeps a whole write on the stack
 
 
@@ -71,6 +75,7 @@ class AudioWriter:
     channels: int
     frames: int
     layout: Layout = field(default_factory=Layout)
+    metadata: Metadata = field(default_factory=dict)
     clipped: int = 0
     peak: float = 0.0
 
@@ -129,7 +134,7 @@ class AudioWriter:
             return caf_header(*form, self.frames)
         if self.container == "W64":
             return w64_header(format_chunk(*form), self._data_bytes)
-        return wav_header(format_chunk(*form), self._data_bytes, self.container == "RF64")
+        return wav_header(format_chunk(*form), self._data_bytes, self.container == "RF64", wav_chunks(self.metadata))
 
     def _write_plain(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
         file.write(self._header())
@@ -146,19 +151,27 @@ class AudioWriter:
         import soundfile
 
         refusal = f"{self.container} cannot hold {self.channels} channels at {self.sample_rate} Hz; write a .wav"
+        if self.container == "FLAC" and self.sample_rate > _MOST_FLAC_RATE:
+            raise RdcsError(
+                f"libsndfile writes FLAC only up to {_MOST_FLAC_RATE} Hz, though the format allows more; write a .wav"
+            )
         if self.container == "OGG" and self.sample_rate > 200_000:  # libvorbis crashes rather than refuse
             raise RdcsError(refusal)
         order = vorbis_speakers(self.channels).order if self.container == "OGG" else None
         mask = self.layout.channel_mask if self.container == "FLAC" else 0
         tag = b"%s=0x%04X" % (MASK_TAG, mask) if mask not in (0, IMPLIED_MASKS.get(self.channels)) else b""
         view = Overlay(file)
-        stand_in = b"comment=".ljust(len(tag), b"x")
+        tags = library_tags(self.metadata)
+        spare = next((name for name in ("license", "genre", "album") if name not in tags), "license")
+        stand_in = f"{spare}=".encode().ljust(len(tag), b"x")
+        if tag:  # libsndfile writes only the tags that it knows, so one of the same length holds the place
+            tags[spare] = stand_in.partition(b"=")[2].decode()
         try:
             with soundfile.SoundFile(
                 view, "w", self.sample_rate, self.channels, self.subtype, None, self.container
             ) as out:
-                if tag:  # libsndfile writes only the tags that it knows, so one of the same length holds the place
-                    out.comment = stand_in.partition(b"=")[2].decode()
+                for name, text in tags.items():
+                    setattr(out, name, text)
                 for block in blocks:
                     if block.dtype.kind == "i":
                         block <<= 32 - _BITS[self.subtype]
@@ -172,5 +185,5 @@ class AudioWriter:
             raise RdcsError(refusal) from None
         view.check()
         if tag:
-            file.seek(read_at(file, 0, 4096).lower().index(stand_in))
+            file.seek(read_at(file, 0, 2 * limits.MAX_METADATA_BYTES).lower().index(stand_in))
             file.write(tag)

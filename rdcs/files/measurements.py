@@ -1,6 +1,6 @@
 """Reading and writing the measurement file, which docs/format.md describes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, fields
 from itertools import repeat
@@ -44,9 +44,9 @@ def _oldest_format(header: Header) -> int:
 
 
 def write_measurements(
-    path: str | Path, readings: Iterable[Readings], acquisition: Acquired, metadata: Mapping[str, bytes] | None = None
+    path: str | Path, readings: Iterable[Readings], acquisition: Acquired, metadata: Callable[[], Mapping[str, bytes]]
 ) -> None:
-    """Write a stream of readings. The header and the design are asked for again after the last."""
+    """Write a stream of readings. The header, the design and the metadata are asked for after the last."""
     packing = is_packed(acquisition.header)
     with writing(path) as file, spool_beside(path) as values, spool_beside(path) as steps:
         for part in readings:
@@ -64,7 +64,7 @@ def write_measurements(
             for name, value in (scalars | acquisition.design.arrays).items():
                 if value is not None or name in _OFF:
                     archive.add(name, _OFF[name] if value is None else value)
-            for name, value in (metadata or {}).items():
+            for name, value in metadata().items():
                 archive.add(_METADATA + name, np.frombuffer(value, np.uint8))
             if final.bits is None:
                 archive.add_spooled("y", values)
@@ -74,7 +74,7 @@ def write_measurements(
 
 
 def save_measurements(path: str | Path, measurements: Measurements) -> None:
-    write_measurements(path, [measurements.readings], measurements, measurements.metadata)
+    write_measurements(path, [measurements.readings], measurements, lambda: measurements.metadata)
 
 
 class MeasurementFile:

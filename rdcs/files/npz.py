@@ -2,7 +2,6 @@
 
 import shutil
 import struct
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from rdcs.common.errors import RdcsError
+from rdcs.common.ignoring import ignoring
 from rdcs.files.inputs import size_of
 
 _MOST_DEFLATION = 1032  # the best that the deflate format can do
@@ -166,5 +166,5 @@ def read_npy_header(entry: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     if int.from_bytes(entry.read(2 if major == 1 else 4), "little") > _MOST_NPY_HEADER:
         raise ValueError("an array's header is too long")
     entry.seek(start)
-    with warnings.catch_warnings(action="ignore"):
+    with ignoring(module=r"(numpy|rdcs\.files|<unknown>)"):
         return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(entry)

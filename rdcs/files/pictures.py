@@ -1,13 +1,13 @@
 """Saving Matplotlib figures. Matplotlib is optional, so nothing imports it until a figure is drawn."""
 
 import logging
-import warnings
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rdcs.common import extras
 from rdcs.common.errors import UsageError
+from rdcs.common.ignoring import ignoring
 from rdcs.files.atomic import writing
 
 if TYPE_CHECKING:
@@ -55,8 +55,7 @@ def save_picture(path: str | Path, figure: "Figure") -> list[str]:
     families, missing = _fonts_for({*"".join(text.get_text() for text in texts).replace("\n", ""), "0"})
     for text in texts:
         text.set(parse_math=False, fontfamily=families)
-    with writing(path) as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+    with writing(path) as file, ignoring("Glyph|Matplotlib currently does not support"):
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
     if not missing:
         return []

@@ -23,11 +23,11 @@ def format_chunk(floats: bool, bits: int, sample_rate: int, channels: int, layou
     return struct.pack("<H", EXTENSIBLE) + common + struct.pack("<HHIH", 22, bits, layout.channel_mask, tag) + guid
 
 
-def wav_header(fmt: bytes, data_bytes: int, rf64: bool = False) -> bytes:
+def wav_header(fmt: bytes, data_bytes: int, rf64: bool = False, metadata: bytes = b"") -> bytes:
     """The bytes of a WAV file before its samples, as RF64 if 32-bit sizes will not do. Odd data needs a pad byte."""
     tag, block_align = struct.unpack_from("<H10xH", fmt)
     frames = data_bytes // max(block_align, 1)
-    chunks = b"fmt " + struct.pack("<I", len(fmt)) + fmt + bytes(len(fmt) % 2)
+    chunks = b"fmt " + struct.pack("<I", len(fmt)) + fmt + bytes(len(fmt) % 2) + metadata
     fact = b"fact" + struct.pack("<II", 4, min(frames, _IN_DS64)) if tag in (3, EXTENSIBLE) else b""
     size = 4 + len(chunks) + len(fact) + 8 + data_bytes + data_bytes % 2
     if size <= MOST_RIFF_BYTES and not rf64:

@@ -73,7 +73,9 @@ def calibrate_arrays(
         return calibrate(probes * (header.channels // len(probe)), taken, accumulating(1, progress))
 
 
-def calibrate_files(probe: str, capture: str, output: str, plot: str | None, progress: Progress | None) -> Record:
+def calibrate_files(
+    probe: str, capture: str, output: str, plot: str | None, sample_rate: int | None, progress: Progress | None
+) -> Record:
     if plot is not None:
         require_drawing(plot)
     with naming(capture), open_measurements(capture) as file:
@@ -83,7 +85,7 @@ def calibrate_files(probe: str, capture: str, output: str, plot: str | None, pro
         header = replace(header, frames=min(header.frames, most))
         taken = Measurements(header, file.design, next(file.read([(0, header.intervals)])))
     with naming(probe, unless=[capture]):
-        with open_audio(probe) as audio:
+        with open_audio(probe, sample_rate) as audio:
             blocks = excerpt(audio.blocks(), audio.sample_rate, None, (header.start or 0) + most / header.sample_rate)
             samples = np.hstack(list(header.matching(blocks, audio.sample_rate, audio.expected_frames)))
         try:

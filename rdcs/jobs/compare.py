@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +13,10 @@ from rdcs.evaluation.baseline import caveat
 from rdcs.evaluation.scores import Comparison
 from rdcs.evaluation.spectrograms import Spectrograms
 from rdcs.files.audio_in import AudioReader, open_audio
+from rdcs.files.decoders import RateUnknown
 from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
+from rdcs.jobs.codec import CodecBaseline
 from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.measurements import Header
 from rdcs.model.signals.audio import mix_down
@@ -35,6 +37,7 @@ def compare_files(
     perceptual: bool,
     aligning: bool,
     extra_scores: Scorers,
+    sample_rate: int | None,
     progress: Progress | None,
 ) -> Record:
     if plot is not None:
@@ -45,11 +48,16 @@ def compare_files(
             header = file.header
     with ExitStack() as stack:
 
-        def opened(path: str) -> AudioReader:
+        def opened(path: str, rate: int | None) -> AudioReader:
             with naming(path):
-                return stack.enter_context(open_audio(path))
+                return stack.enter_context(open_audio(path, rate))
 
-        ours, theirs = opened(reference), opened(estimate)
+        try:
+            ours = opened(reference, sample_rate)
+            theirs = opened(estimate, ours.sample_rate)
+        except RateUnknown:  # of the reference
+            theirs = opened(estimate, header.sample_rate if header else None)
+            ours = opened(reference, theirs.sample_rate)
         blocks: Iterable[np.ndarray] = ours.blocks()
         warnings = []
         if ours.sample_rate != theirs.sample_rate:
@@ -68,6 +76,8 @@ def compare_files(
                 f"{estimate}: it has {theirs.channels} channels and the reference {ours.channels}; "
                 "give the recording that it was made from"
             )
+        codec = CodecBaseline(header, ours.sample_rate)
+        blocks = codec.watching(blocks)
         comparison = Comparison(ours.sample_rate, theirs.channels, header, perceptual)
         pictures = Spectrograms(comparison.segment, ours.sample_rate)
         with naming(estimate, unless=[reference]):
@@ -80,6 +90,7 @@ def compare_files(
                 blocks = [np.hstack(list(blocks))]
                 estimated = [np.hstack(list(estimated))]
             scores = comparison.run(blocks, estimated, None if plot is None else pictures.add)
+            scores = replace(scores, codec_snr_db=codec.snr_db)
             if aligning:
                 fitted = aligned.scores()
             if extra_scores:

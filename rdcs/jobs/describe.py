@@ -5,7 +5,9 @@ from dataclasses import asdict
 from rdcs.files.measurements import open_measurements
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
+from rdcs.model.metadata import described
 from rdcs.running.tasks import Record
+from rdcs.settings.options import Recovery
 
 
 def describe(header: Header, design: Design, clipped: int) -> Record:
@@ -22,6 +24,13 @@ def describe(header: Header, design: Design, clipped: int) -> Record:
     }
 
 
-def describe_file(path: str) -> Record:
+def describe_file(path: str, matrix: Recovery | None = None) -> Record:
+    """With `matrix`, it also has the figures of the matrix under the sparsity basis of those settings."""
     with open_measurements(path) as file:
-        return {"format_version": file.format_version, **describe(file.header, file.design, file.clipped)}
+        record = {"format_version": file.format_version, **describe(file.header, file.design, file.clipped)}
+        record["metadata"] = described(file.metadata)
+        if matrix:
+            from rdcs.recovery.diagnostics.matrix import matrix_figures
+
+            record |= matrix_figures(file.header, file.design, matrix)
+        return record

@@ -128,7 +128,7 @@ def audio_rate(name: str) -> int | None:
             return audio.sample_rate
 
 
-def assemble_recording(y: str, output: str, capture: Capture, notation: Notation) -> Record:
+def assemble_recording(y: str, output: str, capture: Capture, notation: Notation, keeps_metadata: bool) -> Record:
     """A recording with missing or clipped samples, from a table or, in a stream, from an audio file."""
     if audio_rate(y) is None:
         table = read_table(y, "y", notation, nan_allowed=capture.nan_allowed)
@@ -140,7 +140,8 @@ def assemble_recording(y: str, output: str, capture: Capture, notation: Notation
         audio.nan_allowed = capture.nan_allowed
         taken = recording.Recording(capture, audio.channels, audio.subtype)
         taken.header = replace(taken.header, channel_mask=audio.layout.channel_mask, ambisonic=audio.layout.ambisonic)
-        write_measurements(output, taken.run(audio.blocks()), taken)
+        metadata = audio.metadata() if keeps_metadata else {}
+        write_measurements(output, taken.run(audio.blocks()), taken, lambda: metadata)
     warnings = audio.warnings + taken.warnings + misnamed_npz(output)
     return describe(taken.header, taken.design, taken.clipped) | {"notes": [], "warnings": warnings}
 

@@ -11,6 +11,7 @@ from rdcs.files.audio_in import open_audio
 from rdcs.files.measurements import write_measurements
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
+from rdcs.model.metadata import Metadata, retimed, time_expansion
 from rdcs.model.signals.audio import excerpt
 from rdcs.model.signals.speakers import Layout
 from rdcs.running.progress import Progress, watched
@@ -36,8 +37,10 @@ def measure_file(
     settings: Acquisition,
     chips: np.ndarray | None = None,
     config: str | None = None,
+    sample_rate: int | None = None,
+    keeps_metadata: bool = True,
 ) -> Record:
-    with open_audio(source) as audio, threads(jobs) as pool:
+    with open_audio(source, sample_rate) as audio, threads(jobs) as pool:
         demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype, chips)
         layout = Layout() if settings.mono else audio.layout
         demodulators.header = replace(
@@ -49,8 +52,20 @@ def measure_file(
         blocks = excerpt(
             watched(audio.blocks(), frames, progress), audio.sample_rate, settings.start, settings.duration
         )
-        readings = demodulators.run(blocks, pool)
-        write_measurements(output, readings, demodulators)
-    return describe(demodulators.header, demodulators.design, demodulators.clipped) | {
-        "warnings": audio.warnings + demodulators.warnings + misnamed_npz(output)
-    }
+        metadata = audio.metadata()
+
+        def carried() -> Metadata:
+            header = demodulators.header
+            timing = header.start or 0, header.seconds, header.sample_rate, header.sample_rate
+            items, warnings = retimed(metadata if keeps_metadata else {}, *timing, is_changed=header.start is not None)
+            audio.warnings += warnings
+            return items
+
+        write_measurements(output, demodulators.run(blocks, pool), demodulators, carried)
+    record = describe(demodulators.header, demodulators.design, demodulators.clipped)
+    record["warnings"] = audio.warnings + demodulators.warnings + misnamed_npz(output)
+    if (slower := time_expansion(metadata)) > 1:
+        true_rate = audio.sample_rate * slower
+        note = f"it is time-expanded {slower:g} times, so its {audio.sample_rate} Hz stand for {true_rate:.10g} Hz"
+        record["notes"] = [f"{note}; rdcs counts all rates and times as the file does"]
+    return record

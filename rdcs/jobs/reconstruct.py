@@ -1,23 +1,28 @@
 """The work of `reconstruct`: from a measurement file to an audio file."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from math import log10
 from pathlib import Path
 
+from rdcs import __version__
 from rdcs.common.errors import UsageError
 from rdcs.common.streams import Threads, threads
 from rdcs.files.arrays import ARRAYS, SampleWriter
 from rdcs.files.atomic import writing
 from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
+from rdcs.files.metadata import unheld
 from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugged
 from rdcs.model.device.calibration import Calibration
+from rdcs.model.metadata import Metadata, marked, retimed
 from rdcs.recovery.decoder import Decoder
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
+from rdcs.settings.config import forgotten_config
 from rdcs.settings.options import Recovery
 
 
@@ -29,14 +34,27 @@ def check_output_form(output: str, settings: Recovery) -> None:
         raise UsageError(f"{output}: an array holds unclipped doubles; leave out --subtype, or write a .wav")
 
 
-def _writer(output: str, decoder: Decoder) -> AudioWriter | SampleWriter:
+def _writer(output: str, decoder: Decoder, metadata: Metadata) -> AudioWriter | SampleWriter:
     settings, header = decoder.settings, decoder.header
     if (suffix := Path(output).suffix.lower()) in ARRAYS:
         return SampleWriter(suffix, decoder.sample_rate, header.channels, decoder.frames)
     container = output_format(output, settings.subtype)
     # A derivative is per second, and so far above full scale.
     subtype = settings.subtype or default_subtype(container, "FLOAT" if settings.derivative else header.subtype)
-    return AudioWriter(container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout)
+    return AudioWriter(
+        container, subtype, decoder.sample_rate, header.channels, decoder.frames, header.layout, metadata
+    )
+
+
+def _carried(metadata: Metadata, decoder: Decoder) -> tuple[Metadata, list[str]]:
+    """The metadata of the output, and warnings. Sound that is partly made up says so even without any metadata."""
+    header, settings = decoder.header, decoder.settings
+    rates = header.sample_rate, decoder.sample_rate
+    metadata, warnings = retimed(metadata, 0, header.seconds, *rates, is_changed=rates[0] != rates[1])
+    if not (metadata or settings.background):
+        return metadata, warnings
+    background = ", with a synthetic background" if settings.background else ""
+    return marked(metadata, f"recovered by rdcs {__version__}, {settings.method} method{background}"), warnings
 
 
 def _check(decoder: Decoder, pool: Threads) -> Record:
@@ -56,13 +74,17 @@ def reconstruct_file(
     plugin: Plugged | None = None,
     calibration: Calibration | None = None,
     check: bool = False,
+    keeps_metadata: bool = True,
+    unconfigured: Mapping[str, object] | None = None,
 ) -> Record:
+    """`unconfigured` holds the flags of a call that named no config."""
     with ExitStack() as stack:
         measurements = stack.enter_context(open_measurements(source))
         pool = stack.enter_context(threads(jobs))
         decoder = Decoder(measurements, settings, plugin.load() if plugin else None, calibration)
         header = measurements.header
-        writer = _writer(output, decoder)
+        metadata, about_metadata = _carried(measurements.metadata if keeps_metadata else {}, decoder)
+        writer = _writer(output, decoder, metadata)
         decoder.outcome.advance = accumulating(header.intervals * header.channels * (1 + check), progress)
         coefficients = decoder.coefficients(pool)
         with ExitStack() as outputs:
@@ -76,7 +98,9 @@ def reconstruct_file(
 
     outcome = decoder.outcome
     warnings = [*decoder.warnings, *checked.pop("warnings", []), *filter(None, [writer.lost_layout])]
-    warnings += misnamed_npz(spline or "")
+    warnings += about_metadata + unheld(metadata, writer.container) + misnamed_npz(spline or "")
+    if unconfigured is not None:
+        warnings += forgotten_config(header.config, unconfigured)
     if writer.clipped:
         warnings.append(
             f"{writer.clipped} samples were clipped (peak {20 * log10(writer.peak):+.1f} dBFS); "
@@ -86,6 +110,7 @@ def reconstruct_file(
         "method": settings.method,
         "solver": None if "solver" in settings.unused() else settings.solver,
         "degree": settings.degree,
+        "background": bool(settings.background),
         "sample_rate": decoder.sample_rate,
         "channels": header.channels,
         "frames": decoder.frames,

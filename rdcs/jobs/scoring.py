@@ -38,7 +38,7 @@ class Scorer(NamedTuple):
 Scorers = Mapping[str, Scorer]  # by the key under which each is reported
 
 # A plug-in's function may go by the name of a score that was added later than plug-ins were, and then takes its place.
-REPLACEABLE = ("mse", "bandpass_snr_db", "overlap", "overlap_seconds", "correlation")
+REPLACEABLE = ("mse", "bandpass_snr_db", "overlap", "overlap_seconds", "correlation", "bits_per_second", "codec_snr_db")
 _ALWAYS = ("snr_db", "segmental_snr_db", "log_spectral_distance_db", "mse")
 _TAKEN = {
     *(item.name for item in fields(Scores) if item.name not in REPLACEABLE),

@@ -95,7 +95,7 @@ def basis_pursuit(
     solution = Solution.zeros(len(y), theta.columns, dtype)
     active = np.arange(len(y))
     previous = start
-    silent = np.linalg.norm(y, axis=1) <= bounds  # x = 0 is then the answer
+    silent = np.linalg.norm(y.astype(float), axis=1) <= bounds  # x = 0 is then the answer
 
     def excess(z: np.ndarray) -> np.ndarray:
         return theta.adjoint(constraint.excess(theta.apply(z)))

@@ -113,10 +113,16 @@ class Decoder:
         problem = Problem(sensing, noise_is_stated=self.noise is None or self.noise.is_stated)
         if self._method is None:
             assert self.user
-            return self.user.as_method(problem, self.settings, advance)
-        if self.user:
-            return intervals.recover(problem, self.settings, advance, self.user.as_solver)
-        return self._method.recover(problem, self.settings, advance)
+            result = self.user.as_method(problem, self.settings, advance)
+        elif self.user:
+            result = intervals.recover(problem, self.settings, advance, self.user.as_solver)
+        else:
+            result = self._method.recover(problem, self.settings, advance)
+        if not self.settings.background:
+            return result
+        from rdcs.recovery.background import with_background
+
+        return result._replace(samples=with_background(problem, result.samples))
 
     def recovered(
         self, pieces: Iterable[Piece], threads: Threads, outcome: Outcome

@@ -15,6 +15,7 @@ from scipy.ndimage import grey_closing, uniform_filter1d
 
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.partition import partition
+from rdcs.recovery.hiss import hiss_blocks
 from rdcs.recovery.operators.stft import Stft, usual_window
 from rdcs.recovery.problem import Problem
 
@@ -33,6 +34,7 @@ class Passage(NamedTuple):
     channels: list[int]  # counted within the piece
     kept: slice
     taken: slice  # the kept intervals with their context
+    is_steady: bool  # whether it seems to hold stationary hiss alone
 
 
 class _Blocks:
@@ -40,6 +42,7 @@ class _Blocks:
 
     def __init__(self, problem: Problem) -> None:
         header = problem.header
+        self._rate = header.rate
         self._window = usual_window(header.rate)
         self.size = -(-self._window // (2 * header.interval))
         self.chips = self.size * header.interval
@@ -84,6 +87,11 @@ class _Blocks:
         shares = self.power / self.envelope
         return shares / np.maximum(uniform_filter1d(shares, self._pause, mode="nearest"), 1 / self._pause**2)
 
+    def hiss(self, channels: list[int], start: int, stop: int) -> np.ndarray:
+        """Which of these blocks hold only hiss."""
+        samples = self._by_interval[channels, start * self.size : stop * self.size]
+        return hiss_blocks(samples.reshape(len(channels), -1), self.chips, self._rate)
+
     def are_alike(self, start: int, stop: int) -> bool:
         """Whether two channels have their peaks at the same times and frequencies in these blocks."""
         frames = (self._long_blocks >= start) & (self._long_blocks < stop)
@@ -120,8 +128,11 @@ def _with_context(blocks: _Blocks, channels: list[int], start: int, stop: int, r
     return first, last
 
 
-def passages(problem: Problem, context: int) -> Iterator[Passage]:
-    """The passages of a piece of one or two channels. Each takes up to `context` more intervals on either side."""
+def passages(problem: Problem, context: int, seeks_hiss: bool) -> Iterator[Passage]:
+    """The passages of a piece of one or two channels. Each takes up to `context` more intervals on either side.
+
+    If it `seeks_hiss`, long stretches of that become passages of their own.
+    """
     channels, intervals, _ = problem.y.shape
     blocks = _Blocks(problem)
 
@@ -131,5 +142,8 @@ def passages(problem: Problem, context: int) -> Iterator[Passage]:
     for start, stop in pairwise(_edges(blocks, usual_window(problem.header.rate))):
         together = channels == 2 and blocks.are_alike(start, stop)
         for group in [[0, 1]] if together else [[channel] for channel in range(channels)]:
-            taken = _with_context(blocks, group, start, stop, -(-context // blocks.size))
-            yield Passage(group, in_intervals(start, stop), in_intervals(*taken))
+            steady = blocks.hiss(group, start, stop) if seeks_hiss else np.zeros(stop - start, bool)
+            for first, last in pairwise([0, *np.flatnonzero(np.diff(steady)) + 1, len(steady)]):
+                kept = start + int(first), start + int(last)
+                taken = _with_context(blocks, group, *kept, -(-context // blocks.size))
+                yield Passage(group, in_intervals(*kept), in_intervals(*taken), bool(steady[first]))

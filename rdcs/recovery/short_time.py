@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rdcs.model.sensing.kernel import MARGIN
+from rdcs.recovery import hiss
 from rdcs.recovery.algorithms.wiener import Posterior
 from rdcs.recovery.constraints import ActiveSet
 from rdcs.recovery.offset import without_offset
@@ -66,18 +67,24 @@ def recover(
     advance: Advance,
     window: int | None = None,
     repair: Callable[[Problem, np.ndarray], np.ndarray] | None = None,
+    skips_hiss: bool = False,
 ) -> Result:
-    """`window` is the user's, if there is one. `repair` revises the joined, unscaled samples of the whole piece."""
+    """`window` is the user's, if there is one. `repair` revises the joined, unscaled samples of the whole piece.
+
+    A method that `skips_hiss` leaves stretches of stationary hiss to a linear estimate.
+    """
     channels, intervals, _ = problem.y.shape
     interval = problem.header.interval
     samples = np.zeros((channels, problem.sensing.n))
     iterations = np.zeros((channels, intervals))
-    for group, kept, taken in passages(problem, context(problem.header, window)):
+    for group, kept, taken, is_steady in passages(problem, context(problem.header, window), skips_hiss):
         part, offsets = without_offset(problem.part(group, taken, kept))
         progress = _Share(advance, len(group) * (kept.stop - kept.start) / (channels * intervals))
         recovered = np.zeros((len(group), part.sensing.n))
         if part.scales.any():
-            scaled, iterations[group, kept] = estimate(part, progress.advance)
+            scaled, iterations[group, kept] = (hiss.estimate(part) if is_steady else None) or estimate(
+                part, progress.advance
+            )
             recovered = scaled * part.scales
         # The first and the last passage also give the margins.
         low = MARGIN + kept.start * interval if kept.start else 0

@@ -83,8 +83,8 @@ class Excerpt:
         return Version(name, audio, header, comparison.run([self.original], [as_heard]), extra_scores=added)
 
 
-def read_excerpt(source: str, settings: Acquisition, scorers: Scorers) -> Excerpt:
-    with open_audio(source) as reader:
+def read_excerpt(source: str, settings: Acquisition, scorers: Scorers, sample_rate: int | None) -> Excerpt:
+    with open_audio(source, sample_rate) as reader:
         audio = np.hstack(list(excerpt(reader.blocks(), reader.sample_rate, settings.start, settings.duration)))
     audio, layout = (mix_down(audio), Layout()) if settings.mono else (audio, reader.layout)
     original = [Version("Original", audio)]
@@ -125,6 +125,7 @@ class Contents(NamedTuple):
     further: Sequence[tuple[str, str]]  # versions: "solver" or "method", and its name
     plugins: Plugins
     scorers: Scorers
+    sample_rate: int | None = None  # of an array that states none
 
 
 def _measured(clip: Excerpt, settings: Acquisition, pool: Threads) -> Measurements:
@@ -137,7 +138,8 @@ def _measured(clip: Excerpt, settings: Acquisition, pool: Threads) -> Measuremen
 
 def make_versions(source: str, contents: Contents, pool: Threads, progress: Progress | None) -> Excerpt:
     calls = contents.calls
-    clip = read_excerpt(source, configure(Acquisition, calls[0].config, calls[0].flags), contents.scorers)
+    settings = configure(Acquisition, calls[0].config, calls[0].flags)
+    clip = read_excerpt(source, settings, contents.scorers, contents.sample_rate)
     advance = accumulating(len(calls), progress)
     for number, call in enumerate(calls, start=1):
         suffix = f"-{number}" if len(calls) > 1 else ""

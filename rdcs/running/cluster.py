@@ -5,7 +5,6 @@ import os
 import pickle
 import tempfile
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -16,6 +15,7 @@ from typing import Any
 from rdcs import __version__
 from rdcs.common import extras
 from rdcs.common.errors import RdcsError, UsageError, naming
+from rdcs.common.ignoring import ignoring
 from rdcs.running import remote
 from rdcs.running.signals import before_stopping
 from rdcs.running.tasks import Record, Task, lost
@@ -43,7 +43,7 @@ def _connect(address: str) -> Any:
 
     cloudpickle.register_pickle_by_value(remote)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring(module=r"(distributed|dask|rdcs\.running)\b"):
             return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception:
         raise RdcsError("no Dask scheduler answers there; start one with `dask scheduler`") from None

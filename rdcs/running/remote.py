@@ -50,8 +50,10 @@ def run(version: str, task: bytes) -> dict[str, Any]:
     if cause := fault(version, {}):  # it may have joined after the others were checked
         return {"error": f"the worker {worker.address} {cause}"}
     from rdcs.common.cancelling import only_while
+    from rdcs.common.streams import load_every_blas
     from rdcs.running.tasks import attempt
 
+    load_every_blas()
     key = worker.get_current_task()
     with only_while(lambda: getattr(worker.state.tasks.get(key), "state", "cancelled") != "cancelled"):
         return attempt(lambda: pickle.loads(task)())

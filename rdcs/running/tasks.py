@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rdcs.common.errors import PluginError, explain
+from rdcs.common.ignoring import without_false_alarms
 
 Record = dict[str, Any]
 Task = Callable[[], Record]
@@ -16,7 +17,8 @@ def failure(error: Exception) -> Record:
 def attempt(task: Task) -> Record:
     """The task's record, or one with an "error" in it."""
     try:
-        return task()
+        with without_false_alarms():
+            return task()
     except BrokenPipeError:
         raise
     except Exception as error:

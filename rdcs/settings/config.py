@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rdcs.common.errors import UsageError, naming
+from rdcs.common.messages import Message
 from rdcs.settings.options import Acquisition, Recovery
 from rdcs.settings.schema import Schema, refuse_unknown
 
@@ -113,6 +114,25 @@ def _read_config(name: str | Path) -> dict[type[Schema], dict[str, Any]]:
                     raise UsageError(f"{key} stands outside a table; put it under a line [{home}]")
         refuse_unknown(document, TABLES, "table")
         return {schema: schema.parse_each(table(document, home)) for home, schema in TABLES.items()}
+
+
+def shipped_name(config: object) -> str | None:
+    """The config's name, if it is one that rdcs ships."""
+    names = [path.stem for path in shipped("configs").glob("*.toml")]
+    return config if isinstance(config, str) and config in names else None
+
+
+def forgotten_config(measured_with: str | None, given: Mapping[str, object]) -> list[str]:
+    """A warning, if the shipped config of a measurement has settings for its recovery that were not `given`."""
+    if (name := shipped_name(measured_with)) is None:
+        return []
+    wanted = Recovery.parse_each(table(read_toml(name), "reconstruct"))
+    used = Recovery.layered(given)
+    left_out = wanted.keys() - {key for key, value in given.items() if value is not None} - used.unused().keys()
+    if all(getattr(used, key) == wanted[key] for key in left_out):
+        return []
+    advice = "it was measured with the config {}, which also says how to recover it; add --config {}"
+    return [Message(advice, name, name)]
 
 
 def configure(schema: type[S], config: str | Path | None, given: Mapping[str, object]) -> S:

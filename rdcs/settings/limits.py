@@ -18,3 +18,4 @@ MAX_WORKBOOK_BYTES = 250_000_000  # unpacked; about five million cells
 MAX_WORKBOOK_CELLS = 2**23
 MAX_MIXERS = 64
 MAX_METADATA_BYTES = 1 << 18  # of one recording
+MAX_METADATA_ITEMS = 200

@@ -323,6 +323,9 @@ class Recovery(Schema):
         choice(*SUBTYPES), None, "NAME", "Sample format: PCM_16, PCM_24, FLOAT... Default: the source's.", OUTPUT
     )
     derivative: int = setting(spline_degree, 0, "D", "Write the spline's D-th derivative, per second.", OUTPUT)
+    background: bool | None = setting(
+        switch, None, "", "Add noise like the recording's own hiss, which detectors expect. It lowers the SNR.", OUTPUT
+    )
     raw: bool = setting(switch, False, "", "Sample the spline as it is, with no low-pass.", OUTPUT)
 
     @property

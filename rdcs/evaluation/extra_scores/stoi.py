@@ -1,10 +1,10 @@
 """Short-time objective intelligibility (STOI) of Taal, Hendriks, Heusdens and Jensen (2011), by pystoi."""
 
-import warnings
-
 from rdcs.common.errors import RdcsError
+from rdcs.common.ignoring import ignoring
 from rdcs.settings.entries import Array, Score
 
+_TOO_FEW_FRAMES = 1e-5  # what pystoi then returns
 _LEAST_SECONDS = 0.41  # STOI correlates 30 frames, 12.8 ms apart
 
 
@@ -16,12 +16,11 @@ def _stoi(reference: Array, estimate: Array, sample_rate: int) -> float:
     pairs = [pair for pair in zip(reference.T, estimate.T, strict=True) if pair[0].any()]
     if not pairs or len(reference) < _LEAST_SECONDS * sample_rate:
         raise too_short
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", "Not enough STFT frames")  # pystoi would go on to return 1e-5
-        try:
-            return sum(float(stoi(*pair, sample_rate)) for pair in pairs) / len(pairs)
-        except RuntimeWarning:
-            raise too_short from None
+    with ignoring("Not enough STFT frames"):
+        scores = [float(stoi(*pair, sample_rate)) for pair in pairs]
+    if _TOO_FEW_FRAMES in scores:
+        raise too_short
+    return sum(scores) / len(scores)
 
 
 ENTRY = Score(name="stoi", help="intelligibility of speech, from 0 to 1", label="STOI", needs="pystoi", function=_stoi)

@@ -1,10 +1,11 @@
-"""The two libraries that turn a file into samples, behind one interface."""
+"""The decoders that turn a file into samples, behind one interface."""
 
 from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
 
+from rdcs.common.errors import RdcsError
 from rdcs.model.signals.speakers import Arrangement
 
 
@@ -12,10 +13,15 @@ class Unreadable(Exception):
     """A decoder cannot open this file. Another may."""
 
 
+class RateUnknown(RdcsError):
+    """An array does not say its sample rate, and none was given."""
+
+
 class Decoder(Protocol):
     sample_rate: int
     channels: int
     subtype: str
+    tags: dict[str, str]
     speakers: Arrangement | None  # None if the file names them in a way that rdcs does not know
     expected_frames: int | None  # good enough for a progress bar, and for nothing else
 

@@ -107,6 +107,7 @@ class PyAv:
         self.sample_rate = first.sample_rate
         self.channels = first.layout.nb_channels
         self.subtype = _subtype(track.codec_context, first.format.name)
+        self.tags = {**self._container.metadata, **track.metadata}
         self._gaps = Gaps(self.sample_rate, float(track.time_base or 0))
         self.speakers = self._speakers(first.layout)
         seconds = track.duration * track.time_base if track.duration and track.time_base else None

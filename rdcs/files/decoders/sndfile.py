@@ -18,6 +18,8 @@ from rdcs.files.overlay import Overlay
 
 _BLOCK = 1 << 17  # samples
 _UNKNOWN_LENGTH = 2**62
+# Plain samples can begin as these formats do, so their files must also be named for them.
+_WEAKLY_MARKED = {"MPC2K": (".snd", ".mpc", ".mpc2k"), "HTK": (".htk",), "MAT4": (".mat4",), "MAT5": (".mat5",)}
 _standard_error = threading.Lock()
 
 
@@ -29,12 +31,17 @@ class _Forward(soundfile.SoundFile):
 
 
 class Sndfile:
-    def __init__(self, file: BinaryIO, mended: Mended) -> None:
+    def __init__(self, file: BinaryIO, mended: Mended, name: str) -> None:
         self._mended = mended
         self.speakers = mended.speakers
         self._view = view = Overlay(file, mended.head, mended.start, mended.stop, mended.claimed_size)
         self._damaged = self._skipped = False
         self._listening = self._overheard if mp3.may_hold(view.read(64)) else nullcontext
+        view.seek(0)
+        if not (
+            mended.start or name.lower().endswith((".mp3", ".mp2")) or mp3.is_confirmed(view.read(mp3.PROOF_BYTES))
+        ):
+            raise Unreadable("Format not recognised")
         view.seek(0)
         try:
             with self._listening():
@@ -45,6 +52,13 @@ class Sndfile:
         if sound.format == "VOC" and extras.installed("av"):
             sound.close()
             raise Unreadable("libsndfile takes the headers of a VOC file's later blocks for sound")
+        if sound.format in _WEAKLY_MARKED and not name.lower().endswith(_WEAKLY_MARKED[sound.format]):
+            sound.close()
+            raise Unreadable("Format not recognised")
+        try:
+            self.tags: dict[str, str] = sound.copy_metadata()
+        except UnicodeError:
+            self.tags = {}
         self.sample_rate: int = sound.samplerate
         self.channels: int = sound.channels
         self.subtype: str = sound.subtype

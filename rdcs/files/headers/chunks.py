@@ -53,11 +53,13 @@ class Chunked:
         self.bodies: dict[bytes, bytes] = {}
         self.body = self.declared = 0
         self.outer = int.from_bytes(read_at(file, start + syntax.name_bytes, syntax.size_bytes), syntax.order)
+        self.places: list[tuple[bytes, int, int]] = []  # the name, start and size of each other chunk
         for name, body, size in self._chunks(start + syntax.first):
             if name == syntax.audio and not self.body:
                 self.body = body
                 self.declared = size
             elif body + size <= size_of(file):
+                self.places.append((name, body, size))
                 self.bodies.setdefault(name, read_at(file, body, min(size, _MOST_BODY_BYTES)))
 
     def _chunks(self, position: int) -> Iterator[tuple[bytes, int, int]]:

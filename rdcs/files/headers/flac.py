@@ -13,26 +13,38 @@ _COMMENTS = 4
 _MOST_BLOCKS = 1000
 
 
-def _tagged_mask(file: BinaryIO, position: int) -> int | None:
+def comments(file: BinaryIO, start: int) -> dict[str, bytes]:
+    """The Vorbis comments, by their names in lower case. Those of one name are joined."""
+    position = start + 4
+    block = b""
     for _ in range(_MOST_BLOCKS):
         header = read_at(file, position, 4).ljust(4, b"\xff")
         size = int.from_bytes(header[1:])
         if header[0] & 0x7F == _COMMENTS:
-            comments = file.read(size)
-            if match := re.search(b"(....)" + MASK_TAG + b"=0x", comments, re.IGNORECASE | re.DOTALL):
-                digits = comments[match.end() : match.end(1) + int.from_bytes(match[1], "little")]
-                return int(digits, 16) % 2 ** len(SPEAKERS) if re.fullmatch(rb"[\da-fA-F]{1,16}", digits) else None
-        if header[0] & 0x80:
+            block = file.read(size)
+        if block or header[0] & 0x80:
             break
         position += 4 + size
-    return None
+    values: dict[str, list[bytes]] = {}
+    position = int.from_bytes(block[:4], "little") + 8  # past the vendor's name and the count
+    while position < len(block):
+        stop = position + 4 + int.from_bytes(block[position : position + 4], "little")
+        name, _, value = block[position + 4 : stop].partition(b"=")
+        values.setdefault(name.decode("ascii", "replace").lower(), []).append(value)
+        position = stop
+    return {name: b"; ".join(parts) for name, parts in values.items()}
+
+
+def _tagged_mask(file: BinaryIO, start: int) -> int | None:
+    match = re.match(rb"0[xX]([\da-fA-F]{1,16})(;|$)", comments(file, start).get(MASK_TAG.decode().lower(), b""))
+    return int(match[1], 16) % 2 ** len(SPEAKERS) if match else None
 
 
 def mend(file: BinaryIO, start: int) -> Mended:
     """Set the header's frame count to "unknown", so that the decoder reads on to the last frame."""
     opening = read_at(file, start, 26)
     packed = int.from_bytes(opening[18:])
-    mask = _tagged_mask(file, start + 4)
+    mask = _tagged_mask(file, start)
     layout = Layout(IMPLIED_MASKS.get((packed >> 41 & 7) + 1, 0) if mask is None else mask)
     head = opening[:18] + (packed >> 36 << 36).to_bytes(8)
     return Mended(head, start + 26, promised_frames=packed % 2**36, speakers=Arrangement(layout))

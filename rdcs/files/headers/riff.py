@@ -1,6 +1,7 @@
 """WAV and its kin: RIFX, RF64 and W64."""
 
 import struct
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -19,6 +20,18 @@ _SYNTAX = {
 _MP3 = 0x55
 _UNBLOCKED = (1, 3, 6, 7, EXTENSIBLE)  # PCM, floats, A-law and mu-law have no padding, and often a stale `fact`
 _SHORTEST_BLOCK = 160  # frames, for codecs that do not say
+
+
+def chunks_of(file: BinaryIO, start: int, most_bytes: int) -> Iterator[tuple[bytes, bytes]]:
+    """The name and the opening bytes of each chunk beside the samples. There are none unless it is WAV or RF64."""
+    magic = read_at(file, start, 4)
+    if magic not in (b"RIFF", b"RF64", b"BW64") or read_at(file, start + 8, 4) != b"WAVE":
+        return
+    chunks = Chunked(file, start, _SYNTAX[magic])
+    first, stop, _ = chunks.samples()
+    for name, body, size in chunks.places:
+        if not first <= body < stop:  # in an unfinished file, samples may pass for chunks
+            yield name, read_at(file, body, min(size, most_bytes))
 
 
 def mend(file: BinaryIO, start: int) -> Mended:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 import zipfile
 from dataclasses import replace
 from functools import partial
@@ -12,6 +11,7 @@ from typing import BinaryIO
 import numpy as np
 
 from rdcs.common.errors import RdcsError, naming
+from rdcs.common.ignoring import ignoring
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.inputs import read_at, reading, size_of
 from rdcs.files.tables import variables
@@ -74,10 +74,16 @@ def _from_workbook(file: BinaryIO, role: str, request: Request) -> Table:
 def holds_table(file: BinaryIO, name: str) -> bool:
     """Whether a file is an array of NumPy or MATLAB, a workbook or plain text, and so none of the audio formats."""
     opening = read_at(file, 0, 516)
-    if opening.startswith((b"PK", b"\x93NUMPY")) or _HDF5 in (opening[:4], opening[512:]) or _is_mat(opening, name):
+    if opening.startswith((b"PK", b"\x93NUMPY")) or holds_variables(file, name):
         return True
     text = opening.replace(b"\0", b"") if opening.startswith((b"\xff\xfe", b"\xfe\xff")) else opening
     return not opening.startswith((b"NIST_1A", b"#!AMR")) and not re.search(rb"[\0-\x08\x0e-\x19]", text)
+
+
+def holds_variables(file: BinaryIO, name: str) -> bool:
+    """Whether a file is MATLAB's, of any version."""
+    opening = read_at(file, 0, 516)
+    return _HDF5 in (opening[:4], opening[512:]) or _is_mat(opening, name)
 
 
 def _is_mat(opening: bytes, name: str) -> bool:
@@ -122,13 +128,23 @@ def read_table(
     `notation` is what flags have said of it, if they can, and `width` the number of columns that would fit.
     """
     path, rest = split_name(name)
-    with naming(name), reading(path, limits.MAX_TABLE_BYTES) as file, warnings.catch_warnings(action="ignore"):
-        try:
-            table = _read(file, role, Request(path, rest, notation, width, nan_allowed))
-        except (RdcsError, MemoryError):
-            raise
-        except Exception as error:  # each library has errors of its own, and none lists them
-            cause = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
-            raise RdcsError(f"it is damaged or cut short ({cause}); save it again") from None
-        real_numbers(table.values, nan_allowed=nan_allowed)
-        return table
+    with naming(name), reading(path, limits.MAX_TABLE_BYTES) as file:
+        return _checked(file, role, Request(path, rest, notation, width, nan_allowed))
+
+
+def table_in(file: BinaryIO, name: str, role: str, variable: str | None = None) -> Table:
+    """The finite real numbers in an open file, or in this `variable` of it."""
+    return _checked(file, role, Request(name, variable))
+
+
+def _checked(file: BinaryIO, role: str, request: Request) -> Table:
+    try:
+        with ignoring(module=r"(numpy|scipy|openpyxl|h5py|rdcs\.files)\b"):
+            table = _read(file, role, request)
+    except (RdcsError, MemoryError):
+        raise
+    except Exception as error:  # each library has errors of its own, and none lists them
+        cause = " ".join(str(error).split())[:100].rstrip(".") or type(error).__name__
+        raise RdcsError(f"it is damaged or cut short ({cause}); save it again") from None
+    real_numbers(table.values, nan_allowed=request.nan_allowed)
+    return table

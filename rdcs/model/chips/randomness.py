@@ -22,6 +22,7 @@ class Purpose(IntEnum):
     CHECK = 6
     PROBE = 7
     TRIAL = 8
+    BACKGROUND = 9
 
 
 class Stream:

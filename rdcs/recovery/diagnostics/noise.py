@@ -16,10 +16,10 @@ import numpy as np
 from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.algorithms.wiener import Stop, solve
+from rdcs.recovery.hiss import estimate_spectrum
 from rdcs.recovery.methods.joint.iteration import trial
 from rdcs.recovery.observer import Noise, Observer
-from rdcs.recovery.operators.covariance import falling, stationary
-from rdcs.recovery.operators.grid import Grid
+from rdcs.recovery.operators.covariance import stationary
 from rdcs.recovery.problem import Problem
 from rdcs.recovery.sensing import Sensing
 from rdcs.recovery.validation import Validation
@@ -32,32 +32,9 @@ _LOWEST_SHARE = 0.6  # of the rows
 _STOP = Stop(3e-5, 100)  # sound that an unfinished solve leaves in the residual would count as noise
 _SLACK = 0.1
 _WINDOW = 256
-_SPECTRUM_ROUNDS = 5
-_SPECTRUM_FLOOR = 1e-6  # of the mean
 _JITTER_EXPLAINS = 3  # times its own variance, since the estimate has quiet sound in it
 _LEAST_DOUBTED = 0.03  # on the scale of --noise
 _TRIAL_ROUNDS = 4
-_DAMPING = 0.01  # in frames' worth of explained variance; keeps a bin that is hardly measured at its last value
-
-
-def estimate_spectrum(problem: Problem, grid: Grid) -> np.ndarray:
-    """The long-term spectrum of the scaled samples: the maximum-likelihood fit of a stationary Gaussian model.
-
-    By the fixed-point update of MacKay (1992), each bin's variance becomes the power of its Wiener estimate over the
-    share of its variance that the measurements explain. Of two aliases that no row tells apart, either may get it.
-    """
-    spectrum = falling(grid.stft.bins, 1)
-    start = None
-    for _ in range(_SPECTRUM_ROUNDS):
-        posterior = solve(problem, grid, stationary(spectrum, len(problem.y), grid.stft.frames), Stop(0, 3), start)
-        start = grid.stft.analyze(posterior.samples)
-        power = 2 * np.mean(np.abs(posterior.coefficients) ** 2, axis=(0, 1))  # half of the energy is in each frame
-        explained = posterior.explained.mean(axis=0)
-        damping = _DAMPING * explained.mean() + 1e-30
-        spectrum = (power + damping * np.minimum(spectrum, np.median(spectrum))) / (explained + damping)
-        smoothed = np.convolve(np.pad(spectrum, 1, "edge"), [0.1, 0.8, 0.1], "valid")
-        spectrum = smoothed + _SPECTRUM_FLOOR * spectrum.mean() + 1e-20
-    return spectrum
 
 
 def _floor(cells: np.ndarray) -> float:

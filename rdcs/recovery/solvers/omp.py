@@ -6,10 +6,10 @@ stops at so many `atoms`, or sooner if the residual is within its bound. All int
 
 from __future__ import annotations
 
-import warnings
 from functools import partial
 from typing import TYPE_CHECKING
 
+from rdcs.common.ignoring import ignoring
 from rdcs.settings import limits
 from rdcs.settings.entries import Array, Solver
 from rdcs.settings.schema import Setting
@@ -44,8 +44,7 @@ def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Soluti
     y /= norms
     bounds = np.maximum(bounds * noise_gain / norms[:, 0], _EXACT)
     products = y @ columns
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")
+    with ignoring("Orthogonal matching pursuit ended prematurely"):
         x = orthogonal_mp_gram(gram, products.T, n_nonzero_coefs=atoms).T.reshape(len(y), -1)
         for k in np.flatnonzero(np.linalg.norm(y - x @ columns.T, axis=1) < bounds):
             x[k] = orthogonal_mp_gram(gram, products[k], tol=bounds[k] ** 2, norms_squared=np.ones(1))

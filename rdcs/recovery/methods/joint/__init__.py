@@ -22,7 +22,9 @@ def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
     from rdcs.recovery.methods.joint.iteration import estimate
     from rdcs.recovery.methods.joint.repair import repaired
 
-    return short_time.recover(problem, partial(estimate, settings), advance, settings.window, repaired)
+    header = problem.header
+    is_intact = problem.sensing.ranges is None and not (header.lost or header.samples) and header.ratio < 1
+    return short_time.recover(problem, partial(estimate, settings), advance, settings.window, repaired, is_intact)
 
 
 ENTRY = Method(
