@@ -17,7 +17,7 @@ from rdcs.model.numbers import real_numbers
 from rdcs.settings import limits
 from rdcs.settings.capture import Capture
 
-_TIME_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_TIME_UNITS = {"nanoseconds": 1e9, "microseconds": 1e6, "milliseconds": 1e3, "seconds": 1}
 _DENSE = 0.9  # of the samples; if so many are there but not the first, the indices likely count from 1
 
 
@@ -32,7 +32,10 @@ def _as_times(table: np.ndarray, rate: float) -> tuple[str, float] | None:
         factor = rate / in_a_second
         indices = np.sort(table[:, 0]) * factor
         are_whole = np.abs(indices - np.rint(indices)).max() <= max(0.05, 1.01 * rounding * factor)
-        if are_whole and rounding * factor < 0.2 and len(table) > 8 and 0.5 < np.diff(indices).min() < 1.5:
+        least_step = np.diff(indices).min(initial=np.inf)
+        # Whole numbers are indices, unless many of them are plainly the rounded times of neighbouring samples.
+        is_likely = not rounding or (factor < 0.4 and len(table) > 8 and least_step < 1.5)
+        if are_whole and is_likely and 0.5 < least_step < np.inf:
             return unit, factor
     return None
 

@@ -103,6 +103,9 @@ def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: N
 
 def assemble_samples(y: str, at: str, output: str, capture: Capture, notation: Notation) -> Record:
     position_table = read_table(at, "positions")
+    columns = position_table.columns
+    if not position_table.exact and columns is not None and columns[0] and (position_table.values % 1).any():
+        position_table = read_table(f"{at}:1", "positions")  # the index or the time, which was set aside as one
     drop_row_numbers(position_table)
     with naming(at):
         positions = listed.checked_positions(position_table.values, capture)
