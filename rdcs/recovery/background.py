@@ -50,5 +50,4 @@ def _noise(problem: Problem, estimate: np.ndarray) -> np.ndarray:
 
 def with_background(problem: Problem, samples: np.ndarray) -> np.ndarray:
     """The (channels, n) samples of a piece with the noise that they lack."""
-    whole = slice(0, len(problem.sensing.y))
-    return samples + [_noise(problem.part([index], whole), channel) for index, channel in enumerate(samples)]
+    return samples + [_noise(problem.part([index]), channel) for index, channel in enumerate(samples)]

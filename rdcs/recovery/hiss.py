@@ -79,9 +79,8 @@ def estimate_spectrum(problem: Problem, grid: Grid, rounds: int = _SPECTRUM_ROUN
 
 def estimate(problem: Problem) -> tuple[np.ndarray, int] | None:
     """The scaled Wiener estimate of steady sound and its steps, or None if the sound is too compressible to be hiss."""
-    start = problem.focus.start
-    stop = min(problem.focus.stop, start + max(2, _SPECTRUM_CHIPS // problem.header.interval))
-    opening = problem.part(list(range(len(problem.y))), slice(start, stop))
+    count = max(2, _SPECTRUM_CHIPS // problem.header.interval)
+    opening = problem.part(list(range(len(problem.y))), problem.focus[:count])
     spectrum = estimate_spectrum(opening, opening.grid(_WINDOW))
     grid = problem.grid(_WINDOW)
     posterior = solve(problem, grid, stationary(spectrum, len(problem.y), grid.stft.frames), _STOP)

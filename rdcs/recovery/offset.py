@@ -43,7 +43,7 @@ def estimate_offset(stretches: Iterable[Sensing], least_share: float = _LEAST_SH
 def without_offset(passage: Problem) -> tuple[Problem, np.ndarray]:
     """The problem without any offset that is most of its passage, and that offset, shaped (channels, 1)."""
     sensing = passage.sensing
-    offsets = estimate_offset([sensing.part(passage.focus.start, passage.focus.stop)], _LEAST_SHARE_IN_PASSAGE)[:, None]
+    offsets = estimate_offset([sensing.taking(passage.focus)], _LEAST_SHARE_IN_PASSAGE)[:, None]
     if not offsets.any():
         return passage, offsets
     centred = Problem(sensing.with_measurements(sensing.y - offsets * sensing.unit_response), passage.noise_is_stated)

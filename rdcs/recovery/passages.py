@@ -15,6 +15,7 @@ from scipy.ndimage import grey_closing, uniform_filter1d
 
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.partition import partition
+from rdcs.recovery.damage import runs_of
 from rdcs.recovery.hiss import hiss_blocks
 from rdcs.recovery.operators.stft import Stft, usual_window
 from rdcs.recovery.problem import Problem
@@ -25,15 +26,16 @@ _TRAIT_WEIGHTS = np.array([40.0, 4.0, 4.0])  # of the squared error of each of `
 _SHORT_WINDOWS = 8  # in a usual one
 _LOUDER = 10.0  # the most power in the context of a passage, over the passage's own
 _ALIKE = 0.2  # the least correlation of two channels' spectrograms for them to stay together
+_LEAST_HISS = 0.4  # of a passage, for it to be worth setting apart
 _FLOOR = 1e-16  # of the piece's power; below it is silence
 
 
 class Passage(NamedTuple):
-    """Both slices count the intervals of the piece."""
+    """Its channels and its intervals are counted within the piece."""
 
-    channels: list[int]  # counted within the piece
-    kept: slice
-    taken: slice  # the kept intervals with their context
+    channels: list[int]
+    kept: np.ndarray
+    taken: np.ndarray  # the kept intervals with their context
     is_steady: bool  # whether it seems to hold stationary hiss alone
 
 
@@ -131,19 +133,29 @@ def _with_context(blocks: _Blocks, channels: list[int], start: int, stop: int, r
 def passages(problem: Problem, context: int, seeks_hiss: bool) -> Iterator[Passage]:
     """The passages of a piece of one or two channels. Each takes up to `context` more intervals on either side.
 
-    If it `seeks_hiss`, long stretches of that become passages of their own.
+    If it `seeks_hiss`, the long stretches of that in a passage are laid end to end as another, and so is the rest.
     """
     channels, intervals, _ = problem.y.shape
     blocks = _Blocks(problem)
 
-    def in_intervals(start: int, stop: int) -> slice:
-        return slice(start * blocks.size, min(stop * blocks.size, intervals))
+    owners = np.arange(intervals) // blocks.size
+    reach = -(-context // blocks.size)
+
+    def passage(group: list[int], kept: np.ndarray, is_steady: bool) -> Passage:
+        taken = kept.copy()
+        for start, stop in runs_of(kept):
+            taken[slice(*_with_context(blocks, group, start, stop, reach))] = True
+        return Passage(group, np.flatnonzero(kept[owners]), np.flatnonzero(taken[owners]), is_steady)
 
     for start, stop in pairwise(_edges(blocks, usual_window(problem.header.rate))):
         together = channels == 2 and blocks.are_alike(start, stop)
         for group in [[0, 1]] if together else [[channel] for channel in range(channels)]:
-            steady = blocks.hiss(group, start, stop) if seeks_hiss else np.zeros(stop - start, bool)
-            for first, last in pairwise([0, *np.flatnonzero(np.diff(steady)) + 1, len(steady)]):
-                kept = start + int(first), start + int(last)
-                taken = _with_context(blocks, group, *kept, -(-context // blocks.size))
-                yield Passage(group, in_intervals(*kept), in_intervals(*taken), bool(steady[first]))
+            events, hiss = np.zeros((2, owners[-1] + 1), bool)
+            events[start:stop] = True
+            if seeks_hiss:
+                hiss[start:stop] = blocks.hiss(group, start, stop)
+            if hiss.sum() > _LEAST_HISS * (stop - start):
+                events &= ~hiss
+                yield passage(group, hiss, is_steady=True)
+            if events.any():
+                yield passage(group, events, is_steady=False)

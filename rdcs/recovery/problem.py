@@ -46,18 +46,18 @@ class Problem:
         self.kernel = sensing.kernel
         self.measurements = sensing.y.swapaxes(0, 1)
         self.sides = sensing.clipped.swapaxes(0, 1)
-        self.focus = slice(0, len(sensing.y))  # the intervals that are wanted; the others are their context
+        self.focus = np.arange(len(sensing.y))  # the intervals that are wanted; the others are their context
         self._unknown: np.ndarray | None = None
         self._held_out: np.ndarray | None = None
         self._silent_from = MARGIN + int(min(sensing.sounding, sensing.n - MARGIN))
         self._fade = np.clip(sensing.sounding + MARGIN - np.arange(self._silent_from, sensing.n), 0, 1)
 
-    def part(self, channels: list[int], intervals: slice, focus: slice | None = None) -> "Problem":
-        """The problem of some channels and intervals, with its `focus` on some of those. All count within this one."""
-        sensing = self.sensing.part(intervals.start, intervals.stop)
+    def part(self, channels: list[int], intervals: np.ndarray | None = None, focus: np.ndarray | None = None) -> "Problem":
+        """The problem of some channels, and of some intervals laid end to end. All count within this one."""
+        sensing = self.sensing if intervals is None else self.sensing.taking(intervals)
         part = Problem(sensing.of(tuple(sensing.channels[index] for index in channels)), self.noise_is_stated)
-        if focus:
-            part.focus = slice(focus.start - intervals.start, focus.stop - intervals.start)
+        if intervals is not None and focus is not None:
+            part.focus = np.searchsorted(intervals, focus)
         return part
 
     def _changed(self, **attributes: np.ndarray | None) -> Self:

@@ -130,8 +130,9 @@ class Sensing:
         """The measurements of a recording whose frames are all 1, shaped like y."""
         header = self.device.header
         start = self.first * header.interval - MARGIN
-        samples = _unit_samples(header, start, start + self.n)
-        by_interval = self.kernel.apply(samples)
+        kernel = self.device.kernel(self.degree, self._span)
+        by_interval = kernel.apply(_unit_samples(header, start, start + kernel.length))
+        by_interval = by_interval if self.taken is None else by_interval[self.taken]
         return self._known(np.stack([block.apply(by_interval) for block in self.blocks], axis=1))
 
     def _known(self, values: np.ndarray) -> np.ndarray:

@@ -74,22 +74,22 @@ def recover(
     A method that `skips_hiss` leaves stretches of stationary hiss to a linear estimate.
     """
     channels, intervals, _ = problem.y.shape
-    interval = problem.header.interval
     samples = np.zeros((channels, problem.sensing.n))
     iterations = np.zeros((channels, intervals))
     for group, kept, taken, is_steady in passages(problem, context(problem.header, window), skips_hiss):
         part, offsets = without_offset(problem.part(group, taken, kept))
-        progress = _Share(advance, len(group) * (kept.stop - kept.start) / (channels * intervals))
+        progress = _Share(advance, len(group) * len(kept) / (channels * intervals))
         recovered = np.zeros((len(group), part.sensing.n))
         if part.scales.any():
-            scaled, iterations[group, kept] = (hiss.estimate(part) if is_steady else None) or estimate(
+            scaled, iterations[np.ix_(group, kept)] = (hiss.estimate(part) if is_steady else None) or estimate(
                 part, progress.advance
             )
             recovered = scaled * part.scales
-        # The first and the last passage also give the margins.
-        low = MARGIN + kept.start * interval if kept.start else 0
-        high = MARGIN + kept.stop * interval if kept.stop < intervals else problem.sensing.n
-        shift = taken.start * interval
-        samples[group, low:high] = recovered[:, low - shift : high - shift] + offsets
+        recovered += offsets
+        problem.kernel.inside(samples)[np.ix_(group, kept)] = part.kernel.inside(recovered)[:, part.focus]
+        if kept[0] == 0:
+            samples[group, :MARGIN] = recovered[:, :MARGIN]
+        if kept[-1] == intervals - 1:
+            samples[group, -MARGIN:] = recovered[:, -MARGIN:]
         progress.finish()
     return problem.within_bounds(repair(problem, samples) if repair else samples, iterations)

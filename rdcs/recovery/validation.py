@@ -59,8 +59,7 @@ def _loudest(problem: Problem) -> Problem:
     sums = np.cumsum(np.pad(energies, ((0, 0), (1, 0))), axis=1)
     by_start = sums[:, count:] - sums[:, :-count]
     channel, start = divmod(int(np.argmax(by_start)), by_start.shape[1])
-    start += problem.focus.start
-    return problem.part([channel], slice(start, start + count))
+    return problem.part([channel], problem.focus[start : start + count])
 
 
 class Validation:

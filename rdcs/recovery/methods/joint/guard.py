@@ -46,7 +46,7 @@ def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
     for index in np.flatnonzero(problem.scales).tolist():
         if not confuses_aliases(problem, index):
             continue
-        channel = problem.part([index], slice(0, len(problem.sensing.y)))
+        channel = problem.part([index])
         embedded = intervals.recover(channel, Recovery(), lambda share: None).samples / channel.scales
         results = np.vstack([samples[index], linear.estimate(channel)[0], embedded])
         heard = problem.audible(results).copy()
