@@ -24,13 +24,13 @@ _DAMPING = 0.01  # in frames' worth of explained variance; keeps a bin that is h
 _SPECTRUM_CHIPS = 1 << 15
 _WINDOW = 512
 _STOP = Stop(0.1, 8)
-_MOST_EXPLAINED = 0.997  # of the power; a steady sound that is so compressible is no hiss
+_MOST_EXPLAINED = 0.99  # of the power; a steady sound that is so compressible is no hiss
 
 
 def _has_events(samples: np.ndarray, window: int, block: int, blocks: int) -> np.ndarray:
     """Whether each block of a back-projection has a peak, or a level, that stationary noise would not have."""
     stft = Stft(window, len(samples))
-    spectra = stft.analyze(samples[None])[0, 1:-2]  # the frames that lie wholly inside
+    spectra = stft.analyze(samples[None])[0, 1:-2, 1:-1]  # the frames that lie wholly inside, and the complex bins
     if len(spectra) < _FEWEST_FRAMES:
         return np.ones(blocks, bool)
     power = spectra.real**2 + spectra.imag**2 + 1e-30

@@ -2,11 +2,13 @@
 
 No measurement contradicts a network that puts sound at the wrong alias, and cross-validation cannot see it either. So
 under such a matrix the passage is also solved by the linear and the embedded method, which have learned nothing. All
-three results fit the measurements, and the one with the least `_implausibility` is kept. Under any other matrix the
-network needs no floor. The constants were fitted on generated matrices and the training corpus.
+three results fit the measurements, and so does any weighted mean of them. The weights come from a multinomial logistic
+model on some norms of the results' spectra, which was fitted to the SNR of that mean on generated matrices and sounds.
+Under any other matrix the network needs no floor.
 """
 
 import numpy as np
+from scipy.special import softmax
 
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery import intervals
@@ -18,31 +20,34 @@ from rdcs.recovery.problem import Problem
 from rdcs.settings.options import Recovery
 
 _AMBIGUOUS = 0.85  # the coherence from which a matrix confuses aliases
-_ROUGHNESS_WEIGHT = 0.16
-_QUIETNESS_WEIGHT = 4.0
-_HEAD_STARTS = (0.33, 0.09, 0)  # of the network, the linear method and the embedded one
+_NORMS = ((2, 0), (2, 1), (2, 2), (1, 0), (1, 2), (0.5, 0))  # p, and the power of the frequency that weighs each bin
+_LOUDER_NEPERS = 0.3
+# The log-odds against the network's result and against the linear one, beside the embedded method's. The columns are
+# the log-ratios of the norms, the distance in loudness, the loudness beyond _LOUDER_NEPERS, and a constant.
+_AGAINST = np.array(
+    [
+        [-24.9, -6.4, -1.6, 24.9, 10.4, -5.9, 13.3, 27.7, 7.2],
+        [-6.2, -13.2, 1.5, 8.0, 3.1, 3.7, 5.9, -0.5, 2.5],
+    ]
+)
 
 
 def confuses_aliases(problem: Problem, index: int) -> bool:
     return typical_coherence(problem.sensing.rows[index], problem.header.interval) >= _AMBIGUOUS
 
 
-def _implausibility(sizes: np.ndarray) -> np.ndarray:
-    """A score for each result, from its (results, frames, bins) magnitudes. The embedded method's come last.
-
-    It grows with the l1 norm and with the energy of the second derivative. It also grows for a result that is quieter
-    than the embedded one, as one is that takes a loud sound, which the matrix hardly sees, for a faint alias.
-    """
-    powers = np.einsum("rfb,rfb->rb", sizes, sizes, dtype=float) + 1e-30
+def _weights(sizes: np.ndarray) -> np.ndarray:
+    """The weights of the network's, the linear and the embedded result, from their (3, frames, bins) magnitudes."""
     frequencies = np.linspace(0, 1, sizes.shape[2]) + CORNER
-    roughness = np.log(powers @ frequencies**4) / 2
-    loudness = np.log(powers.sum(axis=1)) / 2
-    quietness = np.maximum(loudness[-1] - loudness, 0)
-    return np.log(sizes.sum(axis=(1, 2)) + 1e-30) + _ROUGHNESS_WEIGHT * roughness + _QUIETNESS_WEIGHT * quietness
+    norms = np.array([np.log(np.sum(sizes**p, axis=1) @ frequencies ** (p * power) + 1e-30) / p for p, power in _NORMS])
+    ratios = norms[:, :2] - norms[:, 2:]
+    loudness = ratios[0]
+    features = np.vstack([ratios, np.abs(loudness), np.maximum(loudness - _LOUDER_NEPERS, 0), np.ones(2)])
+    return softmax(-np.append(np.vecdot(_AGAINST, features.T), 0))
 
 
 def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
-    """The (channels, length) scaled samples, with a plain method's in any channel where those are more plausible."""
+    """The (channels, length) scaled samples, blended with the plain methods' in any channel whose matrix confuses aliases."""
     for index in np.flatnonzero(problem.scales).tolist():
         if not confuses_aliases(problem, index):
             continue
@@ -51,5 +56,5 @@ def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
         results = np.vstack([samples[index], linear.estimate(channel)[0], embedded])
         heard = problem.audible(results).copy()
         heard[:, :MARGIN] = heard[:, -MARGIN:] = 0
-        samples[index] = results[np.argmin(_implausibility(np.abs(stft.analyze(heard))) - _HEAD_STARTS)]
+        samples[index] = _weights(np.abs(stft.analyze(heard))) @ results
     return samples
