@@ -26,6 +26,7 @@ from rdcs.common.streams import Tape, Threads
 from rdcs.model.chips.design import Design, stacked
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.model.quantizers import kept_energy
 from rdcs.model.sanity import sanity_warnings
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.signals.audio import mix_down
@@ -34,6 +35,7 @@ from rdcs.settings.entries import Periodic
 from rdcs.settings.options import POINT_KERNEL, Acquisition, Converter
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
+_LEAST_KEPT = 0.7
 _DENSE_UP_TO = 1024  # chips; so far a product with the matrix is as fast as a fast transform
 
 
@@ -102,6 +104,7 @@ class Demodulators:
         self.clipped = 0
         self._device = Device(header)
         self._silent = True
+        self._kept_energy = np.zeros(2)  # of the quantized measurements, and of the true ones
         self._bandwidth = Bandwidth(header.rate, sample_rate)
         self._banks = [_bank(self.design, channel) for channel in range(header.channels * self.design.periodic)]
 
@@ -111,7 +114,17 @@ class Demodulators:
             *self._about_chips,
             *sanity_warnings(self.header, self.clipped, self._silent),
             *self._bandwidth.warnings,
+            *self._overload_warnings(),
         ]
+
+    def _overload_warnings(self) -> Iterator[str]:
+        kept, whole = self._kept_energy
+        if self.header.bits != 1 and kept < _LEAST_KEPT * whole:
+            yield Message(
+                "a few large measurements overload the rms quantizer, which keeps {:.0%} of their energy; "
+                "use --chips spread, or --quantizer peak",
+                kept / whole,
+            )
 
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
         """The measurements (intervals, M) of one channel's kernel integrals (intervals, N)."""
@@ -155,6 +168,8 @@ class Demodulators:
 
         for readings in threads.map(lambda piece: self.read_out(front.integrate(*piece), piece[1]), pieces()):
             self.clipped += int(np.count_nonzero(readings.clipped(header.full_scale)))
+            if header.quantizer == "rms" and readings.steps is not None:
+                self._kept_energy += kept_energy(readings.values, readings.steps, header.bits or 0)
             yield readings
 
     def collect(self, audio: Iterable[np.ndarray], threads: Threads) -> Measurements:

@@ -45,3 +45,19 @@ def quantize_by_rms(y: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
     steps = (np.sqrt(np.mean(y**2, axis=2)) * cell_width(bits) / 2).astype(np.float32)
     cells = np.floor(y / np.where(steps > 0, 2.0 * steps, 1)[..., None])
     return np.clip(2 * cells + 1, -top, top).astype(np.min_scalar_type(-top)), steps
+
+
+def cell_edges(codes: np.ndarray, steps: np.ndarray, bits: int, quantizer: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest value that each of the (intervals, channels, M) codes stands for."""
+    step = steps[..., None].astype(float)
+    if quantizer != "rms":
+        return (codes - 0.5) * step, (codes + 0.5) * step
+    top = 2**bits - 1
+    return np.where(codes == -top, -np.inf, (codes - 1.0) * step), np.where(codes == top, np.inf, (codes + 1.0) * step)
+
+
+def kept_energy(codes: np.ndarray, steps: np.ndarray, bits: int) -> np.ndarray:
+    """The energy of some measurements after `rms`, and that which their steps show them to have had before."""
+    squares = steps.astype(float) ** 2
+    before = squares.sum() * codes.shape[2] * (2 / cell_width(bits)) ** 2
+    return np.array([np.sum(np.vecdot(codes, codes, dtype=float) * squares), before])

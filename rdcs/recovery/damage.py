@@ -10,7 +10,7 @@ from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.sensing import Sensing
 
 _SHORTEST_GAP = 8  # chips
-_CHANCE_NEPERS = 16  # a gap is so long that random sampling leaves one like it with a chance of exp(-16)
+_CHANCE_NEPERS = 20  # a gap is so long that random sampling leaves one like it with a chance of exp(-20)
 _DENSE = 0.9  # of the samples outside the gaps
 
 

@@ -4,7 +4,7 @@ Hiss is not sparse, so a Wiener filter for its spectrum does as well as any meth
 """
 
 import numpy as np
-from scipy.ndimage import binary_dilation, binary_opening
+from scipy.ndimage import binary_dilation, binary_opening, median_filter
 
 from rdcs.recovery.algorithms.wiener import Stop, solve
 from rdcs.recovery.operators.covariance import falling, stationary
@@ -24,6 +24,9 @@ _DAMPING = 0.01  # in frames' worth of explained variance; keeps a bin that is h
 _SPECTRUM_CHIPS = 1 << 15
 _WINDOW = 512
 _STOP = Stop(0.1, 8)
+_LINE = 8  # times the median of the bins around it
+_LINE_BINS = 17
+_MOST_IN_LINES = 0.3  # of the power
 _MOST_EXPLAINED = 0.99  # of the power; a steady sound that is so compressible is no hiss
 
 
@@ -78,10 +81,13 @@ def estimate_spectrum(problem: Problem, grid: Grid, rounds: int = _SPECTRUM_ROUN
 
 
 def estimate(problem: Problem) -> tuple[np.ndarray, int] | None:
-    """The scaled Wiener estimate of steady sound and its steps, or None if the sound is too compressible to be hiss."""
+    """The scaled Wiener estimate of steady sound and its steps, or None if it is too tonal or compressible to be hiss."""
     count = max(2, _SPECTRUM_CHIPS // problem.header.interval)
     opening = problem.part(list(range(len(problem.y))), problem.focus[:count])
     spectrum = estimate_spectrum(opening, opening.grid(_WINDOW))
+    lines = spectrum > _LINE * median_filter(spectrum, _LINE_BINS, mode="nearest")
+    if spectrum[lines].sum() > _MOST_IN_LINES * spectrum.sum():
+        return None
     grid = problem.grid(_WINDOW)
     posterior = solve(problem, grid, stationary(spectrum, len(problem.y), grid.stft.frames), _STOP)
     if posterior.explained.mean(axis=0) @ spectrum > _MOST_EXPLAINED * spectrum.sum():

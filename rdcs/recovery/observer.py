@@ -10,10 +10,11 @@ import numpy as np
 from rdcs.common.streams import spans
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header, Readings
-from rdcs.model.quantizers import relative_error
+from rdcs.model.quantizers import cell_edges, relative_error
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.sensing import Sensing
 
+_COARSE_BITS = 6
 _STRETCH = 1 << 15  # chips
 
 
@@ -65,7 +66,11 @@ class Observer:
         self._source = source
         self._bound = bound
         self.device = device
-        self.header = source.header
+        self.header = header = source.header
+        # Cells say more than a noise variance only if they are coarse, and if nothing else disturbs the measurements.
+        # Signs alone would leave the scale free.
+        is_clean = bound is None and not (header.noise or header.flawed or header.full_scale or device.calibration)
+        self._has_coarse_cells = is_clean and 1 < (header.bits or 0) <= _COARSE_BITS
 
     def _bounds(self, y: np.ndarray, centred: np.ndarray, readings: Readings) -> np.ndarray:
         """The bound on each interval's residual: kappa ||y||, or the expected norm of its noise."""
@@ -101,7 +106,10 @@ class Observer:
             y = y / np.float32(1 - relative_error(self.header.bits))  # the quantizer's linear gain (Bussgang)
         channels = tuple(range(self.header.channels))
         sensing = Sensing(y, np.zeros(y.shape[:2]), clipped, device, self._degree, first, channels)
-        sensing = replace(sensing, removed=self._offset, lost=lost, steps=readings.steps)
+        sensing = replace(sensing, removed=self._offset, lost=lost)
+        if self._has_coarse_cells and readings.steps is not None:
+            low, high = cell_edges(readings.values, readings.steps, self.header.bits or 0, self.header.quantizer)
+            sensing = replace(sensing, below=low - y, above=high - y)
         centred = y if self._offset is None else y - self._offset[:, None] * sensing.unit_response
         return replace(sensing, y=centred, bounds=self._bounds(y, centred, readings))
 

@@ -28,15 +28,17 @@ def estimate_offset(stretches: Iterable[Sensing], least_share: float = _LEAST_SH
 
     It is 0 for a matrix that is nearly blind to a constant, where a little sound would pass for a huge offset.
     """
-    sums = []
+    stretches = list(stretches)
+    sums = np.zeros((3, len(stretches[0].channels)))
     for sensing in stretches:
         unit, y = sensing.unit_response, sensing.y
-        products = [np.einsum("kcm,kcm->c", *pair, dtype=float) for pair in ((unit, unit), (unit, y), (y, y))]
-        sums.append([*products, _white_gains(sensing)])
-    gains, correlations, energies, white_gains = np.sum(sums, axis=0)
+        sums += [np.einsum("kcm,kcm->c", *pair, dtype=float) for pair in ((unit, unit), (unit, y), (y, y))]
+    gains, correlations, energies = sums
     offsets = correlations / np.where(gains > 0, gains, np.inf)
     explained = offsets * correlations
-    is_clear = (explained > least_share * (energies - explained)) & (gains > _LEAST_GAIN * white_gains)
+    is_clear = explained > least_share * (energies - explained)
+    if is_clear.any():
+        is_clear &= gains > _LEAST_GAIN * np.sum([_white_gains(sensing) for sensing in stretches], axis=0)
     return np.where(is_clear, offsets, 0)
 
 

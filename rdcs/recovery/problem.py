@@ -71,10 +71,10 @@ class Problem:
         """The problem for other (channels, intervals, M) measurements, without any that are marked `unknown`."""
         return self._changed(measurements=measurements, _unknown=unknown)
 
-    def with_noise(self, factor: float) -> Self:
+    def with_noise(self, factor: np.ndarray | float) -> Self:
         """The problem with its noise variances multiplied."""
         changed = copy(self)
-        changed.noise = self.noise * np.float32(factor)
+        changed.noise = (self.noise * factor).astype(np.float32)
         return changed
 
     def holding_out(self, held_out: np.ndarray) -> Self:

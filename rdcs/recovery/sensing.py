@@ -93,7 +93,8 @@ class Sensing:
     taken: np.ndarray | None = None  # if some intervals are left out: those that are not, counted from `first`
     removed: np.ndarray | None = None  # for each channel of the recording, the offset that was taken out of y
     lost: np.ndarray | None = None  # shaped like y, which is 0 where this is true
-    steps: np.ndarray | None = None  # (intervals, channels): what one code of a quantizer is worth
+    below: np.ndarray | None = None  # shaped like y: the edges of a quantizer's cells, less y
+    above: np.ndarray | None = None
 
     margin = MARGIN
 
@@ -180,6 +181,10 @@ class Sensing:
             return None
         return Ranges.of_clipped(self.clipped, False if self.unknown is None else self.unknown)
 
+    @property
+    def cells(self) -> Ranges | None:
+        return None if self.below is None or self.above is None else Ranges(self.below, self.above)
+
     @cached_property
     def operators(self) -> "list[LinearOperator]":
         """Each channel's whole sensing operator, `blocks` after `kernel`, shaped (intervals × M, n)."""
@@ -210,7 +215,7 @@ class Sensing:
         return self._selected(indices, 1, channels=channels)
 
     def _selected(self, indices: ArrayLike, axis: int, **changes: Any) -> "Sensing":
-        arrays = {name: getattr(self, name) for name in ("y", "bounds", "clipped", "lost", "steps")}
+        arrays = {name: getattr(self, name) for name in ("y", "bounds", "clipped", "lost", "below", "above")}
         selected = {name: array.take(indices, axis) for name, array in arrays.items() if array is not None}
         return replace(self, **selected, **changes, ends=None)
 

@@ -7,6 +7,7 @@ import numpy as np
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery import hiss
 from rdcs.recovery.algorithms.wiener import Posterior
+from rdcs.recovery.cells import Cells
 from rdcs.recovery.constraints import ActiveSet
 from rdcs.recovery.offset import without_offset
 from rdcs.recovery.passages import passages
@@ -21,6 +22,7 @@ Estimator = Callable[[Problem, Advance], tuple[np.ndarray, int]]
 _BEYOND = 0.3  # of that shortfall
 # Measurements are often correlated, and then holding the worst lifts the others. Holding all would force a square wave.
 _HELD_AT_ONCE = 0.04  # of an interval's
+_MOST_LEVERAGE = 0.95
 
 
 class Equalities:
@@ -28,12 +30,17 @@ class Equalities:
 
     def __init__(self, whole: Problem) -> None:
         self._whole = whole
+        self._cells = Cells.of(whole)
         self._active = ActiveSet(whole.sides, _HELD_AT_ONCE) if whole.sides.any() else None
         self.problem = whole.revised(whole.measurements, self._active.unknown) if self._active else whole
 
     def revise(self, posterior: Posterior, release: bool = True) -> bool:
         """Revise the active set by this estimate, and say whether it violated any inequality."""
         whole, active = self._whole, self._active
+        if self._cells and release:
+            fitted = whole.sensing.readings(whole.audible(posterior.samples * whole.scales).T).swapaxes(0, 1)
+            cells = self._cells = self._cells.revised(fitted, np.minimum(posterior.leverage, _MOST_LEVERAGE))
+            self.problem = whole.revised(cells.values).with_noise(cells.variances / cells.first_variances)
         if active is None:
             return False
         multipliers = None

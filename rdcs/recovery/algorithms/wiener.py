@@ -61,6 +61,7 @@ class Posterior(NamedTuple):
     variance: np.ndarray  # (frames, bins): the level of V
     dual: np.ndarray  # W (y - Q T' u)
     steps: int
+    leverage: np.ndarray  # (channels, intervals, 1): by how much Q x follows a change in its own measurement
 
 
 def weighting(
@@ -144,4 +145,6 @@ def solve(
         if steps >= stop.least and length**2 * np.vdot(moved, moved) < stop.tol * left:
             break
     dual = weights * misfit
-    return Posterior(samples + problem.adjoint(white * dual), coefficients, explained, variance, dual, steps)
+    unexplained = white * (1 + 1 / slack)
+    leverage = np.mean(unexplained / (unexplained + noise), axis=2, keepdims=True)
+    return Posterior(samples + problem.adjoint(white * dual), coefficients, explained, variance, dual, steps, leverage)

@@ -21,6 +21,7 @@ from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery import streaming
 from rdcs.recovery.algorithms.wiener import Stop, solve
+from rdcs.recovery.damage import Damage
 from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.diagnostics.held_out import ONE_IN, hold_out
 from rdcs.recovery.observer import Observer, Piece
@@ -28,6 +29,7 @@ from rdcs.recovery.operators.covariance import falling, stationary
 from rdcs.recovery.operators.rows import Rows
 from rdcs.recovery.problem import Advance, Problem
 from rdcs.recovery.sensing import Sensing
+from rdcs.settings.options import Recovery
 
 _SIMULATED_CHIPS = 1 << 15
 _SLOPES = (1.0, 3.0)  # of the simulated sounds' spectra
@@ -39,6 +41,7 @@ _MOST_MEASURED = 2  # the error along a row that was used, over that along one t
 _BIAS_DB = (2.0, 6.0)
 _SPREAD_DB = (2.0, 4.0)  # between the simulated sounds
 _OVERLAP = (0.93, 0.6)  # of the spectra of the held-out and the unmeasured directions
+_CLIPPED_ERROR = 0.5  # along the clipped rows, over the energy by which the result exceeds them
 _FEWEST_ROWS = 2.0  # that share the held-out error, for a doubted estimate to be given at all
 _UNLIKE = "its rows are too unlike those that it lacks; compare with an original, or measure with random rows"
 
@@ -152,9 +155,31 @@ def _simulate(piece: Sensing, kept: Device, weights: np.ndarray, sums: _Sums, st
         sums.add(f"checked {slope}", directions.held(piece.readings(errors[1].T)[:, 0]))
 
 
+def _has_gaps(decoder: Decoder) -> bool:
+    header = decoder.header
+    if not (header.lost or header.samples):
+        return False
+    for piece, _ in Observer(decoder.source, decoder.device).pieces(*streaming.framing(header, Recovery())):
+        end = MARGIN + int(header.frames / header.frames_per_chip) - piece.first * header.interval
+        if any(Damage.of(piece, index).gaps[:end].any() for index in range(header.channels)):
+            return True
+    return False
+
+
+def _leak_error(decoder: Decoder) -> float:
+    """The error that an uncalibrated leak leaves, over the energy of the result. All rows agree on it, so none shows it."""
+    header = decoder.header
+    if not header.leak or decoder.device.calibration:
+        return 0
+    gains = np.exp(-np.linspace(0, header.dumps[1][0] / header.interval, 100) / header.leak)
+    return float(np.mean((1 - gains) ** 2) / np.mean(gains**2))
+
+
 def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estimate:
     """The SNR of what this decoder gives, within the measured band. One more recovery tells `advance`."""
     header = decoder.header
+    if _has_gaps(decoder):
+        return _declined("no measurement shows the inside of a gap; compare with an original")
     weights, independent = hold_out(decoder.device)
     few = independent.sum(axis=1).min() < ONE_IN
     if few or header.ratio == 1:
@@ -185,6 +210,8 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
             missed = along.used(residuals[:, channel])
             followed = along.used(shaken[:, channel])
             sums.add("held residual", held)
+            beyond = (predicted - piece.y)[:, channel] * (piece.clipped[:, channel] != 0)
+            sums.add("beyond full scale", along.measured(beyond))
             sums.by_row[channel] += weights[channel] * np.sum(along.unexplained(residuals[:, channel]) ** 2, axis=0)
             sums.add("held noise", along.held(shaken[:, channel]))
             sums.add("kept residual", missed)
@@ -196,10 +223,10 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
             sums.add("sound by error", sound, missed)
             if header.samples or not piece.first:
                 _simulate(simulated.of((channel,)), kept, weights, sums, stream)
-    return _concluded(sums, header.ratio)
+    return _concluded(sums, header.ratio, _leak_error(decoder))
 
 
-def _concluded(sums: _Sums, ratio: float) -> Estimate:
+def _concluded(sums: _Sums, ratio: float, leak_error: float) -> Estimate:
     total = sums.total
     if not min(total(f"{kind} {slope}") for kind in ("checked", "true") for slope in _SLOPES) > 0:
         return _declined("no held-out measurement says anything new; give it more measurements")
@@ -218,6 +245,7 @@ def _concluded(sums: _Sums, ratio: float) -> Estimate:
     unmeasured = max(total("held residual") - total("held noise"), 0.1 * total("held residual")) / 10 ** (bias / 10)
     measured = total("kept residual") - total("kept noise") + 2 * total("followed")
     error = unmeasured + np.clip(measured, 0, _MOST_MEASURED * total("held residual") * ratio / (1 - ratio))
+    error += _CLIPPED_ERROR * total("beyond full scale") + leak_error * total("sound")
     if not error > 0:
         return Estimate(None, ["there is no sound whose error could be estimated; check the recording"])
     signal = max(total("sound") + 2 * total("sound by error") + error, error / 100)
