@@ -1,7 +1,7 @@
 """Bytes against calls: how many of a bat detector's calls it finds again after each way of storing some recordings.
 
-The detector is BatDetect2 (Mac Aodha and others, 2022), whose licence is non-commercial. Install it in an environment of
-its own, and name that environment's Python. Its calls are a model's labels.
+The detector is BatDetect2 (Mac Aodha and others, 2022), whose licence is non-commercial. Install it in an environment
+of its own, and name that environment's Python. Its calls are a model's labels.
 """
 
 import json

@@ -98,10 +98,12 @@ def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
 
 
 def rdcs_solution(problems: Problems, tol: float | None = None, limit: int = 20_000) -> Solution:
-    """The solver as `rdcs reconstruct` sets it up for these chips. That set-up is part of the time."""
+    """The solver as `rdcs reconstruct` sets it up. Like every peer, it is given the matrix, and does the rest itself."""
     dictionary = Dictionary(0, 3, problems.samples.shape[1], "dct")
     if tol is None:
-        theta = Theta.of_rows(Orthogonal(Dense(problems.bank), np.ones(len(problems.bank))), dictionary)
+        rows = Orthogonal(Dense(problems.bank), np.ones(len(problems.bank)))
+        dense = Dense((problems.matrix / dictionary.gains).astype(np.float32))
+        theta = Theta(rows, dictionary.columns, dense=dense, gains=dictionary.gains, cycles=dictionary.cycles)
     else:
         theta = Theta.of_matrix(problems.matrix, dictionary.cycles)
     return basis_pursuit(theta, problems.y, np.full(len(problems.y), KAPPA), None, tol, limit)

@@ -24,9 +24,38 @@ Ladder = Mapping[str, Callable[[Problems], np.ndarray]]
 
 _SLACK_DB = 0.05  # below the mean SNR of the exact optimum
 _SLACK_L1 = 0.01  # the mean share by which a solution's l1 norm, once it meets the bound, may exceed the optimum's
+_SLOW_INTERVALS = 48
 _LIMITS = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 90, 130, 200, 300, 450, 700)
 _STAGE_LIMITS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 34, 45, 60, 80, 110, 150, 200, 300)
-_FISTA_LIMITS = (6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35, 40, 50, 60, 80, 100, 130, 170, 220, 300, 500, 800)
+_FISTA_LIMITS = (
+    2,
+    3,
+    4,
+    5,
+    6,
+    8,
+    10,
+    12,
+    14,
+    16,
+    18,
+    20,
+    23,
+    26,
+    30,
+    35,
+    40,
+    50,
+    60,
+    80,
+    100,
+    130,
+    170,
+    220,
+    300,
+    500,
+    800,
+)
 _WEIGHTS = (
     (0.1, 0.01, 0.001),
     (0.1, 0.01),
@@ -109,7 +138,9 @@ def _fastest(
         for name, solve in ladder.items():
             seconds, x = timed(partial(solve, problems))
             if passes(x):
-                seconds = min(seconds, *(timed(partial(solve, problems))[0] for _ in range(4 if seconds < 1 else 1)))
+                seconds = min(
+                    [seconds, *(timed(partial(solve, problems))[0] for _ in range(3 if seconds < 0.5 else 0))]
+                )
                 best = min(best, (1000 * seconds / len(x), float(snr_db(problems, x).mean()), name))
                 break
             if 1000 * seconds / len(x) > 1.5 * best[0]:
@@ -118,7 +149,7 @@ def _fastest(
 
 
 def _rules(problems: Problems) -> dict[str, Callable[[np.ndarray], bool]]:
-    optimum = with_rdcs(problems, 1e-5)
+    optimum = with_rdcs(problems, 1e-4)
     snr, l1 = snr_db(problems, optimum).mean(), feasible_l1(problems, optimum)
     return {
         "SNR": lambda x: snr_db(problems, x).mean() >= snr - _SLACK_DB,
@@ -126,15 +157,27 @@ def _rules(problems: Problems) -> dict[str, Callable[[np.ndarray], bool]]:
     }
 
 
+def _some(problems: Problems, solver: str) -> Problems:
+    """The solvers that take one interval at a time are timed on a part of the intervals, evenly spread."""
+    if solver not in ("spgl1", "SPAMS"):
+        return problems
+    part = slice(None, None, max(1, len(problems.y) // _SLOW_INTERVALS))
+    return problems._replace(**{name: getattr(problems, name)[part] for name in ("y", "samples", "weights", "clips")})
+
+
 def _rows(clips: Sequence[Clip], ratios: Sequence[float], intervals: int) -> Iterator[list[object]]:
     solvers = {name: ladders for name, ladders in _LADDERS.items() if HAS_SPAMS or name != "SPAMS"}
     for ratio in ratios:
         problems = make_problems(clips, ratio, max(1, intervals // len(clips)))
+        entered = {name: _some(problems, name) for name in solvers}
+        rules = {len(part.y): _rules(part) for part in {len(part.y): part for part in entered.values()}.values()}
         by_rule = {
-            rule: {name: _fastest(problems, ladders, passes) for name, ladders in solvers.items()}
-            for rule, passes in _rules(problems).items()
+            rule: {name: _fastest(part, solvers[name], rules[len(part.y)][rule]) for name, part in entered.items()}
+            for rule in ("SNR", "l1 norm")
         }
-        by_rule["nothing"] = {name: _at_defaults(problems, _DEFAULTS[name]) for name in solvers if name in _DEFAULTS}
+        by_rule["nothing"] = {
+            name: _at_defaults(entered[name], _DEFAULTS[name]) for name in solvers if name in _DEFAULTS
+        }
         for rule, results in by_rule.items():
             for name, (milliseconds, snr, setting) in results.items():
                 yield [f"{ratio}", rule, name, setting, snr, milliseconds, f"{milliseconds / results['rdcs'][0]:.1f}"]
@@ -142,7 +185,7 @@ def _rows(clips: Sequence[Clip], ratios: Sequence[float], intervals: int) -> Ite
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--intervals", type=int, default=192, help="in all, shared among the clips")
+    arguments.add_argument("--intervals", type=int, default=768, help="in all, shared among the clips")
     arguments.add_argument("--ratios", type=float, nargs="+", default=[0.5, 0.25, 0.125])
     given = arguments.parse_args()
     heading = ["ratio", "equal", "solver", "fastest setting", "SNR (dB)", "ms an interval", "× rdcs"]

@@ -1,5 +1,6 @@
 """How often rdcs warns of a capture that is assembled with the wrong chips, and how often with the right ones."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -29,7 +30,10 @@ _SLIPS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 
 def _is_warned_of(taken: rdcs.Measurements, chips: np.ndarray) -> bool:
     each = {"chips_per_reading": 2} if taken.design.free_running else {}
-    made = rdcs.assemble(taken.y, chips, taken.header.rate, **each)  # type: ignore[arg-type]
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        made = rdcs.assemble(taken.y, chips, taken.header.rate, **each)  # type: ignore[arg-type]
+    if any("phase" in str(warning.message) for warning in caught):
+        return True
     return bool(implausible(Observer(made, Device(made.header, made.design))))
 
 

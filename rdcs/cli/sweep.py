@@ -11,9 +11,8 @@ from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common import extras
-from rdcs.common.errors import UsageError, explain
+from rdcs.common.errors import UsageError
 from rdcs.common.quoting import counted
-from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.plan import make_folder
 from rdcs.settings.options import Acquisition
 
@@ -33,35 +32,26 @@ def _conclude(
     grid: "Grid", rows: "list[Row]", extra_scores: "Scorers", folder: Path, reporting: flags.Reporting
 ) -> None:
     """Write the summary and the plots, and show the summary."""
-    from rdcs.sweep import tables
-    from rdcs.sweep.grid import SCORES
-    from rdcs.sweep.plots import draw
-    from rdcs.sweep.results import as_text, write_csv
-    from rdcs.sweep.summary import summarize, values
+    from rdcs.sweep.outputs import write_outputs
+    from rdcs.sweep.tables import markdown
 
-    labels = SCORES | {key: scorer.label for key, scorer in extra_scores.items()}
-    summary, written = summarize(rows, grid, extra_scores), [folder / "results.csv", folder / "summary.csv"]
-    write_csv(written[1], [summary[0], *(map(as_text, cell.values()) for cell in summary)])
-    try:
-        for score in filter(partial(values, rows), grid.study.y):
-            require_drawing(path := folder / f"{score}.png")
-            for warning in save_picture(path, draw(grid, rows, score, labels[score])):
-                console.warn(warning)
-            written.append(path)
-    except Exception as error:
-        console.warn(f"the tables were written, but not all plots: {explain(error)}")
+    summary, tables, note, written, warnings = write_outputs(grid, rows, extra_scores, folder)
+    for warning in warnings:
+        console.warn(warning)
     if reporting.json:
         for cell in summary:
             console.say_json(cell)
     elif not reporting.quiet:
         if grid.study.across:
-            for line in tables.across(summary, grid, labels):
+            for line in (line for table in tables for line in markdown(table)):
                 console.say(line)
-        else:
-            shown = tables.by_cell(summary, grid)
-            console.say_wide_table(list(shown[0]), [list(row.values()) for row in shown], len(grid.axes))
+        elif not grid.study.phase_map:  # whose hundreds of cells say less than its picture
+            heading, *body = tables[0].rows
+            console.say_wide_table(heading, body, tables[0].text_columns)
             if any(cell.get("snr_diff_db") is not None for cell in summary):
-                console.say("diff: from the first entry, paired; ±: 95% sure")
+                console.say("diff: from the first entry, paired")
+        if note and not grid.study.phase_map:
+            console.say(note)
         if any(cell.acquisition.noise or cell.acquisition.bits for cell in grid.cells if not cell.signal):
             console.say("Plain downsampling is scored with no noise and no quantization.")
         console.say(f"{counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")
@@ -71,7 +61,7 @@ def sweep(
     config: Annotated[
         str,
         flags.argument(
-            "CONFIG", "rivals, fig5, table3, fig6, table4, fig7, ratios, chips, tolerances, or a TOML file."
+            "CONFIG", "rivals, phase, fig5, table3, fig6, table4, fig7, ratios, chips, tolerances, or a TOML file."
         ),
     ],
     audio: Annotated[list[str] | None, flags.files("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
@@ -83,6 +73,7 @@ def sweep(
     perceptual: flags.Perceptual = False,
     score: flags.Scoring = None,
     plugin: flags.Plugins = None,
+    sample_rate: flags.ArrayRate = None,
     *,
     part: Annotated[Given, FlagsOf(Acquisition, only=("start", "duration"))],
     cores: flags.Cores,
@@ -93,7 +84,7 @@ def sweep(
     from rdcs.jobs.scoring import scorers
     from rdcs.sweep.grid import RESERVED, Study, read_grid
     from rdcs.sweep.plan import plan_trials
-    from rdcs.sweep.results import Results
+    from rdcs.sweep.results import Results, predates_noise_seeds
     from rdcs.sweep.trial import run_trial
 
     plugins = Plugins(plugin or [])
@@ -101,13 +92,14 @@ def sweep(
     grid = read_grid(config, extra_scores, **part)
     workers = cores.workers()
     count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
-    plan = plan_trials(grid, audio or [], count, plugins)
+    folder = Path(output or Path(config).stem)
+    shares_noise = not reporting.force and predates_noise_seeds(folder / "results.csv")
+    plan = plan_trials(grid, audio or [], count, plugins, flags.array_rate(sample_rate), shares_noise)
     planned = plan.trials
     for warning in plan.warnings:
         console.warn(warning)
     if perceptual := perceptual or "zimtohrli_mos" in grid.study.y:
         extras.require("zimtohrli", "the perceptual score", UsageError)
-    folder = Path(output or Path(config).stem)
     make_folder(folder / "audio" if keep_audio else folder)
     results = Results(folder / "results.csv", plan, grid.axes, extra_scores, afresh=reporting.force)
     todo = results.missing(perceptual, keep_audio)

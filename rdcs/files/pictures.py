@@ -44,8 +44,9 @@ def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:
     return families, characters
 
 
-def save_picture(path: str | Path, figure: "Figure") -> list[str]:
+def save_picture(path: str | Path, figure: "Figure", dpi: int = 110) -> list[str]:
     """Draw every text as it is written, $ signs too. Returns a warning if some of it had to be left as boxes."""
+    from matplotlib import rc_context
     from matplotlib.text import Text
 
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)  # a fallback may lack the exact weight
@@ -55,8 +56,9 @@ def save_picture(path: str | Path, figure: "Figure") -> list[str]:
     families, missing = _fonts_for({*"".join(text.get_text() for text in texts).replace("\n", ""), "0"})
     for text in texts:
         text.set(parse_math=False, fontfamily=families)
-    with writing(path) as file, ignoring("Glyph|Matplotlib currently does not support"):
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=110)
+    embedded = rc_context({"pdf.fonttype": 42})  # publishers refuse the default, Type 3
+    with writing(path) as file, embedded, ignoring("Glyph|Matplotlib currently does not support"):
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=dpi)
     if not missing:
         return []
     return [

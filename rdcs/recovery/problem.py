@@ -52,7 +52,9 @@ class Problem:
         self._silent_from = MARGIN + int(min(sensing.sounding, sensing.n - MARGIN))
         self._fade = np.clip(sensing.sounding + MARGIN - np.arange(self._silent_from, sensing.n), 0, 1)
 
-    def part(self, channels: list[int], intervals: np.ndarray | None = None, focus: np.ndarray | None = None) -> "Problem":
+    def part(
+        self, channels: list[int], intervals: np.ndarray | None = None, focus: np.ndarray | None = None
+    ) -> "Problem":
         """The problem of some channels, and of some intervals laid end to end. All count within this one."""
         sensing = self.sensing if intervals is None else self.sensing.taking(intervals)
         part = Problem(sensing.of(tuple(sensing.channels[index] for index in channels)), self.noise_is_stated)

@@ -14,7 +14,7 @@ from rdcs.settings.config import TABLES, read_toml, table
 from rdcs.settings.entries import METHODS
 from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery, is_plugged
 from rdcs.settings.schema import Schema, refuse_unknown, setting
-from rdcs.settings.values import choice, switch, text, whole
+from rdcs.settings.values import choice, fraction, switch, text, whole
 
 TIMES = {"seconds": "Time of a trial (s)", "recovery_seconds": "Time of the recovery (s)"}
 SCORES = {
@@ -23,11 +23,13 @@ SCORES = {
     "exact_share": "Share of intervals exact",
     "downsample_snr_db": "SNR of plain downsampling (dB)",
     "bandpass_snr_db": "SNR of the best single band (dB)",
+    "codec_snr_db": "SNR of Opus at equal bytes (dB)",
+    "bits_per_second": "Bits a second in one channel",
     "mse": "Mean squared error",
     "zimtohrli_mos": "Zimtohrli MOS (a model's estimate)",
     **TIMES,
 }
-BASELINES = {"downsample_snr_db": "plain downsampling", "bandpass_snr_db": "best single band"}
+BASELINES = {"downsample_snr_db": "plain downsampling", "bandpass_snr_db": "best single band", "codec_snr_db": "Opus"}
 _MOST_CELLS = 100_000
 
 
@@ -41,10 +43,12 @@ class Study(Schema):
 
     title: str | None = setting(text, None)
     trials: int = setting(whole(1, 10**6), 1)
+    vary: str = setting(choice("all", "noise"), "all")  # what a further trial draws anew
     samples: tuple[str, ...] = setting(_names, ())
     x: tuple[str, ...] = setting(_names, ())
     y: tuple[str, ...] = setting(_names, ("snr_db",))
     panels: tuple[str, ...] = setting(_names, ())
+    phase_map: bool = setting(switch, False)  # whether to draw `exact_share` over M/N and Q/M
     across: str | None = setting(text, None)  # the setting whose values head the columns of the printed table
 
 
@@ -53,6 +57,7 @@ class Signal(Schema):
     """The [signal] table: a spline that is Q-sparse in every interval, in the place of audio."""
 
     sparsity: int = setting(whole(1, limits.MAX_INTERVAL), 154)
+    density: float | None = setting(fraction(1, zero=False), None)  # Q/M, in the place of `sparsity`
     intervals: int = setting(whole(1, 1000), 71)
     origin: str = setting(choice("audio", "random"), "audio")
     overlap: bool = setting(switch, True)
@@ -61,7 +66,19 @@ class Signal(Schema):
 _TABLES: dict[str, type[Schema]] = {"signal": Signal, **TABLES}
 RESERVED = {  # the names of columns
     *(name for schema in _TABLES.values() for name in schema.names()),
-    *(*SCORES, "input", "trials", "snr_sd_db", "unconverged", "audio", "plugin", "version", "group"),
+    *(
+        *SCORES,
+        "input",
+        "trials",
+        "snr_sd_db",
+        "unconverged",
+        "inputs",
+        "noise_of",
+        "audio",
+        "plugin",
+        "version",
+        "group",
+    ),
 } - {*REPLACEABLE}
 
 
@@ -83,12 +100,22 @@ class Cell:
                     f"the {method} method does not serve kernel_degree {self.acquisition.kernel_degree}; "
                     "give it a [[case]] of its own, or use embedded"
                 ) from None
-        if self.signal and self.signal.sparsity > self.acquisition.interval:
+        if self.signal and self.sparsity > self.acquisition.interval:
             raise UsageError(f"sparsity cannot be {self.signal.sparsity}; give at most the interval")
         if self.signal and (self.acquisition.jitter or self.acquisition.leak):
             raise UsageError("a [signal] is integrated in closed form, with no jitter or leak; sweep those on audio")
         if self.recovery.sample_rate or self.recovery.derivative or self.recovery.subtype:
             raise UsageError("a sweep scores the audio as it came; remove sample_rate, derivative and subtype")
+
+    @property
+    def sparsity(self) -> int:
+        """Q: the nonzero coefficients in each interval of a [signal]."""
+        assert self.signal
+        if self.signal.density is None:
+            return self.signal.sparsity
+        return max(
+            1, round(self.signal.density * self.acquisition.branches_at(self.acquisition.rate_for(DEFAULT_RATE)))
+        )
 
     @property
     def needs_audio(self) -> bool:
@@ -106,6 +133,7 @@ class Cell:
     def columns(self) -> dict[str, Any]:
         """Every setting by name, with both ways to say M. M may depend on the input, or on chips of its own."""
         signal = asdict(self.signal) if self.signal else dict.fromkeys(Signal.names())
+        signal |= {"sparsity": self.sparsity} if self.signal else {}
         size: dict[str, float] = {}
         if not (self.acquisition.budget or self.acquisition.chips_from or self.acquisition.most_branches):
             branches = self.acquisition.branches_at(DEFAULT_RATE)
@@ -183,7 +211,9 @@ def read_grid(name: str | Path, extra_scores: Collection[str] = (), **flags: obj
         twins = [cell for cell in cells if distinct.setdefault(cell.essence, cell) is not cell]
         columns = [cell.columns() for cell in cells]
         written = dict.fromkeys(key for part in (*cases, document) for home in _TABLES for key in table(part, home))
-        axes = [key for key in written if key != "seed" and len({row[key] for row in columns}) > 1]
+        axes = [key for key in written if key not in ("seed", "noise_seed") and len({row[key] for row in columns}) > 1]
         refuse_unknown([*study.x, *study.panels], ["input", *columns[0]], "axis")
         refuse_unknown(filter(None, [study.across]), axes, "axis")
+        if study.phase_map and not all(row["density"] and row["ratio"] for row in columns):
+            raise UsageError("a phase map needs a ratio and a density in every cell; add density to [signal]")
         return Grid(study, list(distinct.values()), axes, twins)

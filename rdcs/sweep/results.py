@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,17 @@ def write_csv(path: Path, rows: Iterable[Iterable[str]]) -> None:
         file.write(_encode(rows))
 
 
+def predates_noise_seeds(path: Path) -> bool:
+    """Whether these results have noisy trials of a release that gave all inputs the same noise.
+
+    Such a sweep goes on in that way, so that its trials keep one meaning.
+    """
+    with suppress(OSError, csv.Error), path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        rows = csv.DictReader(file)
+        return any(row.get("noise") not in (None, "", "0") and row.get("noise_of") != "each input" for row in rows)
+    return False
+
+
 class Results:
     """The rows of one sweep. Opening it keeps the finished trials that are in the file, unless `afresh`."""
 
@@ -52,6 +64,7 @@ class Results:
             *extra_scores,
             "unconverged",
             *TIMES,
+            "noise_of",
             "audio",
             "plugin",
             *self._score_digests,
@@ -61,7 +74,7 @@ class Results:
         self._rows = {} if afresh or not path.exists() else self._earlier()
         self.tidy()
 
-    def _earlier(self) -> dict[tuple[str, str], Row]:
+    def _earlier(self) -> dict[tuple[str, str, str], Row]:
         text = self._path.read_bytes().decode("utf-8-sig", "surrogateescape")
         refusal = RdcsError(
             f"{self._path}: it holds other settings or inputs; choose another -o, or start afresh with --force"
@@ -85,7 +98,9 @@ class Results:
         # A column that an earlier release lacked is a setting that was off. A score that is not asked for now is kept.
         self._columns[-2:-2] = [name for name in reader.fieldnames or () if name not in self._columns]
         kept = ({name: readable(from_cell(row.get(name) or "")) for name in self._columns} for row in rows)
-        return {(row["group"], row["seed"]): row | self._blanks.get(row["group"], {}) for row in kept}
+        return {
+            (row["group"], row["seed"], row["noise_seed"]): row | self._blanks.get(row["group"], {}) for row in kept
+        }
 
     @property
     def rows(self) -> list[Row]:
@@ -114,6 +129,8 @@ class Results:
     def add(self, trial: Trial, scores: Mapping[str, Any]) -> None:
         values = {"input": trial.source.name, **trial.cell.columns(), **scores}
         values |= {"plugin": trial.plugin and trial.plugin.plugin.digest, "version": __version__, "group": trial.group}
+        if trial.cell.acquisition.noise:
+            values["noise_of"] = "all inputs" if trial.shares_noise else "each input"
         values |= self._score_digests | self._blanks[trial.group]
         earlier = self._rows.get(trial.key, {})
         earlier = {name: text for name, text in earlier.items() if name not in self._score_keys or name not in scores}

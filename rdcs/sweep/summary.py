@@ -1,12 +1,18 @@
-"""Means over the trials of a sweep."""
+"""Means over the trials of a sweep, with 95% confidence intervals by Student's t.
+
+The seeds of one input are no independent observations of sound, so they are averaged first, and an interval covers
+other inputs of the same kind. With a single input it covers only other seeds.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from statistics import fmean, stdev
+from typing import NamedTuple
 
 from rdcs.sweep.grid import SCORES, TIMES, Grid
 from rdcs.sweep.results import Row
 
+LEAD = "lead_over_downsampling_db"
 _RIVALS = ("method", "solver", "chips", "chips_from")
 
 
@@ -32,24 +38,61 @@ def _entries(grid: Grid) -> list[str]:
     )
 
 
-def _paired(rows: Sequence[Row], first: Sequence[Row], score: str) -> tuple[float | None, float | None, float | None]:
-    """The mean difference on the same inputs and seeds, and the ends of its 95% interval, by Student's t."""
-    theirs = {(row["input"], row["seed"]): float(row[score]) for row in first if row[score]}
-    differences = [
-        float(row[score]) - theirs[key] for row in rows if row[score] and (key := (row["input"], row["seed"])) in theirs
-    ]
-    if len(differences) < 2:
-        return next(iter(differences), None), None, None
+class Mean(NamedTuple):
+    """A mean and the ends of its interval. There is no interval for a single observation, and no mean for none."""
+
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+
+
+def _mean(observations: Sequence[tuple[str, float]]) -> Mean:
+    """The mean of numbers, each of which comes with the name of its input."""
+    by_input = defaultdict(list)
+    for name, number in observations:
+        by_input[name].append(number)
+    numbers = [fmean(seeds) for seeds in by_input.values()] if len(by_input) > 1 else [n for _, n in observations]
+    if len(numbers) < 2:
+        return Mean(next(iter(numbers), None))
     from scipy.special import stdtrit
 
-    mean = fmean(differences)
-    half = float(stdtrit(len(differences) - 1, 0.975)) * stdev(differences) / len(differences) ** 0.5
-    return mean, mean - half, mean + half
+    mean = fmean(numbers)
+    half = float(stdtrit(len(numbers) - 1, 0.975)) * stdev(numbers) / len(numbers) ** 0.5
+    return Mean(mean, mean - half, mean + half)
+
+
+def mean_of(rows: Sequence[Row], score: str) -> Mean:
+    return _mean([(row["input"], float(row[score])) for row in rows if row[score]])
+
+
+def _paired(rows: Sequence[Row], others: Sequence[Row], score: str, their_score: str) -> Mean:
+    """The mean difference on the same inputs and seeds."""
+
+    def key(row: Row) -> tuple[str, ...]:
+        return row["input"], row["seed"], row["noise_seed"]
+
+    theirs = {key(row): float(row[their_score]) for row in others if row[their_score]}
+    return _mean(
+        [(row["input"], float(row[score]) - theirs[key(row)]) for row in rows if row[score] and key(row) in theirs]
+    )
+
+
+def coverage(rows: Sequence[Row]) -> str:
+    """A sentence on what the intervals cover."""
+    inputs = len({row["input"] for row in rows})
+    if inputs > 1:
+        return f"±: a 95% interval over {inputs} inputs, each with its seeds averaged."
+    return "±: a 95% interval over seeds alone, which says nothing of other inputs."
+
+
+def interval_keys(score: str, infix: str = "") -> list[str]:
+    """The keys of a mean and of the ends of its interval. A unit stays last."""
+    stem, unit = (score.removesuffix("_db"), "_db") if score.endswith("_db") else (score, "")
+    return [f"{stem}{infix}{end}{unit}" for end in ("", "_low", "_high")]
 
 
 def difference_keys(score: str) -> list[str]:
-    stem, unit = (score.removesuffix("_db"), "_db") if score.endswith("_db") else (score, "")
-    return [f"{stem}_diff{end}{unit}" for end in ("", "_low", "_high")]
+    return interval_keys(score, "_diff")
 
 
 def summarize(rows: Sequence[Row], grid: Grid, extra_scores: Collection[str]) -> list[dict[str, str | float | None]]:
@@ -76,7 +119,7 @@ def summarize(rows: Sequence[Row], grid: Grid, extra_scores: Collection[str]) ->
 
     summary: list[dict[str, str | float | None]] = []
     for key, members in cells.items():
-        means = {score: fmean(numbers) if (numbers := values(members, score)) else None for score in scores}
+        means = {score: mean_of(members, score).value for score in scores}
         times = {name: means.pop(name) for name in TIMES if name in means}
         cell: dict[str, str | float | None] = {
             **dict(zip(grid.axes, key, strict=True)),
@@ -86,6 +129,12 @@ def summarize(rows: Sequence[Row], grid: Grid, extra_scores: Collection[str]) ->
         cell["snr_sd_db"] = stdev(values(members, "snr_db")) if len(members) > 1 else None
         first = first_of(members[0])
         for score in raced:
-            cell |= zip(difference_keys(score), _paired(members, [] if first is members else first, score), strict=True)
+            difference = _paired(members, [] if first is members else first, score, score)
+            cell |= zip(difference_keys(score), difference, strict=True)
+        for score in (score for score in scores if score in ("snr_db", *grid.study.y) and score not in TIMES):
+            cell |= zip(interval_keys(score), mean_of(members, score), strict=True)
+        if "downsample_snr_db" in scores:
+            cell |= zip(interval_keys(LEAD), _paired(members, members, "snr_db", "downsample_snr_db"), strict=True)
+        cell["inputs"] = len({row["input"] for row in members})
         summary.append(cell | {"unconverged": sum(int(row["unconverged"]) for row in members), **times})
     return summary

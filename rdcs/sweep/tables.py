@@ -1,61 +1,82 @@
-"""The summary of a sweep as it is printed."""
+"""The summary of a sweep as tables, for a terminal, in Markdown and in LaTeX."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from rdcs.sweep.grid import BASELINES, TIMES, Grid
-from rdcs.sweep.summary import difference_keys
+from rdcs.sweep.summary import LEAD, difference_keys, interval_keys
 
 Summary = Sequence[Mapping[str, Any]]
 
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "±": r"\,$\pm$\,",
+    "\n": " ",
+}
+_HEADINGS = {
+    "snr_db": "SNR (dB)",
+    "snr_diff_db": "Difference (dB)",
+    "downsample_snr_db": "Downsampling (dB)",
+    "codec_snr_db": "Opus (dB)",
+    LEAD: "Lead (dB)",
+}
+
+
+class Table(NamedTuple):
+    caption: str
+    rows: list[list[str]]  # the heading first
+    text_columns: int  # the others hold numbers
+
 
 def _shown(name: str, value: object) -> str:
-    if isinstance(value, float) and name == "mse":
+    if not isinstance(value, float):
+        return "-" if value in (None, "") else str(value)
+    if name == "mse":
         return f"{value:.3g}"
-    if isinstance(value, float):
-        return (
-            f"{value:.2f}"
-            if name.endswith(("_db", "_mos", "_mos_diff"))
-            else f"{value:.{3 if name.endswith('seconds') else 4}f}"
-        )
-    return "-" if value in (None, "") else str(value)
+    if name.endswith(("_db", "_mos", "_mos_diff")):
+        return f"{value:.2f}"
+    if name == "bits_per_second":
+        return f"{value:.0f}"
+    return f"{value:.3f}" if name.endswith("seconds") else f"{value:.4f}"
 
 
-def by_cell(summary: Summary, grid: Grid) -> list[dict[str, str]]:
-    """A row for each cell. A difference and its interval share a column, and a race shows only what decides it."""
-    differences = {keys[0]: keys for score in summary[0] if (keys := difference_keys(score))[0] in summary[0]}
-    hidden = {key for keys in differences.values() for key in keys[1:]} | ({"snr_sd_db"} if differences else set())
+def _with_interval(cell: Mapping[str, Any], name: str) -> str:
+    """A mean, with the half-width of its interval if it has one, and with its sign if it is a difference."""
+    value = cell[name]
+    is_difference = name == LEAD or name.removesuffix("_db").endswith("_diff")
+    text = ("+" if is_difference and value is not None and value >= 0 else "") + _shown(name, value)
+    high = cell.get(interval_keys(name)[2])
+    return text if high is None else f"{text}±{_shown(name, high - value)}"
+
+
+def by_cell(summary: Summary, grid: Grid) -> Table:
+    """A row for each cell. A race shows only what decides it."""
+    names = list(summary[0])
+    hidden = {key for name in names for key in interval_keys(name)[1:]} | {"inputs", "snr_sd_db"}
     if {"method", "solver"} & {*grid.axes}:
         hidden |= {"raw_snr_db", "seconds"} - {*grid.study.y}
     hidden |= {"mse", "bandpass_snr_db"} - {*grid.study.y}
-    table = [{name: _shown(name, value) for name, value in cell.items() if name not in hidden} for cell in summary]
-    for cell, row in zip(summary, table, strict=True):
-        for name, (_, _, high) in differences.items():
-            if cell[name] is not None:
-                row[name] = ("+" if cell[name] >= 0 else "") + row[name]
-                row[name] += "" if cell[high] is None else f"±{_shown(name, cell[high] - cell[name])}"
-    return table
+    if "codec_snr_db" not in names:
+        hidden |= {"bits_per_second"} - {*grid.study.y}
+    heading = [name for name in names if name not in hidden]
+    rows = [[_with_interval(cell, name) for name in heading] for cell in summary]
+    return Table(grid.study.title or "", [heading, *rows], len(grid.axes))
 
 
-def _markdown(rows: Sequence[Sequence[str]], text_columns: int) -> Iterator[str]:
-    rows = [[cell.replace("|", "\\|") for cell in row] for row in rows]
-    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
-    rule = ["-" * width if at < text_columns else "-" * (width - 1) + ":" for at, width in enumerate(widths)]
-    for row in (rows[0], rule, *rows[1:]):
-        cells = enumerate(zip(row, widths, strict=True))
-        yield (
-            "| "
-            + " | ".join(cell.ljust(width) if at < text_columns else cell.rjust(width) for at, (cell, width) in cells)
-            + " |"
-        )
-
-
-def _entries_across(summary: Summary, grid: Grid, across: str, score: str, time: str | None) -> Iterator[str]:
+def _entries_across(summary: Summary, grid: Grid, across: str, score: str, time: str | None) -> list[list[str]]:
     names = [name for name in grid.axes if name != across] or [""]
     conditions = list(dict.fromkeys(cell[across] for cell in summary))
     entries: dict[tuple[str, ...], dict[str, str]] = {}
     for cell in summary:
-        text = _shown(score, cell[score]) + (f" ({cell[time]:.2f})" if time else "")
+        text = _with_interval(cell, score) + (f" ({cell[time]:.2f})" if time else "")
         entries.setdefault(tuple(cell.get(name, "") for name in names), {})[cell[across]] = text
     # Rows that agree in their first columns stand together, in the order in which the config names the values.
     order = {value: at for at, value in enumerate(dict.fromkeys(value for entry in entries for value in entry))}
@@ -63,22 +84,60 @@ def _entries_across(summary: Summary, grid: Grid, across: str, score: str, time:
     for key, label in BASELINES.items() if score == "snr_db" else ():
         scores = {(cell[across], _shown(key, cell[key])) for cell in summary if cell.get(key) is not None}
         if len(scores) == len(conditions):  # the entries agree on it, as they do at equal measurements a second
-            entries[(label, *[""] * (len(names) - 1))] = {at: text + " " * 7 * bool(time) for at, text in scores}
+            entries[(label, *[""] * (len(names) - 1))] = dict(scores)
     heading = [*names, *(f"{across} {value or 'none'}".replace("_", " ") for value in conditions)]
-    body = [[*entry, *(cells.get(value, "") for value in conditions)] for entry, cells in entries.items()]
-    return _markdown([heading, *body], len(names))
+    return [heading, *([*entry, *(cells.get(value, "") for value in conditions)] for entry, cells in entries.items())]
 
 
-def across(summary: Summary, grid: Grid, labels: Mapping[str, str]) -> Iterator[str]:
-    """The lines of a Markdown table for each score, with entries as rows and the values of one setting as columns."""
+def across(summary: Summary, grid: Grid, labels: Mapping[str, str]) -> Iterator[Table]:
+    """A table for each score, with entries as rows and the values of one setting as columns.
+
+    Where there are intervals, tables of the paired differences follow, whose intervals are the ones that decide a race.
+    """
     study = grid.study
     assert study.across
+    text_columns = max(1, len(grid.axes) - 1)
     times = [name for name in study.y if name in TIMES]
     trials = "/".join(map(str, sorted({cell["trials"] for cell in summary})))
+    mean = f", mean of {trials} trials" if trials != "1" else ""
     for number, score in enumerate([name for name in study.y if name in summary[0] and name not in TIMES] or times):
         time = times[0] if times and not number and score not in TIMES else None
         brackets = f". In brackets: {TIMES[time].lower()}" if time else ""
-        yield f"{labels.get(score, score)}" + (f", mean of {trials} trials" if trials != "1" else "") + f"{brackets}."
-        yield ""
-        yield from _entries_across(summary, grid, study.across, score, time)
-        yield ""
+        rows = _entries_across(summary, grid, study.across, score, time)
+        yield Table(f"{labels.get(score, score)}{mean}{brackets}.", rows, text_columns)
+    paired = {difference_keys("snr_db")[0]: "the first entry", LEAD: "plain downsampling"}
+    for name, rival in paired.items() if "snr_db" in study.y else ():
+        if any(cell.get(interval_keys(name)[2]) is not None for cell in summary):
+            rows = _entries_across(summary, grid, study.across, name, None)
+            yield Table(f"Lead in SNR (dB) over {rival}, paired.", rows, text_columns)
+
+
+def markdown(table: Table) -> Iterator[str]:
+    rows = [[cell.replace("|", "\\|") for cell in row] for row in table.rows]
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    is_text = [column < table.text_columns for column in range(len(widths))]
+    rule = ["-" * width if text else "-" * (width - 1) + ":" for width, text in zip(widths, is_text, strict=True)]
+    yield from (table.caption, "")
+    for row in (rows[0], rule, *rows[1:]):
+        cells = (cell.ljust(w) if text else cell.rjust(w) for cell, w, text in zip(row, widths, is_text, strict=True))
+        yield f"| {' | '.join(cells)} |"
+    yield ""
+
+
+def _escaped(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def latex(table: Table, note: str) -> Iterator[str]:
+    """The lines of a float for the booktabs package."""
+    heading = [_HEADINGS.get(name, name.replace("_", " ")) for name in table.rows[0]]
+    columns = "l" * table.text_columns + "r" * (len(heading) - table.text_columns)
+
+    def line(row: Sequence[str]) -> str:
+        cells = (re.sub(r"^-(?=\d)", "$-$", _escaped(cell)) for cell in row)
+        return f"    {' & '.join(cells)} \\\\"
+
+    caption = _escaped(" ".join(filter(None, [table.caption, note])))
+    yield from (r"\begin{table}", r"  \centering", rf"  \caption{{{caption}}}", rf"  \begin{{tabular}}{{{columns}}}")
+    yield from (r"    \toprule", line(heading), r"    \midrule", *map(line, table.rows[1:]), r"    \bottomrule")
+    yield from (r"  \end{tabular}", r"\end{table}", "")

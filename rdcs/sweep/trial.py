@@ -16,6 +16,7 @@ from rdcs.evaluation.scores import Comparison, decibels
 from rdcs.files.atomic import writing
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import AudioWriter
+from rdcs.jobs.codec import codec_snr_db
 from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import excerpt, mix_down
@@ -25,12 +26,13 @@ from rdcs.model.signals.splines import CorrectionMatrix, interval_windows, overh
 from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.output.correction import correct
 from rdcs.running.tasks import Record
-from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery, is_plugged
+from rdcs.settings.options import DEFAULT_RATE, POINT_KERNEL, Acquisition, Recovery, is_plugged
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import Cell, Signal
-from rdcs.sweep.plan import Trial
+from rdcs.sweep.plan import Input, Trial
 
 EXACT_DB = 70.0  # the paper's mark of a perfect recovery
+_EXACT_TOL = 1e-5
 
 _Recovered = tuple[Decoder, list[np.ndarray], Record]  # the coefficients, and how their recovery went
 _Recover = Callable[[Measurements], _Recovered]
@@ -50,18 +52,26 @@ def _warm_up(method: str, solver: str) -> None:
     list(Decoder(taken, Recovery(method=method, solver=solver)).coefficients(pool))
 
 
+def _exacting(cell: Cell) -> Recovery:
+    """The settings for a sparse signal. Unless the config says otherwise, admm solves tightly enough to be exact."""
+    recovery = replace(cell.recovery, degree=_signal_degree(cell))
+    is_open = recovery.by_interval and recovery.solver == "admm" and recovery.tol is None
+    return replace(recovery, tol=_EXACT_TOL) if is_open else recovery
+
+
 def run_trial(trial: Trial, perceptual: bool, extra_scores: Scorers, keep: str | None) -> Record:
     """The scores of one trial. Its sound is written to `keep`."""
     cell = trial.cell
     path = trial.source.path
     with naming(path or "random"), threads(1) as pool:
         user = trial.plugin.load() if trial.plugin else None
-        _import_libraries(cell.recovery)
+        recovery = _exacting(cell) if cell.signal else cell.recovery
+        _import_libraries(recovery)
         started = time.perf_counter()
 
         def recover(measurements: Measurements) -> _Recovered:
             begun = time.perf_counter()
-            decoder = Decoder(measurements, cell.recovery, user)
+            decoder = Decoder(measurements, recovery, user)
             coefficients = list(decoder.coefficients(pool))
             seconds = round(time.perf_counter() - begun, 4)
             return decoder, coefficients, {"unconverged": decoder.outcome.unconverged, "recovery_seconds": seconds}
@@ -70,7 +80,7 @@ def run_trial(trial: Trial, perceptual: bool, extra_scores: Scorers, keep: str |
             assert path is not None
             scores = _audio_trial(trial, path, pool, recover, perceptual, extra_scores, keep)
         else:
-            scores = _sparse_trial(trial, cell.signal, path, recover)
+            scores = _sparse_trial(trial, cell.signal, recover)
     if "error" in scores:
         scores["error"] = f"{path}: {scores['error']}"
     return scores | {"seconds": round(time.perf_counter() - started, 3)}
@@ -79,8 +89,8 @@ def run_trial(trial: Trial, perceptual: bool, extra_scores: Scorers, keep: str |
 def _audio_trial(
     trial: Trial, path: str, pool: Threads, recover: _Recover, perceptual: bool, extra_scores: Scorers, keep: str | None
 ) -> Record:
-    settings = trial.cell.acquisition
-    with open_audio(path) as audio:
+    settings = trial.acquisition
+    with open_audio(path, trial.source.sample_rate) as audio:
         blocks = list(excerpt(audio.blocks(), audio.sample_rate, settings.start, settings.duration))
     demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype, trial.chips)
     measurements = demodulators.collect(blocks, pool)
@@ -104,6 +114,8 @@ def _audio_trial(
         "raw_snr_db": raw.snr_db,
         "downsample_snr_db": scores.downsample_snr_db,
         "bandpass_snr_db": scores.bandpass_snr_db,
+        "codec_snr_db": codec_snr_db(blocks, header.sample_rate, header),
+        "bits_per_second": header.bits_per_second,
         "mse": scores.mse,
         "zimtohrli_mos": scores.zimtohrli_mos,
         **scores_afterwards(
@@ -119,10 +131,11 @@ def _audio_trial(
     }
 
 
-def _fitted_spline(cell: Cell, signal: Signal, path: str, degree: int) -> np.ndarray:
+def _fitted_spline(cell: Cell, signal: Signal, source: Input, degree: int) -> np.ndarray:
     """The coefficients of a spline of `degree` through the start of a recording, its channels mixed."""
     interval = cell.acquisition.interval
-    with open_audio(path) as audio:
+    assert source.path
+    with open_audio(source.path, source.sample_rate) as audio:
         header = opening_header(cell.acquisition, audio.sample_rate, 1, audio.subtype)
         front = FrontEnd(header.frames_per_chip, interval, 0, header.hold)
         blocks = excerpt(audio.blocks(), audio.sample_rate, cell.acquisition.start, cell.acquisition.duration)
@@ -134,20 +147,26 @@ def _fitted_spline(cell: Cell, signal: Signal, path: str, degree: int) -> np.nda
     return np.hstack(list(correct([samples], 1, samples.size, 0, degree, "iir")))[0]
 
 
-def _sparse_spline(cell: Cell, signal: Signal, path: str | None) -> np.ndarray:
+def _signal_degree(cell: Cell) -> int:
+    """The degree of the test signal. On point samples, the filter method seeks samples that are sparse themselves."""
+    is_textbook = cell.acquisition.kernel == POINT_KERNEL and cell.recovery.method == "filter"
+    return 0 if is_textbook else cell.recovery.degree
+
+
+def _sparse_spline(cell: Cell, signal: Signal, source: Input) -> np.ndarray:
     """The test signal's coefficients, overhang included."""
     interval = cell.acquisition.interval
-    degree = cell.recovery.degree
+    degree = _signal_degree(cell)
     psi = basis(cell.recovery.basis, cell.recovery.wavelet)
     extra = overhang(degree)
     trimmed = 0 if signal.overlap else extra
-    if path is None:
+    if source.path is None:
         size = interval + 2 * (extra - trimmed)
-        x = sparse.random_coefficients(signal.intervals, size, signal.sparsity, cell.acquisition.seed)
+        x = sparse.random_coefficients(signal.intervals, size, cell.sparsity, cell.acquisition.seed)
     else:
-        d = _fitted_spline(cell, signal, path, degree)
+        d = _fitted_spline(cell, signal, source, degree)
         d = d[trimmed : len(d) - trimmed]
-        x = sparse.largest_coefficients(d, interval, degree if signal.overlap else 0, signal.sparsity, psi)
+        x = sparse.largest_coefficients(d, interval, degree if signal.overlap else 0, cell.sparsity, psi)
     return np.pad(sparse.join_sparse(x, interval, psi), trimmed, "symmetric")
 
 
@@ -157,13 +176,13 @@ def _energies(d: np.ndarray, header: Header, degree: int) -> np.ndarray:
     return np.maximum(np.vecdot(windows, CorrectionMatrix(degree, degree, header.interval).apply(windows)), 0)
 
 
-def _sparse_trial(trial: Trial, signal: Signal, path: str | None, recover: _Recover) -> Record:
+def _sparse_trial(trial: Trial, signal: Signal, recover: _Recover) -> Record:
     cell = trial.cell
     interval = cell.acquisition.interval
-    degree = cell.recovery.degree
-    d = _sparse_spline(cell, signal, path)
+    degree = _signal_degree(cell)
+    d = _sparse_spline(cell, signal, trial.source)
     rate = ceil(cell.acquisition.rate_for(DEFAULT_RATE))  # it matters only to a budget and a flip rate
-    demodulators = Demodulators(replace(cell.acquisition, rate=rate), rate, 1, "FLOAT", trial.chips)
+    demodulators = Demodulators(replace(trial.acquisition, rate=rate), rate, 1, "FLOAT", trial.chips)
     if demodulators.header.interval != interval:
         raise RdcsError(
             f"the chips have an interval of {demodulators.header.interval}; give the [signal] that interval too"

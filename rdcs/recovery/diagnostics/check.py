@@ -27,6 +27,7 @@ from rdcs.recovery.diagnostics.held_out import ONE_IN, hold_out
 from rdcs.recovery.observer import Observer, Piece
 from rdcs.recovery.operators.covariance import falling, stationary
 from rdcs.recovery.operators.rows import Rows
+from rdcs.recovery.output import playback
 from rdcs.recovery.problem import Advance, Problem
 from rdcs.recovery.sensing import Sensing
 from rdcs.settings.options import Recovery
@@ -41,7 +42,9 @@ _MOST_MEASURED = 2  # the error along a row that was used, over that along one t
 _BIAS_DB = (2.0, 6.0)
 _SPREAD_DB = (2.0, 4.0)  # between the simulated sounds
 _OVERLAP = (0.93, 0.6)  # of the spectra of the held-out and the unmeasured directions
-_CLIPPED_ERROR = 0.5  # along the clipped rows, over the energy by which the result exceeds them
+_CLIPPED_ERROR = 0.1  # along the clipped rows, over the energy by which the result exceeds them
+_MOST_CLIPPED_ERROR = 1.5  # over all the other error
+_LEAST_UNCLIPPED = 0.25
 _FEWEST_ROWS = 2.0  # that share the held-out error, for a doubted estimate to be given at all
 _UNLIKE = "its rows are too unlike those that it lacks; compare with an original, or measure with random rows"
 
@@ -62,7 +65,11 @@ class _Sums:
         header = decoder.header
         self._gains = np.sinc(np.fft.rfftfreq(header.interval)) ** (-2.0 * (header.kernel + 1))
         self._starts = [start for start, _ in spans(len(self._gains), _BAND_BINS)]
+        cycles = np.fft.rfftfreq(header.interval)
+        losses = (1 - playback.gain(cycles, header.kernel, decoder.settings.degree)) ** 2
+        self.playback_errors = np.add.reduceat(losses, self._starts) / np.diff([*self._starts, len(cycles)])
         self.by_row = np.zeros((header.channels, header.branches))  # of the held-out residual
+        self.clipped = np.zeros(2)  # the energy of the intervals times their clipped share, and without that factor
         self.of: dict[str, np.ndarray] = {}
 
     def add(self, name: str, samples: np.ndarray, others: np.ndarray | None = None) -> None:
@@ -71,6 +78,10 @@ class _Sums:
         products = spectra.conj() * (spectra if others is None else np.fft.rfft(others))
         powers = products.real.sum(axis=0) * self._gains
         self.of[name] = self.of.get(name, 0) + np.add.reduceat(powers, self._starts)
+
+    @property
+    def clipped_share(self) -> float:
+        return float(self.clipped[0] / (self.clipped[1] + 1e-300))
 
     def total(self, name: str) -> float:
         return float(self.of[name].sum())
@@ -199,6 +210,8 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
         residuals = piece.residuals(samples)
         predicted = piece.readings(samples)
         shaken = _dither(piece)
+        energies = np.vecdot(predicted, predicted)
+        sums.clipped += [np.sum(energies * np.mean(piece.clipped != 0, axis=2)), energies.sum()]
         # Only listed samples lie differently from piece to piece.
         simulated = piece if header.samples else piece.part(0, max(2, _SIMULATED_CHIPS // header.interval))
         for channel, block in enumerate(piece.blocks):
@@ -245,9 +258,16 @@ def _concluded(sums: _Sums, ratio: float, leak_error: float) -> Estimate:
     unmeasured = max(total("held residual") - total("held noise"), 0.1 * total("held residual")) / 10 ** (bias / 10)
     measured = total("kept residual") - total("kept noise") + 2 * total("followed")
     error = unmeasured + np.clip(measured, 0, _MOST_MEASURED * total("held residual") * ratio / (1 - ratio))
-    error += _CLIPPED_ERROR * total("beyond full scale") + leak_error * total("sound")
+    error /= max(1 - sums.clipped_share, _LEAST_UNCLIPPED)  # a clipped row shows no error that lies beyond its limit
+    is_far_beyond = _CLIPPED_ERROR * total("beyond full scale") > _MOST_CLIPPED_ERROR * error
+    error += min(_CLIPPED_ERROR * total("beyond full scale"), _MOST_CLIPPED_ERROR * error)
+    error += leak_error * total("sound") + sums.of["sound"] @ sums.playback_errors
     if not error > 0:
         return Estimate(None, ["there is no sound whose error could be estimated; check the recording"])
     signal = max(total("sound") + 2 * total("sound by error") + error, error / 100)
     rough = "this design cannot see its error well, as its rows are unlike those that it lacks; take that SNR as rough"
-    return Estimate(float(10 * np.log10(signal / error)), [rough] if unlike(0) else [])
+    if is_far_beyond:
+        rough = (
+            "this design cannot see its error well, as its readings lie far beyond full scale; take that SNR as rough"
+        )
+    return Estimate(float(10 * np.log10(signal / error)), [rough] if unlike(0) or is_far_beyond else [])

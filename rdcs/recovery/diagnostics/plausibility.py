@@ -3,7 +3,7 @@
 Under the right chips, the back-projection Q'y keeps the spectrum of the sound. Under wrong chips it is like the decoys
 that random signs on the rows give. A sound that is nearly white is like them too, so rdcs warns only where the readings
 themselves show that the sound is not. Periodic chips in reverse order keep the spectrum of each interval but break the
-sound at every edge, so the reversed chips are tried as well.
+sound at every edge, and so do chips that are shifted. So those are tried as well.
 """
 
 from typing import NamedTuple
@@ -29,13 +29,15 @@ _LEAD = 1.4
 _LEAD_BY_COLOUR = 0.05
 _MOST_LEAD = 3.0
 _COLOURED = 1.4  # of `_colour`
-_REVERSED = 1.05
+_REVERSED = 1.05  # of the peakiness
+_SHIFTED = 1.004
+_SHIFT_HALVINGS = 10
 _GAUSSIAN_LOG = -1.19  # the mean of log(z² + 0.001) for a standard normal z
 
 
 class _Evidence(NamedTuple):
     divergences: np.ndarray  # (tests, 2): of the spectra from the decoys' mean, under the given chips and under a decoy
-    reversal: float  # the `_continuity` under reversed chips, over that under the given ones
+    gains: np.ndarray  # in peakiness under reversed chips, and then under each of the `_shifts`
     colour: float
 
 
@@ -56,12 +58,18 @@ def _colour(y: np.ndarray, periodic: bool) -> float:
     return float(np.exp(_GAUSSIAN_LOG - np.mean(np.log(squares[level > 0] / level[level > 0] + 1e-3))))
 
 
-def _continuity(samples: np.ndarray, piece: Sensing) -> float:
-    """How much peakier the spectra of (intervals, N) samples are than with a random sign on each interval."""
-    signs = np.vstack([np.ones(len(samples), np.int8), Stream(0, Purpose.TRIAL, 4).signs(_DECOYS // 2, len(samples))])
+def _shifts(interval: int) -> list[int]:
+    steps = [interval >> halvings for halvings in range(1, _SHIFT_HALVINGS) if interval >> halvings]
+    return [*steps, *(-step for step in steps[1:])]
+
+
+def _gains(samples: np.ndarray, piece: Sensing) -> np.ndarray:
+    """How much peakier the spectra of an (intervals, N) back-projection are when it is reversed, or shifted."""
+    shifted = (np.roll(samples, shift, axis=1) for shift in _shifts(samples.shape[1]))
+    versions = np.stack([samples, samples[:, ::-1], *shifted])
     stft = Stft(2 ** max(11, (4 * samples.shape[1] - 1).bit_length()), piece.n)
-    peakiness = np.sum(np.abs(stft.analyze(piece.kernel.adjoint(samples * signs[..., None]))) ** 3, axis=(1, 2))
-    return float(peakiness[0] / (peakiness[1:].mean() + 1e-30))
+    peakiness = np.sum(np.abs(stft.analyze(piece.kernel.adjoint(versions))) ** 3, axis=(1, 2)) + 1e-30
+    return peakiness[1:] / peakiness[0]
 
 
 def _evidence(problem: Problem) -> _Evidence:
@@ -78,8 +86,8 @@ def _evidence(problem: Problem) -> _Evidence:
         divergence = np.mean(ratios - 1 - np.log(ratios), axis=1)  # of Itakura and Saito
         divergences.append([divergence[0], divergence[1:].mean() + divergence[1:].std()])
     samples = piece.kernel.inside(versions[0])
-    reversal = _continuity(samples[:, ::-1], piece) / _continuity(samples, piece) if piece.device.periodic else 1
-    return _Evidence(np.array(divergences), reversal, _colour(y[0], piece.device.periodic))
+    gains = _gains(samples, piece) if piece.device.periodic else np.ones(2)
+    return _Evidence(np.array(divergences), gains, _colour(y[0], piece.device.periodic))
 
 
 def implausible(source: Observer) -> list[str]:
@@ -93,14 +101,17 @@ def implausible(source: Observer) -> list[str]:
         if np.count_nonzero(piece.y) >= _FEWEST_READINGS and problem.scales.all():
             by_channel.setdefault(piece.channels[0], []).append(_evidence(problem))
     for channel, results in by_channel.items():
-        divergences, reversal, colour = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
+        divergences, gains, colour = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
         whose = f"the readings of channel {channel + 1}" if header.channels > 1 else "the readings"
         unlike = f"{whose} do not look like sound under these chips"
         lead = min(_LEAD + _LEAD_BY_COLOUR * colour, _MOST_LEAD)
         if colour > _COLOURED and (divergences[:, 0] < lead * divergences[:, 1]).all():
             return [Message("{}; check that the chips are the device's, their order, --phase and --zero", unlike)]
-        if colour > _COLOURED and reversal > _REVERSED:
+        if colour > _COLOURED and gains[0] > max(_REVERSED, gains[1:].max()):
             return [
                 f"{unlike}, but do under the same chips in reverse order; reverse each row, and assemble them again"
             ]
+        if colour > _COLOURED and gains[1:].max() > _SHIFTED:
+            advice = "{} fit these chips better if each row is shifted; check --phase, which `rdcs calibrate` can find"
+            return [Message(advice, whose)]
     return []

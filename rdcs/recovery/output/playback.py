@@ -12,6 +12,8 @@ from rdcs.model.signals.resample import LowPass, Resampler, Response
 from rdcs.model.signals.splines import bspline, cross_correlation, overhang
 from rdcs.settings.options import POINT_KERNEL, Recovery
 
+_LOBES = 48
+_BETA = 11.0
 _PIECE = 1 << 18  # samples, in or out, over all channels
 
 
@@ -20,13 +22,27 @@ def _response(kernel: int, settings: Recovery, chips_per_frame: Fraction) -> Res
     if settings.raw:
         return Response.exact(lambda t: bspline(t, degree, derivative), (degree + 1) / 2)
     # The cut-off is half the lower of the two rates: it removes the images, and lets nothing alias.
-    low_pass = LowPass(lobes=48, beta=11.0, spacing=max(1.0, float(chips_per_frame)))
+    low_pass = LowPass(_LOBES, _BETA, spacing=max(1.0, float(chips_per_frame)))
     if kernel != POINT_KERNEL or derivative:
         return low_pass.over_spline(degree, derivative=derivative)
     # Point samples are interpolated as they are, so at their own rate they come back unchanged.
     taps = cross_correlation(kernel, degree)
     lags = np.arange(len(taps)) - len(taps) // 2
     return Response.smooth(lambda t: low_pass(t[..., None] - lags) @ taps, low_pass.half_width + lags[-1])
+
+
+def gain(cycles: np.ndarray, kernel: int, degree: int) -> np.ndarray:
+    """The gain from the sound to the output at these frequencies, in cycles a chip. It falls near half the rate.
+
+    The spline puts a part of a tone into its images there, and the low-pass begins to fall.
+    """
+    if kernel == POINT_KERNEL:
+        return np.ones_like(cycles)
+    low_pass = LowPass(_LOBES, _BETA, 1.0)
+    times = np.arange(-low_pass.half_width, low_pass.half_width, 0.25)
+    passed = np.cos(2 * np.pi * np.outer(cycles, times)) @ low_pass(times) / 4
+    images = np.sinc(cycles[:, None] + np.arange(-8, 9)) ** (kernel + degree + 2)
+    return passed * images[:, 8] / images.sum(axis=1)
 
 
 def _hold_delay(header: Header) -> Fraction:

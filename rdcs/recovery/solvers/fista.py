@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rdcs.recovery.intervals import Batch, Solution
     from rdcs.settings.options import Recovery
 
-DEFAULT_TOL = 1e-4
+DEFAULT_TOL = 2e-4
 DEFAULT_MAX_ITER = 1000
 
 

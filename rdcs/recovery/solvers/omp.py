@@ -19,9 +19,24 @@ if TYPE_CHECKING:
     from rdcs.recovery.intervals import Batch, Solution
     from rdcs.settings.options import Recovery
 
-DEFAULT_SHARE = 0.55  # of the measurements
+_FULL_FAVOUR = 0.3  # of the most by which the lowest columns could exceed the mean
 _EXACT = 1e-6  # of ||y||: what single precision leaves of a residual
 _RIDGE = 1e-8
+
+
+def _best_share(theta: Array) -> float:
+    """The atoms for each measurement that gave the best SNR on the training corpus.
+
+    Rows that favour the columns in which sound lies, as multilevel rows do, bear more atoms than those that see all
+    alike.
+    """
+    import numpy as np
+
+    ratio = theta.shape[0] / theta.shape[1]
+    seen = np.sum(theta**2, axis=0)
+    lowest = seen[: max(1, len(theta) // 2)].mean() / (seen.mean() + 1e-300)
+    favour = min(max((lowest - 1) / (_FULL_FAVOUR * (1 / ratio - 1) + 1e-9), 0), 1)
+    return (1 - favour) * (0.04 + 0.55 * ratio) + favour * (0.41 + 0.25 * ratio)
 
 
 def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Solution:
@@ -37,7 +52,7 @@ def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Soluti
     columns = whitening @ theta
     noise_gain = np.sqrt(np.mean(np.sum(whitening**2, axis=1)))
     gram = columns.T @ columns
-    atoms = min(settings.value("atoms") or max(1, round(DEFAULT_SHARE * len(theta))), *theta.shape)
+    atoms = min(settings.value("atoms") or max(1, round(_best_share(columns) * len(theta))), *theta.shape)
 
     y = y @ whitening.T
     norms = np.linalg.norm(y, axis=1, keepdims=True) + 1e-300
@@ -61,7 +76,9 @@ ENTRY = Solver(
     needs="sklearn",
     settings={
         "atoms": Setting(
-            whole(1, limits.MAX_INTERVAL), "INT", "Most nonzero coefficients of omp in one interval. Default: 0.55 M."
+            whole(1, limits.MAX_INTERVAL),
+            "INT",
+            "Most nonzero coefficients of omp in one interval. Default: by the matrix.",
         )
     },
     solve=_solve,
