@@ -98,7 +98,7 @@ def _fast_operator(rows: np.ndarray, signs: np.ndarray) -> LinearOperator:
 
 
 def rdcs_solution(problems: Problems, tol: float | None = None, limit: int = 20_000) -> Solution:
-    """The solver as `rdcs reconstruct` sets it up. Like every peer, it is given the matrix, and does the rest itself."""
+    """The solver as `rdcs reconstruct` sets it up. Like every peer, it is given the matrix and nothing more."""
     dictionary = Dictionary(0, 3, problems.samples.shape[1], "dct")
     if tol is None:
         rows = Orthogonal(Dense(problems.bank), np.ones(len(problems.bank)))

@@ -1,5 +1,8 @@
 """The Sphinx configuration of the manual. `make docs` builds it into out/docs, and any warning fails the build."""
 
+import json
+import re
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
@@ -13,6 +16,7 @@ release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+smartquotes_action = "qe"  # quotes and ellipses, but no dashes, which would garble --flag
 autodoc_typehints = "none"  # the docstrings give the types
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
@@ -25,15 +29,42 @@ html_copy_source = False
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
 html_math_renderer = "mathml"
+templates_path = ["templates"]
+
+_PASSAGES = (nodes.title, nodes.paragraph, nodes.row, nodes.literal_block)
 
 
 def _write_formula(writer: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the site needs no script or font from a network."""
     block = isinstance(node, nodes.math_block)
     markup = tex2mathml(node.astext(), as_block=block)
+    # Browsers stretch a double bar to the height of the whole formula, or draw it as the sign for "parallel".
+    markup = re.sub(r"<m[oi][^>]*>[‖∥]</m[oi]>", '<mo stretchy="false" lspace="0" rspace="0">‖</mo>', markup)
     writer.body.append(f'<div class="formula">{markup}</div>' if block else markup)
     raise nodes.SkipNode
 
 
+def _write_passages(app: Sphinx, error: Exception | None) -> None:
+    """Write every paragraph and table row into a script for `static/search.js`.
+
+    Sphinx's own search fetches its excerpts, which a page on a disk may not do, and splits --max-iter into words.
+    """
+    if error or app.builder.format != "html":
+        return
+    passages = []
+    for name in sorted(app.env.found_docs):
+        for node in app.env.get_doctree(name).findall(lambda node: isinstance(node, _PASSAGES)):
+            if isinstance(node.parent, nodes.entry):
+                continue
+            section = node.parent
+            while section.parent and not isinstance(section, nodes.section):
+                section = section.parent
+            titles = dict.fromkeys([app.env.titles[name].astext(), section[0].astext()])
+            address = f"{name}.html#{next(iter(section.get('ids', [])), '')}"
+            passages.append([address, " > ".join(titles), " ".join(node.astext().split())])
+    Path(app.outdir, "_static", "passages.js").write_text(f"const PASSAGES = {json.dumps(passages)};", encoding="ascii")
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("build-finished", _write_passages)
     app.add_html_math_renderer("mathml", (_write_formula, None), (_write_formula, None))

@@ -7,7 +7,7 @@ import typer
 
 from rdcs import __version__
 from rdcs.cli import calibrate, compare, console, hardware, info, measure, reconstruct, report, sweep
-from rdcs.cli.command import add_command, epilog
+from rdcs.cli.command import add_command
 from rdcs.common.errors import PluginError, UsageError
 from rdcs.common.platforms import writing_to_pipe
 from rdcs.running.tasks import failure
@@ -20,18 +20,20 @@ class _ParserError(Protocol):
     def format_message(self) -> str: ...
 
 
+_EXAMPLES = (
+    "rdcs help measure",
+    "rdcs report song.wav",
+    "rdcs measure song.wav",
+    "rdcs reconstruct song.npz",
+    "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",
+)
+
 app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="rich",
     context_settings={"help_option_names": ["--help", "-h"]},
-    epilog=epilog(
-        "rdcs help measure",
-        "rdcs report song.wav",
-        "rdcs measure song.wav",
-        "rdcs reconstruct song.npz",
-        "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",
-    ),
+    epilog="\n\n".join(["Examples:", *_EXAMPLES]),
 )
 add_command(app, measure.measure, *measure.EXAMPLES)
 add_command(app, reconstruct.reconstruct, *reconstruct.EXAMPLES)

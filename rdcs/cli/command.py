@@ -12,6 +12,7 @@ from typing import Any
 
 import typer
 
+from rdcs.cli.help import with_examples
 from rdcs.cli.settings import FlagsOf
 
 
@@ -39,8 +40,4 @@ def add_command(app: typer.Typer, function: Callable[..., None], *examples: str)
 
     call.__signature__ = Signature([parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat])  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    app.command(function.__name__, help=function.__doc__, epilog=epilog(*examples))(call)
-
-
-def epilog(*examples: str) -> str:
-    return "\n\n".join(["Examples:", *examples])
+    app.command(function.__name__, help=function.__doc__, cls=with_examples(examples))(call)

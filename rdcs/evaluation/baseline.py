@@ -70,3 +70,17 @@ class BestBand:
         below = np.r_[0, np.cumsum(energies)]
         above = np.r_[np.cumsum(energies[::-1])[::-1], 0]
         return float(np.min(below[: len(below) - self._bins] + above[self._bins :]))
+
+
+def best_band(audio: np.ndarray, width: float) -> tuple[np.ndarray, float]:
+    """A whole (channels, frames) clip within its strongest band of this width, and that band's lower edge.
+
+    The width and the edge are in cycles a frame.
+    """
+    size = audio.shape[1] + 2 * REACH
+    spectra = np.fft.rfft(audio, size)
+    bins = min(max(round(width * size), 1), spectra.shape[1])
+    below = np.r_[0, np.cumsum(np.sum(np.abs(spectra) ** 2, axis=0))]
+    lowest = int(np.argmax(below[bins:] - below[:-bins]))
+    spectra[:, :lowest] = spectra[:, lowest + bins :] = 0
+    return np.fft.irfft(spectra, size)[:, : audio.shape[1]], lowest / size

@@ -128,7 +128,11 @@ class Comparison:
 
     @property
     def warnings(self) -> list[str]:
-        return [] if self._signal else ["the reference is silent, so the scores say nothing; check which file is which"]
+        if not self._signal:
+            return ["the reference is silent, so the scores say nothing; check which file is which"]
+        if self._opinion and self._opinion.is_deaf:
+            return ["it holds ultrasound, which the perceptual model does not hear; judge that by the SNR"]
+        return []
 
     @property
     def level_warnings(self) -> list[str]:

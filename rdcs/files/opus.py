@@ -16,6 +16,10 @@ _CLOSE = 0.97  # of the bytes
 _SLICE = 1 << 14  # frames
 
 
+def relabelled_rate(sample_rate: int) -> int:
+    return next((rate for rate in _RATES if rate >= sample_rate), _RATES[-1])
+
+
 def _encoded(audio: np.ndarray, rate: int, bit_rate: float) -> bytes:
     lowest, highest = _BIT_RATES
     level = float(np.clip((highest - bit_rate) / (highest - lowest), 0, 1))
@@ -32,7 +36,7 @@ def _payload(stream: bytes) -> int:
 
 
 def _pair(audio: np.ndarray, sample_rate: int, most_bytes: float) -> np.ndarray | None:
-    rate = next((rate for rate in _RATES if rate >= sample_rate), _RATES[-1])
+    rate = relabelled_rate(sample_rate)
     gain = 0.5 / (np.abs(audio).max() or 1)
     bit_rate = 8 * most_bytes * rate / audio.size
     best = b""

@@ -81,7 +81,7 @@ def estimate_spectrum(problem: Problem, grid: Grid, rounds: int = _SPECTRUM_ROUN
 
 
 def estimate(problem: Problem) -> tuple[np.ndarray, int] | None:
-    """The scaled Wiener estimate of steady sound and its steps, or None if it is too tonal or compressible to be hiss."""
+    """The scaled Wiener estimate and its steps, or None if the sound is too tonal or compressible to be hiss."""
     count = max(2, _SPECTRUM_CHIPS // problem.header.interval)
     opening = problem.part(list(range(len(problem.y))), problem.focus[:count])
     spectrum = estimate_spectrum(opening, opening.grid(_WINDOW))

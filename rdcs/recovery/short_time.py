@@ -87,13 +87,13 @@ def recover(
         part, offsets = without_offset(problem.part(group, taken, kept))
         progress = _Share(advance, len(group) * len(kept) / (channels * intervals))
         recovered = np.zeros((len(group), part.sensing.n))
+        places = np.array(group)[:, None], kept
         if part.scales.any():
-            scaled, iterations[np.ix_(group, kept)] = (hiss.estimate(part) if is_steady else None) or estimate(
-                part, progress.advance
-            )
+            steady = hiss.estimate(part) if is_steady else None
+            scaled, iterations[places] = steady or estimate(part, progress.advance)
             recovered = scaled * part.scales
         recovered += offsets
-        problem.kernel.inside(samples)[np.ix_(group, kept)] = part.kernel.inside(recovered)[:, part.focus]
+        problem.kernel.inside(samples)[places] = part.kernel.inside(recovered)[:, part.focus]
         if kept[0] == 0:
             samples[group, :MARGIN] = recovered[:, :MARGIN]
         if kept[-1] == intervals - 1:

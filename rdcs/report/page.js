@@ -2,6 +2,7 @@
 
 const FADE_SECONDS = 0.002; // the time constant of a switch: no click, and no gap
 const SEEK_SECONDS = 1;
+const BUTTERWORTH_DB = [-5.85, -4.42, -0.92, 8.17]; // the Q of each section of an 8th-order low-pass
 
 /** Plays every version at once, all but one of them silently, so that a switch cannot move the position. */
 class Player {
@@ -12,7 +13,7 @@ class Player {
   #rest = 0; // the position, while it does not
 
   constructor(buffers, onChange) {
-    Object.assign(this, { buffers, onChange, looping: true, levels: buffers.map(() => 0) });
+    Object.assign(this, { buffers, onChange, looping: true, speed: 1, levels: buffers.map(() => 0) });
     this.duration = buffers[0].duration;
   }
 
@@ -22,7 +23,7 @@ class Player {
 
   get position() {
     if (!this.playing) return this.#rest;
-    const elapsed = Math.max(0, this.#context.currentTime - this.#origin);
+    const elapsed = Math.max(0, this.#context.currentTime - this.#origin) * this.speed;
     return this.looping ? elapsed % this.duration : Math.min(elapsed, this.duration);
   }
 
@@ -41,9 +42,9 @@ class Player {
     }
     this.#context.resume();
     const when = this.#context.currentTime + 0.02; // so that all start on the same frame
-    this.#origin = when - this.#rest;
+    this.#origin = when - this.#rest / this.speed;
     this.#sources = this.buffers.map((buffer, own) => {
-      const source = new AudioBufferSourceNode(this.#context, { buffer, loop: this.looping });
+      const source = new AudioBufferSourceNode(this.#context, { buffer, loop: this.looping, playbackRate: this.speed });
       source.connect(this.#gains[own]);
       source.start(when, this.#rest);
       return source;
@@ -67,8 +68,16 @@ class Player {
     if (playing) this.play();
   }
 
+  /** Go on from the same position with these buffers, played `speed` times as fast as they were stored. */
+  retune(buffers, speed) {
+    const playing = this.playing;
+    this.pause();
+    Object.assign(this, { buffers, speed });
+    if (playing) this.play();
+  }
+
   loop(looping) {
-    if (this.playing) this.#origin = this.#context.currentTime - this.position;
+    if (this.playing) this.#origin = this.#context.currentTime - this.position / this.speed;
     this.looping = looping;
     this.#sources.forEach((source) => (source.loop = looping));
   }
@@ -81,11 +90,30 @@ const page = document.body;
 const cards = [...byId("versions").children]; // in the order of the buffers, however they are shown
 const part = (card, selector) => card.querySelector(selector);
 let player = null;
+let stored = []; // the decoded versions
 
 function decode(card) {
   const text = atob(part(card, "template").dataset.sound.split(",")[1]);
   const bytes = new Uint8Array(text.length).map((_, at) => text.charCodeAt(at));
   return new OfflineAudioContext(1, 1, Number(page.dataset.sampleRate)).decodeAudioData(bytes.buffer);
+}
+
+/** A browser plays faster by skipping samples, so what would then alias is filtered out first. */
+function lowPassed(buffer, speed) {
+  if (speed <= 1) return buffer;
+  const context = new OfflineAudioContext(buffer.numberOfChannels, buffer.length, buffer.sampleRate);
+  const source = new AudioBufferSourceNode(context, { buffer });
+  const sections = BUTTERWORTH_DB.map((Q) => new BiquadFilterNode(context, { frequency: (0.4 * buffer.sampleRate) / speed, Q }));
+  [source, ...sections, context.destination].reduce((earlier, later) => (earlier.connect(later), later));
+  source.start();
+  return context.startRendering();
+}
+
+async function changeSpeed() {
+  const chosen = byId("speed").value;
+  const speed = Number(page.dataset.slowed) / Number(chosen);
+  const buffers = await Promise.all(stored.map((buffer) => lowPassed(buffer, speed)));
+  if (player && speed !== player.speed && chosen === byId("speed").value) player.retune(buffers, speed);
 }
 
 function clock(seconds) {
@@ -157,10 +185,11 @@ function seekTo(event) {
 
 function onKey(event) {
   const within = (selector) => event.target.matches(selector);
-  if (event.ctrlKey || event.metaKey || event.altKey || within("select")) return;
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
   const key = event.key.toLowerCase();
   const button = { " ": within("button, summary") ? null : "play", l: "loop", e: "error", b: "blind" }[key];
-  const step = within("input, pre, .scrolls") ? 0 : { arrowleft: -SEEK_SECONDS, arrowright: SEEK_SECONDS }[key];
+  const scrolls = within("pre, .scrolls") && event.target.scrollWidth > event.target.clientWidth;
+  const step = scrolls ? 0 : { arrowleft: -SEEK_SECONDS, arrowright: SEEK_SECONDS }[key];
   const card = /^\d$/.test(key) && byId("versions").children[(Number(key) + 9) % 10];
   if (button) byId(button).click();
   else if (step) player?.seek(player.position + step);
@@ -168,6 +197,7 @@ function onKey(event) {
   else if (card) part(card, "input").click();
   else return;
   event.preventDefault();
+  if (within("select")) event.target.blur(); // or the key would change its choice too
 }
 
 byId("play").onclick = () => (player.playing ? player.pause() : player.play());
@@ -182,12 +212,13 @@ byId("error").onclick = () => {
 byId("blind").onclick = () => setBlind(!pressed("blind"));
 byId("reveal").onclick = () => {
   setBlind(false, true);
-  byId("blind").focus();
+  byId("stage").focus(); // on a button, Space would press that and wipe the results
 };
 byId("versions").onchange = () => {
   byId("reveal").disabled = cards.some((card) => !part(card, ".rank").value);
   showChoice();
 };
+byId("speed").onchange = changeSpeed;
 byId("stage").onclick = seekTo;
 byId("stage").onpointermove = (event) => event.pointerType === "mouse" && event.buttons === 1 && seekTo(event);
 // After a click, Space should play and not press that button again.
@@ -197,7 +228,9 @@ document.onkeydown = onKey;
 setBlind(false);
 Promise.all(cards.map(decode)).then(
   (buffers) => {
+    stored = buffers;
     player = new Player(buffers, showPosition);
+    changeSpeed(); // a browser may have restored an earlier choice
     player.loop(pressed("loop"));
     byId("play").disabled = false;
     showChoice();

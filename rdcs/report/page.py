@@ -16,7 +16,10 @@ from rdcs.report import pictures
 from rdcs.report.sound import flac, playable
 from rdcs.report.versions import Excerpt, Version
 
+_AUDIBLE_SPEEDS = (1, 2, 4)
+_ULTRASOUND_SPEEDS = (1, 4, 10, 20, 32)
 _COLUMNS = {
+    "kilobits_per_second": "kbit/s a channel",
     "snr_db": "SNR (dB)",
     "estimated_snr_db": "SNR by --check (dB)",
     "segmental_snr_db": "Segmental SNR (dB)",
@@ -42,7 +45,17 @@ def _ticks(low: float, high: float, most: int, unit: str) -> str:
     power = 10 ** floor(log10((high - low) / most))
     step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= most)
     values = [step * number for number in range(ceil(low / step), ceil(high / step - 0.3))]
-    return "".join(f'<span style="--at:{(value - low) / (high - low):.4f}">{value:g}{unit}</span>' for value in values)
+    decimals = max(0, -floor(log10(step) + 1e-9))
+    marks = (((value - low) / (high - low), f"{value:.{decimals}f}{unit}") for value in values)
+    return "".join(f'<span style="--at:{place:.4f}">{label}</span>' for place, label in marks)
+
+
+def _speeds(slowed: int) -> str:
+    """The markup of the choice of speeds, each as the factor by which it is slower than the recording."""
+    factors = sorted({slowed, *(_ULTRASOUND_SPEEDS if slowed > 1 else _AUDIBLE_SPEEDS)})
+    names = {factor: f"1/{factor} speed" for factor in factors} | {1: "Full speed"}
+    chosen = {slowed: " selected"}
+    return "".join(f'<option value="{factor}"{chosen.get(factor, "")}>{names[factor]}</option>' for factor in factors)
 
 
 def _per_second(version: Version) -> str:
@@ -66,13 +79,17 @@ def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: fl
         )
 
 
+def _cells(version: Version) -> dict[str, float | None]:
+    assert version.header
+    is_coded = version.header.bits and (version.seconds is not None or version.name.startswith("Opus"))
+    kilobits = version.header.bits_per_second / 1000 if is_coded else None
+    more = {"estimated_snr_db": version.estimated_snr_db, "kilobits_per_second": kilobits, **version.extra_scores}
+    return vars(version.scores) | more
+
+
 def _table(clip: Excerpt) -> str:
     """The table of scores. Each cell carries its heading, which a phone shows beside it."""
-    scored = [
-        (version, vars(version.scores) | {"estimated_snr_db": version.estimated_snr_db, **version.extra_scores})
-        for version in clip.versions
-        if version.scores
-    ]
+    scored = [(version, _cells(version)) for version in clip.versions if version.scores]
     columns = {key: name for key, name in _COLUMNS.items() if any(scores[key] is not None for _, scores in scored)}
     columns |= {key: _text(key) for key in clip.scorers}
     heading = ["Measurements a second", *columns.values(), "Recovery (s)"]
@@ -121,6 +138,8 @@ def _remarks(clip: Excerpt, changes: list[str]) -> Iterator[str]:
             f"SNR by --check is estimated from the measurements alone, with no original. It counts nothing above "
             f"{clip.header.rate / 2000:.3g} kHz, and is left out where a design cannot see its error."
         )
+    if any(version.name == "Best single band" for version in clip.versions):
+        yield "The best single band is as wide as that of plain downsampling, and was chosen in hindsight."
     if impairments := caveat(clip.header):
         yield f"Plain downsampling is ideal here: {impairments}."
     if changes:
@@ -130,9 +149,9 @@ def _remarks(clip: Excerpt, changes: list[str]) -> Iterator[str]:
 
 def render(clip: Excerpt) -> str:
     played = playable([version.audio for version in clip.versions], clip.sample_rate, clip.layout)
-    drawn = [version.audio * played.gain for version in clip.versions]
+    drawn = [version.audio for version in clip.versions]
     levels = [(pictures.levels(audio), pictures.levels(audio - drawn[0])) for audio in drawn]
-    top = 5 * ceil(max(levels[0][0].max(), -100) / 5)
+    top = 5 * ceil(max(levels[0][0].max(), -200) / 5)
     images = [[_address("image/png", pictures.png(level, top)) for level in pair] for pair in levels]
     sounds = [_address("audio/flac", flac(audio, played.sample_rate)) for audio in played.audio]
     script = _asset("page.js")
@@ -144,6 +163,7 @@ def render(clip: Excerpt) -> str:
         f"{counted(len(clip.original), 'channel')} · {clip.sample_rate / 1000:g} kHz"
         + (f" · played {played.slowed} times slower" if played.slowed > 1 else ""),
         slowed=played.slowed,
+        speeds=_speeds(played.slowed),
         sample_rate=played.sample_rate,
         start=clip.start,
         seconds=seconds,

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
+from rdcs.evaluation.perceptual import HEARING_HZ, is_ultrasound
 from rdcs.files.audio_out import as_written
 from rdcs.model.signals.resample import to_rate
 from rdcs.model.signals.speakers import SPEAKERS, Layout
 
 _RATES = (8000, 48000)  # every browser plays those between, and above them a page only grows
-_HEARING_HZ = 16000
-_ULTRASOUND_SHARE = 0.05  # of the energy
 _HIGHEST_MUSIC_RATE = 192000  # nobody records above it but for ultrasound
 _HEADROOM = 1 - 2**-15
 _QUIET = 2**-5  # a peak below this is raised, or 16 bits would be too coarse for it
@@ -36,21 +35,17 @@ def _to_stereo(channels: int, layout: Layout) -> np.ndarray:
     return sides / np.sqrt(sides.sum(axis=0))
 
 
-def _slowing(original: np.ndarray, sample_rate: int) -> int:
+def slowing(original: np.ndarray, sample_rate: int) -> int:
     """The factor of time expansion that brings the whole band into hearing, or 1 if the sound can be heard."""
-    if sample_rate <= _RATES[1]:
-        return 1
-    power = np.sum(np.abs(np.fft.rfft(original - original.mean(axis=1, keepdims=True))) ** 2, axis=0)
-    above = power[np.fft.rfftfreq(original.shape[1], 1 / sample_rate) > _HEARING_HZ].sum()
-    if sample_rate <= _HIGHEST_MUSIC_RATE and above <= _ULTRASOUND_SHARE * power.sum():
-        return 1
-    return ceil(sample_rate / 2 / _HEARING_HZ)
+    if sample_rate > _HIGHEST_MUSIC_RATE or is_ultrasound(original, sample_rate):
+        return ceil(sample_rate / 2 / HEARING_HZ)
+    return 1
 
 
 def playable(versions: Sequence[np.ndarray], sample_rate: int, layout: Layout) -> Playable:
     audio = list(versions)
     changes = []
-    slowed = _slowing(audio[0], sample_rate)
+    slowed = slowing(audio[0], sample_rate)
     if slowed > 1:
         sample_rate = round(sample_rate / slowed)
         changes.append(f"the sound is played {slowed} times slower, and so as many times lower, since it is ultrasound")

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,7 @@ import numpy as np
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.common import extras
 from rdcs.common.errors import UsageError
-from rdcs.common.quoting import command_line
 from rdcs.common.streams import Threads
-from rdcs.evaluation.baseline import Downsampling, cutoff_hz
 from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
@@ -24,7 +22,9 @@ from rdcs.model.signals.audio import excerpt, mix_down
 from rdcs.model.signals.speakers import Layout
 from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.diagnostics.check import estimate_snr
+from rdcs.report.baselines import baselines
 from rdcs.report.recipes import Call, Recipe, recipes
+from rdcs.report.sound import slowing
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.config import configure
@@ -78,7 +78,8 @@ class Excerpt:
         return [version.header for version in self.versions if version.header][1]
 
     def scored(self, name: str, audio: np.ndarray, header: Header, as_heard: np.ndarray) -> Version:
-        comparison = Comparison(self.sample_rate, len(audio), header, extras.installed("zimtohrli"))
+        is_audible = slowing(self.original, self.sample_rate) == 1
+        comparison = Comparison(self.sample_rate, len(audio), header, is_audible and extras.installed("zimtohrli"))
         added = self._noting_failure(scores_afterwards(self.scorers, self.original, as_heard, self.sample_rate, _KEPT))
         return Version(name, audio, header, comparison.run([self.original], [as_heard]), extra_scores=added)
 
@@ -102,22 +103,18 @@ def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads
     audio = np.hstack(list(decoder.audio(decoder.coefficients(pool))))
     seconds = time.perf_counter() - started
     clip.warnings += [f"{recipe.name}: {warning}" for warning in decoder.warnings]
-    written = as_written(audio, settings.subtype or default_subtype("WAV", clip.subtype))
+    subtype = settings.subtype or default_subtype("WAV", clip.subtype)
+    if subtype.startswith("PCM") and np.abs(audio).max() >= 1:  # the page plays it unclipped, so it is scored so
+        subtype = "FLOAT"
+        recipe = replace(
+            recipe, reconstruct=Call(recipe.reconstruct.config, {**recipe.reconstruct.flags, "subtype": subtype})
+        )
+    written = as_written(audio, subtype)
     return clip.scored(recipe.name, audio, taken.header, written)._replace(
         seconds=seconds,
         commands=recipe.commands(clip.source, suffix),
         estimated_snr_db=clip.checked(decoder, pool),
     )
-
-
-def _downsampled(clip: Excerpt, header: Header, suffix: str) -> Version:
-    low_pass = Downsampling(cutoff_hz(header) / clip.sample_rate)
-    audio = low_pass.whole(clip.original)
-    cut = ["-ss", f"{clip.start:g}", "-t", f"{header.seconds:g}", "-i", clip.source, *["-ac", "1"] * header.mono]
-    rates = (round(2 * cutoff_hz(header)), clip.sample_rate)
-    twice = ",".join(f"aresample={rate}:filter_size=512:cutoff=1" for rate in rates)
-    command = command_line(["ffmpeg", *cut, "-af", twice, f"downsampled{suffix}.wav"])
-    return clip.scored("Plain downsampling", audio, header, audio)._replace(commands=[f"{command}  # nearly"])
 
 
 class Contents(NamedTuple):
@@ -128,12 +125,10 @@ class Contents(NamedTuple):
     sample_rate: int | None = None  # of an array that states none
 
 
-def _measured(clip: Excerpt, settings: Acquisition, pool: Threads) -> Measurements:
+def _measured(clip: Excerpt, settings: Acquisition, pool: Threads) -> tuple[Measurements, list[str]]:
     chips, table_warnings = read_user_chips(settings)
     demodulators = Demodulators(settings, clip.sample_rate, len(clip.original), clip.subtype, chips)
-    taken = demodulators.collect([clip.original], pool)
-    clip.warnings += [warning for warning in table_warnings + demodulators.warnings if warning not in clip.warnings]
-    return taken
+    return demodulators.collect([clip.original], pool), table_warnings + demodulators.warnings
 
 
 def make_versions(source: str, contents: Contents, pool: Threads, progress: Progress | None) -> Excerpt:
@@ -143,11 +138,14 @@ def make_versions(source: str, contents: Contents, pool: Threads, progress: Prog
     advance = accumulating(len(calls), progress)
     for number, call in enumerate(calls, start=1):
         suffix = f"-{number}" if len(calls) > 1 else ""
-        ours = _measured(clip, configure(Acquisition, call.config, call.flags), pool)
+        ours, warnings = _measured(clip, configure(Acquisition, call.config, call.flags), pool)
+        clip.warnings += [warning for warning in warnings if warning not in clip.warnings]
         for recipe in (made_by := recipes(call, ours.header, contents.further, contents.plugins)):
-            taken = ours if recipe.measure is call else _measured(clip, recipe.acquisition, pool)
+            # The user did not choose the paper's design, so advice on it is left out.
+            taken = ours if recipe.measure is call else _measured(clip, recipe.acquisition, pool)[0]
             clip.versions.append(_recovered(clip, recipe, taken, pool, suffix))
             advance(1 / (len(made_by) + 1))
-        clip.versions.append(_downsampled(clip, ours.header, suffix))
+        for name, audio, command in baselines(clip.original, ours.header, clip.source, suffix):
+            clip.versions.append(clip.scored(name, audio, ours.header, audio)._replace(commands=[command]))
         advance(1 / (len(made_by) + 1))
     return clip

@@ -57,7 +57,7 @@ class Signal(Schema):
     """The [signal] table: a spline that is Q-sparse in every interval, in the place of audio."""
 
     sparsity: int = setting(whole(1, limits.MAX_INTERVAL), 154)
-    density: float | None = setting(fraction(1, zero=False), None)  # Q/M, in the place of `sparsity`
+    relative_sparsity: float | None = setting(fraction(1, zero=False), None)  # Q/M, in the place of `sparsity`
     intervals: int = setting(whole(1, 1000), 71)
     origin: str = setting(choice("audio", "random"), "audio")
     overlap: bool = setting(switch, True)
@@ -111,10 +111,13 @@ class Cell:
     def sparsity(self) -> int:
         """Q: the nonzero coefficients in each interval of a [signal]."""
         assert self.signal
-        if self.signal.density is None:
+        if self.signal.relative_sparsity is None:
             return self.signal.sparsity
         return max(
-            1, round(self.signal.density * self.acquisition.branches_at(self.acquisition.rate_for(DEFAULT_RATE)))
+            1,
+            round(
+                self.signal.relative_sparsity * self.acquisition.branches_at(self.acquisition.rate_for(DEFAULT_RATE))
+            ),
         )
 
     @property
@@ -214,6 +217,8 @@ def read_grid(name: str | Path, extra_scores: Collection[str] = (), **flags: obj
         axes = [key for key in written if key not in ("seed", "noise_seed") and len({row[key] for row in columns}) > 1]
         refuse_unknown([*study.x, *study.panels], ["input", *columns[0]], "axis")
         refuse_unknown(filter(None, [study.across]), axes, "axis")
-        if study.phase_map and not all(row["density"] and row["ratio"] for row in columns):
-            raise UsageError("a phase map needs a ratio and a density in every cell; add density to [signal]")
+        if study.phase_map and not all(row["relative_sparsity"] and row["ratio"] for row in columns):
+            raise UsageError(
+                "a phase map needs a ratio and a relative_sparsity in every cell; add relative_sparsity to [signal]"
+            )
         return Grid(study, list(distinct.values()), axes, twins)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def donoho_tanner(ratios: ArrayLike) -> np.ndarray:
-    """The greatest Q/M at which basis pursuit recovers a signed sparse vector from large Gaussian matrices of these M/N.
+    """The greatest Q/M at which basis pursuit recovers a sparse vector from large Gaussian matrices of these M/N.
 
     This is the weak transition of Donoho and Tanner (2009), in the form of Donoho, Maleki and Montanari (2009): with
     e(z) = (1 + z²) Φ(-z) - z φ(z), it is the maximum over z > 0 of (1 - 2 e / ratio) / (1 + z² - 2 e).
@@ -32,7 +32,7 @@ def draw_map(grid: Grid, rows: Sequence[Row], label: str) -> "Figure":
     """A panel for each value of the settings that vary besides the ratio and the density."""
     from matplotlib.figure import Figure
 
-    names = [name for name in grid.axes if name not in ("ratio", "branches", "density", "sparsity")]
+    names = [name for name in grid.axes if name not in ("ratio", "branches", "relative_sparsity", "sparsity")]
     panels = grouped(rows, names)
     columns = min(len(panels), 3)
     depth = ceil(len(panels) / columns)
@@ -41,7 +41,7 @@ def draw_map(grid: Grid, rows: Sequence[Row], label: str) -> "Figure":
     all_axes = figure.subplots(depth, columns, squeeze=False, sharex=True, sharey=True).ravel()
     curve = np.linspace(0.005, 1, 200)
     for axes, (key, members) in zip(all_axes, panels.items(), strict=False):
-        parts = grouped(members, ["ratio", "density"]).items()
+        parts = grouped(members, ["ratio", "relative_sparsity"]).items()
         shares = {
             (float(ratio), float(density)): mean_of(part, "exact_share").value for (ratio, density), part in parts
         }

@@ -58,7 +58,8 @@ class Trial:
         """A file name that says which trial it is, and that any file system takes."""
         columns = self.cell.columns()
         parts = [Path(self.source.name).stem, *(f"{name}-{columns[name]}" for name in axes)]
-        return f"{re.sub(r'[^A-Za-z0-9_.-]+', '-', '_'.join(parts)).lstrip('.-'):.180}_{'-'.join(filter(None, self.key))}.wav"
+        stem = re.sub(r"[^A-Za-z0-9_.-]+", "-", "_".join(parts)).lstrip(".-")
+        return f"{stem:.180}_{'-'.join(filter(None, self.key))}.wav"
 
 
 def _checked(name: str, path: str, sample_rate: int | None = None) -> Input:
@@ -132,7 +133,7 @@ def plan_trials(
             digests["table"] = hashlib.sha256(repr(chips.shape).encode() + chips.astype("<f8").tobytes()).hexdigest()
         if cell.acquisition.noise and cell.needs_audio and not shares_noise:
             digests["noise"] = "of each input"
-        if cell.recovery.converge and "converge" in grid.axes:
+        if cell.recovery.value("converge") and "converge" in grid.axes:
             digests["converge"] = "true"
         if sample_rate:
             digests["array rate"] = str(sample_rate)

@@ -61,7 +61,7 @@ class Posterior(NamedTuple):
     variance: np.ndarray  # (frames, bins): the level of V
     dual: np.ndarray  # W (y - Q T' u)
     steps: int
-    leverage: np.ndarray  # (channels, intervals, 1): by how much Q x follows a change in its own measurement
+    leverage: np.ndarray | float = 0  # (channels, intervals, 1): how far Q x follows a change in its own measurement
 
 
 def weighting(

@@ -178,7 +178,7 @@ def _has_gaps(decoder: Decoder) -> bool:
 
 
 def _leak_error(decoder: Decoder) -> float:
-    """The error that an uncalibrated leak leaves, over the energy of the result. All rows agree on it, so none shows it."""
+    """The error of an uncalibrated leak, over the result's energy. All rows agree on it, so none shows it."""
     header = decoder.header
     if not header.leak or decoder.device.calibration:
         return 0

@@ -47,7 +47,7 @@ def _weights(sizes: np.ndarray) -> np.ndarray:
 
 
 def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
-    """The (channels, length) scaled samples, blended with the plain methods' in any channel whose matrix confuses aliases."""
+    """The (channels, length) scaled samples, blended with the plain methods' where the matrix confuses aliases."""
     for index in np.flatnonzero(problem.scales).tolist():
         if not confuses_aliases(problem, index):
             continue
