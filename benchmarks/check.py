@@ -15,6 +15,9 @@ DESIGNS: dict[str, dict[str, Any]] = {
     "scrambled": {},
     "scrambled, noise 0.1": {"noise": 0.1},
     "scrambled, interval 128": {"interval": 128},
+    "scrambled, leak 2": {"leak": 2},
+    "scrambled, full scale 30": {"full_scale": 30},
+    "spread, full scale 4": {"chips": "spread", "full_scale": 4},
     **{
         chips: {"chips": chips}
         for chips in ("wht", "bernoulli", "markov", "serial", "lfsr", "spread", "gaussian", "random")

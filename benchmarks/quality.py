@@ -15,7 +15,7 @@ COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "filter": ({}, {"method": "filter"}),
     "embedded": ({}, {}),
     **{solver: ({}, {"solver": solver}) for solver in ("omp", "fista", "iht")},
-    **{method: ({}, {"method": method}) for method in ("linear", "gabor")},
+    **{method: ({}, {"method": method}) for method in ("linear", "gabor", "social")},
     "joint": ({}, {"method": "joint"}),
     "markov": ({"chips": "markov"}, {"method": "joint"}),
     "best": ({"config": "best"}, {"config": "best"}),

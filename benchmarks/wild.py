@@ -13,8 +13,8 @@ ENTRIES: dict[str, tuple[dict[str, Any], str]] = {
     "`embedded`, default chips": ({}, "embedded"),
     "`joint`, default chips": ({}, "joint"),
     "`joint`, `bernoulli` at 1,024": ({"chips": "bernoulli"}, "joint"),
-    "`joint`, `bernoulli` at 4,096": ({"chips": "bernoulli", "interval": 4096}, "joint"),
     "`gabor`, `spread` at 4,096": ({"chips": "spread", "interval": 4096}, "gabor"),
+    "`social`, `spread` at 4,096": ({"chips": "spread", "interval": 4096}, "social"),
     "`joint`, `spread` at 4,096": ({"chips": "spread", "interval": 4096}, "joint"),
 }
 

@@ -1,4 +1,4 @@
-"""Draw the two diagrams of the tutorial: python docs/figures.py"""
+"""Draw the diagrams of the tutorial and the guides: python docs/figures.py"""
 
 from pathlib import Path
 
@@ -49,6 +49,32 @@ def spectra() -> Figure:
     return figure
 
 
+def repairs() -> Figure:
+    """A gap and a clipped stretch in a sample, and what the joint method makes of them."""
+    sound, rate = soundfile.read(ROOT / "samples" / "ensemble.flac", frames=88200)
+    sound = sound[:, 0]
+    level = 0.3 * np.abs(sound).max()
+    middle = 40000 + int(np.argmax(np.abs(sound[40000:60000])))
+    gapped = sound.copy()
+    gapped[middle - 220 : middle + 221] = np.nan
+    cases = {
+        "A gap of 10 ms": (gapped, {"missing": "nan"}),
+        "Clipping": (np.clip(sound, -level, level), {"full_scale": level}),
+    }
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    shown = slice(middle - 500, middle + 500)
+    times = 1000 * np.arange(1000) / rate
+    for axes, (title, (damaged, settings)) in zip(figure.subplots(2, sharex=True), cases.items(), strict=True):
+        restored = rdcs.reconstruct(rdcs.assemble(damaged, rate=rate, **settings), method="joint").audio[:, 0]
+        axes.plot(times, sound[shown], color="0.78", linewidth=4, label="original")
+        axes.plot(times, restored[shown], color="tab:red", linewidth=1, label="restored")
+        axes.plot(times, damaged[shown], color="black", linewidth=1, label="damaged")
+        axes.set(title=title, ylabel="Amplitude")
+    axes.set_xlabel("Time (ms)")
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
+    return figure
+
+
 if __name__ == "__main__":
-    for draw in (demodulator, spectra):
+    for draw in (demodulator, spectra, repairs):
         draw().savefig(ROOT / "docs" / "images" / f"{draw.__name__}.png", dpi=100)
