@@ -27,7 +27,9 @@ def _night(clips: Sequence[Clip]) -> np.ndarray:
 
 def _rows(night: np.ndarray, other: Path, designs: Sequence[str]) -> Iterator[list[object]]:
     with tempfile.TemporaryDirectory() as scratch:
-        source, measured, output = (Path(scratch, f"night{ending}") for ending in (".wav", ".npz", ".reconstructed.wav"))
+        source, measured, output = (
+            Path(scratch, f"night{ending}") for ending in (".wav", ".npz", ".reconstructed.wav")
+        )
         soundfile.write(source, night, _RATE, "FLOAT")
         for design in designs:
             subprocess.run([*RDCS, "measure", source, *design.split(), "--force"], capture_output=True, check=True)

@@ -181,9 +181,8 @@ def with_pylops(problems: Problems, weights: Sequence[float], iterations: int, s
     return x.reshape(-1, len(y)).T * scales
 
 
-def feasible_l1(problems: Problems, x: np.ndarray) -> np.ndarray:
+def feasible_l1(problems: Problems, theta: Theta, x: np.ndarray) -> np.ndarray:
     """The l1 norm of each solution, after the least change that makes it meet its bound."""
-    theta = Theta.of_matrix(problems.matrix)
     constraint = Constraint(theta.rows, problems.y, np.full(len(x), KAPPA), None, np.float64)
     constraint.scale(np.ones((len(x), 1)))
     return np.abs(x - theta.adjoint(constraint.excess(theta.apply(x.astype(float)), 1e-6))).sum(axis=1)

@@ -19,14 +19,15 @@ from benchmarks.peers import (
     with_spams,
     with_spgl1,
 )
+from rdcs.recovery.operators.theta import Theta
 
 Ladder = Mapping[str, Callable[[Problems], np.ndarray]]
 
 _SLACK_DB = 0.05  # below the mean SNR of the exact optimum
 _SLACK_L1 = 0.01  # the mean share by which a solution's l1 norm, once it meets the bound, may exceed the optimum's
-_SLOW_INTERVALS = 48
+_SLOW_INTERVALS = 32
 _LIMITS = (5, 10, 15, 20, 25, 30, 35, 40, 50, 60, 90, 130, 200, 300, 450, 700)
-_STAGE_LIMITS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 34, 45, 60, 80, 110, 150, 200, 300)
+_STAGE_LIMITS = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 26, 34, 45, 60, 80, 110)
 _FISTA_LIMITS = (
     2,
     3,
@@ -57,10 +58,10 @@ _FISTA_LIMITS = (
     800,
 )
 _WEIGHTS = (
+    (0.1, 0.02, 0.004, 0.001),
     (0.1, 0.01, 0.001),
     (0.1, 0.01),
     (0.03, 0.003),
-    (0.1, 0.02, 0.004, 0.001),
     (0.1, 0.01, 0.001, 0.0001),
     (0.2, 0.06, 0.02, 0.006, 0.002, 0.0006),
 )
@@ -78,8 +79,8 @@ _LADDERS: dict[str, list[Ladder]] = {
             )
             for n in _FISTA_LIMITS
         }
-        for first in (0.2, 0.05)
-        for last in (3e-3, 1e-3, 3e-4, 1e-4)
+        for first in (0.05, 0.2)
+        for last in (1e-4, 3e-4, 1e-3)
         for step in (1.3, 1)
     ],
     "PyLops FISTA": [
@@ -150,10 +151,11 @@ def _fastest(
 
 def _rules(problems: Problems) -> dict[str, Callable[[np.ndarray], bool]]:
     optimum = with_rdcs(problems, 1e-4)
-    snr, l1 = snr_db(problems, optimum).mean(), feasible_l1(problems, optimum)
+    theta = Theta.of_matrix(problems.matrix)
+    snr, l1 = snr_db(problems, optimum).mean(), feasible_l1(problems, theta, optimum)
     return {
         "SNR": lambda x: snr_db(problems, x).mean() >= snr - _SLACK_DB,
-        "l1 norm": lambda x: np.mean(feasible_l1(problems, x) / l1) <= 1 + _SLACK_L1,
+        "l1 norm": lambda x: np.mean(feasible_l1(problems, theta, x) / l1) <= 1 + _SLACK_L1,
     }
 
 
@@ -185,7 +187,7 @@ def _rows(clips: Sequence[Clip], ratios: Sequence[float], intervals: int) -> Ite
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--intervals", type=int, default=768, help="in all, shared among the clips")
+    arguments.add_argument("--intervals", type=int, default=512, help="in all, shared among the clips")
     arguments.add_argument("--ratios", type=float, nargs="+", default=[0.5, 0.25, 0.125])
     given = arguments.parse_args()
     heading = ["ratio", "equal", "solver", "fastest setting", "SNR (dB)", "ms an interval", "× rdcs"]

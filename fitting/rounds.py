@@ -82,7 +82,7 @@ class _Wiener:
         return (torch.view_as_real(one) * torch.view_as_real(other)).flatten(2).sum((0, 1)) @ self._twice
 
     def solve(self, field: Tensor, stop: Stop, start: Tensor, noise: Tensor, slack: Tensor) -> Posterior:
-        """`posterior.solve`, with tensors in its result."""
+        """`wiener.solve`, with tensors in its result."""
         variance = level(field)
         white, weights, precisions, explained = weighting(
             self.grid, variance, self._shares, noise, slack, torch.log, torch.exp
@@ -121,7 +121,7 @@ def estimates(iteration: Iteration, rounds: int, weights: Weights) -> Sequence[T
     """The samples after each of so many further rounds of `iteration`, of which the last is its last."""
     problem = iteration.problem
     wiener = _Wiener(problem, iteration.grid)
-    posterior = Posterior._make([*map(torch.from_numpy, iteration.posterior[:-1]), 0])
+    posterior = Posterior._make([*map(torch.from_numpy, iteration.posterior[:-2]), 0, 0])
     # Noise of 0 has no logarithm, which the gradient of its exponent would need.
     noise = model_noise(torch.from_numpy(problem.noise).clamp(1e-30), Fitted(**weights), problem.noise_is_stated)
     frame_noise, steady = map(torch.from_numpy, (iteration.frame_noise, iteration.steady))

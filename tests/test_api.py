@@ -31,7 +31,7 @@ DOORS = {
     "samples": lambda x, rate: rdcs.sensing(TAKEN).samples(x, rate),
 }
 ONLY_FLAGS = {"inputs", "output", "out_dir", "force", "json", "quiet", "skip_existing", "scheduler", "plugin", "spline"}
-ONLY_FLAGS |= {"separator", "decimal", "skip_lines", "last_line", "radix"}
+ONLY_FLAGS |= {"separator", "decimal", "skip_lines", "last_line", "radix", "metadata"}
 
 
 @pytest.mark.parametrize(
@@ -42,6 +42,7 @@ def test_the_keywords_are_the_flags(function, command):
     parameters = inspect.signature(getattr(rdcs, function)).parameters
     flags = {flag.name for flag in typer.main.get_command(app).commands[command].params} - ONLY_FLAGS
     keywords = {name for name, parameter in parameters.items() if parameter.kind != parameter.POSITIONAL_ONLY}
+    flags -= {"sample_rate"} if function == "measure" else set()  # which the function takes by its position
     assert keywords == flags - ({"jobs", "check"} if function != command else set())
     assert all(p.annotation is not p.empty and p.kind != p.VAR_KEYWORD for p in parameters.values())
 

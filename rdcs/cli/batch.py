@@ -108,6 +108,10 @@ class Batch:
 
     def _hindrance(self, name: str, output: str) -> Record | None:
         """The record of an input that is skipped or refused, or None if it is to be worked on."""
+        if os.path.isdir(name) and self.flags.output:
+            return {"error": "this is a folder, and -o names one output; use --out-dir"}
+        if os.path.isdir(name):
+            return {"error": f"this is a folder with no {self.kind.name}; check its name, or name the files themselves"}
         paths = [output, *self.extra.values()]
         if self.flags.skip_existing and not self._piping and all(map(os.path.isfile, paths)):
             return {"status": "skipped"}

@@ -222,7 +222,9 @@ def _speakers(decoder: Decoder) -> Arrangement | None:
 def _array_decoder(file: BinaryIO, path: str | Path, sample_rate: int | None) -> Decoder | None:
     """The decoder for a file of NumPy or MATLAB, or for one that is named as a table. Otherwise None."""
     name = str(path)
-    opening = read_at(file, 0, 8)
+    opening = read_at(file, 0, 64)
+    if re.match(rb"MATLAB.*libsndfile|.{20}samplerate", opening, re.DOTALL):  # its own two kinds of .mat
+        return None
     if not (opening.startswith((b"\x93NUMPY", b"MATLAB")) or Path(name).suffix.lower() in _TABLES):
         return None
     from rdcs.files.decoders.arrays import ArrayDecoder

@@ -72,19 +72,15 @@ def _walk(folder: str, kind: Kind, out_dir: str | None) -> tuple[list[Path], int
 def list_work(names: Sequence[str], kind: Kind, output: str | None, out_dir: str | None, ending: str) -> Listing:
     """Each input and its output. A folder's tree is kept in `out_dir`, under the folder's name if there are several."""
     folders = [name for name in names if os.path.isdir(name)]
-    if folders and output is not None:
-        raise UsageError(f"{folders[0]}: this is a folder, and -o names one output; use --out-dir")
     inputs: list[str] = []
     outputs: list[str] = []
     passed_over = 0
     for name, plain in zip(names, name_outputs(names, output, out_dir, ending), strict=True):
-        if name not in folders:
+        paths, others = _walk(name, kind, out_dir) if name in folders and output is None else ([], 0)
+        if not paths:  # a file, or a folder that will be refused
             inputs.append(name)
             outputs.append(plain)
             continue
-        paths, others = _walk(name, kind, out_dir)
-        if not paths:
-            raise UsageError(f"{name}: this folder holds no {kind.name}; check its name, or name the files themselves")
         passed_over += others
         root = Path(name) if out_dir is None else Path(out_dir, Path(name).resolve().name if folders[1:] else "")
         stems = Counter(str(path.with_suffix("")).casefold() for path in paths)

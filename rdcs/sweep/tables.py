@@ -62,7 +62,9 @@ def by_cell(summary: Summary, grid: Grid) -> Table:
     names = list(summary[0])
     hidden = {key for name in names for key in interval_keys(name)[1:]} | {"inputs", "snr_sd_db"}
     if {"method", "solver"} & {*grid.axes}:
-        hidden |= {"raw_snr_db", "seconds"} - {*grid.study.y}
+        hidden |= {"raw_snr_db", "seconds", "downsample_snr_db"} - {*grid.study.y}
+    if not any(cell["unconverged"] for cell in summary):
+        hidden.add("unconverged")
     hidden |= {"mse", "bandpass_snr_db"} - {*grid.study.y}
     if "codec_snr_db" not in names:
         hidden |= {"bits_per_second"} - {*grid.study.y}

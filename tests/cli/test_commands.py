@@ -176,3 +176,12 @@ def test_version(cli):
 def test_an_npz_under_another_kind_of_name_is_pointed_out(cli, song):
     assert "out.wav is an npz file" in cli("measure", "song.wav", "-o", "out.wav").err
     assert not cli("measure", "song.wav", "-o", "take.1").err
+
+
+def test_the_first_screen_of_help_is_enough_for_a_student(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    lines = cli("measure", "--help").out.splitlines()
+    assert max(map(len, lines)) <= 80
+    words = ("rdcs measure song.wav", "--rate", "--ratio", "--budget", "--config", "-o, ")
+    places = ["\n".join(lines[:24]).index(f"  {word}") for word in words]
+    assert places == sorted(places)

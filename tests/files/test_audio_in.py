@@ -241,7 +241,7 @@ def test_a_piped_wav_over_4_gb_is_read_as_rf64():
         (encoded(subtype="FLOAT", audio=[0, 0, np.nan]), ["frame 2 is NaN"]),
         (encoded(subtype="FLOAT", audio=[0, -np.inf]), ["frame 1 is infinite"]),
         (b"\0\0\0\x1cftypM4A " + bytes(99), ["M4A", "damaged"]),
-        (CODES.tobytes(), ["not audio", "ffmpeg -i bad.m4a bad.converted.wav"]),
+        (CODES.tobytes(), ["not audio", "ffmpeg -f s16le -ar 44100 -ac 1 -i bad.m4a bad.converted.wav"]),
         (encoded("OGG", "VORBIS")[:4200], ["cut short"]),
         (b"plain text" * 9, ["not audio"]),
     ],

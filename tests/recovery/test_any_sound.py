@@ -55,6 +55,13 @@ MATRICES = {
 }
 
 
+# The missing directions of these are of another kind than their rows, so no held-out row can stand for them.
+UNLIKE_WHAT_THEY_LACK = {
+    *("low Walsh", "high Walsh", "natural Walsh", "low cosines", "decimating", "smoothing", "running sums"),
+    *("differences", "a gap", "held", "rank 1"),
+}
+
+
 def generated(kind, seed, size, step, sound):
     return rdcs.measure(
         SOUNDS[sound], 44100, chips=1.0 * MATRICES[kind](np.random.default_rng(seed), size // step, size)
@@ -86,7 +93,7 @@ def test_on_any_matrix_the_check_is_within_5_db_or_says_why_not(kind, method, re
     result = rdcs.reconstruct(generated(kind, 0, 128, 2, "guitar"), method=method, check=True)
     if result.estimated_snr_db is None:
         assert any("cannot see its error, as" in str(warning.message) for warning in recwarn)
-        assert kind not in ("Gaussian", "0/1", "negated", "repeated")
+        assert kind in UNLIKE_WHAT_THEY_LACK
     else:
         assert result.estimated_snr_db == pytest.approx(snr(GUITAR, result.audio), abs=5)
 

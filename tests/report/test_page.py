@@ -153,3 +153,38 @@ def test_it_fits_a_phone_in_light_and_dark(page):
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
         grounds.add(page.evaluate("() => getComputedStyle(document.body).backgroundColor"))
     assert len(grounds) == 2
+
+
+def test_a_digit_switches_versions_and_leaves_the_rank(page):
+    page.keyboard.press("b")
+    rank = page.locator(".rank").first
+    rank.focus()
+    rank.select_option("2")
+    page.keyboard.press("4")
+    assert (rank.input_value(), page.inner_text("#now")) == ("2", "Version D")
+
+
+def test_space_plays_after_reveal_and_the_results_stay(page):
+    page.keyboard.press("b")
+    for place in range(5):
+        page.locator(".rank").nth(place).select_option("1")
+    page.click("#reveal")
+    page.keyboard.press("Space")
+    assert page.inner_text("#play") == "Pause" and "ranked 1" in page.inner_text("#versions")
+
+
+@pytest.mark.parametrize("control", [".version >> nth=2", "#loop", "#speed", "summary"])
+def test_arrows_seek_after_a_click_on_a_control(page, control):
+    page.locator(control).focus() if control == "#speed" else page.click(control)
+    before = page.inner_text("#now"), page.input_value("#speed")
+    page.keyboard.press("ArrowRight")
+    assert position(page) == 1 and (page.inner_text("#now"), page.input_value("#speed")) == before
+
+
+def test_half_speed_takes_twice_as_long(page):
+    page.select_option("#speed", "2")
+    page.click("#play")
+    started = page.evaluate("() => tap.context.currentTime")
+    play_on(page, 1)
+    page.click("#play")
+    assert position(page) == pytest.approx((page.evaluate("() => tap.context.currentTime") - started) / 2, abs=0.15)

@@ -10,6 +10,7 @@ import pytest
 import soundfile
 from matplotlib.image import imread
 
+from rdcs.report.page import _ticks
 from tests.support import PERCEPTUAL, music, snr
 
 
@@ -29,7 +30,7 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
     (record,) = cli("report", "song.wav", *flags.split(), "--json").records
     page = html.unescape(Path("song.html").read_text(encoding="utf-8"))
     original, *sounds = (soundfile.read(own)[0] for own in embedded("audio/flac"))
-    assert len(sounds) == len(record["versions"]) == (8 if "--ratio" in flags else 5)
+    assert len(sounds) == len(record["versions"]) == (10 if "--ratio" in flags else 5)
     if "--mono" in flags:  # the page rounds the mix to 16 bits, and the scores do not
         np.testing.assert_allclose(original, mix := song[: len(original)].mean(axis=1), atol=2**-16)
         original = mix
@@ -38,6 +39,9 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
         assert snr(original, sound) == pytest.approx(version["snr_db"], abs=0.01)
         if version["name"] == "Plain downsampling":
             assert version["snr_db"] == pytest.approx(version["downsample_snr_db"], abs=1e-3)
+            continue
+        if version["name"].startswith("Opus"):
+            assert version["bits_per_second"] > 8 * version["measurements_per_second"]
             continue
         measure, reconstruct, compare = (shlex.split(line)[1:] for line in version["commands"])
         assert cli(*measure).code == cli(*reconstruct).code == 0
@@ -74,3 +78,37 @@ def test_it_takes_the_first_ten_seconds_and_refuses_wrong_calls(cli):
     assert cli("report", "song.wav", "--interval", 64, "--json").records[0]["seconds"] == 10
     assert cli("report", "song.wav", "--duration", "5:00").refused(2, "120 s")
     assert cli("report", "song.wav", "--ratio", "0.5,7").refused(2, "ratio cannot be '7'")
+
+
+def page_of(cli, sound, rate, *flags):
+    soundfile.write("a.wav", sound, rate)
+    (record,) = cli("report", "a.wav", *flags, "--json", "--force").records
+    return record, Path("a.html").read_text(encoding="utf-8")
+
+
+def test_a_bat_over_rumble_is_slowed_and_has_its_best_band_and_no_opinion(cli):
+    t = np.arange(40000) / 192000
+    calls = 0.02 * np.sin(2 * np.pi * 50000 * t) * (t % 0.1 < 0.005)
+    record, page = page_of(cli, calls + 0.5 * np.sin(2 * np.pi * 60 * t), 192000, "--config", "wildlife")
+    assert 'data-slowed="6"' in page and '<option value="6" selected>' in page
+    assert {version["zimtohrli_mos"] for version in record["versions"]} == {None}
+    record, page = page_of(cli, calls, 192000, "--config", "wildlife")
+    assert record["versions"][-1]["name"] == "Best single band" and record["versions"][-1]["snr_db"] > 20
+    assert "--config wildlife" not in " ".join(record["warnings"])
+
+
+def test_a_loud_recording_is_scored_as_it_is_played(cli):
+    record, _ = page_of(cli, np.clip(4 * music(0.2, channels=1), -1, 1), 44100, "--interval", 128)
+    original, *sounds = (soundfile.read(sound)[0] for sound in embedded("audio/flac", "a.html"))
+    for version, sound in zip(record["versions"], sounds, strict=True):
+        assert snr(original, sound) == pytest.approx(version["snr_db"], abs=0.01)
+
+
+def test_time_labels_differ_late_in_a_long_file():
+    labels = re.findall(r">([^<]+)</span>", _ticks(36000.1, 36000.15, 6, " s"))
+    assert len(set(labels)) == len(labels) > 3
+
+
+def test_the_legend_gives_true_levels(cli):
+    _, page = page_of(cli, 10 ** (-42 / 20) * np.sin(np.arange(8000)), 8000, "--interval", 64)
+    assert "gain of" in page and "-40 dBFS" in page

@@ -1,6 +1,7 @@
 """Decoding by libsndfile, which serves every file that it can."""
 
 import os
+import re
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -18,8 +19,8 @@ from rdcs.files.overlay import Overlay
 
 _BLOCK = 1 << 17  # samples
 _UNKNOWN_LENGTH = 2**62
-# Plain samples can begin as these formats do, so their files must also be named for them.
-_WEAKLY_MARKED = {"MPC2K": (".snd", ".mpc", ".mpc2k"), "HTK": (".htk",), "MAT4": (".mat4",), "MAT5": (".mat5",)}
+# Plain samples can begin as these formats do, so more of their headers must be there.
+_WEAKLY_MARKED = {"MPC2K": rb"..[ -~]{16}", "MAT4": rb".{20}samplerate"}
 _standard_error = threading.Lock()
 
 
@@ -36,11 +37,9 @@ class Sndfile:
         self.speakers = mended.speakers
         self._view = view = Overlay(file, mended.head, mended.start, mended.stop, mended.claimed_size)
         self._damaged = self._skipped = False
-        self._listening = self._overheard if mp3.may_hold(view.read(64)) else nullcontext
-        view.seek(0)
-        if not (
-            mended.start or name.lower().endswith((".mp3", ".mp2")) or mp3.is_confirmed(view.read(mp3.PROOF_BYTES))
-        ):
+        opening = view.read(mp3.PROOF_BYTES)
+        self._listening = self._overheard if mp3.may_hold(opening) else nullcontext
+        if not (mended.start or name.lower().endswith((".mp3", ".mp2")) or mp3.is_confirmed(opening)):
             raise Unreadable("Format not recognised")
         view.seek(0)
         try:
@@ -52,7 +51,7 @@ class Sndfile:
         if sound.format == "VOC" and extras.installed("av"):
             sound.close()
             raise Unreadable("libsndfile takes the headers of a VOC file's later blocks for sound")
-        if sound.format in _WEAKLY_MARKED and not name.lower().endswith(_WEAKLY_MARKED[sound.format]):
+        if sound.format in _WEAKLY_MARKED and not re.match(_WEAKLY_MARKED[sound.format], opening, re.DOTALL):
             sound.close()
             raise Unreadable("Format not recognised")
         try:
