@@ -13,29 +13,29 @@ _LEAST_READINGS = 8  # for each level
 _SIGNS_NOISE = 0.756  # of the signs of Gaussian readings, over the part of them that is linear in the sound
 
 
-def _few_levels(codes: np.ndarray) -> np.ndarray | None:
-    """The levels of all the readings, or of the first interval if each interval has a scale of its own."""
+def _few_levels(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The levels and their counts, of the readings as they are or with each interval scaled to its own peak."""
     rows = codes.reshape(-1, codes.shape[-1])
-    for scaled in (codes, rows / (np.abs(rows).max(axis=1, keepdims=True) + 1e-300)):
-        readings = scaled.size if scaled is codes else rows.shape[1]
+    peaks = np.abs(rows).max(axis=1, keepdims=True)
+    for scaled, readings in ((codes, codes.size), (rows / np.where(peaks > 0, peaks, np.nan), rows.shape[1])):
         known = scaled[~np.isnan(scaled)]
-        levels = np.unique(np.round(known / (np.abs(known).max() + 1e-300), 5))
+        levels, counts = np.unique(np.round(known / (np.abs(known).max(initial=0) + 1e-300), 5), return_counts=True)
         if 1 < len(levels) <= min(_MOST_LEVELS, readings / _LEAST_READINGS):
-            return levels
+            return levels, counts
     return None
 
 
 def with_levels(made: Measurements, codes: np.ndarray, capture: Capture) -> tuple[Measurements, list[str]]:
     """The measurements with the noise that their levels imply, unless the user has stated it, and a warning."""
-    if capture.noise is not None or np.isnan(codes).all() or (levels := _few_levels(codes)) is None:
+    if capture.noise is not None or (histogram := _few_levels(codes)) is None:
         return made, []
-    y = made.y[~np.isnan(made.y)].astype(float)
+    levels, counts = histogram
     if len(levels) == 2:
         noise = _SIGNS_NOISE
     else:
         # Sheppard's rule gives the error within the cells. The two outer ones add about a fifth to its deviation.
-        cell = np.ptp(y) * np.median(np.diff(levels)) / np.ptp(levels)
-        noise = min(1.2 * cell / np.sqrt(12) / y.std(), _SIGNS_NOISE)
+        deviation = np.sqrt(np.cov(levels, fweights=counts))
+        noise = min(1.2 * np.median(np.diff(levels)) / np.sqrt(12) / deviation, _SIGNS_NOISE)
     noise = float(f"{noise:.2g}")
     warning = Message(
         "the readings lie on only {} levels, so they are taken as quantized, with --noise {:g}; "

@@ -4,16 +4,22 @@ The rows are orthonormal, which leaves the measurements' information as it is an
 """
 
 from collections.abc import Callable, Iterable
+from math import log10
 from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.algorithms.thresholding import iterates
 from rdcs.recovery.constraints import Constraint
 from rdcs.recovery.intervals import Batch, Solution
+from rdcs.recovery.operators.theta import Theta
 
 _FALLING_SHARE = 0.75  # of the iterations, at most
 _CHECK_EVERY = 4
+_SETTLED = 50  # times the last threshold: the relative change of x in one iteration, at which it has converged
+_LEAST_SETTLED = 0.01
+_LEAST_SEEN = 0.03
 
 
 class Schedule(NamedTuple):
@@ -21,10 +27,20 @@ class Schedule(NamedTuple):
 
     first: float
     last: float
-    falling: int  # the iterations from the first to the last
+    per_decade: float  # the iterations in which the threshold falls tenfold, if the rows see all of a low tone
     max_iter: int
-    settled: float  # the relative change of x in one iteration, at which it has converged
     noise_factor: float  # no threshold falls below so many times the noise that an interval's bound implies
+
+
+def _seen(theta: Theta, count: int) -> float:
+    """The share of the energy of the lowest columns, where most sound lies, that the rows measure.
+
+    The less it is, the more slowly the threshold should fall. Falling too slowly also costs SNR, as x then overfits.
+    """
+    probe = np.zeros((count, theta.columns), np.float32)
+    lowest = max(theta.columns // 32, 1)
+    probe[:, :lowest] = Stream(0, Purpose.TRIAL).signs(lowest)
+    return max(float(np.sum(theta.apply(probe) ** 2)) / (count * lowest), _LEAST_SEEN)
 
 
 def solve(
@@ -39,7 +55,9 @@ def solve(
     row_energies = theta.rows.gains.sum(axis=1, keepdims=True) + 1e-300
     noise = batch.bounds[:, None] * np.sqrt(batch.sensing.device.header.ratio / row_energies) / scales
     floors = np.maximum(schedule.noise_factor * noise, schedule.last).astype(np.float32)
-    falling = min(schedule.falling, round(_FALLING_SHARE * schedule.max_iter))
+    decades = max(log10(schedule.first / schedule.last), 0)
+    falling = round(min(schedule.per_decade * decades / _seen(theta, len(scales)), _FALLING_SHARE * schedule.max_iter))
+    settled_change = min(_SETTLED * schedule.last, _LEAST_SETTLED)
     levels = np.geomspace(max(schedule.first, schedule.last), schedule.last, falling + 1)[:-1].tolist()
     thresholds = (np.maximum(levels[k], floors) if k < falling else floors for k in range(schedule.max_iter))
 
@@ -54,7 +72,7 @@ def solve(
         if iteration < schedule.max_iter and (iteration <= falling or iteration % _CHECK_EVERY):
             continue
         running = ~solution.converged
-        settled = np.vecdot(change, change) <= schedule.settled**2 * np.vecdot(u, u)
+        settled = np.vecdot(change, change) <= settled_change**2 * np.vecdot(u, u)
         solution.put(running, Solution(u[running], settled[running], np.full(running.sum(), iteration)))
         if solution.converged.all():
             break

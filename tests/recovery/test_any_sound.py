@@ -55,10 +55,10 @@ MATRICES = {
 }
 
 
-# The missing directions of these are of another kind than their rows, so no held-out row can stand for them.
+# The missing directions of these differ from their rows, so no held-out row can stand for them.
 UNLIKE_WHAT_THEY_LACK = {
     *("low Walsh", "high Walsh", "natural Walsh", "low cosines", "decimating", "smoothing", "running sums"),
-    *("differences", "a gap", "held", "rank 1"),
+    *("differences", "a gap", "held", "rank 1", "some cosines", "a mask", "circulant"),
 }
 
 

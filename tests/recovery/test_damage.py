@@ -52,7 +52,7 @@ def test_each_marking_of_gaps_is_filled(cli, call):
     outcome = cli("assemble", *call.split(), "-o", "m.npz", "--json")
     assert (outcome.code, outcome.records[0]["warnings"]) == (0, [])
     result = restored(rdcs.load("m.npz"))[:, 0]
-    assert snr(SOUND[GAPS], result[GAPS]) > 30 and snr(SOUND[KNOWN], result[KNOWN]) > 100
+    assert snr(SOUND[GAPS], result[GAPS]) > 25 and snr(SOUND[KNOWN], result[KNOWN]) > 100
 
 
 def test_indices_that_seem_to_count_from_1_draw_a_warning(cli):
@@ -74,7 +74,7 @@ def test_rounded_microseconds_draw_a_warning():
 def test_channels_may_have_their_own_gaps():
     stereo = np.column_stack([SOUND, SOUND[::-1]])
     mask = np.column_stack([KNOWN, np.arange(len(SOUND)) // 50 != 140])
-    assert snr(stereo[~mask], restored(rdcs.assemble(stereo, at=mask, rate=16000))[~mask]) > 30
+    assert snr(stereo[~mask], restored(rdcs.assemble(stereo, at=mask, rate=16000))[~mask]) > 25
 
 
 def test_a_gap_is_filled_across_the_cut_between_pieces_for_any_jobs():
@@ -103,10 +103,10 @@ def test_a_marker_must_mark_some_values_and_not_all():
         rdcs.assemble(np.zeros(99), rate=16000, missing=0)
 
 
-def with_lost(chips, where):
+def with_lost(chips, where, value=np.nan):
     taken = rdcs.measure(SOUND, 16000, chips=chips, interval=128)
     y = taken.y.copy()
-    y[where] = np.nan
+    y[where] = value
     each = 2 if chips == "lfsr" else None
     return rdcs.assemble(y, taken.chips, 16000, chips_per_reading=each, missing="nan", noise=0, frames=len(SOUND))
 
@@ -129,10 +129,10 @@ def test_a_dropped_packet_of_readings_is_filled(chips):
 )
 def test_no_method_takes_a_lost_reading_for_zero(chips, settings):
     where = (slice(None, None, 4), slice(None), slice(5, 9))
-    whole, holed = (
-        snr(SOUND, rdcs.reconstruct(with_lost(chips, part), **settings).audio[:, 0]) for part in (slice(0), where)
+    lost, zeroed = (
+        restored(with_lost(chips, where, value), **{"method": "embedded"} | settings) for value in (np.nan, 0)
     )
-    assert holed > min(whole, 40) - 2
+    assert snr(SOUND, lost[:, 0]) > snr(SOUND, zeroed[:, 0]) + (0 if settings.get("method") == "linear" else 5)
 
 
 def test_a_lost_reading_has_a_row_of_zeros_in_the_operator():

@@ -26,9 +26,8 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
     schedule = continuation.Schedule(
         first=0.3,
         last=settings.tol or DEFAULT_TOL,
-        falling=60,
+        per_decade=3.5,
         max_iter=settings.max_iter or DEFAULT_MAX_ITER,
-        settled=1e-3,
         noise_factor=0.7,
     )
     return continuation.solve(batch, lambda u, thresholds: u - soft_excess(u, thresholds), nesterov(), schedule)

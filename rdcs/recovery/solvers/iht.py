@@ -25,9 +25,8 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
     schedule = continuation.Schedule(
         first=0.5,
         last=settings.tol or DEFAULT_TOL,
-        falling=100,
+        per_decade=5,
         max_iter=settings.max_iter or DEFAULT_MAX_ITER,
-        settled=1e-3,
         noise_factor=2.5,
     )
     return continuation.solve(batch, lambda u, thresholds: u * (abs(u) > thresholds), repeat(0.0), schedule)

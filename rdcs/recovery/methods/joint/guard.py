@@ -23,11 +23,11 @@ _AMBIGUOUS = 0.85  # the coherence from which a matrix confuses aliases
 _NORMS = ((2, 0), (2, 1), (2, 2), (1, 0), (1, 2), (0.5, 0))  # p, and the power of the frequency that weighs each bin
 _LOUDER_NEPERS = 0.3
 # The log-odds against the network's result and against the linear one, beside the embedded method's. The columns are
-# the log-ratios of the norms, the distance in loudness, the loudness beyond _LOUDER_NEPERS, and a constant.
+# the log-ratios of the norms, the distance in loudness, the loudness beyond _LOUDER_NEPERS, 1 - coherence, and 1.
 _AGAINST = np.array(
     [
-        [-24.9, -6.4, -1.6, 24.9, 10.4, -5.9, 13.3, 27.7, 7.2],
-        [-6.2, -13.2, 1.5, 8.0, 3.1, 3.7, 5.9, -0.5, 2.5],
+        [-1.6, -12.0, 0.2, 12.8, 11.0, 2.6, 6.9, 21.8, -194.0, 13.3],
+        [-2.7, -16.0, -3.1, 4.8, 10.3, 6.6, 2.0, 7.7, -102.0, 5.0],
     ]
 )
 
@@ -36,13 +36,14 @@ def confuses_aliases(problem: Problem, index: int) -> bool:
     return typical_coherence(problem.sensing.rows[index], problem.header.interval) >= _AMBIGUOUS
 
 
-def _weights(sizes: np.ndarray) -> np.ndarray:
+def _weights(sizes: np.ndarray, coherence: float) -> np.ndarray:
     """The weights of the network's, the linear and the embedded result, from their (3, frames, bins) magnitudes."""
     frequencies = np.linspace(0, 1, sizes.shape[2]) + CORNER
     norms = np.array([np.log(np.sum(sizes**p, axis=1) @ frequencies ** (p * power) + 1e-30) / p for p, power in _NORMS])
     ratios = norms[:, :2] - norms[:, 2:]
     loudness = ratios[0]
-    features = np.vstack([ratios, np.abs(loudness), np.maximum(loudness - _LOUDER_NEPERS, 0), np.ones(2)])
+    excess = np.maximum(loudness - _LOUDER_NEPERS, 0)
+    features = np.vstack([ratios, np.abs(loudness), excess, np.full(2, 1 - coherence), np.ones(2)])
     return softmax(-np.append(np.vecdot(_AGAINST, features.T), 0))
 
 
@@ -56,5 +57,6 @@ def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
         results = np.vstack([samples[index], linear.estimate(channel)[0], embedded])
         heard = problem.audible(results).copy()
         heard[:, :MARGIN] = heard[:, -MARGIN:] = 0
-        samples[index] = _weights(np.abs(stft.analyze(heard))) @ results
+        coherence = typical_coherence(problem.sensing.rows[index], problem.header.interval)
+        samples[index] = _weights(np.abs(stft.analyze(heard)), coherence) @ results
     return samples
