@@ -7,6 +7,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -121,6 +122,31 @@ def test_method_walk():
     joint, own, embedded = (float(row["snr_db"]) for row in rows("methods/summary.csv"))
     assert joint > own > embedded
     assert Path("methods/peak_error.png").exists()
+
+
+def test_damage_walk():
+    run_recipes(*blocks("damage.md", "sh"))
+    piano = soundfile.read("samples/piano.flac", frames=60000)[0]
+    for name in ("dropout", "clipped"):
+        damaged, restored = (soundfile.read(f"{name}{ending}.wav")[0] for ending in ("", ".reconstructed"))
+        assert snr(piano, restored) > snr(piano, damaged) + 10
+
+
+def test_wildlife_walk():
+    run_recipes(*blocks("wildlife.md", "sh")[1:])
+    assert soundfile.info("recovered/site1/bat.reconstructed.wav").frames == soundfile.info("samples/bat.flac").frames
+
+
+def test_torch_recipe():
+    torch = pytest.importorskip("torch")
+    recipe, physics = blocks("torch.md", "python")
+    exec(recipe, names := {})
+    forward, x = names["forward"], names["x"]
+    assert snr(names["sensing"].y.ravel(), forward(x).detach().ravel()) > 100
+    assert torch.autograd.gradcheck(forward, x, fast_mode=True)
+    if find_spec("deepinv"):
+        exec(physics, names)
+        assert snr(forward(x).detach(), forward(names["least_norm"])) > 60
 
 
 def test_python_example():
