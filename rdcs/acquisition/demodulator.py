@@ -19,7 +19,7 @@ from rdcs.acquisition.bandwidth import Bandwidth
 from rdcs.acquisition.converter import convert
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.acquisition.high_pass import high_passed
-from rdcs.acquisition.impairments import Device
+from rdcs.acquisition.impairments import Impairments
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.messages import Message
 from rdcs.common.streams import Tape, Threads
@@ -102,11 +102,11 @@ class Demodulators:
         self.header = header = opening_header(settings, sample_rate, channels, subtype, chips)
         self.design = draw_design(settings, header) if chips is None else chip_table.design(chips, header)
         self.clipped = 0
-        self._device = Device(header)
+        self._device = Impairments(header)
         self._silent = True
         self._kept_energy = np.zeros(2)  # of the quantized measurements, and of the true ones
         self._bandwidth = Bandwidth(header.rate, sample_rate)
-        self._banks = [_bank(self.design, channel) for channel in range(header.channels * self.design.periodic)]
+        self._banks = [_bank(self.design, channel) for channel in range(header.channels) if self.design.periodic]
 
     @property
     def warnings(self) -> list[str]:

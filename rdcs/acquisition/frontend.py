@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from rdcs.acquisition.impairments import Device
+from rdcs.acquisition.impairments import Impairments
 from rdcs.acquisition.jitter import Slivers
 from rdcs.model.signals.hold import first_centre, frame_response
 from rdcs.model.signals.resample import Resampler
@@ -26,7 +26,7 @@ class FrontEnd:
         interval: int,
         kernel: int,
         hold: str,
-        device: Device | None = None,
+        device: Impairments | None = None,
         delay: Fraction = Fraction(0),
     ) -> None:
         """`device` adds its leak and its jitter. The signal comes `delay` chips late."""

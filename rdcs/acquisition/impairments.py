@@ -7,7 +7,7 @@ from rdcs.model.measurements import Header
 from rdcs.model.signals.splines import overhang
 
 
-class Device:
+class Impairments:
     """A reading is gain × the integral of (signal × chips + offset) × exp(-leak × chips until the dump)."""
 
     def __init__(self, header: Header) -> None:

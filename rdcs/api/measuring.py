@@ -15,7 +15,7 @@ from rdcs.jobs.measure import read_user_chips
 from rdcs.model.chips.user_chips import chips_of
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
-from rdcs.model.numbers import real_numbers
+from rdcs.model.numbers import as_array, real_numbers
 from rdcs.model.signals.audio import channels_first, checked_rate, excerpt
 from rdcs.settings.capture import Capture
 from rdcs.settings.config import configure, shipped_name
@@ -186,7 +186,7 @@ def assemble(
         made, warnings = listed.assemble(y, positions, capture)
         warnings += listed.position_warnings(positions, capture)
     elif chips is None:
-        made, warnings = recording.assemble(np.asanyarray(y), capture)
+        made, warnings = recording.assemble(y if isinstance(y, np.ma.MaskedArray) else as_array(y, "y"), capture)
     else:
         bank, about_chips = chips_of(chips, capture.bipolar, bool(capture.chips_per_reading))
         made, about_readings = recorded.assemble(y, bank, capture)

@@ -17,6 +17,7 @@ from rdcs.settings.capture import Capture
 
 _FOR_CHIPS = ("chips_per_reading", "mixers", "phase", "bipolar", "kernel_degree")
 _PIECE = 1 << 18  # samples, over all channels
+_LOUDEST = 100  # times full scale; anything louder is more likely a converter's codes
 _ROUNDING = 2e-5  # of the full scale, by which a table's digits may miss it
 _RESOLUTIONS = {"PCM_U8": 2**-7, "PCM_S8": 2**-7, "PCM_16": 2**-15, "PCM_24": 2**-23}
 
@@ -32,7 +33,7 @@ def check_settings(capture: Capture) -> None:
 
 def by_channel(samples: np.ndarray) -> np.ndarray:
     """A table of samples as (channels, samples). The samples lie along the longer axis."""
-    if samples.ndim > 2:
+    if samples.ndim not in (1, 2) or not samples.size:
         raise UsageError(f"samples cannot have the shape {samples.shape}; give a column for each channel")
     table = samples.reshape(len(samples), -1)
     return table if len(table) < table.shape[1] else table.T
@@ -98,6 +99,8 @@ class Recording:
             raise UsageError(Message("it gives {} frames, and not {}; leave out --frames", frames, capture.frames))
         self.header = replace(header, frames=frames, lost=lost or None)
         self.warnings = loss_warnings(lost, tape.end * header.channels, capture)
+        if peak > _LOUDEST:
+            self.warnings.append(Message("its samples reach {:.6g}, and full scale is 1; add a --scale", peak))
         if capture.full_scale and not capture.full_scale * 0.9999 <= peak <= capture.full_scale * 1.01:
             advice = "its peak is {:.6g}, not --full-scale {:g}; give the level at which it was clipped"
             self.warnings.append(Message(advice, peak, capture.full_scale))

@@ -20,7 +20,7 @@ from rdcs.running.tasks import Record
 
 
 @dataclass
-class Batch:
+class FileBatch:
     """One call of a command. Creating it refuses a wrong call; `run` does the work."""
 
     inputs: Sequence[str]

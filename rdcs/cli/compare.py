@@ -26,7 +26,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
     if record["gain_db"] is not None:
         rows.append(("Delay", f"{1000 * record['delay_seconds']:6.4f} ms"))
         rows.append(("Drift", f"{record['drift_ppm']:6.2f} ppm"))
-        rows.append(("Gain", f"{record['gain_db']:6.2f} dB" + ", inverted" * record["inverted"]))
+        rows.append(("Gain", f"{record['gain_db']:6.2f} dB" + (", inverted" if record["inverted"] else "")))
         rows.append(("Overlap", f"{record['overlap_seconds']:6.2f} s, {record['overlap']:.0%} of the reference"))
         rows.append(("Correlation", f"{record['correlation']:6.3f}"))
     if (opinion := record["zimtohrli_mos"]) is not None:

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated
 
 from rdcs.cli import flags
-from rdcs.cli.batch import Batch
+from rdcs.cli.batch import FileBatch
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.quoting import counted
 from rdcs.jobs.folders import SOUND
@@ -47,7 +47,9 @@ def measure(
 
     chips, table_warnings = read_user_chips(settings)
     warnings = settings.warnings_about(given) + table_warnings
-    batch = Batch(inputs, batching, SOUND, ".npz", also_read=[*filter(None, [settings.chips_from])], warnings=warnings)
+    batch = FileBatch(
+        inputs, batching, SOUND, ".npz", also_read=[*filter(None, [settings.chips_from])], warnings=warnings
+    )
     work = partial(
         measure_file,
         settings=settings,

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated
 
 from rdcs.cli import flags
-from rdcs.cli.batch import Batch
+from rdcs.cli.batch import FileBatch
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.measure import clipping
 from rdcs.cli.settings import FlagsOf, Given
@@ -51,7 +51,7 @@ def reconstruct(
 ) -> None:
     """Recover the audio: song.npz -> song.reconstructed.wav."""
     settings = configure(Recovery, config, given)
-    batch = Batch(
+    batch = FileBatch(
         inputs,
         batching,
         MEASUREMENTS,

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated
 
 from rdcs.cli import flags
-from rdcs.cli.batch import Batch
+from rdcs.cli.batch import FileBatch
 from rdcs.cli.flags import flag
 from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.errors import UsageError
@@ -74,7 +74,7 @@ def report(
     if plugin and not score and not any(":" in name for _, name in further):
         raise UsageError("--plugin needs something to run; add one, as in --solver mine:omp")
     unused = configure(Acquisition, config, sizes[0] | given).warnings_about(given)
-    batch = Batch(inputs, batching, SOUND, ".html", warnings=unused)
+    batch = FileBatch(inputs, batching, SOUND, ".html", warnings=unused)
     plugins = Plugins(plugin or [])
     for kind, name in further:
         plugins.function(kind, name)

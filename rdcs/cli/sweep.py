@@ -18,7 +18,7 @@ from rdcs.settings.options import Acquisition
 
 if TYPE_CHECKING:
     from rdcs.jobs.scoring import Scorers
-    from rdcs.sweep.grid import Grid
+    from rdcs.sweep.grid import SweepGrid
     from rdcs.sweep.results import Row
 
 EXAMPLES = (
@@ -29,7 +29,7 @@ EXAMPLES = (
 
 
 def _conclude(
-    grid: "Grid", rows: "list[Row]", extra_scores: "Scorers", folder: Path, reporting: flags.Reporting
+    grid: "SweepGrid", rows: "list[Row]", extra_scores: "Scorers", folder: Path, reporting: flags.Reporting
 ) -> None:
     """Write the summary and the plots, and show the summary."""
     from rdcs.sweep.outputs import write_outputs

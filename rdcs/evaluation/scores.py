@@ -137,13 +137,13 @@ class Comparison:
     @property
     def level_warnings(self) -> list[str]:
         """Levels that are far apart, as those of PCM codes and of samples at a full scale of 1 are."""
-        apart = float(decibels(self._estimate, self._signal)) if self._signal and self._estimate else 0
+        if not (self._signal and self._estimate):
+            return []
+        apart = float(decibels(self._estimate, self._signal))
+        if abs(apart) <= _APART_DB:
+            return []
         louder = f"{abs(apart):.0f} dB {'louder' if apart > 0 else 'quieter'}"
-        return (
-            [Message("the estimate is {} than the reference; scale them alike, or add --align", louder)]
-            if abs(apart) > _APART_DB
-            else []
-        )
+        return [Message("the estimate is {} than the reference; scale them alike, or add --align", louder)]
 
     def run(
         self,

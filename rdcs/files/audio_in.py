@@ -13,7 +13,7 @@ from rdcs.common import extras
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.quoting import command_line
 from rdcs.files.atomic import STANDARD_STREAM
-from rdcs.files.decoders import Decoder, Unreadable, left_out
+from rdcs.files.decoders import AudioDecoder, Unreadable, left_out
 from rdcs.files.decoders.sndfile import Sndfile
 from rdcs.files.headers import after_tags, mend
 from rdcs.files.headers.joins import part_starts
@@ -87,7 +87,7 @@ def _conversion(path: str | Path, opening: bytes) -> str:
     return f"if it is PCM with no header, put its own sample format, rate and channels into: {raw}"
 
 
-def _decoder(file: BinaryIO, path: str | Path) -> Decoder:
+def _decoder(file: BinaryIO, path: str | Path) -> AudioDecoder:
     """The decoder for a file: libsndfile where it can read it, and otherwise PyAV."""
     mended = mend(file)
     try:
@@ -123,7 +123,7 @@ class AudioReader:
     """
 
     def __init__(
-        self, first: Decoder, rest: Sequence[BinaryIO], share: float, path: str | Path, file: BinaryIO
+        self, first: AudioDecoder, rest: Sequence[BinaryIO], share: float, path: str | Path, file: BinaryIO
     ) -> None:
         """`first` decodes the file's first part, which is this `share` of the `file`, and `rest` opens the others."""
         self._first = first
@@ -155,7 +155,7 @@ class AudioReader:
         self.warnings += warnings
         return metadata
 
-    def _blocks_of(self, decoder: Decoder) -> Generator[np.ndarray, None, list[str]]:
+    def _blocks_of(self, decoder: AudioDecoder) -> Generator[np.ndarray, None, list[str]]:
         """Yield the blocks of one part of the file, and return its faults."""
         order = (_speakers(decoder) or Arrangement()).order
         decoded = 0
@@ -214,12 +214,12 @@ class AudioReader:
             self.warnings += faults[:_MOST_FAULTS] + faults[_MOST_FAULTS:][-2:]
 
 
-def _speakers(decoder: Decoder) -> Arrangement | None:
+def _speakers(decoder: AudioDecoder) -> Arrangement | None:
     speakers = decoder.speakers
     return speakers if speakers and len(speakers.order or range(decoder.channels)) == decoder.channels else None
 
 
-def _array_decoder(file: BinaryIO, path: str | Path, sample_rate: int | None) -> Decoder | None:
+def _array_decoder(file: BinaryIO, path: str | Path, sample_rate: int | None) -> AudioDecoder | None:
     """The decoder for a file of NumPy or MATLAB, or for one that is named as a table. Otherwise None."""
     name = str(path)
     opening = read_at(file, 0, 64)

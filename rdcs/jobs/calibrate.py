@@ -56,6 +56,8 @@ def calibrate_arrays(
     header = taken.header
     if taken.design.sampled:
         raise CaptureError("it holds single samples, and has no mixers to calibrate; give a capture of a demodulator")
+    if header.lost:
+        raise CaptureError("some of its readings are lost; capture the probe again, or cut the capture before them")
     _check_size(header)
     check_rates(header.rate, sample_rate)
     probe = mix_down(probe) if header.mono else probe

@@ -145,7 +145,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Grid:
+class SweepGrid:
     study: Study
     cells: list[Cell]
     axes: list[str]  # the settings that vary, in the config's order
@@ -191,7 +191,7 @@ def _cells(document: Mapping[str, Any], case: Mapping[str, Any]) -> Iterator[Cel
             yield from (Cell(acquisition, recovery, signal) for recovery in settings("reconstruct"))
 
 
-def read_grid(name: str | Path, extra_scores: Collection[str] = (), **flags: object) -> Grid:
+def read_grid(name: str | Path, extra_scores: Collection[str] = (), **flags: object) -> SweepGrid:
     """Read the sweep config with this name or path. `flags` are settings of `measure` that win in every cell."""
     overrides = {key: value for key, value in Acquisition.parse_each(flags).items() if value is not None}
     with naming(name):
@@ -221,4 +221,4 @@ def read_grid(name: str | Path, extra_scores: Collection[str] = (), **flags: obj
             raise UsageError(
                 "a phase map needs a ratio and a relative_sparsity in every cell; add relative_sparsity to [signal]"
             )
-        return Grid(study, list(distinct.values()), axes, twins)
+        return SweepGrid(study, list(distinct.values()), axes, twins)

@@ -9,7 +9,7 @@ from rdcs.files.atomic import writing
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.jobs.scoring import Scorers
 from rdcs.sweep import phase, plots, tables
-from rdcs.sweep.grid import SCORES, Grid
+from rdcs.sweep.grid import SCORES, SweepGrid
 from rdcs.sweep.results import Row, as_text, write_csv
 from rdcs.sweep.summary import coverage, summarize, values
 
@@ -18,7 +18,7 @@ _DPI = 200
 
 class Outputs(NamedTuple):
     summary: tables.Summary
-    tables: list[tables.Table]
+    tables: list[tables.SummaryTable]
     note: str  # on the intervals, if there are any
     paths: list[Path]
     warnings: list[str]
@@ -29,7 +29,7 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
         file.write("\n".join(lines).encode())
 
 
-def _draw(grid: Grid, rows: Sequence[Row], labels: Mapping[str, str], folder: Path, outputs: Outputs) -> None:
+def _draw(grid: SweepGrid, rows: Sequence[Row], labels: Mapping[str, str], folder: Path, outputs: Outputs) -> None:
     for score in (score for score in grid.study.y if values(rows, score)):
         paths = [folder / f"{score}{suffix}" for suffix in (".png", ".pdf")]
         require_drawing(paths[0])
@@ -42,7 +42,7 @@ def _draw(grid: Grid, rows: Sequence[Row], labels: Mapping[str, str], folder: Pa
         outputs.paths.extend(paths)
 
 
-def write_outputs(grid: Grid, rows: Sequence[Row], extra_scores: Scorers, folder: Path) -> Outputs:
+def write_outputs(grid: SweepGrid, rows: Sequence[Row], extra_scores: Scorers, folder: Path) -> Outputs:
     labels = SCORES | {key: scorer.label for key, scorer in extra_scores.items()}
     summary = summarize(rows, grid, extra_scores)
     shown = list(tables.across(summary, grid, labels)) if grid.study.across else [tables.by_cell(summary, grid)]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.sweep.grid import Grid
+from rdcs.sweep.grid import SweepGrid
 from rdcs.sweep.results import Row
 from rdcs.sweep.summary import grouped, mean_of
 
@@ -28,7 +28,7 @@ def donoho_tanner(ratios: ArrayLike) -> np.ndarray:
     return np.max((1 - 2 * e / np.asarray(ratios)[..., None]) / (1 + z**2 - 2 * e), axis=-1)
 
 
-def draw_map(grid: Grid, rows: Sequence[Row], label: str) -> "Figure":
+def draw_map(grid: SweepGrid, rows: Sequence[Row], label: str) -> "Figure":
     """A panel for each value of the settings that vary besides the ratio and the density."""
     from matplotlib.figure import Figure
 

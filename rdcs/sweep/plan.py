@@ -18,7 +18,7 @@ from rdcs.jobs.plugins import Plugged, Plugins
 from rdcs.settings.config import shipped
 from rdcs.settings.options import Acquisition
 from rdcs.settings.schema import refuse_unknown
-from rdcs.sweep.grid import Cell, Grid
+from rdcs.sweep.grid import Cell, SweepGrid
 
 _MUSIC = ("bells", "ensemble", "guitar")  # the samples that a sweep takes unless it names others
 
@@ -71,7 +71,7 @@ def _checked(name: str, path: str, sample_rate: int | None = None) -> Input:
             return Input(name, os.path.abspath(path), hashlib.file_digest(file, "sha256").hexdigest(), sample_rate)
 
 
-def _inputs(grid: Grid, audio: Sequence[str], sample_rate: int | None) -> list[Input]:
+def _inputs(grid: SweepGrid, audio: Sequence[str], sample_rate: int | None) -> list[Input]:
     if not any(cell.needs_audio for cell in grid.cells):
         if audio:
             raise UsageError('this sweep draws random signals; give no audio, or set origin = "audio"')
@@ -109,7 +109,7 @@ def _reseeded(settings: Acquisition, offset: int, vary: str) -> Acquisition:
 
 
 def plan_trials(
-    grid: Grid,
+    grid: SweepGrid,
     audio: Sequence[str],
     count: int,
     plugins: Plugins,

@@ -8,7 +8,7 @@ from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
 from rdcs.settings.options import Acquisition
-from rdcs.sweep.grid import TIMES, Grid
+from rdcs.sweep.grid import TIMES, SweepGrid
 from rdcs.sweep.results import Row
 from rdcs.sweep.summary import Mean, coverage, grouped, mean_of, values
 
@@ -23,7 +23,7 @@ _DASHES = ("-", (0, (5, 1)), (0, (1, 1)), (0, (3, 1, 1, 1, 1, 1)))
 _COLUMN_INCHES = 3.5  # a plot of one panel fills a journal's column, and one of more fills two
 
 
-def _label(grid: Grid, names: Sequence[str], key: Sequence[str]) -> str:
+def _label(grid: SweepGrid, names: Sequence[str], key: Sequence[str]) -> str:
     idle = {"chips_from", *(name for cell in grid.cells for name in cell.unused)}
     shown = ((name, value) for name, value in zip(names, key, strict=True) if value or name not in idle)
     return ", ".join(f"{name.replace('_', ' ')} {value or 'none'}" for name, value in shown)
@@ -64,7 +64,7 @@ def _is_number(text: str) -> bool:
     return True
 
 
-def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tuple[str, str, list[Row]]]:
+def _panels(grid: SweepGrid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tuple[str, str, list[Row]]]:
     """The x, title and rows of each panel. Of several x, each gets the rows in which the others are off."""
     for x in xs:
         shown = [row for row in rows if all(row[other] in _OFF for other in xs if other != x)]
@@ -75,7 +75,7 @@ def _panels(grid: Grid, rows: Sequence[Row], xs: Sequence[str]) -> Iterator[tupl
         )
 
 
-def draw(grid: Grid, rows: Sequence[Row], score: str, label: str) -> "Figure":
+def draw(grid: SweepGrid, rows: Sequence[Row], score: str, label: str) -> "Figure":
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 

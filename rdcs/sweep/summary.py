@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from rdcs.sweep.grid import SCORES, TIMES, Grid
+from rdcs.sweep.grid import SCORES, TIMES, SweepGrid
 from rdcs.sweep.results import Row
 
 LEAD = "lead_over_downsampling_db"
@@ -28,7 +28,7 @@ def values(rows: Sequence[Row], score: str) -> list[float]:
     return [float(row[score]) for row in rows if row[score]]
 
 
-def _entries(grid: Grid) -> list[str]:
+def _entries(grid: SweepGrid) -> list[str]:
     """The axes along which cells race each other. The other axes are the conditions of each race."""
     plotted = {*grid.study.x, *grid.study.panels}
     return (
@@ -95,7 +95,9 @@ def difference_keys(score: str) -> list[str]:
     return interval_keys(score, "_diff")
 
 
-def summarize(rows: Sequence[Row], grid: Grid, extra_scores: Collection[str]) -> list[dict[str, str | float | None]]:
+def summarize(
+    rows: Sequence[Row], grid: SweepGrid, extra_scores: Collection[str]
+) -> list[dict[str, str | float | None]]:
     """For each cell: its number of trials, the mean of each score, and its paired lead over its race's first entry."""
     scores = [score for score in dict.fromkeys([*SCORES, *extra_scores]) if values(rows, score)]
     raced = [score for score in scores if grid.axes and score in ("snr_db", "zimtohrli_mos", *extra_scores)]

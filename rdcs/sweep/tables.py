@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rdcs.sweep.grid import BASELINES, TIMES, Grid
+from rdcs.sweep.grid import BASELINES, TIMES, SweepGrid
 from rdcs.sweep.summary import LEAD, difference_keys, interval_keys
 
 Summary = Sequence[Mapping[str, Any]]
@@ -30,7 +30,7 @@ _HEADINGS = {
 }
 
 
-class Table(NamedTuple):
+class SummaryTable(NamedTuple):
     caption: str
     rows: list[list[str]]  # the heading first
     text_columns: int  # the others hold numbers
@@ -57,7 +57,7 @@ def _with_interval(cell: Mapping[str, Any], name: str) -> str:
     return text if high is None else f"{text}±{_shown(name, high - value)}"
 
 
-def by_cell(summary: Summary, grid: Grid) -> Table:
+def by_cell(summary: Summary, grid: SweepGrid) -> SummaryTable:
     """A row for each cell. A race shows only what decides it."""
     names = list(summary[0])
     hidden = {key for name in names for key in interval_keys(name)[1:]} | {"inputs", "snr_sd_db"}
@@ -70,10 +70,10 @@ def by_cell(summary: Summary, grid: Grid) -> Table:
         hidden |= {"bits_per_second"} - {*grid.study.y}
     heading = [name for name in names if name not in hidden]
     rows = [[_with_interval(cell, name) for name in heading] for cell in summary]
-    return Table(grid.study.title or "", [heading, *rows], len(grid.axes))
+    return SummaryTable(grid.study.title or "", [heading, *rows], len(grid.axes))
 
 
-def _entries_across(summary: Summary, grid: Grid, across: str, score: str, time: str | None) -> list[list[str]]:
+def _entries_across(summary: Summary, grid: SweepGrid, across: str, score: str, time: str | None) -> list[list[str]]:
     names = [name for name in grid.axes if name != across] or [""]
     conditions = list(dict.fromkeys(cell[across] for cell in summary))
     entries: dict[tuple[str, ...], dict[str, str]] = {}
@@ -91,7 +91,7 @@ def _entries_across(summary: Summary, grid: Grid, across: str, score: str, time:
     return [heading, *([*entry, *(cells.get(value, "") for value in conditions)] for entry, cells in entries.items())]
 
 
-def across(summary: Summary, grid: Grid, labels: Mapping[str, str]) -> Iterator[Table]:
+def across(summary: Summary, grid: SweepGrid, labels: Mapping[str, str]) -> Iterator[SummaryTable]:
     """A table for each score, with entries as rows and the values of one setting as columns.
 
     Where there are intervals, tables of the paired differences follow, whose intervals are the ones that decide a race.
@@ -106,15 +106,15 @@ def across(summary: Summary, grid: Grid, labels: Mapping[str, str]) -> Iterator[
         time = times[0] if times and not number and score not in TIMES else None
         brackets = f". In brackets: {TIMES[time].lower()}" if time else ""
         rows = _entries_across(summary, grid, study.across, score, time)
-        yield Table(f"{labels.get(score, score)}{mean}{brackets}.", rows, text_columns)
+        yield SummaryTable(f"{labels.get(score, score)}{mean}{brackets}.", rows, text_columns)
     paired = {difference_keys("snr_db")[0]: "the first entry", LEAD: "plain downsampling"}
     for name, rival in paired.items() if "snr_db" in study.y else ():
         if any(cell.get(interval_keys(name)[2]) is not None for cell in summary):
             rows = _entries_across(summary, grid, study.across, name, None)
-            yield Table(f"Lead in SNR (dB) over {rival}, paired.", rows, text_columns)
+            yield SummaryTable(f"Lead in SNR (dB) over {rival}, paired.", rows, text_columns)
 
 
-def markdown(table: Table) -> Iterator[str]:
+def markdown(table: SummaryTable) -> Iterator[str]:
     rows = [[cell.replace("|", "\\|") for cell in row] for row in table.rows]
     widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
     is_text = [column < table.text_columns for column in range(len(widths))]
@@ -130,7 +130,7 @@ def _escaped(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
-def latex(table: Table, note: str) -> Iterator[str]:
+def latex(table: SummaryTable, note: str) -> Iterator[str]:
     """The lines of a float for the booktabs package."""
     heading = [_HEADINGS.get(name, name.replace("_", " ")) for name in table.rows[0]]
     columns = "l" * table.text_columns + "r" * (len(heading) - table.text_columns)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rdcs
-from rdcs.acquisition.impairments import Device
+from rdcs.acquisition.impairments import Impairments
 from tests.support import integrate, music, quadrature, scipy_bspline, snr
 
 RATE, SAMPLE_RATE, N = 8000, 12000, 32
@@ -48,7 +48,7 @@ def test_one_mixer_has_one_gain_and_offset_and_leaks_until_each_dump(chips):
 @pytest.mark.parametrize(("hold", "signal", "least"), [("sinc", tones, 100), ("zoh", held, 60)])
 def test_jitter_moves_every_edge(hold, signal, least):
     taken = measure(np.tile(tones(FRAMES / 1.5), (2, 1)).T, jitter=0.1, hold=hold)
-    edges = 9 * N + np.arange(N + 1) + Device(taken.header).edge_shifts(9 * N, N + 1)
+    edges = 9 * N + np.arange(N + 1) + Impairments(taken.header).edge_shifts(9 * N, N + 1)
     t, weights = quadrature(0, 1, 0.002)
     samples = np.diff(edges) * (signal(edges[:-1, None] + np.diff(edges)[:, None] * t) @ weights)
     assert snr(taken.chips @ samples, taken.y[9]) > least
@@ -57,7 +57,7 @@ def test_jitter_moves_every_edge(hold, signal, least):
 @pytest.mark.parametrize("kernel", [1, 2, 3])
 def test_jitter_moves_the_ramps_of_a_wider_kernel(kernel):
     taken = measure(jitter=0.1, kernel_degree=kernel, seed=2)
-    chips, shifts = taken.chips[0], Device(taken.header).edge_shifts(9 * N, N)
+    chips, shifts = taken.chips[0], Impairments(taken.header).edge_shifts(9 * N, N)
     smooth = (chips[:, -2:] == chips[:, :1]).all(axis=1) & (chips[:, 0] == chips[:, 1])  # no ramp is cut by the dump
     (t, weights), (u, shares) = quadrature(-2, 2, 0.5), quadrature(0, 1, 1)
     places = 9 * N + np.arange(N)[:, None, None] + shifts[:, None, None] * u[:, None] + t

@@ -139,3 +139,14 @@ def test_a_lost_reading_has_a_row_of_zeros_in_the_operator():
     (operator,) = rdcs.sensing(with_lost("scrambled", 3)).operators
     assert not (operator @ np.ones(operator.shape[1])).reshape(-1, 64)[3].any()
     assert adjoint(operator.matvec, operator.rmatvec, operator.shape[1])
+
+
+@pytest.mark.parametrize("samples", [[], [[1.0, 2], [3]], np.ones((2, 2, 2)), ["a"], [np.inf, np.nan, 1]], ids=str)
+def test_samples_that_are_no_recording_are_refused(samples):
+    with pytest.raises(rdcs.RdcsError):
+        rdcs.assemble(samples, rate=16000, missing="nan")
+
+
+def test_a_capture_with_lost_readings_calibrates_nothing():
+    with pytest.raises(rdcs.RdcsError, match="readings are lost"):
+        rdcs.calibrate(SOUND, 16000, with_lost("scrambled", 3))

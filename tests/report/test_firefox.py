@@ -62,7 +62,10 @@ def firefox():
         try:
             port = profile / "MarionetteActivePort"
             wait_until(lambda: port.exists() and port.read_text().strip())
-            with socket.create_connection(("127.0.0.1", int(port.read_text())), 90) as link, link.makefile("rwb") as stream:
+            with (
+                socket.create_connection(("127.0.0.1", int(port.read_text())), 90) as link,
+                link.makefile("rwb") as stream,
+            ):
                 yield Firefox(stream)
         finally:
             process.kill()

@@ -17,7 +17,7 @@ class RateUnknown(RdcsError):
     """An array does not say its sample rate, and none was given."""
 
 
-class Decoder(Protocol):
+class AudioDecoder(Protocol):
     sample_rate: int
     channels: int
     subtype: str

@@ -101,7 +101,7 @@ def _next_part(file: BinaryIO, start: int) -> int | None:
         closing = size - position < header + 8 and read_at(file, start + header, 4) == read_at(file, start, 4)
         if not repeated and not closing:
             thrice = header and all(_kind_at(file, position + count * header) for count in (1, 2))
-            return position + header * bool(thrice)
+            return position + header if thrice else position
     return None
 
 

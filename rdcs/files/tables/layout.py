@@ -53,7 +53,7 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     """A table's layout. Columns count from 0 here, and from 1 in messages and flags."""
 
     separator: str | None  # any of these characters, a blank standing for any run of blanks; None in a workbook

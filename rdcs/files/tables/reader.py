@@ -10,14 +10,14 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.common.quoting import counted
 from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, is_missing, number, plain_numbers
-from rdcs.files.tables.layout import Layout, Request, Row, Sheet
+from rdcs.files.tables.layout import Request, Row, Sheet, TableLayout
 from rdcs.files.tables.table import Table, check_values
 from rdcs.model.numbers import LARGEST, fault_of
 
 _SHOWN_COLUMNS = 5
 
 
-def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request) -> RdcsError:
+def _refusal(row: Row, column: int, layout: TableLayout, unit: str, request: Request) -> RdcsError:
     cells = row.cells or []
     cell = cells[column] if column < len(cells) else ""
     where = f"{unit} {row.number}, column {column + 1}"
@@ -51,7 +51,7 @@ def _refusal(row: Row, column: int, layout: Layout, unit: str, request: Request)
     return RdcsError(f"{where} {fault}; {', or '.join(['correct it', *ways]) if ways else 'correct it, or cut it off'}")
 
 
-def _value(cell: Cell, layout: Layout, request: Request) -> float | None:
+def _value(cell: Cell, layout: TableLayout, request: Request) -> float | None:
     value = number(cell, layout.decimal, layout.radix)
     if value is None and request.nan_allowed and cell != UNSAVED and (is_empty(cell) or is_missing(cell)):
         return np.nan
@@ -67,7 +67,7 @@ def _jumps(times: np.ndarray) -> np.ndarray:
     return np.flatnonzero((steps < 0) | (steps > 1.75 * usual))
 
 
-def _left_out(layout: Layout, example: list[Cell]) -> Iterator[str]:
+def _left_out(layout: TableLayout, example: list[Cell]) -> Iterator[str]:
     kept = np.zeros(max(len(example), layout.width), bool)
     kept[layout.columns] = True
     for column in np.flatnonzero(~kept).tolist():
@@ -75,7 +75,7 @@ def _left_out(layout: Layout, example: list[Cell]) -> Iterator[str]:
             yield layout.name(column) or str(column + 1)
 
 
-def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
+def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
     unit = sheet.unit
     mark = layout.decimal
     radix = layout.radix
@@ -113,7 +113,10 @@ def read(sheet: Sheet, layout: Layout, request: Request) -> Table:
                     raise _refusal(row, column, layout, unit, request)
         for column in clock:
             cell = cells[column] if column < len(cells) else ""
-            if (time := number(cell, mark)) is None and (time := number(cell, mark, radix)) is None:
+            time = number(cell, mark)
+            if time is None:
+                time = number(cell, mark, radix)
+            if time is None:
                 raise _refusal(row, column, layout, unit, request)
             times.append(time)
             numbers.append(row.number)

@@ -12,7 +12,7 @@ from rdcs.common.errors import RdcsError
 from rdcs.files.tables.cells import EMPTY, MISSING, NUMBER, TEXT, Cell
 from rdcs.files.tables.inference import marks, names
 from rdcs.files.tables.inference.body import Body
-from rdcs.files.tables.layout import Layout, Request, Row, Sheet, pick_columns
+from rdcs.files.tables.layout import Request, Row, Sheet, TableLayout, pick_columns
 from rdcs.files.tables.table import is_counter
 from rdcs.files.tables.text import Text
 
@@ -21,7 +21,7 @@ _OPENING_ROWS = 200
 _MOST_CLOCKS = 3
 
 
-def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
+def infer(sheet: Sheet, request: Request) -> tuple[TableLayout, list[str]]:
     """The sheet's layout, and warnings about the guesses in it."""
     stated = request.stated
     separator = None
@@ -44,7 +44,7 @@ def infer(sheet: Sheet, request: Request) -> tuple[Layout, list[str]]:
         body.choose(_picked(request.columns, islice(above, (stated.skip_lines or 0) + _OPENING_ROWS), body))
     first, heading = body.start(open_rows(), sheet.unit)
     last = stated.last_line or body.end(sample[len(sample) // 2 :]) or body.end(open_rows()) or first
-    layout = Layout(separator, mark, stated.radix or 10, first, last, body.columns, body.width, heading=heading)
+    layout = TableLayout(separator, mark, stated.radix or 10, first, last, body.columns, body.width, heading=heading)
     data = [row.cells for row in sample if row.cells and first <= row.number <= last] or body.usual
     if request.columns:
         layout = replace(layout, columns=body.chosen, width=max(map(len, body.usual[len(body.usual) // 2 :])))
@@ -74,7 +74,7 @@ def _picked(wanted: str, opening: Iterator[Row], body: Body) -> np.ndarray:
     return pick_columns(wanted, worded, max(map(len, body.usual)))
 
 
-def _with_roles(layout: Layout, body: Body, opening: Sequence[list[Cell]]) -> Layout:
+def _with_roles(layout: TableLayout, body: Body, opening: Sequence[list[Cell]]) -> TableLayout:
     """Set the indices and times apart, and say which other columns must stay free of numbers."""
     clocks: list[int] = []
     for place, column in enumerate(layout.columns[:_MOST_CLOCKS] if layout.heading else []):
@@ -106,7 +106,7 @@ def _with_roles(layout: Layout, body: Body, opening: Sequence[list[Cell]]) -> La
     )
 
 
-def _column_warnings(layout: Layout, body: Body, data: Sequence[list[Cell]], request: Request) -> Iterator[str]:
+def _column_warnings(layout: TableLayout, body: Body, data: Sequence[list[Cell]], request: Request) -> Iterator[str]:
     """Warnings about the columns that were left out, and about the order of the others."""
     advice = request.by_columns(layout.columns)
     kept = [layout.name(at) for at in layout.columns[:2000]]
