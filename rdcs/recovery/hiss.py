@@ -23,11 +23,11 @@ _SPECTRUM_FLOOR = 1e-6  # of the mean
 _DAMPING = 0.01  # in frames' worth of explained variance; keeps a bin that is hardly measured at its last value
 _SPECTRUM_CHIPS = 1 << 15
 _WINDOW = 512
-_STOP = Stop(0.1, 8)
-_LINE = 8  # times the median of the bins around it
+_STOP = Stop(0.05, 10)
+_LINE = 2.0  # times the median of the bins around it
 _LINE_BINS = 17
-_MOST_IN_LINES = 0.3  # of the power
-_MOST_EXPLAINED = 0.99  # of the power; a steady sound that is so compressible is no hiss
+_MOST_IN_LINES = 0.05  # of the power
+_MOST_EXPLAINED = 0.97  # of the power; a steady sound that is so compressible is no hiss
 
 
 def _has_events(samples: np.ndarray, window: int, block: int, blocks: int) -> np.ndarray:
@@ -49,11 +49,20 @@ def _has_events(samples: np.ndarray, window: int, block: int, blocks: int) -> np
     return is_uneven | (np.bincount(owners[1:], peaks > _PEAK, blocks) > 0)
 
 
-def hiss_blocks(back_projection: np.ndarray, block: int, rate: float) -> np.ndarray:
+def _has_lines(samples: np.ndarray, window: int, ratio: float) -> bool:
+    """Whether a back-projection has steady partials. It keeps about the share `ratio` of its energy in them."""
+    spectrum = np.mean(np.abs(Stft(window, len(samples)).analyze(samples[None])[0]) ** 2, axis=0)
+    above = np.maximum(spectrum - _LINE * median_filter(spectrum, _LINE_BINS, mode="nearest"), 0)
+    return bool(above.sum() > _MOST_IN_LINES * ratio * spectrum.sum())
+
+
+def hiss_blocks(back_projection: np.ndarray, block: int, rate: float, ratio: float) -> np.ndarray:
     """Which blocks of so many chips, in the (channels, chips) Q'y of a passage, lie in a long stretch of hiss alone."""
     blocks = -(-back_projection.shape[1] // block)
     events = np.zeros(blocks, bool)
     for channel in back_projection:
+        if _has_lines(channel, usual_window(rate), ratio):
+            return np.zeros(blocks, bool)
         for share in _DETECTOR_WINDOWS:
             events |= _has_events(channel, max(usual_window(rate) // share, 16), block, blocks)
     margin, shortest = (max(1, round(seconds * rate / block)) for seconds in (_MARGIN_SECONDS, _SHORTEST_SECONDS))
@@ -81,13 +90,10 @@ def estimate_spectrum(problem: Problem, grid: Grid, rounds: int = _SPECTRUM_ROUN
 
 
 def estimate(problem: Problem) -> tuple[np.ndarray, int] | None:
-    """The scaled Wiener estimate and its steps, or None if the sound is too tonal or compressible to be hiss."""
+    """The scaled Wiener estimate and its steps, or None if the sound is too compressible to be hiss."""
     count = max(2, _SPECTRUM_CHIPS // problem.header.interval)
     opening = problem.part(list(range(len(problem.y))), problem.focus[:count])
     spectrum = estimate_spectrum(opening, opening.grid(_WINDOW))
-    lines = spectrum > _LINE * median_filter(spectrum, _LINE_BINS, mode="nearest")
-    if spectrum[lines].sum() > _MOST_IN_LINES * spectrum.sum():
-        return None
     grid = problem.grid(_WINDOW)
     posterior = solve(problem, grid, stationary(spectrum, len(problem.y), grid.stft.frames), _STOP)
     if posterior.explained.mean(axis=0) @ spectrum > _MOST_EXPLAINED * spectrum.sum():

@@ -44,7 +44,7 @@ class _Blocks:
 
     def __init__(self, problem: Problem) -> None:
         header = problem.header
-        self._rate = header.rate
+        self._header = header
         self._window = usual_window(header.rate)
         self.size = -(-self._window // (2 * header.interval))
         self.chips = self.size * header.interval
@@ -92,7 +92,7 @@ class _Blocks:
     def hiss(self, channels: list[int], start: int, stop: int) -> np.ndarray:
         """Which of these blocks hold only hiss."""
         samples = self._by_interval[channels, start * self.size : stop * self.size]
-        return hiss_blocks(samples.reshape(len(channels), -1), self.chips, self._rate)
+        return hiss_blocks(samples.reshape(len(channels), -1), self.chips, self._header.rate, self._header.ratio)
 
     def are_alike(self, start: int, stop: int) -> bool:
         """Whether two channels have their peaks at the same times and frequencies in these blocks."""

@@ -118,6 +118,14 @@ def test_hiss_is_set_apart_and_no_call_is_in_it():
     assert len(steady) > 0.5 * len(problem.sensing.y) and steady.min() * 4096 > calls.stop - 20000
 
 
+@pytest.mark.parametrize("chips", ["lfsr", "spread", "scrambled"])
+def test_a_dense_steady_chord_is_no_hiss(chips):
+    rng = np.random.default_rng(0)
+    chord = np.sin(np.outer(np.arange(40000), rng.uniform(0.02, 0.6, 40)) + rng.uniform(0, 6, 40)).sum(axis=1)
+    problem = Problem(rdcs.sensing(rdcs.measure(0.02 * chord, 24000, chips=chips)))
+    assert not any(passage.is_steady for passage in passages(problem, 3, seeks_hiss=True))
+
+
 def test_calls_among_hiss_are_as_good_as_alone():
     sound, calls = night()
     whole, alone = (recovered(part, BAT_RATE, config="wildlife") for part in (sound, sound[: calls.stop]))

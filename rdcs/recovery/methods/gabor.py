@@ -48,7 +48,8 @@ def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[A
     from rdcs.recovery.validation import Validation
 
     window = settings.window or Validation(problem).window(partial(_samples, iterations=_TRIAL_ITERATIONS))
-    iterations = settings.max_iter or DEFAULT_MAX_ITER
+    has_slack = problem.sensing.ranges is not None  # whose variables take longer to settle
+    iterations = settings.max_iter or DEFAULT_MAX_ITER * (2 if has_slack else 1)
     return _samples(problem, window, iterations), iterations
 
 
