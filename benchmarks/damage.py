@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 
 import rdcs
 from benchmarks.common import parser, print_table, snr_db
+from benchmarks.janssen import janssen
 
 _RATE = 44100
 _STARTS = (0.5, 1, 1.5, 2, 2.5)  # of the gaps, in seconds
@@ -14,6 +15,8 @@ _STARTS = (0.5, 1, 1.5, 2, 2.5)  # of the gaps, in seconds
 
 def _within_gaps(sound: np.ndarray, milliseconds: int, method: str) -> float:
     gaps = [np.arange(round(milliseconds * _RATE / 1000)) + round(start * _RATE) for start in _STARTS]
+    if method == "janssen":
+        return float(np.mean([snr_db(sound[gap], janssen(sound, gap[0], gap[-1] + 1)) for gap in gaps]))
     damaged = sound.copy()
     damaged[np.concatenate(gaps)] = np.nan
     filled = rdcs.reconstruct(rdcs.assemble(damaged, rate=_RATE, missing="nan"), method=method).audio[:, 0]
@@ -34,12 +37,15 @@ def _declipped(sound: np.ndarray, method: str) -> tuple[float, float]:
 def _rows(sounds: Sequence[np.ndarray], methods: Sequence[str], lengths: Sequence[int]) -> Iterator[list[object]]:
     for method in methods:
         gaps = [np.mean([_within_gaps(sound, length, method) for sound in sounds]) for length in lengths]
-        yield [f"`{method}`", *gaps, *np.mean([_declipped(sound, method) for sound in sounds], axis=0)]
+        if method == "janssen":
+            yield ["Janssen's method", *gaps, "", ""]
+        else:
+            yield [f"`{method}`", *gaps, *np.mean([_declipped(sound, method) for sound in sounds], axis=0)]
 
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--methods", nargs="+", default=["joint", "social"])
+    arguments.add_argument("--methods", nargs="+", default=["joint", "social", "janssen"])
     arguments.add_argument("--gaps", type=int, nargs="+", default=[2, 20, 50, 80], help="in milliseconds")
     given = arguments.parse_args()
     sounds = [clip.audio[: 3 * _RATE, 0] for clip in given.clips if clip.sample_rate == _RATE]

@@ -81,7 +81,7 @@ class Channel:
             nudged = front._replace(**{name: value * (1 + _NUDGE)}).response(cycles)
             yield self._signals((nudged - response) / (value * _NUDGE), model, edges)
         if model.structure.ripple:
-            smooth = front._replace(ripple=InputFilter().ripple).response(cycles) * (cycles <= 0.5)
+            smooth = np.where(cycles <= 0.5, front._replace(ripple=InputFilter().ripple).response(cycles), 0)
             wider = self._signals(smooth, model, np.arange(edges[0] - RIPPLE_LAGS[-1], edges[-1] - RIPPLE_LAGS[0] + 1))
             for lag in RIPPLE_LAGS:  # that of 0 would be the gain again
                 yield {
@@ -102,7 +102,10 @@ class Channel:
         decay = np.exp(-np.resize(model.leak, self._header.branches)[:, None] * w.waits)
         yield "integral", nominal(w) * decay
         for name, term in TERMS.items() if model.structure.terms else ():
-            yield term.signal, term.pattern(w) * decay * (not self._periodic or name not in _NOT_IN_A_BANK)
+            pattern = term.pattern(w) * decay
+            if self._periodic and name in _NOT_IN_A_BANK:
+                pattern = np.zeros_like(pattern)
+            yield term.signal, pattern
 
     def _patterns(self, model: Model) -> Signals:
         """The weighted sum of all terms' patterns for each signal, with the gain."""

@@ -15,10 +15,8 @@ from rdcs.recovery.constraints import Constraint, Ranges
 from rdcs.recovery.intervals import Solution
 from rdcs.recovery.operators.theta import Theta
 
-_SETTLED = 0.25  # of the expected error, in two iterations
-_FLATNESS_EXPONENT = 1.5
-CONVERGED_TOL = 4e-3  # a problem that is this near the least l1 norm stops, whether or not it has settled
-_GAP_EVERY = 16
+CONVERGED_TOL = 4e-3  # the share by which an l1 norm may exceed the least one, and count as converged
+_DEFAULT_TOLS = (2e-3, 0.1)  # the tightest and the loosest
 _SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
@@ -47,20 +45,19 @@ def _typical_size(x: np.ndarray) -> np.ndarray:
     return np.exp(np.log(size).mean(axis=1, keepdims=True))
 
 
-def _has_settled(x: np.ndarray, previous: np.ndarray, ratio: float) -> np.ndarray:
-    """Whether each row of x has moved by little beside its error, so that further iterations would not be heard.
+def _default_tol(x: np.ndarray, ratio: float, iteration: int) -> np.ndarray:
+    """For each row of x, the duality gap below which further iterations would not be heard.
 
-    The error of a sparse recovery is about as large as its small coefficients, whose size is taken as the squared
-    mean of sqrt|x|. It is smaller still where a few coefficients stand out, as for tones, and where the `ratio` of
-    measurements is near 1. The exponents were chosen on the training corpus and on random tones.
+    The error of a sparse recovery is about as large as its small coefficients. So the tolerance is loose where those
+    hold much of the norm, as in music, and tight where a few coefficients stand out, as for tones. It is tighter too
+    for a problem that converges slowly, and for a `ratio` of measurements near 1. The exponents were chosen on
+    recordings and on random tones.
     """
     sizes = np.abs(x)
     large = np.einsum("ij->i", sizes) / x.shape[1] + 1e-30
     small = (np.einsum("ij->i", np.sqrt(sizes, out=sizes)) / x.shape[1]) ** 2
-    flatness = np.minimum(small / large / ratio, 1)
-    error = small * flatness**_FLATNESS_EXPONENT * min(1, 2 * (1 - ratio)) ** 1.5
-    change = x - previous
-    return np.vecdot(change, change) <= (_SETTLED * error) ** 2 * x.shape[1] + 1e-12 * np.vecdot(x, x)
+    tol = 1.5 * (small / large) ** 1.8 * ((1 - ratio) ** 2 / ratio) ** 0.8 / iteration**0.6
+    return np.clip(tol, *_DEFAULT_TOLS)
 
 
 def basis_pursuit(
@@ -71,7 +68,7 @@ def basis_pursuit(
     tol: float | None = None,
     max_iter: int | None = None,
 ) -> Solution:
-    """Stop each problem once it has settled, or with `tol` once its l1 norm is within that fraction of the least."""
+    """Stop each problem once its l1 norm is within the share `tol` of the least, or by default of `_default_tol`."""
     max_iter = max_iter or DEFAULT_MAX_ITER
     dtype = np.float32 if tol is None or tol >= _FLOAT32_TOL else np.float64
     constraint = Constraint(theta.rows, y, bounds, ranges, dtype)
@@ -94,7 +91,6 @@ def basis_pursuit(
     splitting = DouglasRachford(start, _threshold(1, first), _RELAXATION, _MEMORY, costs)
     solution = Solution.zeros(len(y), theta.columns, dtype)
     active = np.arange(len(y))
-    previous = start
     silent = np.linalg.norm(y.astype(float), axis=1) <= bounds  # x = 0 is then the answer
 
     def excess(z: np.ndarray) -> np.ndarray:
@@ -104,14 +100,7 @@ def basis_pursuit(
         splitting.project(excess, averaged=iteration >= min(_FIRST_AVERAGED, max_iter))
         leaving = np.full(len(active), iteration == max_iter)
         if iteration == max_iter or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0):
-            if tol is None:
-                mean = splitting.mean()
-                done = _has_settled(mean, previous, ratio)
-                previous = mean
-                if iteration % _GAP_EVERY == 0:
-                    done |= splitting.gaps() <= CONVERGED_TOL
-            else:
-                done = splitting.gaps() <= tol
+            done = splitting.gaps() <= (tol or _default_tol(splitting.mean(), ratio, iteration))
             done &= constraint.movement <= (tol or _SLACK_TOL) * splitting.threshold**2
             done |= silent[active]
             leaving |= done
@@ -122,7 +111,6 @@ def basis_pursuit(
         splitting.shrink(_threshold(iteration + 1, first))
         if leaving.any():
             active = active[~leaving]
-            previous = previous[~leaving]
             theta = theta.of(~leaving)
             splitting.keep(~leaving)
             constraint.keep(~leaving, theta.rows)
