@@ -102,7 +102,7 @@ def test_hardware_walk():
 
 
 def test_report_recipe():
-    assert "8 versions" in run_recipes(*blocks("report.md", "sh"))
+    assert "9 versions" in run_recipes(*blocks("report.md", "sh"))
 
 
 def test_solver_walk():

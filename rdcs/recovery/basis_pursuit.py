@@ -45,19 +45,19 @@ def _typical_size(x: np.ndarray) -> np.ndarray:
     return np.exp(np.log(size).mean(axis=1, keepdims=True))
 
 
-def _default_tol(x: np.ndarray, ratio: float, iteration: int) -> np.ndarray:
+def _default_tol(x: np.ndarray, ratio: float, iteration: int, care: float) -> np.ndarray:
     """For each row of x, the duality gap below which further iterations would not be heard.
 
-    The error of a sparse recovery is about as large as its small coefficients. So the tolerance is loose where those
-    hold much of the norm, as in music, and tight where a few coefficients stand out, as for tones. It is tighter too
-    for a problem that converges slowly, and for a `ratio` of measurements near 1. The exponents were chosen on
-    recordings and on random tones.
+    The error of a sparse recovery is about as large as its small coefficients. In music those stay large beside the
+    mean coefficient, and beside the back-projection's typical one, which is 1 here. So the tolerance is loose for
+    music, and tight for tones. It is tighter too for a problem that converges slowly, and for a `ratio` of
+    measurements near 1. The exponents were chosen on recordings and on random tones.
     """
     sizes = np.abs(x)
-    large = np.einsum("ij->i", sizes) / x.shape[1] + 1e-30
+    mean = np.einsum("ij->i", sizes) / x.shape[1] + 1e-30
     small = (np.einsum("ij->i", np.sqrt(sizes, out=sizes)) / x.shape[1]) ** 2
-    tol = 1.5 * (small / large) ** 1.8 * ((1 - ratio) ** 2 / ratio) ** 0.8 / iteration**0.6
-    return np.clip(tol, *_DEFAULT_TOLS)
+    tol = 5 * small * (small / mean) ** 1.3 * (1 - ratio) ** 2.7 / iteration**0.5
+    return np.clip(care * tol, *_DEFAULT_TOLS)
 
 
 def basis_pursuit(
@@ -67,8 +67,12 @@ def basis_pursuit(
     ranges: Ranges | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
+    care: float = 1,
 ) -> Solution:
-    """Stop each problem once its l1 norm is within the share `tol` of the least, or by default of `_default_tol`."""
+    """Stop each problem once its l1 norm is within the share `tol` of the least, or by default of `_default_tol`.
+
+    `care` is a factor on that default.
+    """
     max_iter = max_iter or DEFAULT_MAX_ITER
     dtype = np.float32 if tol is None or tol >= _FLOAT32_TOL else np.float64
     constraint = Constraint(theta.rows, y, bounds, ranges, dtype)
@@ -100,7 +104,7 @@ def basis_pursuit(
         splitting.project(excess, averaged=iteration >= min(_FIRST_AVERAGED, max_iter))
         leaving = np.full(len(active), iteration == max_iter)
         if iteration == max_iter or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0):
-            done = splitting.gaps() <= (tol or _default_tol(splitting.mean(), ratio, iteration))
+            done = splitting.gaps() <= (tol or _default_tol(splitting.mean(), ratio, iteration, care))
             done &= constraint.movement <= (tol or _SLACK_TOL) * splitting.threshold**2
             done |= silent[active]
             leaving |= done

@@ -122,10 +122,18 @@ def test_a_run_that_is_cut_short_meets_its_bounds(chips, basis, max_iter, kappa)
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("design", [{}, {"ratio": 0.25}, {"chips": "lfsr"}], ids=str)
+@pytest.mark.parametrize("design", [{}, {"ratio": 0.25}, {"chips": "lfsr"}, {"chips": "bernoulli"}], ids=str)
 def test_the_default_stop_costs_tones_at_most_1_db(seed, design):
     hertz = np.random.default_rng(seed).uniform(100, 5000, seed + 1)
     tones = np.sin(2 * np.pi * np.arange(12000)[:, None] / 24000 * hertz).mean(axis=1, keepdims=True)
     taken = rdcs.measure(tones, 24000, **design)
+    default, converged = (snr(tones, rdcs.reconstruct(taken, converge=flag).audio) for flag in (None, True))
+    assert default > converged - 1
+
+
+@pytest.mark.parametrize("middle", [1000, 1234.5, 1250])
+def test_the_default_stop_keeps_three_tones_that_converge_slowly(middle):
+    tones = np.sin(2 * np.pi * np.arange(44100)[:, None] / 44100 * [440, middle, 3100]).mean(axis=1, keepdims=True)
+    taken = rdcs.measure(tones, 44100)
     default, converged = (snr(tones, rdcs.reconstruct(taken, converge=flag).audio) for flag in (None, True))
     assert default > converged - 1

@@ -12,14 +12,18 @@ if TYPE_CHECKING:
     from rdcs.recovery.intervals import Batch, Solution
     from rdcs.settings.options import Recovery
 
+_CARE = 0.65  # on the default tolerance; under any rows but scrambled ones, the same gap leaves a larger error
+
 
 def _solve(batch: Batch, settings: Recovery) -> Solution:
+    from rdcs.model.sensing.banks import Walsh
     from rdcs.recovery.basis_pursuit import CONVERGED_TOL, basis_pursuit
 
     tol = settings.tol or (CONVERGED_TOL if settings.value("converge") else None)
-    return basis_pursuit(
-        batch.theta(thorough=tol is not None), batch.y, batch.bounds, batch.ranges, tol, settings.max_iter
-    )
+    (block,) = batch.sensing.blocks
+    care = 1 if isinstance(block, Walsh) and block.scrambled else _CARE
+    theta = batch.theta(thorough=tol is not None)
+    return basis_pursuit(theta, batch.y, batch.bounds, batch.ranges, tol, settings.max_iter, care)
 
 
 ENTRY = Solver(
