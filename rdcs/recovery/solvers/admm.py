@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Solver
+from rdcs.settings.entries import Solver, drawn_families
 from rdcs.settings.schema import Setting
 from rdcs.settings.values import switch
 
@@ -19,7 +19,9 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
     from rdcs.model.sensing.banks import Walsh
     from rdcs.recovery.basis_pursuit import CONVERGED_TOL, basis_pursuit
 
-    tol = settings.tol or (CONVERGED_TOL if settings.value("converge") else None)
+    # A user's own matrix may hardly tell aliases apart, and the norm then says little of how far the optimum is.
+    converges = settings.value("converge") or batch.sensing.device.header.chips not in drawn_families()
+    tol = settings.tol or (CONVERGED_TOL if converges else None)
     (block,) = batch.sensing.blocks
     care = 1 if isinstance(block, Walsh) and block.scrambled else _CARE
     theta = batch.theta(thorough=tol is not None)

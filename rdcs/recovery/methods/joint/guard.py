@@ -12,6 +12,7 @@ from scipy.special import softmax
 
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery import intervals
+from rdcs.recovery.basis_pursuit import CONVERGED_TOL
 from rdcs.recovery.methods import linear
 from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.recovery.operators.covariance import CORNER
@@ -53,7 +54,7 @@ def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
         if not confuses_aliases(problem, index):
             continue
         channel = problem.part([index])
-        embedded = intervals.recover(channel, Recovery(), lambda share: None).samples / channel.scales
+        embedded = intervals.recover(channel, Recovery(tol=CONVERGED_TOL), lambda share: None).samples / channel.scales
         results = np.vstack([samples[index], linear.estimate(channel)[0], embedded])
         heard = problem.audible(results).copy()
         heard[:, :MARGIN] = heard[:, -MARGIN:] = 0
