@@ -16,7 +16,7 @@ from rdcs.recovery.intervals import Solution
 from rdcs.recovery.operators.theta import Theta
 
 CONVERGED_TOL = 4e-3  # the share by which an l1 norm may exceed the least one, and count as converged
-_DEFAULT_TOLS = (2e-3, 0.1)  # the tightest and the loosest
+_DEFAULT_TOLS = (CONVERGED_TOL, 0.1)  # the tightest and the loosest
 _SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
@@ -26,6 +26,7 @@ _FIRST_THRESHOLD = 6.0
 _FIRST_AVERAGED = 2
 _FIRST_CHECK = 4
 _CHECK_EVERY = 2
+_FIRST_SETTLED = 12
 
 
 def _threshold(iteration: int, first: float) -> float:
@@ -45,19 +46,44 @@ def _typical_size(x: np.ndarray) -> np.ndarray:
     return np.exp(np.log(size).mean(axis=1, keepdims=True))
 
 
-def _default_tol(x: np.ndarray, ratio: float, iteration: int, care: float) -> np.ndarray:
-    """For each row of x, the duality gap below which further iterations would not be heard.
-
-    The error of a sparse recovery is about as large as its small coefficients. In music those stay large beside the
-    mean coefficient, and beside the back-projection's typical one, which is 1 here. So the tolerance is loose for
-    music, and tight for tones. It is tighter too for a problem that converges slowly, and for a `ratio` of
-    measurements near 1. The exponents were chosen on recordings and on random tones.
-    """
+def _small_and_flatness(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The size of each row's small coefficients, as the squared mean of sqrt|x|, and its share of their mean size."""
     sizes = np.abs(x)
     mean = np.einsum("ij->i", sizes) / x.shape[1] + 1e-30
     small = (np.einsum("ij->i", np.sqrt(sizes, out=sizes)) / x.shape[1]) ** 2
-    tol = 5 * small * (small / mean) ** 1.3 * (1 - ratio) ** 2.7 / iteration**0.5
-    return np.clip(care * tol, *_DEFAULT_TOLS)
+    return small, small / mean
+
+
+class _DefaultStop:
+    """Tells which problems are so near their optimum that further iterations would not be heard.
+
+    The error of a sparse recovery is about as large as its small coefficients. In music those stay large beside the
+    mean coefficient, and beside the back-projection's typical one, which is 1 here. So the tolerances are loose for
+    music and tight for tones, and tighter for a `ratio` of measurements near 1. A problem is done when its duality gap
+    is small. With few measurements the gap closes long after x has settled, so a small change of x counts too. The
+    exponents were chosen on the training corpus and on random tones.
+    """
+
+    def __init__(self, ratio: float, care: float) -> None:
+        self._ratio = ratio
+        self._care = care
+        self._previous = np.empty(0)
+
+    def __call__(self, x: np.ndarray, gaps: np.ndarray, iteration: int) -> np.ndarray:
+        small, flatness = _small_and_flatness(x)
+        missing = 1 - self._ratio
+        tol = 5 * self._care * small * flatness**1.3 * missing**2.7 / iteration**0.5
+        done = gaps <= np.clip(tol, *_DEFAULT_TOLS)
+        if iteration >= _FIRST_SETTLED:
+            change = x - self._previous
+            most = 0.2 * self._care * small * (missing * np.minimum(flatness / self._ratio, 2)) ** 1.5
+            done |= np.vecdot(change, change) <= most**2 * x.shape[1]
+        self._previous = x
+        return done
+
+    def keep(self, problems: np.ndarray) -> None:
+        if self._previous.size:
+            self._previous = self._previous[problems]
 
 
 def basis_pursuit(
@@ -69,9 +95,9 @@ def basis_pursuit(
     max_iter: int | None = None,
     care: float = 1,
 ) -> Solution:
-    """Stop each problem once its l1 norm is within the share `tol` of the least, or by default of `_default_tol`.
+    """Stop each problem once its l1 norm is within the share `tol` of the least, or else by `_DefaultStop`.
 
-    `care` is a factor on that default.
+    `care` is a factor on the tolerances of that stop.
     """
     max_iter = max_iter or DEFAULT_MAX_ITER
     dtype = np.float32 if tol is None or tol >= _FLOAT32_TOL else np.float64
@@ -94,6 +120,7 @@ def basis_pursuit(
     costs = None if gains is None else (1 / gains).astype(dtype)
     splitting = DouglasRachford(start, _threshold(1, first), _RELAXATION, _MEMORY, costs)
     solution = Solution.zeros(len(y), theta.columns, dtype)
+    default_stop = _DefaultStop(ratio, care)
     active = np.arange(len(y))
     silent = np.linalg.norm(y.astype(float), axis=1) <= bounds  # x = 0 is then the answer
 
@@ -104,7 +131,8 @@ def basis_pursuit(
         splitting.project(excess, averaged=iteration >= min(_FIRST_AVERAGED, max_iter))
         leaving = np.full(len(active), iteration == max_iter)
         if iteration == max_iter or (iteration >= _FIRST_CHECK and iteration % _CHECK_EVERY == 0):
-            done = splitting.gaps() <= (tol or _default_tol(splitting.mean(), ratio, iteration, care))
+            gaps = splitting.gaps()
+            done = gaps <= tol if tol else default_stop(splitting.mean(), gaps, iteration)
             done &= constraint.movement <= (tol or _SLACK_TOL) * splitting.threshold**2
             done |= silent[active]
             leaving |= done
@@ -117,6 +145,7 @@ def basis_pursuit(
             active = active[~leaving]
             theta = theta.of(~leaving)
             splitting.keep(~leaving)
+            default_stop.keep(~leaving)
             constraint.keep(~leaving, theta.rows)
     x = solution.x * (scales if gains is None else scales / gains)
     x[silent] = 0

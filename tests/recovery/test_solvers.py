@@ -7,7 +7,7 @@ from rdcs.recovery.intervals import Batch, dictionary_of
 from rdcs.recovery.solvers.spgl1 import solve as spgl1
 from rdcs.settings.entries import SOLVERS
 from rdcs.settings.options import Recovery
-from tests.support import admm, snr
+from tests.support import admm, music, snr
 
 both = pytest.mark.parametrize("solver", [admm, spgl1])
 
@@ -137,3 +137,13 @@ def test_the_default_stop_keeps_three_tones_that_converge_slowly(middle):
     taken = rdcs.measure(tones, 44100)
     default, converged = (snr(tones, rdcs.reconstruct(taken, converge=flag).audio) for flag in (None, True))
     assert default > converged - 1
+
+
+@pytest.mark.parametrize("ratio", [0.03, 0.125, 0.25, 0.5, 0.9])
+@pytest.mark.parametrize("chips", ["scrambled", "spread", "serial"])
+def test_the_default_stop_does_not_outlast_convergence(cli, chips, ratio):
+    rdcs.save(rdcs.measure(music(0.3, channels=1), 44100, chips=chips, ratio=ratio), "m.npz")
+    default, converged = (
+        cli("reconstruct", "m.npz", "--json", "--force", *flags).records[0]["mean_iterations"] for flags in ([], ["--converge"])
+    )
+    assert default < 1.1 * converged

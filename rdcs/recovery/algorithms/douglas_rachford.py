@@ -71,7 +71,7 @@ class DouglasRachford:
         """
         paid = -np.vecdot(self._excess, self._x)
         over = np.abs(self._excess)
-        over -= np.minimum(over, self._limits())
+        over -= soft_excess(over, self._limits())
         least = (paid - np.vecdot(over, np.abs(self._x)) - np.vecdot(over, over)) / self.threshold
         excess = self._norms(self._total) / self._weight - least
         return np.divide(excess, least, out=np.full_like(least, np.inf), where=least > 0)

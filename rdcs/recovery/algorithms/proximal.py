@@ -9,6 +9,8 @@ def soft_excess(x: np.ndarray, threshold: np.ndarray | float, out: np.ndarray | 
     """What soft thresholding takes away from real or complex x: x itself, limited to the magnitude `threshold`."""
     if np.iscomplexobj(x):
         return np.multiply(x, np.minimum(np.float32(threshold) / (np.abs(x) + 1e-30), 1), out=out)
+    if not isinstance(threshold, np.ndarray):  # np.clip is the faster by a scalar, and the slower by an array
+        return np.clip(x, -threshold, threshold, out=out)
     out = np.minimum(x, threshold, out=out)
     return np.maximum(out, -threshold, out=out)
 

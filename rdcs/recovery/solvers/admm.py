@@ -13,18 +13,22 @@ if TYPE_CHECKING:
     from rdcs.settings.options import Recovery
 
 _CARE = 0.65  # on the default tolerance; under any rows but scrambled ones, the same gap leaves a larger error
+_SHORTEST_INTERVAL = 256  # chips, for the default stop, which judges by the statistics of the coefficients
+_MULTILEVEL = ("scrambled", "wht")
+_MOST_QUICK_RATIO = 0.6
 
 
 def _solve(batch: Batch, settings: Recovery) -> Solution:
-    from rdcs.model.sensing.banks import Walsh
     from rdcs.recovery.basis_pursuit import CONVERGED_TOL, basis_pursuit
 
+    header = batch.sensing.device.header
     # A user's own matrix may hardly tell aliases apart, and the norm then says little of how far the optimum is.
-    converges = settings.value("converge") or batch.sensing.device.header.chips not in drawn_families()
+    is_own = header.chips not in drawn_families()
+    converges = settings.value("converge") or is_own or header.interval < _SHORTEST_INTERVAL
     tol = settings.tol or (CONVERGED_TOL if converges else None)
-    (block,) = batch.sensing.blocks
-    care = 1 if isinstance(block, Walsh) and block.scrambled else _CARE
-    theta = batch.theta(thorough=tol is not None)
+    ends_soon = tol is None and header.chips in _MULTILEVEL and header.ratio <= _MOST_QUICK_RATIO
+    theta = batch.theta(thorough=not ends_soon)
+    care = 1 if header.chips == "scrambled" else _CARE
     return basis_pursuit(theta, batch.y, batch.bounds, batch.ranges, tol, settings.max_iter, care)
 
 

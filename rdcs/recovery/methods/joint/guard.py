@@ -48,16 +48,25 @@ def _weights(sizes: np.ndarray, coherence: float) -> np.ndarray:
     return softmax(-np.append(np.vecdot(_AGAINST, features.T), 0))
 
 
+def candidates(problem: Problem, samples: np.ndarray) -> np.ndarray:
+    """The network's scaled `samples` of one channel, and under them those of the linear and the embedded method."""
+    embedded = intervals.recover(problem, Recovery(tol=CONVERGED_TOL), lambda share: None).samples / problem.scales
+    return np.vstack([samples, linear.estimate(problem)[0], embedded])
+
+
+def heard(problem: Problem, samples: np.ndarray) -> np.ndarray:
+    """The samples where the device heard them, and 0 elsewhere."""
+    inside = problem.audible(samples).copy()
+    inside[:, :MARGIN] = inside[:, -MARGIN:] = 0
+    return inside
+
+
 def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
     """The (channels, length) scaled samples, blended with the plain methods' where the matrix confuses aliases."""
     for index in np.flatnonzero(problem.scales).tolist():
-        if not confuses_aliases(problem, index):
-            continue
-        channel = problem.part([index])
-        embedded = intervals.recover(channel, Recovery(tol=CONVERGED_TOL), lambda share: None).samples / channel.scales
-        results = np.vstack([samples[index], linear.estimate(channel)[0], embedded])
-        heard = problem.audible(results).copy()
-        heard[:, :MARGIN] = heard[:, -MARGIN:] = 0
-        coherence = typical_coherence(problem.sensing.rows[index], problem.header.interval)
-        samples[index] = _weights(np.abs(stft.analyze(heard)), coherence) @ results
+        if confuses_aliases(problem, index):
+            channel = problem.part([index])
+            results = candidates(channel, samples[index])
+            coherence = typical_coherence(problem.sensing.rows[index], problem.header.interval)
+            samples[index] = _weights(np.abs(stft.analyze(heard(channel, results))), coherence) @ results
     return samples

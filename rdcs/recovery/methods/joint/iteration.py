@@ -119,11 +119,8 @@ def _care(problem: Problem) -> float:
     return 1 if problem.sensing.device.periodic else 0.2
 
 
-def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np.ndarray, int]:
-    """Choose a first spectrum and a window, iterate until the estimate settles, and guard the result."""
-    sensing = problem.sensing
-    if not sensing.bounds.any() and all(Damage.of(sensing, index).is_complete for index in range(len(problem.y))):
-        return problem.adjoint(problem.y), 0  # all is known but for gaps and clipped samples, which are repaired later
+def settled(settings: Recovery, problem: Problem, advance: Advance) -> Iteration:
+    """Choose a first spectrum and a window, and iterate until the estimate settles."""
     validation = Validation(problem)
     slope = validation.slope()
     window = settings.window or validation.window(
@@ -143,5 +140,12 @@ def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np
         left -= share
     iteration.stop = stop._replace(tol=stop.tol * _LAST_TOL)
     iteration.advance(last=True)
-    samples = guarded(problem, iteration.grid.stft, iteration.posterior.samples)
-    return samples, iteration.steps
+    return iteration
+
+
+def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np.ndarray, int]:
+    sensing = problem.sensing
+    if not sensing.bounds.any() and all(Damage.of(sensing, index).is_complete for index in range(len(problem.y))):
+        return problem.adjoint(problem.y), 0  # all is known but for gaps and clipped samples, which are repaired later
+    iteration = settled(settings, problem, advance)
+    return guarded(problem, iteration.grid.stft, iteration.posterior.samples), iteration.steps
