@@ -4,6 +4,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 from scipy.signal import resample_poly
 
 import rdcs
@@ -14,32 +15,33 @@ from rdcs.model.chips.walsh import walsh_rows
 from rdcs.recovery.methods.joint import guard
 from rdcs.recovery.methods.joint.iteration import settled
 from rdcs.recovery.offset import without_offset
-from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.recovery.problem import Problem
+from rdcs.settings.config import shipped
 from rdcs.settings.options import Recovery
 
 _RATE = 44100
 _FRAMES = 22050
-_SYNTHETIC_SHARE = 0.3
+_SHARES = {"recording": 0.5, "sample": 0.2, "tones": 0.25, "partials": 0.05}
 
 
 class Example(NamedTuple):
-    results: np.ndarray  # (3, length), in the order of `guard.candidates`
-    truth: np.ndarray  # (length,)
-    window: int
-    coherence: float
+    features: np.ndarray
+    errors: np.ndarray  # (3, 3): the inner products of the results' errors, relative to the sound's energy
 
 
 def _sound(recording: Recording, rng: np.random.Generator) -> np.ndarray:
-    chance = rng.random() / _SYNTHETIC_SHARE
-    if chance < 0.5:
+    kind = rng.choice(list(_SHARES), p=list(_SHARES.values()))
+    if kind == "partials":
         return sounds.partials(_FRAMES, rng)[0] / 50
-    if chance < 1:
-        pitches = np.exp(rng.uniform(np.log(0.002), np.log(0.2), rng.integers(1, 5)))
-        return np.sin(2 * np.pi * np.outer(np.arange(_FRAMES), pitches)) @ rng.uniform(0.05, 0.25, len(pitches))
+    if kind == "tones":
+        hertz = np.exp(rng.uniform(np.log(150), np.log(6000), rng.choice([1, 2, 2, 2, 3, 4])))
+        return np.sin(2 * np.pi * np.outer(np.arange(_FRAMES), hertz / _RATE)) @ rng.uniform(0.1, 0.25, len(hertz))
+    if kind == "sample":
+        name = rng.choice(["bells", "ensemble", "guitar", "piano"])
+        recording = recording._replace(path=shipped("samples") / f"{name}.flac")
     audio, rate = recording.read()
-    samples = resample_poly(audio[0], _RATE, round(rate * rng.choice([1, 1, 1.25]), -2).astype(int))
-    starts = rng.integers(0, max(1, len(samples) - _FRAMES), 3)
+    samples = resample_poly(audio[0], _RATE, round(rate * float(rng.choice([1, 1, 1.25]))))
+    starts = rng.integers(0, max(1, len(samples) - _FRAMES), 3) * (rng.random() < 0.7)
     return max((samples[start : start + _FRAMES] for start in starts), key=lambda part: part @ part)
 
 
@@ -50,18 +52,20 @@ def _matrix(branches: int, interval: int, rng: np.random.Generator) -> np.ndarra
         lambda: np.diff(np.eye(interval), axis=0)[::step],
         lambda: walsh_rows(np.arange(interval - branches, interval), interval),
         lambda: rng.normal(size=(rng.integers(2, 4), interval)),
+        lambda: np.outer(rng.normal(size=branches), rng.normal(size=interval)),
+        lambda: scipy.fft.idct(rng.permutation(np.eye(interval))[:branches]),
         lambda: np.tile(rng.choice([-1, 1], (branches, branches)), step),
     ]
-    return 1.0 * kinds[rng.integers(len(kinds))]() if rng.random() < 0.3 else generated(branches, interval, rng)
+    return 1.0 * kinds[rng.integers(len(kinds))]() if rng.random() < 0.5 else generated(branches, interval, rng)
 
 
 def _design(rng: np.random.Generator) -> dict[str, Any]:
     """Keywords of `rdcs.measure`."""
     chance = rng.random()
     noise = {"noise": 10 ** rng.uniform(-3, -1)} if rng.random() < 0.1 else {}
-    if chance < 0.2:
+    if chance < 0.15:
         return {"chips": np.eye(96)[:: rng.integers(2, 5)], "rate": "full", "point_samples": True} | noise
-    if chance < 0.5:
+    if chance < 0.4:
         family = str(rng.choice(["scrambled", "wht", "wht", "bernoulli", "markov", "serial"]))
         interval = int(rng.choice([4, 8, 8, 16, 32]))
         ratio = rng.choice([0.25, 0.5, 0.5])
@@ -84,7 +88,7 @@ def example(recording: Recording, seed: int) -> Example | None:
         if guard.confuses_aliases(problem, 0):
             break
     iteration = settled(Recovery(method="joint"), problem, lambda share: None)
-    results = guard.heard(problem, guard.candidates(problem, iteration.posterior.samples))
-    truth = guard.heard(problem, (sensing.samples(sound, _RATE).T - offset) / problem.scales)[0]
-    coherence = typical_coherence(sensing.rows[0], problem.header.interval)
-    return Example(results.astype(np.float32), truth.astype(np.float32), iteration.grid.stft.size, coherence)
+    results = guard.candidates(problem, iteration.posterior.samples)
+    truth = guard.heard(problem, (sensing.samples(sound, _RATE).T - offset) / problem.scales)
+    errors = guard.heard(problem, results) - truth
+    return Example(guard.features(problem, iteration.grid.stft, results), errors @ errors.T / np.sum(truth**2))

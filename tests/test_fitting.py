@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from fitting.corpus import split
+from fitting import ambiguous
+from fitting.corpus import Recording, split
 from fitting.designs import Recipe
 from fitting.examples import Impairment, example
 from rdcs.recovery.algorithms.wiener import Stop
+from rdcs.recovery.methods.joint import guard
 from rdcs.recovery.methods.joint.constants import OUTPUTS, STAGES, fitted
 from rdcs.recovery.methods.joint.features import FEATURES
 from rdcs.recovery.methods.joint.iteration import Iteration
@@ -75,3 +77,21 @@ def test_a_fit_that_is_cut_off_goes_on_to_the_same_end(monkeypatch):
         descent.fit(Path(), plan, Path("cut"))
     calls = iter([1] * 4)  # enough for the second step alone
     assert descent.fit(Path(), plan, Path("cut")) == whole
+
+
+def test_the_guards_fit_learns_which_result_to_trust():
+    pytest.importorskip("torch")
+    from fitting.guard import fit
+
+    best = np.arange(90) % 3
+    errors = np.stack([np.diag(np.where(np.arange(3) == one, 1e-3, 1.0)) for one in best])
+    features = np.column_stack([np.eye(3)[best], np.zeros(90)])
+    assert fit(features, errors).weights(features) == pytest.approx(np.eye(3)[best], abs=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_guards_examples_suit_its_shipped_classifier():
+    soundfile.write("sound.wav", music(1, 16000, 1), 16000)
+    features, errors = ambiguous.example(Recording(Path("sound.wav"), "audio", "one"), seed=0)
+    weights = guard.fitted().weights(features)
+    assert weights.sum() == pytest.approx(1) and weights @ errors @ weights < 1.3 * errors[2, 2]

@@ -79,6 +79,20 @@ def test_on_any_matrix_joint_is_at_most_1_db_behind(kind, seed, size, step, soun
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("case", "bar"),
+    [
+        (("held", 0, 64, 4, "tones"), 42),
+        (("low Walsh", 0, 16, 4, "tones"), 5.5),
+        (("high Walsh", 0, 64, 2, "bells"), 20),
+    ],
+    ids=["the network's", "embedded", "linear"],
+)
+def test_the_guard_keeps_the_result_that_is_far_the_best(case, bar):
+    assert snr(SOUNDS[case[-1]], rdcs.reconstruct(generated(*case), method="joint").audio) > bar
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("method", ["joint", "linear", "gabor"])
 @pytest.mark.parametrize("leak", [0, 0.01, 0.1])
 def test_a_matrix_that_hardly_sees_a_constant_invents_no_offset(method, leak):

@@ -143,7 +143,6 @@ def test_the_default_stop_keeps_three_tones_that_converge_slowly(middle):
 @pytest.mark.parametrize("chips", ["scrambled", "spread", "serial"])
 def test_the_default_stop_does_not_outlast_convergence(cli, chips, ratio):
     rdcs.save(rdcs.measure(music(0.3, channels=1), 44100, chips=chips, ratio=ratio), "m.npz")
-    default, converged = (
-        cli("reconstruct", "m.npz", "--json", "--force", *flags).records[0]["mean_iterations"] for flags in ([], ["--converge"])
-    )
+    command = ["reconstruct", "m.npz", "--json", "--force"]
+    default, converged = (cli(*command, *flags).records[0]["mean_iterations"] for flags in ([], ["--converge"]))
     assert default < 1.1 * converged

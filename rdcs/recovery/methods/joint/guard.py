@@ -2,10 +2,15 @@
 
 No measurement contradicts a network that puts sound at the wrong alias, and cross-validation cannot see it either. So
 under such a matrix the passage is also solved by the linear and the embedded method, which have learned nothing. All
-three results fit the measurements, and so does any weighted mean of them. The weights come from a multinomial logistic
-model on some norms of the results' spectra, which was fitted to the SNR of that mean on generated matrices and sounds.
-Under any other matrix the network needs no floor.
+three results fit the measurements, and so does any weighted mean of them. The weights come from a classifier with one
+hidden layer, which sees how far apart the results are, and which is the sparser or smoother. `python -m fitting.guard`
+fits it. Under any other matrix the network needs no floor.
 """
+
+import json
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -21,31 +26,33 @@ from rdcs.recovery.problem import Problem
 from rdcs.settings.options import Recovery
 
 _AMBIGUOUS = 0.85  # the coherence from which a matrix confuses aliases
-_NORMS = ((2, 0), (2, 1), (2, 2), (1, 0), (1, 2), (0.5, 0))  # p, and the power of the frequency that weighs each bin
-_LOUDER_NEPERS = 0.3
-# The log-odds against the network's result and against the linear one, beside the embedded method's. The columns are
-# the log-ratios of the norms, the distance in loudness, the loudness beyond _LOUDER_NEPERS, 1 - coherence, and 1.
-_AGAINST = np.array(
-    [
-        [-1.6, -12.0, 0.2, 12.8, 11.0, 2.6, 6.9, 21.8, -194.0, 13.3],
-        [-2.7, -16.0, -3.1, 4.8, 10.3, 6.6, 2.0, 7.7, -102.0, 5.0],
-    ]
-)
+# Each is a p, and the power of the frequency that weighs each bin.
+_NORMS = ((2, 0), (2, 1), (2, 2), (1, 0), (1, 1), (1, 2), (0.5, 0), (0.5, 2))
+_LEAST_WEIGHT = 0.04  # even a little of a poor result would spoil a very good one
+_FIRST, _SECOND = np.triu_indices(3, 1)  # the pairs of results
+
+
+class Classifier(NamedTuple):
+    hidden: np.ndarray  # (width, features)
+    hidden_bias: np.ndarray  # (width,)
+    output: np.ndarray  # (3, width)
+    output_bias: np.ndarray  # (3,)
+
+    def weights(self, features: np.ndarray) -> np.ndarray:
+        """The (..., 3) weights of the network's, the linear and the embedded result."""
+        hidden = np.tanh(features @ self.hidden.T + self.hidden_bias)
+        weights = np.maximum(softmax(hidden @ self.output.T + self.output_bias, axis=-1) - _LEAST_WEIGHT, 0)
+        return weights / weights.sum(axis=-1, keepdims=True)
+
+
+@cache
+def fitted() -> Classifier:
+    stored = json.loads(files(__package__).joinpath("guard.json").read_text(encoding="ascii"))
+    return Classifier(*(np.array(stored[name]) for name in Classifier._fields))
 
 
 def confuses_aliases(problem: Problem, index: int) -> bool:
     return typical_coherence(problem.sensing.rows[index], problem.header.interval) >= _AMBIGUOUS
-
-
-def _weights(sizes: np.ndarray, coherence: float) -> np.ndarray:
-    """The weights of the network's, the linear and the embedded result, from their (3, frames, bins) magnitudes."""
-    frequencies = np.linspace(0, 1, sizes.shape[2]) + CORNER
-    norms = np.array([np.log(np.sum(sizes**p, axis=1) @ frequencies ** (p * power) + 1e-30) / p for p, power in _NORMS])
-    ratios = norms[:, :2] - norms[:, 2:]
-    loudness = ratios[0]
-    excess = np.maximum(loudness - _LOUDER_NEPERS, 0)
-    features = np.vstack([ratios, np.abs(loudness), excess, np.full(2, 1 - coherence), np.ones(2)])
-    return softmax(-np.append(np.vecdot(_AGAINST, features.T), 0))
 
 
 def candidates(problem: Problem, samples: np.ndarray) -> np.ndarray:
@@ -61,12 +68,36 @@ def heard(problem: Problem, samples: np.ndarray) -> np.ndarray:
     return inside
 
 
+def _is_plausible(ratios: np.ndarray, coherence: float) -> bool:
+    """Whether the network's result is seldom wrong, from the ratios of its `_NORMS` to the embedded result's.
+
+    That is so if the matrix tells aliases apart a little, or if it is smoother or far sparser and not much louder.
+    """
+    loudness, roughness, _, l1, *_ = ratios
+    return bool(coherence < 0.9 or ((roughness <= 0.9 or l1 <= 0.55) and loudness <= 1.5))
+
+
+def features(problem: Problem, stft: Stft, results: np.ndarray) -> np.ndarray:
+    """What the classifier sees of the three `candidates` of one channel. The last feature is `_is_plausible`."""
+    results = heard(problem, results)
+    sizes = np.abs(stft.analyze(results))
+    frequencies = np.linspace(0, 1, stft.bins) + CORNER
+    norms = [np.log(np.sum(sizes**p, axis=1) @ frequencies ** (p * power) + 1e-30) / p for p, power in _NORMS]
+    ratios = np.array([norm[_FIRST] - norm[_SECOND] for norm in norms])
+    least_energy = np.sum(results**2, axis=1).min() + 1e-30
+    distances = np.sqrt(np.sum((results[_FIRST] - results[_SECOND]) ** 2, axis=1) / least_energy + 1e-7)
+    coherence = typical_coherence(problem.sensing.rows[0], problem.header.interval)
+    beside_embedded = np.arcsinh(3 * ratios[:, 1:]) / 2
+    per_distance = np.tanh(ratios / distances)
+    plausible = 3 if _is_plausible(np.exp(ratios[:, 1]), coherence) else 0
+    return np.r_[beside_embedded.ravel(), per_distance.ravel(), np.log(distances) / 2, 10 * (1 - coherence), plausible]
+
+
 def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
     """The (channels, length) scaled samples, blended with the plain methods' where the matrix confuses aliases."""
     for index in np.flatnonzero(problem.scales).tolist():
         if confuses_aliases(problem, index):
             channel = problem.part([index])
             results = candidates(channel, samples[index])
-            coherence = typical_coherence(problem.sensing.rows[index], problem.header.interval)
-            samples[index] = _weights(np.abs(stft.analyze(heard(channel, results))), coherence) @ results
+            samples[index] = fitted().weights(features(channel, stft, results)) @ results
     return samples
