@@ -114,13 +114,13 @@ def test_on_any_matrix_the_check_is_within_5_db_or_says_why_not(kind, method, re
 
 @pytest.mark.parametrize("method", ["embedded", "joint"])
 def test_a_row_that_repeats_another_changes_nothing(method):
-    rows = np.random.default_rng(0).choice([-1, 1], (48, 128))
+    rows = np.random.default_rng(0).choice([-1, 1], (64, 128))
     alone, paired = (
         rdcs.reconstruct(rdcs.measure(GUITAR, 44100, chips=chips), method=method, check=True)
         for chips in (rows, np.kron(rows, [[1], [-1]]))
     )
     assert snr(GUITAR, paired.audio) == pytest.approx(snr(GUITAR, alone.audio), abs=0.1)
-    assert paired.estimated_snr_db == pytest.approx(alone.estimated_snr_db, abs=0.1)
+    assert abs(paired.estimated_snr_db - alone.estimated_snr_db) < 0.1
 
 
 def test_the_check_sees_through_a_method_that_makes_things_up():
