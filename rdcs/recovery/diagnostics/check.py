@@ -193,7 +193,8 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
         return _declined("no measurement shows the inside of a gap; compare with an original")
     weights, independent = hold_out(decoder.device)
     few = independent.sum(axis=1).min() < ONE_IN
-    if few or header.ratio == 1:
+    ratio = header.ratio * independent.sum() / decoder.device.alive.sum()  # a repeated row measures nothing more
+    if few or ratio == 1:
         cause = "so few independent rows that none can be spared" if few else "no unmeasured rows"
         return _declined(Message("it has {}; --check needs {} or more, at a ratio below 1", cause, ONE_IN))
     if not weights.any(axis=1).all():
@@ -236,7 +237,7 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
             sums.add("sound by error", sound, missed)
             if header.samples or not piece.first:
                 _simulate(simulated.of((channel,)), kept, weights, sums, stream)
-    return _concluded(sums, header.ratio, _leak_error(decoder))
+    return _concluded(sums, float(ratio), _leak_error(decoder))
 
 
 def _concluded(sums: _Sums, ratio: float, leak_error: float) -> Estimate:
