@@ -23,6 +23,7 @@ DESIGNS = (
     "--noise 0.1",
     "--jitter 5%",
     "--gain-error 5% --offset 0.0001 --leak 10",
+    "--offset 0.001",
     "--chips wht",
     "--chips bernoulli",
     "--chips bernoulli --noise 0.01",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from math import ceil
 
 import numpy as np
@@ -88,11 +88,17 @@ class Decoder:
 
     def found_noise(self, threads: Threads) -> Noise | None:
         """The noise that the measurements show, or None where it cannot be told from the sound."""
+        from rdcs.recovery.diagnostics.constants import estimate_constants
         from rdcs.recovery.diagnostics.noise import cross_validated, estimate_noise
 
         if self.noise is None:
-            noise = estimate_noise(Observer(self.source, self.device, offset=self.offset), threads)
-            self.noise = cross_validated(noise, Observer(self.source, self.device, noise, self.offset))
+            observer = partial(Observer, self.source, self.device, offset=self.offset)
+            noise = estimate_noise(observer(), threads)
+            constants = estimate_constants(list(observer().sample(_OFFSET_STRETCHES)), noise.steady)
+            if constants.any():
+                noise = estimate_noise(observer(noise._replace(constants=constants)), threads)
+                noise = noise._replace(constants=constants)
+            self.noise = cross_validated(noise, observer(noise))
         return self.noise if self.noise.overall <= _MOST_NOISE else None
 
     def observer(self, threads: Threads) -> Observer:

@@ -44,6 +44,7 @@ class Noise(NamedTuple):
     relative: np.ndarray
     overall: float  # on the scale of --noise
     is_stated: bool = False  # whether it follows from the file's settings
+    constants: np.ndarray | None = None  # (channels, M): what the branches add to every interval, besides that noise
 
 
 class Observer:
@@ -100,6 +101,8 @@ class Observer:
         if device.calibration or not device.alive.all():
             y = (y - device.silence(*span)) * device.alive
             clipped = clipped * device.alive
+        if isinstance(self._bound, Noise) and self._bound.constants is not None:
+            y = y - self._bound.constants * y.any(axis=2, keepdims=True)
         if lost is not None:
             y = np.where(lost, 0, y)
         if self.header.quantizer == "rms" and self.header.bits:

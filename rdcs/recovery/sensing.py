@@ -141,6 +141,12 @@ class Sensing:
         return values if self.lost is None else np.where(self.lost, 0, values)
 
     @property
+    def whole(self) -> np.ndarray:
+        """Whether each interval and channel has no clipped or lost measurement."""
+        unsure = self.clipped != 0 if self.lost is None else (self.clipped != 0) | self.lost
+        return np.asarray(~unsure.any(axis=2))
+
+    @property
     def silent(self) -> np.ndarray:
         """Whether all measurements of each interval and channel were 0, before any offset was taken out."""
         raw = self.y + self.offsets[:, None] * self.unit_response if self.offsets.any() else self.y

@@ -72,3 +72,20 @@ def test_a_design_that_cannot_see_its_error_says_so(cli, song, design):
 def test_an_estimate_from_rows_that_are_unlike_the_missing_ones_is_doubted(chips):
     with pytest.warns(UserWarning, match="cannot see its error well"):
         assert rdcs.reconstruct(rdcs.measure(AUDIO, 44100, chips=chips, ratio=0.25), check=True).estimated_snr_db
+
+
+@pytest.mark.parametrize("chips", ["scrambled", "bernoulli", "markov"])
+def test_the_offsets_of_a_captures_branches_cost_less_than_white_noise_of_their_size(chips):
+    clean, offset = (rdcs.measure(AUDIO, 44100, chips=chips, offset=size) for size in (None, 0.003))
+    noisy = rdcs.measure(AUDIO, 44100, chips=chips, noise=np.std(offset.y - clean.y) / np.std(clean.y))
+    found, white = (rdcs.reconstruct(taken, method="joint") for taken in (anonymous(offset), noisy))
+    assert snr(AUDIO, found.audio) > snr(AUDIO, white.audio)
+
+
+@pytest.mark.parametrize("chips", ["scrambled", "bernoulli"])
+@pytest.mark.parametrize("harmonics", [1, 27])
+def test_a_sound_that_repeats_in_every_interval_is_not_taken_for_offsets(chips, harmonics):
+    t = np.arange(len(AUDIO))[:, None] / 44100
+    sound = sum(0.2 / k * np.sin(2 * np.pi * 375 * k * t) for k in range(1, harmonics + 1))
+    taken = anonymous(rdcs.measure(sound, 44100, chips=chips, noise=0.1))
+    assert snr(sound, rdcs.reconstruct(taken, method="joint").audio) > 18

@@ -54,8 +54,7 @@ def sampled_pieces(source: Observer, most: int = _MOST_STRETCHES) -> Iterator[Se
 
 def _cells(piece: Sensing) -> np.ndarray:
     """For each cell: the bound on the noise variance, and the variance of its intervals' measurements. (cells, 2)."""
-    unsure = piece.clipped != 0 if piece.lost is None else (piece.clipped != 0) | piece.lost
-    sound = ~unsure.any(axis=(1, 2))  # an interval with a clipped or lost measurement says nothing of the noise
+    sound = piece.whole[:, 0]  # any other interval says nothing of the noise
     problem = Problem(piece)
     (rows,) = problem.rows
     if not problem.scales.any():
@@ -114,7 +113,9 @@ def cross_validated(noise: Noise, source: Observer) -> Noise:
     recover = partial(trial, validation.slope(), _TRIAL_ROUNDS)
     window = validation.window(lambda stretch, window: recover(stretch.with_noise(0), window))
     factor = validation.noise_factor(lambda stretch: recover(stretch, window))
-    return Noise(factor * noise.steady, factor * noise.relative, factor**0.5 * noise.overall)
+    return noise._replace(
+        steady=factor * noise.steady, relative=factor * noise.relative, overall=factor**0.5 * noise.overall
+    )
 
 
 def estimate_noise(source: Observer, threads: Threads) -> Noise:
