@@ -27,10 +27,13 @@ DESIGNS = (
     "--chips wht",
     "--chips bernoulli",
     "--chips bernoulli --noise 0.01",
+    "--chips bernoulli --full-scale 6",
     "--chips markov",
+    "--chips markov --full-scale 20",
     "--chips markov --noise 0.01",
     "--chips serial",
     "--chips lfsr",
+    "--chips lfsr --full-scale 0.3",
     "--chips lfsr --mixers 4",
 )
 

@@ -59,29 +59,30 @@ class _DefaultStop:
 
     The error of a sparse recovery is about as large as its small coefficients. In music those stay large beside the
     mean coefficient, and beside the back-projection's typical one, which is 1 here. So the tolerances are loose for
-    music and tight for tones, and tighter for a `ratio` of measurements near 1. A problem is done when its duality gap
+    music and tight for tones, and tighter for a ratio of measurements near 1. A problem is done when its duality gap
     is small. With few measurements the gap closes long after x has settled, so a small change of x counts too. The
     exponents were chosen on the training corpus and on random tones.
     """
 
-    def __init__(self, ratio: float, care: float) -> None:
-        self._ratio = ratio
+    def __init__(self, ratios: np.ndarray, care: float) -> None:
+        self._ratios = ratios
         self._care = care
         self._previous = np.empty(0)
 
     def __call__(self, x: np.ndarray, gaps: np.ndarray, iteration: int) -> np.ndarray:
         small, flatness = _small_and_flatness(x)
-        missing = 1 - self._ratio
+        missing = 1 - self._ratios
         tol = 5 * self._care * small * flatness**1.3 * missing**2.7 / iteration**0.5
         done = gaps <= np.clip(tol, *_DEFAULT_TOLS)
         if iteration >= _FIRST_SETTLED:
             change = x - self._previous
-            most = 0.2 * self._care * small * (missing * np.minimum(flatness / self._ratio, 2)) ** 1.5
+            most = 0.2 * self._care * small * (missing * np.minimum(flatness / self._ratios, 2)) ** 1.5
             done |= np.vecdot(change, change) <= most**2 * x.shape[1]
         self._previous = x
         return done
 
     def keep(self, problems: np.ndarray) -> None:
+        self._ratios = self._ratios[problems]
         if self._previous.size:
             self._previous = self._previous[problems]
 
@@ -102,7 +103,8 @@ def basis_pursuit(
     max_iter = max_iter or DEFAULT_MAX_ITER
     dtype = np.float32 if tol is None or tol >= _FLOAT32_TOL else np.float64
     constraint = Constraint(theta.rows, y, bounds, ranges, dtype)
-    ratio = max(int(np.count_nonzero(theta.rows.gains)), 1) / len(theta.rows.gains) / theta.columns
+    counts = np.count_nonzero(theta.rows.gains, axis=1)
+    ratios = np.broadcast_to(np.maximum(counts, 1) / theta.columns, len(y))
     norms = np.linalg.norm(constraint.centres, axis=1, keepdims=True) + 1e-200
     centres = (constraint.centres / norms).astype(dtype)
     start = theta.adjoint(centres)
@@ -111,7 +113,7 @@ def basis_pursuit(
     if ranges is None and theta.wiener:
         start = theta.wiener.apply(centres)
         # The more rows there are, the nearer this start lies, and the smaller a threshold suits it.
-        first = min(max(0.1 * ratio**-2, 0.4), first)
+        first = min(max(0.1 * float(ratios[0]) ** -2, 0.4), first)
     start /= typical  # now one threshold suits every interval
     scales = norms * typical
     constraint.scale(scales)
@@ -120,7 +122,7 @@ def basis_pursuit(
     costs = None if gains is None else (1 / gains).astype(dtype)
     splitting = DouglasRachford(start, _threshold(1, first), _RELAXATION, _MEMORY, costs)
     solution = Solution.zeros(len(y), theta.columns, dtype)
-    default_stop = _DefaultStop(ratio, care)
+    default_stop = _DefaultStop(ratios, care)
     active = np.arange(len(y))
     silent = np.linalg.norm(y.astype(float), axis=1) <= bounds  # x = 0 is then the answer
 

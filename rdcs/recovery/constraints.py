@@ -1,7 +1,7 @@
 """What the measurements ask of an estimate: a bound on each interval's residual, and inequalities.
 
-A measurement that clipped says only that the true value lies in a range. `Ranges` describes those ranges. An algorithm
-that projects takes them through a `Constraint`, and one that knows only equalities through an `ActiveSet`.
+A measurement that clipped says only that the true value lies in a range. `Ranges` describes those ranges. Basis pursuit
+on single intervals takes them through a `Constraint`, and every other algorithm through an `ActiveSet`.
 """
 
 from typing import NamedTuple
@@ -9,6 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.recovery.operators.rows import Rows
+
+# A measurement is seldom just at full scale. The less an estimate without it foresaw of it, the further beyond it lies.
+_BEYOND = 0.3  # of that shortfall
+# Measurements are often correlated, and then holding the worst lifts the others. Holding all would force a square wave.
+_HELD_AT_ONCE = 0.04  # of an interval's
 
 
 class Ranges(NamedTuple):
@@ -98,12 +103,13 @@ class ActiveSet:
     Arrays have the M measurements of an interval on their last axis.
     """
 
-    def __init__(self, sides: np.ndarray, held_at_once: float = 1) -> None:
-        """`held_at_once` is the share of an interval's measurements that may join the active set in one revision."""
+    def __init__(self, sides: np.ndarray, is_gradual: bool = False) -> None:
+        """A gradual set takes only the worst violations in each revision, and holds them somewhat beyond full scale."""
         self._sides = sides
-        self._held_at_once = held_at_once
+        self._held_at_once = _HELD_AT_ONCE if is_gradual else 1
+        self._beyond = _BEYOND if is_gradual else 0
         self.unknown = sides != 0
-        self.shortfalls = np.zeros(sides.shape)  # by how much the estimate missed each, when it was last unknown
+        self.overshoots = np.zeros(sides.shape)  # how far beyond its value each is held
 
     def revise(self, residuals: np.ndarray, multipliers: np.ndarray | None = None) -> bool:
         """Add the most violated constraints to the active set, and say whether there were any.
@@ -112,7 +118,7 @@ class ActiveSet:
         """
         violations = np.maximum(self._sides * residuals, 0) * self.unknown
         violated = violations > np.quantile(violations, 1 - self._held_at_once, axis=-1, keepdims=True)
-        self.shortfalls[self.unknown] = (self._sides * violations)[self.unknown]
+        self.overshoots[self.unknown] = self._beyond * (self._sides * violations)[self.unknown]
         released = False if multipliers is None else self._sides * multipliers < 0
         self.unknown = np.where(self.unknown, ~violated, released)
         return bool(violated.any())

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from rdcs.model.sensing.kernel import MARGIN, Kernel
-from rdcs.recovery.constraints import Constraint, Ranges
+from rdcs.recovery.constraints import ActiveSet
 from rdcs.recovery.operators.rows import Rows
 from rdcs.recovery.sensing import Sensing
 
@@ -48,7 +48,7 @@ class Problem:
         self.sides = sensing.clipped.swapaxes(0, 1)
         self.focus = np.arange(len(sensing.y))  # the intervals that are wanted; the others are their context
         self._unknown: np.ndarray | None = None
-        self._held_out: np.ndarray | None = None
+        self.held_out: np.ndarray | None = None
         self._silent_from = MARGIN + int(min(sensing.sounding, sensing.n - MARGIN))
         self._fade = np.clip(sensing.sounding + MARGIN - np.arange(self._silent_from, sensing.n), 0, 1)
 
@@ -73,6 +73,10 @@ class Problem:
         """The problem for other (channels, intervals, M) measurements, without any that are marked `unknown`."""
         return self._changed(measurements=measurements, _unknown=unknown)
 
+    def under(self, active: ActiveSet) -> Self:
+        """The problem in which each clipped measurement is either unknown or an equality, as `active` has it."""
+        return self.revised(self.measurements + active.overshoots, active.unknown)
+
     def with_noise(self, factor: np.ndarray | float) -> Self:
         """The problem with its noise variances multiplied."""
         changed = copy(self)
@@ -81,7 +85,7 @@ class Problem:
 
     def holding_out(self, held_out: np.ndarray) -> Self:
         """The problem without the whitened rows that are marked."""
-        return self._changed(_held_out=held_out)
+        return self._changed(held_out=held_out)
 
     @cached_property
     def rows(self) -> list[Rows]:
@@ -112,7 +116,7 @@ class Problem:
     @cached_property
     def shares(self) -> np.ndarray:
         shares = np.stack([np.broadcast_to(rows.shares, self.measurements.shape[1:]) for rows in self.rows])
-        return shares if self._held_out is None else shares * ~self._held_out
+        return shares if self.held_out is None else shares * ~self.held_out
 
     @cached_property
     def noise(self) -> np.ndarray:
@@ -153,29 +157,6 @@ class Problem:
     def residuals(self, samples: np.ndarray) -> np.ndarray:
         """By how much the (channels, n) scaled samples miss the measurements or their ranges, in their own units."""
         return self.sensing.residuals(self.audible(samples * self.scales).T).swapaxes(0, 1)
-
-    def projection(self, exact: bool = False) -> Callable[[np.ndarray], np.ndarray]:
-        """The function from scaled samples x to x - P(x), where P projects onto the bounds and the inequalities.
-
-        An `exact` one takes the bounds as 0, for a method that allows for noise in its own way.
-        """
-        bounds = np.zeros_like(self.sensing.bounds) if exact else self.sensing.bounds
-        ranges = self.sensing.ranges
-        constraints = []
-        for channel, rows in enumerate(self.rows):
-            limits = ranges and Ranges(ranges.low[:, channel], ranges.high[:, channel])
-            constraint = Constraint(rows, self.measurements[channel], bounds[:, channel], limits, np.float32)
-            constraint.scale(self.scales[channel] + 1e-300)
-            constraints.append(constraint)
-
-        def excess(samples: np.ndarray) -> np.ndarray:
-            images = self.apply(samples)
-            if self._held_out is not None:
-                images = np.where(self._held_out, self.y, images)
-            pairs = zip(constraints, images, strict=True)
-            return self.adjoint(np.stack([constraint.excess(image, 0.03) for constraint, image in pairs]))
-
-        return excess
 
     def _with_silence(self, samples: np.ndarray) -> np.ndarray:
         """The samples with true silence wherever an interval's measurements are all 0, also beside sound."""

@@ -18,10 +18,6 @@ from rdcs.recovery.streaming import context
 # of its progress on the way.
 Estimator = Callable[[Problem, Advance], tuple[np.ndarray, int]]
 
-# A measurement is seldom just at full scale. The less an estimate without it foresaw of it, the further beyond it lies.
-_BEYOND = 0.3  # of that shortfall
-# Measurements are often correlated, and then holding the worst lifts the others. Holding all would force a square wave.
-_HELD_AT_ONCE = 0.04  # of an interval's
 _MOST_LEVERAGE = 0.95
 
 
@@ -31,8 +27,8 @@ class Equalities:
     def __init__(self, whole: Problem) -> None:
         self._whole = whole
         self._cells = Cells.of(whole)
-        self._active = ActiveSet(whole.sides, _HELD_AT_ONCE) if whole.sides.any() else None
-        self.problem = whole.revised(whole.measurements, self._active.unknown) if self._active else whole
+        self._active = ActiveSet(whole.sides, is_gradual=True) if whole.sides.any() else None
+        self.problem = whole.under(self._active) if self._active else whole
 
     def revise(self, posterior: Posterior, release: bool = True) -> bool:
         """Revise the active set by this estimate, and say whether it violated any inequality."""
@@ -48,7 +44,7 @@ class Equalities:
             pairs = zip(self.problem.rows, posterior.dual, strict=True)
             multipliers = np.stack([rows.whiten_adjoint(dual) for rows, dual in pairs])
         violated = active.revise(whole.residuals(posterior.samples), multipliers)
-        self.problem = whole.revised(whole.measurements + _BEYOND * active.shortfalls, active.unknown)
+        self.problem = whole.under(active)
         return violated
 
 

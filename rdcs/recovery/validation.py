@@ -74,7 +74,9 @@ class Validation:
         self._weights = held_out / (1 + relative_noise)
 
     def _error_db(self, samples: np.ndarray) -> float:
-        misfit = self._problem.y - self._problem.apply(samples)
+        problem = self._problem
+        (rows,) = problem.rows
+        misfit = rows.whiten(problem.residuals(samples)[0]) / (problem.scales + 1e-300)  # 0 beyond full scale
         return float(10 * np.log10(np.sum(self._weights * misfit**2) + 1e-30))
 
     def noise_factor(self, recover: Callable[[Problem], np.ndarray]) -> float:

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import soundfile
 from scipy.optimize import linprog
 
 import rdcs
+from rdcs.settings.config import shipped
 from tests.support import admm, music, snr
 
 AUDIO = music(0.4)
@@ -72,3 +74,28 @@ def test_under_heavy_clipping_joint_is_not_behind(chips, share):
     joint = rdcs.reconstruct(taken, method="joint")
     assert snr(AUDIO, joint.audio) > max(0, snr(AUDIO, rdcs.reconstruct(taken).audio) - 0.5)
     assert not joint.unconverged
+
+
+def clipped_share(share, chips):
+    level = np.quantile(np.abs(rdcs.measure(AUDIO, 44100, chips=chips, interval=256).y), 1 - share)
+    return rdcs.measure(AUDIO, 44100, chips=chips, interval=256, full_scale=float(level))
+
+
+def scores(taken, *methods):
+    return [snr(AUDIO, rdcs.reconstruct(taken, method=method).audio) for method in methods]
+
+
+@pytest.mark.parametrize("method", ["gabor", "social"])
+@pytest.mark.parametrize("chips", ["scrambled", "markov", "bernoulli", "lfsr"])
+def test_the_short_time_rivals_keep_up_under_clipping_with_any_rows(method, chips):
+    rival, embedded = scores(clipped_share(0.2, chips), method, "embedded")
+    assert rival > embedded - 1
+
+
+@pytest.mark.parametrize(("name", "share"), [("guitar", 0.3), ("ensemble", 0.3)])
+def test_joint_keeps_up_with_social_when_a_serial_converter_clips(name, share):
+    audio = soundfile.read(shipped("samples") / f"{name}.flac", frames=30000, always_2d=True)[0][:, :1]
+    level = np.quantile(np.abs(rdcs.measure(audio, 44100, chips="lfsr").y), 1 - share)
+    taken = rdcs.measure(audio, 44100, chips="lfsr", full_scale=float(level))
+    joint, social = (snr(audio, rdcs.reconstruct(taken, method=method).audio) for method in ("joint", "social"))
+    assert joint > social - 2

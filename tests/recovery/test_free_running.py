@@ -123,7 +123,7 @@ def test_the_sequence_goes_out_and_one_column_comes_back(cli, channels):
     call = ["assemble", "y.csv", "sequence.csv", "--chips-per-reading", 2, "--rate", "24k", "--sample-rate", 44100]
     np.savetxt("y.csv", column[:5555], delimiter=",")
     assert cli(*call, "-o", "b.npz", "--json").records[0]["frames"] == 5555 * 2 * 44100 // 24000
-    found, whole = (rdcs.reconstruct(own).audio[:18000] for own in (rdcs.load("b.npz"), taken))
+    found, whole = (rdcs.reconstruct(own, converge=True).audio[:18000] for own in (rdcs.load("b.npz"), taken))
     assert snr(whole, found) > 100
 
 

@@ -23,6 +23,7 @@ DEFAULT_MAX_ITER = 50
 _TRIAL_ITERATIONS = 20
 _RELAXATION = 1.5
 _MEMORY = 0.8
+_REVISE_EVERY = 5
 _THRESHOLDS = (8.0, 0.01)  # the first and the last, relative to the root mean square of the first coefficients
 
 
@@ -30,10 +31,13 @@ def _samples(problem: Problem, window: int, iterations: int) -> Array:
     import numpy as np
 
     from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
+    from rdcs.recovery.constraints import ActiveSet
     from rdcs.recovery.operators.stft import Stft
+    from rdcs.recovery.projection import Projection
 
     stft = Stft(window, problem.sensing.n)
-    excess = problem.projection()
+    active = ActiveSet(problem.sides, is_gradual=True)
+    excess = Projection(problem, problem.sensing.bounds, active, _REVISE_EVERY, _MEMORY)
     start = stft.analyze(problem.adjoint(problem.y * problem.used))
     size = np.sqrt(np.mean(np.abs(start) ** 2)) + 1e-9
     first, *thresholds = (np.geomspace(*_THRESHOLDS, iterations + 1) * size).tolist()
@@ -48,8 +52,8 @@ def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[A
     from rdcs.recovery.validation import Validation
 
     window = settings.window or Validation(problem).window(partial(_samples, iterations=_TRIAL_ITERATIONS))
-    has_slack = problem.sensing.ranges is not None  # whose variables take longer to settle
-    iterations = settings.max_iter or DEFAULT_MAX_ITER * (2 if has_slack else 1)
+    is_clipped = problem.sides.any()  # an active set takes time to settle
+    iterations = settings.max_iter or DEFAULT_MAX_ITER * (2 if is_clipped else 1)
     return _samples(problem, window, iterations), iterations
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 DEFAULT_MAX_ITER = 150
 _DEPTH = 5e-5  # the last threshold, relative to the largest coefficient
+_REVISE_EVERY = 3
 _TRIAL_ITERATIONS = 40
 _TRIAL_DEPTH = 0.02
 _NOISE_FACTOR = 4.0  # the last threshold over the deviation of the noise in a bin
@@ -30,9 +31,12 @@ def _samples(problem: Problem, window: int, iterations: int, depth: float = _DEP
     import numpy as np
 
     from rdcs.recovery.algorithms.social import OVERLAP, social
+    from rdcs.recovery.constraints import ActiveSet
     from rdcs.recovery.operators.stft import Stft
+    from rdcs.recovery.projection import Projection
 
-    excess = problem.projection(exact=True)
+    bounds = np.zeros_like(problem.sensing.bounds)  # the last threshold allows for the noise
+    excess = Projection(problem, bounds, ActiveSet(problem.sides), _REVISE_EVERY)
     noise = float(np.sqrt(np.median(problem.noise) * problem.shares.mean() * problem.header.ratio / OVERLAP))
     stft = Stft(window, problem.sensing.n, OVERLAP)
     start = np.zeros((1, problem.sensing.n), np.float32)

@@ -80,14 +80,15 @@ class Iteration:
         """Take one round."""
         weights = self._weights
         stage = stage_of(self.rounds, last)
-        if self.rounds >= _ROUNDS_WITHOUT_CLIPPED:
-            self._equalities.revise(self.posterior)
+        holds_more = self.rounds >= _ROUNDS_WITHOUT_CLIPPED and self._equalities.revise(self.posterior)
         around = neighbourhood(self.spectra, self.posterior, self.grid, self.frame_noise)
         field = prior_covariance(around, self.steady, weights, stage)
         del around
         before = self._spread
         self._solve(field, stage)
         self.progress = 1 - self._spread / before
+        if holds_more:  # a clipped measurement that is newly held makes the spectra less sparse, and that is progress
+            self.progress = abs(self.progress)
         for _ in range(_LAST_REVISIONS if last else 0):
             if not self._equalities.revise(self.posterior, release=False):
                 break
