@@ -92,10 +92,11 @@ def test_the_short_time_rivals_keep_up_under_clipping_with_any_rows(method, chip
     assert rival > embedded - 1
 
 
-@pytest.mark.parametrize(("name", "share"), [("guitar", 0.3), ("ensemble", 0.3)])
-def test_joint_keeps_up_with_social_when_a_serial_converter_clips(name, share):
+@pytest.mark.parametrize(("name", "share"), [("guitar", 0.3), ("ensemble", 0.3), ("piano", 0.1)])
+@pytest.mark.parametrize("design", [{"chips": "lfsr"}, {"noise": 0.03}], ids=str)
+def test_joint_keeps_up_with_social_when_the_converter_clips(name, share, design):
     audio = soundfile.read(shipped("samples") / f"{name}.flac", frames=30000, always_2d=True)[0][:, :1]
-    level = np.quantile(np.abs(rdcs.measure(audio, 44100, chips="lfsr").y), 1 - share)
-    taken = rdcs.measure(audio, 44100, chips="lfsr", full_scale=float(level))
+    level = np.quantile(np.abs(rdcs.measure(audio, 44100, **design).y), 1 - share)
+    taken = rdcs.measure(audio, 44100, full_scale=float(level), **design)
     joint, social = (snr(audio, rdcs.reconstruct(taken, method=method).audio) for method in ("joint", "social"))
     assert joint > social - 2

@@ -27,7 +27,8 @@ _TRIAL_DEPTH = 0.02
 _NOISE_FACTOR = 4.0  # the last threshold over the deviation of the noise in a bin
 
 
-def _samples(problem: Problem, window: int, iterations: int, depth: float = _DEPTH) -> Array:
+def social_samples(problem: Problem, window: int, iterations: int = DEFAULT_MAX_ITER, depth: float = _DEPTH) -> Array:
+    """The (channels, n) scaled samples."""
     import numpy as np
 
     from rdcs.recovery.algorithms.social import OVERLAP, social
@@ -39,12 +40,12 @@ def _samples(problem: Problem, window: int, iterations: int, depth: float = _DEP
     excess = Projection(problem, bounds, ActiveSet(problem.sides), _REVISE_EVERY)
     noise = float(np.sqrt(np.median(problem.noise) * problem.shares.mean() * problem.header.ratio / OVERLAP))
     stft = Stft(window, problem.sensing.n, OVERLAP)
-    start = np.zeros((1, problem.sensing.n), np.float32)
+    start = np.zeros((len(problem.y), problem.sensing.n), np.float32)
     return social(stft, lambda x: x - excess(x), start, iterations, _NOISE_FACTOR * noise, depth)
 
 
 def _trial(problem: Problem, window: int) -> Array:
-    return _samples(problem, window, _TRIAL_ITERATIONS, _TRIAL_DEPTH)
+    return social_samples(problem, window, _TRIAL_ITERATIONS, _TRIAL_DEPTH)
 
 
 def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
@@ -52,7 +53,7 @@ def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[A
 
     window = settings.window or Validation(problem).window(_trial)
     iterations = settings.max_iter or DEFAULT_MAX_ITER
-    return _samples(problem, window, iterations), iterations
+    return social_samples(problem, window, iterations), iterations
 
 
 def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:

@@ -21,6 +21,7 @@ from rdcs.recovery.methods.joint.features import steady_features
 from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
 from rdcs.recovery.methods.joint.network import prior_covariance
+from rdcs.recovery.methods.social import social_samples
 from rdcs.recovery.problem import Advance, Problem
 from rdcs.recovery.short_time import Equalities
 from rdcs.recovery.validation import Validation, first_estimate
@@ -34,6 +35,8 @@ _MOST_ROUNDS = 30
 _USUAL_ROUNDS = 6  # for the progress bar
 _TRIAL_ROUNDS = 2  # of a trial of a window; a careful one takes one more
 _ROUNDS_WITHOUT_CLIPPED = 3  # a crude estimate violates most clipping constraints, and holding those would mislead it
+# From this share of an interval on, a linear estimate loses the loudest sound, which the rounds win back slowly.
+_MUCH_CLIPPED = 0.1
 _LAST_REVISIONS = 3  # of the clipping constraints, under the last covariance
 
 
@@ -56,6 +59,7 @@ class Iteration:
         self.steady = steady_features(self.problem, self.grid)
         self._weights = weights
         self.stop = stop
+        self._first_stage_rounds = 1
         self.rounds = 0
         self.steps = 0
         self.progress = np.inf  # the share by which the last round lowered the spread of the spectra
@@ -70,6 +74,14 @@ class Iteration:
         """The mean variance of the noise around each frame, (frames, 1)."""
         return self.grid.to_frames @ self.problem.noise.mean(axis=(0, 2))[:, None]
 
+    def start_from(self, samples: np.ndarray) -> None:
+        """Replace the first estimate by these scaled samples.
+
+        The second and third stages were fitted to crude estimates and overshoot from a good one, so they are left out.
+        """
+        self._first_stage_rounds = STAGES.index("middle")
+        self._accept(self.posterior._replace(samples=samples, coefficients=self.grid.stft.analyze(samples), steps=0))
+
     def _accept(self, posterior: Posterior) -> None:
         self.posterior = posterior
         self.spectra = self.grid.stft.analyze(posterior.samples)
@@ -79,7 +91,7 @@ class Iteration:
     def advance(self, last: bool = False) -> None:
         """Take one round."""
         weights = self._weights
-        stage = stage_of(self.rounds, last)
+        stage = stage_of(0 if self.rounds < self._first_stage_rounds else self.rounds, last)
         holds_more = self.rounds >= _ROUNDS_WITHOUT_CLIPPED and self._equalities.revise(self.posterior)
         around = neighbourhood(self.spectra, self.posterior, self.grid, self.frame_noise)
         field = prior_covariance(around, self.steady, weights, stage)
@@ -131,6 +143,8 @@ def settled(settings: Recovery, problem: Problem, advance: Advance) -> Iteration
     stop = DEFAULT_STOP._replace(tol=DEFAULT_STOP.tol * tol**0.5, most=settings.max_iter or DEFAULT_STOP.most)
     rounds = settings.value("rounds")
     iteration = Iteration(problem, window, slope, fitted(), stop)
+    if np.mean(problem.sides != 0, axis=2).max() > _MUCH_CLIPPED:
+        iteration.start_from(social_samples(problem, window))
     left = 1.0
     for number in range(1, rounds or _MOST_ROUNDS):
         if not rounds and number >= _FEWEST_ROUNDS and iteration.progress < _SETTLED * tol:
