@@ -13,7 +13,7 @@ from fitting.corpus import Recording
 from fitting.designs import generated
 from rdcs.model.chips.walsh import walsh_rows
 from rdcs.recovery.methods.joint import guard
-from rdcs.recovery.methods.joint.iteration import settled
+from rdcs.recovery.methods.joint.search import settled
 from rdcs.recovery.offset import without_offset
 from rdcs.recovery.problem import Problem
 from rdcs.settings.config import shipped

@@ -24,6 +24,7 @@ FLAT = 0.4
 _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
+_PLATEAU_DB = 1.5  # clicks score alike under all windows that are too long for them, and far better under a short one
 _NOISE_STEP = 0.1
 _LEAST_NOISE = 1e-9
 _REFUTING_DB = 3
@@ -52,11 +53,10 @@ def _held_out_rows(problem: Problem, grid: Grid) -> np.ndarray:
     return drawn & problem.used & (problem.sides == 0)
 
 
-def _loudest(problem: Problem) -> Problem:
-    """The short stretch of one channel, within the problem's focus, whose measurements have the most energy."""
-    energies = np.sum(problem.measurements[:, problem.focus].astype(float) ** 2, axis=2)
-    count = min(energies.shape[1], max(2, _TRIAL_CHIPS // problem.header.interval))
-    sums = np.cumsum(np.pad(energies, ((0, 0), (1, 0))), axis=1)
+def stretch_with_most(problem: Problem, amounts: np.ndarray) -> Problem:
+    """The short stretch of one channel, within the problem's focus, with the most of (channels, intervals) amounts."""
+    count = min(len(problem.focus), max(2, _TRIAL_CHIPS // problem.header.interval))
+    sums = np.cumsum(np.pad(amounts[:, problem.focus], ((0, 0), (1, 0))), axis=1)
     by_start = sums[:, count:] - sums[:, :-count]
     channel, start = divmod(int(np.argmax(by_start)), by_start.shape[1])
     return problem.part([channel], problem.focus[start : start + count])
@@ -66,7 +66,8 @@ class Validation:
     """The held-out rows of a problem's loudest stretch, and the choices that they decide."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = stretch = _loudest(problem)
+        energies = np.sum(problem.measurements.astype(float) ** 2, axis=2)
+        self._problem = stretch = stretch_with_most(problem, energies)
         self._grid = stretch.grid(_SLOPE_WINDOW)
         held_out = _held_out_rows(stretch, self._grid)
         self._training = stretch.holding_out(held_out)
@@ -97,7 +98,7 @@ class Validation:
         return FLAT if flat < steep - _MARGIN_DB else STEEP
 
     def window(self, trial: Trial, careful_trial: Trial | None = None) -> int:
-        """Go down from the usual window in steps of four, and then try the two beside the best with more care."""
+        """Go down from the usual window in fours until that is clearly worse. Then try the two beside the best."""
         usual = usual_window(self._problem.header.rate)
 
         @cache
@@ -105,9 +106,14 @@ class Validation:
             error = self._error_db(recover(self._training, window))
             return error - _MARGIN_DB if window == usual else error
 
-        best = usual
-        while best // 4 >= limits.MIN_WINDOW and error_db(best // 4, trial) < error_db(best, trial):
-            best //= 4
+        best = window = usual
+        while window // 4 >= limits.MIN_WINDOW:
+            window //= 4
+            gain = error_db(best, trial) - error_db(window, trial)
+            if gain < -_PLATEAU_DB:
+                break
+            if gain > (0 if window == best // 4 else _PLATEAU_DB):
+                best = window
         if best == usual:
             return usual
         near = (window for window in (best, best * 2, best // 2) if window >= limits.MIN_WINDOW)

@@ -9,6 +9,7 @@ import scipy.linalg
 import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import chirp, lfilter
 
 import rdcs
 from rdcs.recovery.operators.aliases import typical_coherence
@@ -90,6 +91,26 @@ def test_on_any_matrix_joint_is_at_most_1_db_behind(kind, seed, size, step, soun
 )
 def test_the_guard_keeps_the_result_that_is_far_the_best(case, bar):
     assert snr(SOUNDS[case[-1]], rdcs.reconstruct(generated(*case), method="joint").audio) > bar
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [("tones", "110"), ("tones", "1110"), ("tones", "1100"), ("tones", "10110010"), ("sweep", "110")],
+)
+def test_samples_that_are_missing_in_a_regular_pattern_leave_no_alias(name, pattern):
+    sound = SOUNDS["tones"][:, 0] if name == "tones" else chirp(TIME[:, 0], 200, 0.5, 13000)
+    known = np.resize([mark == "1" for mark in pattern], len(sound))
+    restored = rdcs.reconstruct(rdcs.assemble(sound[known], at=known, rate=44100), method="joint").audio[:, 0]
+    assert snr(sound[500:-500], restored[500:-500]) > 45
+
+
+@pytest.mark.parametrize("method", ["joint", "social", "gabor"])
+def test_clicks_get_a_window_as_short_as_they_are(method):
+    rng = np.random.default_rng(0)
+    clicks = lfilter([0.1], [1, -1.6, 0.9], rng.normal(size=16000) * (rng.random(16000) < 0.001))
+    taken = rdcs.measure(clicks, 44100, chips="bernoulli", interval=256, rate="full", point_samples=True)
+    chosen, short = (rdcs.reconstruct(taken, method=method, window=size).audio[:, 0] for size in (None, 64))
+    assert snr(clicks, chosen) > snr(clicks, short) - 0.5
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

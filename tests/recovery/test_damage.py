@@ -56,6 +56,13 @@ def test_each_marking_of_gaps_is_filled(cli, call):
     assert snr(SOUND[GAPS], result[GAPS]) > 25 and snr(SOUND[kept], result[kept]) > 100
 
 
+def test_a_packet_that_is_lost_at_regular_places_leaves_no_sidebands():
+    time = np.arange(16000) / 16000
+    vibrato = 0.4 * np.sin(2 * np.pi * 1500 * time + 5 * np.sin(2 * np.pi * 6 * time)) * np.sin(3 * np.pi * time) ** 2
+    damaged = np.where(np.arange(len(time)) % 128 < 96, vibrato, np.nan)
+    assert snr(vibrato, restored(rdcs.assemble(damaged, rate=16000, missing="nan"))[:, 0]) > 45
+
+
 def test_indices_that_seem_to_count_from_1_draw_a_warning(cli):
     write_markings()
     assert "--index-from 1" in cli("assemble", "one.mat:b", "--at", "one.mat:k", "--rate", "16k").err

@@ -2,7 +2,7 @@
 
 With T a tight Gabor frame, each round minimizes
 
-    sum over all bins of |T x|² / power^0.9
+    sum over all bins of |T x|² / power^0.93
 
 over the missing samples of x. The power is that of the round before, smoothed over neighbouring frames, so a partial
 that enters a gap is carried through it (Mokrý and Rajmic, 2020; Siedenburg, Kowalski and Dörfler, 2014). The solver is
@@ -16,11 +16,12 @@ from scipy.ndimage import convolve1d
 from rdcs.recovery.operators.stft import Stft
 
 _OVERLAP = 4
-_ROUNDS = 6
 _STEPS = 25
 _EXPONENT = 0.93
 _NEXT_BIN = 0.15  # its weight in the smoothing, beside 1 for the bin itself
-_FLOOR = 1e-10  # of the largest power
+# The floor under the power in each round, relative to the largest. Gaps at regular places give each partial sidebands,
+# and a low floor from the start would take those for sound.
+_FLOORS = np.geomspace(1e-2, 1e-10, 6)
 
 
 def _step(stft: Stft, missing: np.ndarray, spectra: np.ndarray, power: np.ndarray) -> np.ndarray:
@@ -58,12 +59,12 @@ def inpainted(samples: np.ndarray, missing: np.ndarray, window: int, reach: int)
     wide, narrow = (Stft(window, len(part), _OVERLAP, np.float64) for part in (around, unknown))
     touching = slice(lead // hop, lead // hop + narrow.frames)
     triangle = reach + 1 - np.abs(np.arange(-reach, reach + 1.0))
-    for _ in range(_ROUNDS):
+    for floor in _FLOORS:
         spectra = wide.analyze(around[None])
         power = convolve1d(spectra.real**2 + spectra.imag**2, triangle, axis=1)[:, touching]
         power = convolve1d(power, [_NEXT_BIN, 1, _NEXT_BIN], axis=2)
         if not power.any():
             break
-        power = (power / power.max() + _FLOOR) ** _EXPONENT
+        power = (power / power.max() + floor) ** _EXPONENT
         around[lead:-lead] += _step(narrow, unknown, spectra[:, touching], power)
     return padded[lead:-lead]

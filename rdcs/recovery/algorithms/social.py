@@ -3,54 +3,64 @@
 from collections import deque
 from collections.abc import Callable
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
 from rdcs.recovery.algorithms.thresholding import iterates
+from rdcs.recovery.operators.covariance import falling
 from rdcs.recovery.operators.stft import Stft
 
 OVERLAP = 4
-_MOMENTUM = 0.9
-_FIRST = 0.5  # the first threshold, relative to the largest coefficient
 
 
-def _local_mean(power: np.ndarray, reach: int, next_bin: float) -> np.ndarray:
-    frames = power.shape[1]
-    padded = np.pad(power, ((0, 0), (reach, reach), (0, 0)))
-    total = padded[:, :frames].copy()
-    for shift in range(1, 2 * reach + 1):
-        total += padded[:, shift : shift + frames]
-    if next_bin:
-        total[..., 1:-1] += next_bin * (total[..., :-2] + total[..., 2:])
-    total *= 1 / (2 * reach + 1) / (1 + 2 * next_bin)
-    return total
+class Schedule(NamedTuple):
+    """How the threshold falls. `first` and `last` are relative to the largest coefficient."""
+
+    steps: int
+    first: float = 0.5
+    last: float = 5e-5
+    floor: float = 0  # the least threshold
+    momentum: float = 0.9
+
+
+class Pooling(NamedTuple):
+    """How the powers of a bin's neighbours become the one that is compared with the threshold."""
+
+    reach: int = 2  # frames on each side
+    next_bin: float = 0  # the weight of the bins above and below
+    lasting: float = 0  # the weight, in a geometric mean, of the bin's power over all frames
+    slope: float = 0  # favours low bins by 1 / frequency^slope
+
+    def __call__(self, power: np.ndarray) -> np.ndarray:
+        frames = power.shape[1]
+        padded = np.pad(power, ((0, 0), (self.reach, self.reach), (0, 0)))
+        pooled = padded[:, :frames].copy()
+        for shift in range(1, 2 * self.reach + 1):
+            pooled += padded[:, shift : shift + frames]
+        if self.next_bin:
+            pooled[..., 1:-1] += self.next_bin * (pooled[..., :-2] + pooled[..., 2:])
+        pooled *= falling(power.shape[2], self.slope) / (2 * self.reach + 1) / (1 + 2 * self.next_bin)
+        if self.lasting:
+            return pooled ** (1 - self.lasting) * pooled.mean(axis=1, keepdims=True) ** self.lasting
+        return pooled
 
 
 def social(
-    stft: Stft,
-    project: Callable[[np.ndarray], np.ndarray],
-    start: np.ndarray,
-    steps: int,
-    floor: float,
-    depth: float,
-    reach: int = 2,
-    next_bin: float = 0,
+    stft: Stft, project: Callable[[np.ndarray], np.ndarray], start: np.ndarray, schedule: Schedule, pooling: Pooling
 ) -> np.ndarray:
-    """The (channels, length) samples after the last shrinkage.
-
-    The threshold falls to `depth` times the largest coefficient, or to `floor` if that is more. A bin's
-    neighbourhood has `reach` frames on each side, and gives the weight `next_bin` to the bins above and below.
-    """
+    """The (channels, length) samples after the last shrinkage."""
 
     def shrink(samples: np.ndarray, threshold: float) -> np.ndarray:
         spectra = stft.analyze(samples)
-        power = _local_mean(spectra.real**2 + spectra.imag**2, reach, next_bin)
+        power = pooling(spectra.real**2 + spectra.imag**2)
         np.maximum(power, threshold**2, out=power)
         spectra *= 1 - threshold**2 / power
         return stft.synthesize(spectra)
 
-    largest = float(np.abs(stft.analyze(project(start))).max()) + 1e-9
-    first, last = (max(share * largest, floor) for share in (_FIRST, depth))
-    thresholds = np.geomspace(first, last, steps).tolist()
-    ((samples, _),) = deque(iterates(start, project, shrink, thresholds, repeat(_MOMENTUM)), maxlen=1)
+    sizes = np.abs(stft.analyze(project(start))) * np.sqrt(falling(stft.bins, pooling.slope))
+    largest = float(sizes.max()) + 1e-9
+    first, last = (max(share * largest, schedule.floor) for share in (schedule.first, schedule.last))
+    thresholds = np.geomspace(first, last, schedule.steps).tolist()
+    ((samples, _),) = deque(iterates(start, project, shrink, thresholds, repeat(schedule.momentum)), maxlen=1)
     return samples

@@ -17,7 +17,7 @@ from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.algorithms.wiener import Stop, solve
 from rdcs.recovery.hiss import estimate_spectrum
-from rdcs.recovery.methods.joint.iteration import trial
+from rdcs.recovery.methods.joint.search import trial
 from rdcs.recovery.observer import Noise, Observer
 from rdcs.recovery.operators.covariance import stationary
 from rdcs.recovery.problem import Problem

@@ -27,11 +27,13 @@ _TRIAL_DEPTH = 0.02
 _NOISE_FACTOR = 4.0  # the last threshold over the deviation of the noise in a bin
 
 
-def social_samples(problem: Problem, window: int, iterations: int = DEFAULT_MAX_ITER, depth: float = _DEPTH) -> Array:
-    """The (channels, n) scaled samples."""
+def social_samples(
+    problem: Problem, window: int, iterations: int = DEFAULT_MAX_ITER, depth: float = _DEPTH, slope: float = 0
+) -> Array:
+    """The (channels, n) scaled samples. A `slope` favours low frequencies, and so the lower of two aliases."""
     import numpy as np
 
-    from rdcs.recovery.algorithms.social import OVERLAP, social
+    from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
     from rdcs.recovery.constraints import ActiveSet
     from rdcs.recovery.operators.stft import Stft
     from rdcs.recovery.projection import Projection
@@ -41,7 +43,8 @@ def social_samples(problem: Problem, window: int, iterations: int = DEFAULT_MAX_
     noise = float(np.sqrt(np.median(problem.noise) * problem.shares.mean() * problem.header.ratio / OVERLAP))
     stft = Stft(window, problem.sensing.n, OVERLAP)
     start = np.zeros((len(problem.y), problem.sensing.n), np.float32)
-    return social(stft, lambda x: x - excess(x), start, iterations, _NOISE_FACTOR * noise, depth)
+    schedule = Schedule(iterations, last=depth, floor=_NOISE_FACTOR * noise)
+    return social(stft, lambda x: x - excess(x), start, schedule, Pooling(slope=slope))
 
 
 def _trial(problem: Problem, window: int) -> Array:

@@ -1,6 +1,6 @@
 """The joint method: an iterated Wiener estimate whose variances come from a small pretrained network.
 
-See `iteration.py` for the algorithm, and docs/joint.md for its results.
+See `iteration.py` for the algorithm, `search.py` for the choices around it, and docs/joint.md for its results.
 """
 
 from __future__ import annotations
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
     from rdcs.recovery import short_time
-    from rdcs.recovery.methods.joint.iteration import estimate
     from rdcs.recovery.methods.joint.repair import repaired
+    from rdcs.recovery.methods.joint.search import estimate
 
     header = problem.header
     is_intact = problem.sensing.ranges is None and not (header.lost or header.samples) and header.ratio < 1

@@ -51,8 +51,12 @@ def fitted() -> Classifier:
     return Classifier(*(np.array(stored[name]) for name in Classifier._fields))
 
 
+def coherence(problem: Problem, index: int) -> float:
+    return typical_coherence(problem.sensing.rows[index], problem.header.interval)
+
+
 def confuses_aliases(problem: Problem, index: int) -> bool:
-    return typical_coherence(problem.sensing.rows[index], problem.header.interval) >= _AMBIGUOUS
+    return coherence(problem, index) >= _AMBIGUOUS
 
 
 def candidates(problem: Problem, samples: np.ndarray) -> np.ndarray:
@@ -68,13 +72,13 @@ def heard(problem: Problem, samples: np.ndarray) -> np.ndarray:
     return inside
 
 
-def _is_plausible(ratios: np.ndarray, coherence: float) -> bool:
+def _is_plausible(ratios: np.ndarray, likeness: float) -> bool:
     """Whether the network's result is seldom wrong, from the ratios of its `_NORMS` to the embedded result's.
 
     That is so if the matrix tells aliases apart a little, or if it is smoother or far sparser and not much louder.
     """
     loudness, roughness, _, l1, *_ = ratios
-    return bool(coherence < 0.9 or ((roughness <= 0.9 or l1 <= 0.55) and loudness <= 1.5))
+    return bool(likeness < 0.9 or ((roughness <= 0.9 or l1 <= 0.55) and loudness <= 1.5))
 
 
 def features(problem: Problem, stft: Stft, results: np.ndarray) -> np.ndarray:
@@ -86,11 +90,11 @@ def features(problem: Problem, stft: Stft, results: np.ndarray) -> np.ndarray:
     ratios = np.array([norm[_FIRST] - norm[_SECOND] for norm in norms])
     least_energy = np.sum(results**2, axis=1).min() + 1e-30
     distances = np.sqrt(np.sum((results[_FIRST] - results[_SECOND]) ** 2, axis=1) / least_energy + 1e-7)
-    coherence = typical_coherence(problem.sensing.rows[0], problem.header.interval)
+    likeness = coherence(problem, 0)
     beside_embedded = np.arcsinh(3 * ratios[:, 1:]) / 2
     per_distance = np.tanh(ratios / distances)
-    plausible = 3 if _is_plausible(np.exp(ratios[:, 1]), coherence) else 0
-    return np.r_[beside_embedded.ravel(), per_distance.ravel(), np.log(distances) / 2, 10 * (1 - coherence), plausible]
+    plausible = 3 if _is_plausible(np.exp(ratios[:, 1]), likeness) else 0
+    return np.r_[beside_embedded.ravel(), per_distance.ravel(), np.log(distances) / 2, 10 * (1 - likeness), plausible]
 
 
 def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:

@@ -10,33 +10,19 @@ The first estimate is the posterior mean under a spectrum that only falls. This 
 squares with a learned weight, trained through its own unrolled rounds (Monga, Li and Eldar, 2021).
 """
 
-from functools import partial
-
 import numpy as np
 
 from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve
-from rdcs.recovery.damage import Damage
-from rdcs.recovery.methods.joint.constants import STAGES, Fitted, fitted
+from rdcs.recovery.methods.joint.constants import STAGES, Fitted
 from rdcs.recovery.methods.joint.features import steady_features
-from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
 from rdcs.recovery.methods.joint.network import prior_covariance
-from rdcs.recovery.methods.social import social_samples
-from rdcs.recovery.problem import Advance, Problem
+from rdcs.recovery.problem import Problem
 from rdcs.recovery.short_time import Equalities
-from rdcs.recovery.validation import Validation, first_estimate
-from rdcs.settings.options import Recovery
+from rdcs.recovery.validation import first_estimate
 
 DEFAULT_STOP = Stop(0.2, 24, least=4)  # where aliases are alike, the first steps are small though much is left to do
-_SETTLED = 0.015  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
-_LAST_TOL = 0.3  # a factor on the tolerance of the last solve, whose error no later round mends
-_FEWEST_ROUNDS = 5
-_MOST_ROUNDS = 30
-_USUAL_ROUNDS = 6  # for the progress bar
-_TRIAL_ROUNDS = 2  # of a trial of a window; a careful one takes one more
 _ROUNDS_WITHOUT_CLIPPED = 3  # a crude estimate violates most clipping constraints, and holding those would mislead it
-# From this share of an interval on, a linear estimate loses the loudest sound, which the rounds win back slowly.
-_MUCH_CLIPPED = 0.1
 _LAST_REVISIONS = 3  # of the clipping constraints, under the last covariance
 
 
@@ -85,7 +71,7 @@ class Iteration:
     def _accept(self, posterior: Posterior) -> None:
         self.posterior = posterior
         self.spectra = self.grid.stft.analyze(posterior.samples)
-        self._spread = float(np.sqrt(np.abs(self.spectra)).mean()) + 1e-30  # it is small where they are sparse
+        self.spread = float(np.sqrt(np.abs(self.spectra)).mean()) + 1e-30  # it is small where they are sparse
         self.steps += posterior.steps
 
     def advance(self, last: bool = False) -> None:
@@ -96,9 +82,9 @@ class Iteration:
         around = neighbourhood(self.spectra, self.posterior, self.grid, self.frame_noise)
         field = prior_covariance(around, self.steady, weights, stage)
         del around
-        before = self._spread
+        before = self.spread
         self._solve(field, stage)
-        self.progress = 1 - self._spread / before
+        self.progress = 1 - self.spread / before
         if holds_more:  # a clipped measurement that is newly held makes the spectra less sparse, and that is progress
             self.progress = abs(self.progress)
         for _ in range(_LAST_REVISIONS if last else 0):
@@ -113,54 +99,3 @@ class Iteration:
         start = self.spectra + weights.carried[stage] * (self.posterior.coefficients - self.spectra)
         slack = float(np.exp(weights.log_slack[stage]))
         self._accept(solve(self.problem, self.grid, field, self.stop, start, noise, slack))
-
-
-def trial(slope: float, rounds: int, problem: Problem, window: int) -> np.ndarray:
-    """The scaled samples of a short recovery."""
-    iteration = Iteration(problem, window, slope, fitted())
-    for left in reversed(range(rounds)):
-        iteration.advance(last=not left)
-    return iteration.posterior.samples
-
-
-def _care(problem: Problem) -> float:
-    """A factor on the tolerances. The less the preconditioner knows of the rows, the slower the estimate moves."""
-    if confuses_aliases(problem, 0):
-        return 0.003
-    if problem.sensing.ranges is not None:
-        return 0.03
-    return 1 if problem.sensing.device.periodic else 0.2
-
-
-def settled(settings: Recovery, problem: Problem, advance: Advance) -> Iteration:
-    """Choose a first spectrum and a window, and iterate until the estimate settles."""
-    validation = Validation(problem)
-    slope = validation.slope()
-    window = settings.window or validation.window(
-        partial(trial, slope, _TRIAL_ROUNDS), partial(trial, slope, _TRIAL_ROUNDS + 1)
-    )
-    tol = (settings.tol or 1) * _care(problem)
-    stop = DEFAULT_STOP._replace(tol=DEFAULT_STOP.tol * tol**0.5, most=settings.max_iter or DEFAULT_STOP.most)
-    rounds = settings.value("rounds")
-    iteration = Iteration(problem, window, slope, fitted(), stop)
-    if np.mean(problem.sides != 0, axis=2).max() > _MUCH_CLIPPED:
-        iteration.start_from(social_samples(problem, window))
-    left = 1.0
-    for number in range(1, rounds or _MOST_ROUNDS):
-        if not rounds and number >= _FEWEST_ROUNDS and iteration.progress < _SETTLED * tol:
-            break
-        iteration.advance()
-        share = min(1 / (rounds or _USUAL_ROUNDS), left / 2)
-        advance(share)
-        left -= share
-    iteration.stop = stop._replace(tol=stop.tol * _LAST_TOL)
-    iteration.advance(last=True)
-    return iteration
-
-
-def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np.ndarray, int]:
-    sensing = problem.sensing
-    if not sensing.bounds.any() and all(Damage.of(sensing, index).is_complete for index in range(len(problem.y))):
-        return problem.adjoint(problem.y), 0  # all is known but for gaps and clipped samples, which are repaired later
-    iteration = settled(settings, problem, advance)
-    return guarded(problem, iteration.grid.stft, iteration.posterior.samples), iteration.steps

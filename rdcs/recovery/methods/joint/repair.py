@@ -10,18 +10,19 @@ import numpy as np
 
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.inpainting import inpainted
-from rdcs.recovery.algorithms.social import OVERLAP, social
+from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
 from rdcs.recovery.damage import Damage, runs_of
 from rdcs.recovery.operators.stft import Stft, usual_window
 from rdcs.recovery.problem import Problem
 
 # By the window's length in usual windows: the frames on each side over which the power is smoothed.
 _GAP_REACHES = {1: 4, 2: 1, 4: 1}
-_CLIPPING_REACHES = {1: 4, 2: 2}
 _GAP_WINDOWS = {1 / 8: (1, 2), 3 / 4: (2, 4), np.inf: (4,)}  # by the longest gap that they suit, all in usual windows
-_CLIPPING_STEPS = 250
-_CLIPPING_DEPTH = 5e-5
-_CLIPPING_NEXT_BIN = 0.3
+# Each has a window's length in usual windows. They differ so that their errors do, which the mean then cancels in part.
+_DECLIPPERS = (
+    (1, Schedule(250), Pooling(lasting=0.3)),
+    (2, Schedule(250, first=0.2, momentum=0.96), Pooling(next_bin=0.1, lasting=0.2)),
+)
 
 
 def _clusters(marked: np.ndarray, apart: int, longest: float) -> Iterator[slice]:
@@ -64,10 +65,9 @@ def _declipped(samples: np.ndarray, sides: np.ndarray, free: np.ndarray, usual: 
         return np.minimum(np.maximum(estimate, low), high)
 
     estimates = []
-    for size, reach in _CLIPPING_REACHES.items():
+    for size, schedule, pooling in _DECLIPPERS:
         stft = Stft(size * usual, len(samples), OVERLAP)
-        estimate = social(stft, project, start, _CLIPPING_STEPS, 0, _CLIPPING_DEPTH, reach, _CLIPPING_NEXT_BIN)
-        estimates.append(project(estimate)[0])
+        estimates.append(project(social(stft, project, start, schedule, pooling))[0])
     return np.mean(estimates, axis=0) * scale
 
 
