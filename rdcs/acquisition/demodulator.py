@@ -26,7 +26,7 @@ from rdcs.common.streams import Tape, Threads
 from rdcs.model.chips.design import Design, stacked
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.model.quantizers import kept_energy
+from rdcs.model.quantizers import relative_error
 from rdcs.model.sanity import sanity_warnings
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.signals.audio import mix_down
@@ -35,7 +35,7 @@ from rdcs.settings.entries import Periodic
 from rdcs.settings.options import POINT_KERNEL, Acquisition, Converter
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
-_LEAST_KEPT = 0.7
+_OVERLOAD = 0.1  # the share of the energy by which the error of `rms` may exceed that for Gaussian measurements
 _DENSE_UP_TO = 1024  # chips; so far a product with the matrix is as fast as a fast transform
 
 
@@ -104,7 +104,7 @@ class Demodulators:
         self.clipped = 0
         self._device = Impairments(header)
         self._silent = True
-        self._kept_energy = np.zeros(2)  # of the quantized measurements, and of the true ones
+        self._energies = np.zeros(2)  # of the error of the rms quantizer, and of the exact measurements
         self._bandwidth = Bandwidth(header.rate, sample_rate)
         self._banks = [_bank(self.design, channel) for channel in range(header.channels) if self.design.periodic]
 
@@ -118,12 +118,12 @@ class Demodulators:
         ]
 
     def _overload_warnings(self) -> Iterator[str]:
-        kept, whole = self._kept_energy
-        if self.header.bits != 1 and kept < _LEAST_KEPT * whole:
+        error, whole = self._energies
+        if whole and error / whole > relative_error(self.header.bits or 1) + self.header.noise**2 + _OVERLOAD:
             yield Message(
-                "a few large measurements overload the rms quantizer, which keeps {:.0%} of their energy; "
-                "use --chips spread, or --quantizer peak",
-                kept / whole,
+                "a few large measurements overload the rms quantizer, whose error has {:.0%} of their energy; "
+                "use --chips spread, or --quantizer peak with more bits",
+                error / whole,
             )
 
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
@@ -138,8 +138,11 @@ class Demodulators:
 
     def read_out(self, samples: np.ndarray, first: int) -> Readings:
         """Measure the intervals from `first` on, given their (channels, intervals, N) kernel integrals."""
+        return convert(self._exact(samples, first), first, self.header)
+
+    def _exact(self, samples: np.ndarray, first: int) -> np.ndarray:
         y = np.stack([self._sums(integrals, channel, first) for channel, integrals in enumerate(samples)], axis=1)
-        return convert(self._device.readings(y), first, self.header)
+        return self._device.readings(y)
 
     def run(self, audio: Iterable[np.ndarray], threads: Threads) -> Iterator[Readings]:
         """Measure (channels, frames) blocks of any lengths; the result does not depend on those."""
@@ -166,10 +169,14 @@ class Demodulators:
                     return
                 yield frames, start, start + wanted
 
-        for readings in threads.map(lambda piece: self.read_out(front.integrate(*piece), piece[1]), pieces()):
+        def measured(piece: tuple[np.ndarray, int, int]) -> tuple[np.ndarray, Readings]:
+            exact = self._exact(front.integrate(*piece), piece[1])
+            return exact, convert(exact, piece[1], header)
+
+        for exact, readings in threads.map(measured, pieces()):
             self.clipped += int(np.count_nonzero(readings.clipped(header.full_scale)))
-            if header.quantizer == "rms" and readings.steps is not None:
-                self._kept_energy += kept_energy(readings.values, readings.steps, header.bits or 0)
+            if header.quantizer == "rms":
+                self._energies += np.sum((readings.y - exact) ** 2), np.sum(exact**2)
             yield readings
 
     def collect(self, audio: Iterable[np.ndarray], threads: Threads) -> Measurements:

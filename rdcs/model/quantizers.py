@@ -54,10 +54,3 @@ def cell_edges(codes: np.ndarray, steps: np.ndarray, bits: int, quantizer: str |
         return (codes - 0.5) * step, (codes + 0.5) * step
     top = 2**bits - 1
     return np.where(codes == -top, -np.inf, (codes - 1.0) * step), np.where(codes == top, np.inf, (codes + 1.0) * step)
-
-
-def kept_energy(codes: np.ndarray, steps: np.ndarray, bits: int) -> np.ndarray:
-    """The energy of some measurements after `rms`, and that which their steps show them to have had before."""
-    squares = steps.astype(float) ** 2
-    before = squares.sum() * codes.shape[2] * (2 / cell_width(bits)) ** 2
-    return np.array([np.sum(np.vecdot(codes, codes, dtype=float) * squares), before])

@@ -19,6 +19,7 @@ _MOST_CHIPS = 1 << 16  # from which the spectrum is estimated
 _WINDOW = 256
 _ROUNDS = 8
 _SMOOTHED_BINS = 3
+_MOST_POWER = 4.0  # over that of white noise with the same measurements; under much noise, the fit may run away
 _QUIET_RANGE = 4.0  # a block whose power is further below that of the quiet half gets less noise
 
 
@@ -36,7 +37,8 @@ def _noise(problem: Problem, estimate: np.ndarray) -> np.ndarray:
     intervals = np.flatnonzero(np.isin(owners, chosen))
     background = Problem(sensing.taking(intervals), problem.noise_is_stated)
     grid = background.grid(_WINDOW)
-    shown = estimate_spectrum(background, grid, _ROUNDS) * background.scales.item() ** 2
+    shown = estimate_spectrum(background, grid, _ROUNDS)
+    shown *= min(1, _MOST_POWER / header.ratio / shown.mean()) * background.scales.item() ** 2
     recovered = np.pad(problem.kernel.inside(estimate)[intervals].ravel(), MARGIN)
     present = 2 * np.mean(np.abs(grid.stft.analyze(recovered[None] / problem.scales)) ** 2, axis=(0, 1))
     lacking = np.maximum(uniform_filter1d(shown / problem.scales.item() ** 2 - present, _SMOOTHED_BINS), 0)
@@ -44,8 +46,9 @@ def _noise(problem: Problem, estimate: np.ndarray) -> np.ndarray:
     stft = Stft(_WINDOW, sensing.n)
     stream = Stream(header.seed, Purpose.BACKGROUND, sensing.channels[0], skip=sensing.first * header.interval)
     noise = stft.synthesize(stft.analyze(stream.normal(1, sensing.n)) * np.sqrt(lacking, dtype=np.float32))[0]
-    gains = np.sqrt(np.minimum(_QUIET_RANGE * powers / powers[quiet].mean(), 1))
-    return noise * np.pad(gains[owners].repeat(header.interval), MARGIN, "edge") * problem.scales.item()
+    gains = np.sqrt(np.minimum(_QUIET_RANGE * powers / powers[quiet].mean(), 1))[owners]
+    gains[sensing.silent[:, 0]] = 0
+    return noise * np.pad(gains.repeat(header.interval), MARGIN, "edge") * problem.scales.item()
 
 
 def with_background(problem: Problem, samples: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from rdcs.recovery.problem import Problem
 
 _DAMPING = 0.6
 _LEAST_SPREAD = 0.3  # of a prediction's variance, over the quantizer's
+_MOST_VARIANCE = 1e3  # over the quantizer's, which is next to 0 in digital silence
 _WIDEST = 30  # standard deviations; an edge further out is as good as none
 
 
@@ -61,7 +62,7 @@ class Cells(NamedTuple):
         mean, variance = _truncated_moments(low, high)
         kept = np.clip(variance.mean(axis=2, keepdims=True), 1e-12, 0.95)
         values = predictions + deviation * mean / (1 - kept)
-        variances = spread * kept / (1 - kept)
+        variances = np.minimum(spread * kept / (1 - kept), _MOST_VARIANCE * self.first_variances)
         return self._replace(
             values=self.values + _DAMPING * (values - self.values),
             variances=self.variances + _DAMPING * (variances - self.variances),

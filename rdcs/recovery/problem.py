@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rdcs.recovery.operators.grid import Grid
 
 _ROUNDING = 4e-8  # of measurements in single precision, relative to their size
+_MOST_NOISE = 1e8  # over the sound's power; more says nothing more, and would overflow single precision
 _KERNEL_STEPS = 200
 _KERNEL_ACCURACY = 1e-6
 
@@ -127,7 +128,8 @@ class Problem:
         )
         gains = np.stack([np.broadcast_to(rows.gains, scaled.shape[1:]) for rows in self.rows])
         variances = energies / np.maximum(counts, 1)
-        return (variances[..., None] / np.where(gains > 0, gains, np.inf)).astype(np.float32)
+        whitened = variances[..., None] / np.where(gains > 0, gains, np.inf)
+        return np.minimum(whitened, _MOST_NOISE).astype(np.float32)
 
     @property
     def used(self) -> np.ndarray:

@@ -61,9 +61,23 @@ def test_one_bit_gives_sound_at_its_true_level():
     assert snr(SOUND, result) > 10
 
 
-def test_an_overloaded_rms_quantizer_draws_a_warning():
+@pytest.mark.parametrize("bits", [1, 2, 4])
+def test_an_overloaded_rms_quantizer_draws_a_warning(bits, recwarn):
+    hum = np.sin(0.01 * np.arange(9000))
+    rdcs.measure(hum, 16000, bits=bits, quantizer="rms", chips="spread", noise=0.5)
+    assert not recwarn
     with pytest.warns(UserWarning, match="overload the rms quantizer"):
-        rdcs.measure(np.sin(0.01 * np.arange(9000)), 16000, bits=4, quantizer="rms")
+        rdcs.measure(hum, 16000, bits=bits, quantizer="rms")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("quantizer", ["rms", "peak"])
+def test_the_silence_of_a_triggered_recording_stays_silent(quantizer):
+    burst = 0.3 * np.sin(0.9 * np.arange(6000))
+    triggered = np.r_[burst, np.zeros(9000), burst]
+    taken = rdcs.measure(triggered, 256000, config="recorder", quantizer=quantizer, interval=1024)
+    result = rdcs.reconstruct(taken, config="recorder").audio[:, 0]
+    assert snr(triggered, result) > 5 and np.abs(result[7500:13500]).max() < 1e-6
 
 
 @pytest.mark.parametrize("bits", [1, 2])

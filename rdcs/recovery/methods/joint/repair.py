@@ -56,7 +56,7 @@ def _fill(samples: np.ndarray, gaps: np.ndarray, end: int, usual: int) -> None:
 
 def _declipped(samples: np.ndarray, sides: np.ndarray, free: np.ndarray, usual: int) -> np.ndarray:
     """Social sparsity, in which a clipped sample may lie anywhere beyond its value, and a `free` one anywhere."""
-    scale = np.abs(samples).max()
+    scale = np.abs(samples).max() or 1
     start = (samples / scale).astype(np.float32)[None]
     low = np.where((sides < 0) | free, -np.inf, start)
     high = np.where((sides > 0) | free, np.inf, start)
