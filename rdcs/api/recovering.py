@@ -16,7 +16,7 @@ from rdcs.model.measurements import Measurements
 from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.external import UserFunction
 from rdcs.recovery.sensing import Sensing
-from rdcs.settings.config import configure, forgotten_config
+from rdcs.settings.config import configure, forgotten_settings
 from rdcs.settings.options import Recovery
 
 
@@ -104,7 +104,8 @@ def reconstruct(
             settings[kind] = "python:function"
     recovery = configure(Recovery, config, settings)
     decoder = Decoder(checked_measurements(measurements), recovery, user, checked_calibration(calibration))
-    warn_of(recovery.warnings_about(settings) + ([] if config else forgotten_config(decoder.header.config, settings)))
+    forgotten = [] if config else forgotten_settings(decoder.header.config, decoder.header.chips, settings)
+    warn_of(recovery.warnings_about(settings) + forgotten)
     with cores(jobs) as pool:
         result = reconstruction(decoder, decoder.coefficients(pool), measurements)
         snr_db, warnings = _checked(decoder, pool) if check else (None, [])

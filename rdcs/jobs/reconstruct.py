@@ -22,7 +22,7 @@ from rdcs.model.metadata import Metadata, marked, retimed
 from rdcs.recovery.decoder import Decoder
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
-from rdcs.settings.config import forgotten_config
+from rdcs.settings.config import forgotten_settings
 from rdcs.settings.options import Recovery
 
 
@@ -100,7 +100,7 @@ def reconstruct_file(
     warnings = [*decoder.warnings, *checked.pop("warnings", []), *filter(None, [writer.lost_layout])]
     warnings += about_metadata + unheld(metadata, writer.container) + misnamed_npz(spline or "")
     if unconfigured is not None:
-        warnings += forgotten_config(header.config, unconfigured)
+        warnings += forgotten_settings(header.config, header.chips, unconfigured)
     if writer.clipped:
         warnings.append(
             f"{writer.clipped} samples were clipped (peak {20 * log10(writer.peak):+.1f} dBFS); "

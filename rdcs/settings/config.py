@@ -122,13 +122,16 @@ def shipped_name(config: object) -> str | None:
     return config if isinstance(config, str) and config in names else None
 
 
-def forgotten_config(measured_with: str | None, given: Mapping[str, object]) -> list[str]:
-    """A warning, if the shipped config of a measurement has settings for its recovery that were not `given`."""
+def forgotten_settings(measured_with: str | None, chips: str, given: Mapping[str, object]) -> list[str]:
+    """A warning, if a file with this shipped config and these chips needs settings that were not `given`."""
+    stated = {key for key, value in given.items() if value is not None}
+    if chips == "recording" and not stated & {"method", "solver"}:
+        return [Message("the default method restores gaps and clipped samples poorly; add --method joint")]
     if (name := shipped_name(measured_with)) is None:
         return []
     wanted = Recovery.parse_each(table(read_toml(name), "reconstruct"))
     used = Recovery.layered(given)
-    left_out = wanted.keys() - {key for key, value in given.items() if value is not None} - used.unused().keys()
+    left_out = wanted.keys() - stated - used.unused().keys()
     if all(getattr(used, key) == wanted[key] for key in left_out):
         return []
     advice = "it was measured with the config {}, which also says how to recover it; add --config {}"

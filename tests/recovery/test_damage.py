@@ -63,6 +63,13 @@ def test_a_packet_that_is_lost_at_regular_places_leaves_no_sidebands():
     assert snr(vibrato, restored(rdcs.assemble(damaged, rate=16000, missing="nan"))[:, 0]) > 45
 
 
+@pytest.mark.parametrize(("flags", "is_warned"), [("", True), ("--method embedded", False), ("--method joint", False)])
+def test_damage_that_is_left_to_the_default_method_draws_a_warning(cli, flags, is_warned):
+    rdcs.save(rdcs.assemble(WITH_NAN, rate=16000, missing="nan"), "m.npz")
+    (record,) = cli("reconstruct", "m.npz", *flags.split(), "--json").records
+    assert any("add --method joint" in warning for warning in record["warnings"]) == is_warned
+
+
 def test_indices_that_seem_to_count_from_1_draw_a_warning(cli):
     write_markings()
     assert "--index-from 1" in cli("assemble", "one.mat:b", "--at", "one.mat:k", "--rate", "16k").err
