@@ -25,7 +25,7 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
     schedule = continuation.Schedule(
         first=0.5,
         last=settings.tol or DEFAULT_TOL,
-        per_decade=5,
+        per_decade=7,
         max_iter=settings.max_iter or DEFAULT_MAX_ITER,
         noise_factor=2.5,
     )
