@@ -154,3 +154,13 @@ def test_each_short_time_method_chooses_nearly_its_best_window(method):
     windows = (None, 128, 256, 512, 4096)
     chosen, *fixed = (snr(BAT, rdcs.reconstruct(taken, method=method, window=n).audio[:, 0]) for n in windows)
     assert chosen > max(fixed) - 0.5 > fixed[-1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sound_that_folded_over_the_band_is_not_removed_as_noise(seed):
+    rng = np.random.default_rng(seed)
+    bursts = lfilter([0.1], [1, -0.9], rng.normal(size=128 * 128)) * np.geomspace(1, 0.1, 128 * 128)
+    means = np.eye(32).repeat(4, axis=1) / 4
+    taken = rdcs.assemble(bursts.reshape(-1, 128) @ means.T, means, 44100, point_samples=True)
+    joint, linear = (snr(bursts, rdcs.reconstruct(taken, method=name).audio[:, 0]) for name in ("joint", "linear"))
+    assert joint > linear - 0.5

@@ -8,6 +8,7 @@ fits it. Under any other matrix the network needs no floor.
 """
 
 import json
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from rdcs.recovery.basis_pursuit import CONVERGED_TOL
 from rdcs.recovery.methods import linear
 from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.recovery.operators.covariance import CORNER
+from rdcs.recovery.operators.rows import has_orthogonal_rows
 from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem import Problem
 from rdcs.settings.options import Recovery
@@ -60,7 +62,13 @@ def confuses_aliases(problem: Problem, index: int) -> bool:
 
 
 def candidates(problem: Problem, samples: np.ndarray) -> np.ndarray:
-    """The network's scaled `samples` of one channel, and under them those of the linear and the embedded method."""
+    """The network's scaled `samples` of one channel, and under them those of the linear and the embedded method.
+
+    Noise that was only estimated may be sound that has folded over the band. So those two methods ignore it, unless
+    the rows resemble each other and would amplify it.
+    """
+    if not problem.noise_is_stated and has_orthogonal_rows(problem.sensing.blocks[0]):
+        problem = Problem(replace(problem.sensing, bounds=np.zeros_like(problem.sensing.bounds)))
     embedded = intervals.recover(problem, Recovery(tol=CONVERGED_TOL), lambda share: None).samples / problem.scales
     return np.vstack([samples, linear.estimate(problem)[0], embedded])
 
