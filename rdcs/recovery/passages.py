@@ -137,7 +137,6 @@ def passages(problem: Problem, context: int, seeks_hiss: bool) -> Iterator[Passa
     """
     channels, intervals, _ = problem.y.shape
     blocks = _Blocks(problem)
-
     owners = np.arange(intervals) // blocks.size
     reach = -(-context // blocks.size)
 
