@@ -1,15 +1,19 @@
 """Random scenes of two sounds: each passage's SNR beside that of the same passage among silence."""
 
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.signal import resample_poly
+from scipy.signal.windows import tukey
 
 import rdcs
 from benchmarks.common import Clip, parser, print_table, read_folder, snr_db
 
 _PLACES = ("before", "after", "other channel")
+_BETWEEN_SECONDS = (0.05, 0.2)
+_BETWEEN_PAUSE_SECONDS = (0.025, 0.06)
 _ENOUGH_DB = 60  # a passage that comes back better counts as this
 
 
@@ -41,25 +45,38 @@ def _scene(passage: np.ndarray, other: np.ndarray, place: str, pause: int) -> tu
         return np.column_stack([passage, np.pad(other, (0, len(passage) - len(other)))]), slice(None)
     if place == "before":
         return np.r_[other, np.zeros(pause), passage][:, None], slice(-len(passage), None)
+    if place == "on both sides":
+        start = len(other) + pause
+        return np.r_[other, np.zeros(pause), passage, np.zeros(pause), other][:, None], slice(
+            start, start + len(passage)
+        )
     return np.r_[passage, np.zeros(pause), other][:, None], slice(len(passage))
 
 
-def _scenes(
-    clips: Sequence[Clip], others: Sequence[Clip], count: int, seed: int, config: str | None, method: str
-) -> Iterator[list[Any]]:
-    rng = np.random.default_rng(seed)
-    for _ in range(count):
+def _loudest(sound: np.ndarray, frames: int) -> np.ndarray:
+    energies = np.cumsum(np.r_[0, sound**2])
+    start = int(np.argmax(energies[frames:] - energies[:-frames]))
+    return sound[start : start + frames] * tukey(frames, 0.1)
+
+
+def _scenes(given: Namespace) -> Iterator[list[Any]]:
+    rng = np.random.default_rng(given.seed)
+    clips, others = given.clips, given.others or given.clips
+    for _ in range(given.scenes):
         clip = clips[int(rng.integers(len(clips)))].opening(1.5)
         name, other = _neighbour(others, clip, rng)
         level_db = rng.choice([0, 10, 20, 40, 60])
         passage = clip.audio[:, 0] / np.abs(clip.audio).max() * 10 ** (-level_db / 20)
         place = _PLACES[rng.integers(len(_PLACES))]
         pause = round(rng.uniform(0.05, 0.3) * clip.sample_rate)
+        if given.between:
+            passage = _loudest(passage, round(rng.uniform(*_BETWEEN_SECONDS) * clip.sample_rate))
+            place, pause = "on both sides", round(rng.uniform(*_BETWEEN_PAUSE_SECONDS) * clip.sample_rate)
         scores = []
         for gain in (0, 1):
             audio, where = _scene(passage, gain * other, place, pause)
-            taken = rdcs.measure(0.8 * audio, clip.sample_rate, config=config)
-            recovered = rdcs.reconstruct(taken, method=method, jobs=1).audio
+            taken = rdcs.measure(0.8 * audio, clip.sample_rate, config=given.config)
+            recovered = rdcs.reconstruct(taken, method=given.method, jobs=1).audio
             scores.append(min(snr_db(0.8 * passage, recovered[where, 0]), _ENOUGH_DB))
         yield [clip.name, f"{name}, {place}", f"-{level_db}", *scores, scores[1] - scores[0]]
 
@@ -71,8 +88,8 @@ def main() -> None:
     arguments.add_argument("--seed", type=int, default=0)
     arguments.add_argument("--config")
     arguments.add_argument("--method", default="joint")
-    given = arguments.parse_args()
-    rows = list(_scenes(given.clips, given.others or given.clips, given.scenes, given.seed, given.config, given.method))
+    arguments.add_argument("--between", action="store_true", help="a short passage, close between two neighbours")
+    rows = list(_scenes(arguments.parse_args()))
     print_table(["passage", "neighbour", "level (dB)", "among silence", "in the scene", "change"], rows)
     changes = np.array([row[-1] for row in rows])
     print(f"\nMean change {changes.mean():.2f} dB, worst {changes.min():.2f}; {np.sum(changes < -2)} lose over 2 dB.")

@@ -3,7 +3,8 @@
 A short-time method has one scale, one window and one stop for all that it is given, so a loud or a different sound
 would spoil its neighbour. The back-projection Q'y shows enough of the sound to keep them apart. It is described in
 short blocks by its level and by three traits, and is cut where those change (`algorithms/partition.py`). Two channels
-stay together only in a passage in which they hear the same sound.
+stay together only in a passage in which they hear the same sound. A short pause is no reason for a cut, so the faint
+sounds within such pauses are then set apart.
 """
 
 from collections.abc import Iterator
@@ -27,6 +28,10 @@ _SHORT_WINDOWS = 8  # in a usual one
 _LOUDER = 10.0  # the most power in the context of a passage, over the passage's own
 _ALIKE = 0.2  # the least correlation of two channels' spectrograms for them to stay together
 _LEAST_HISS = 0.4  # of a passage, for it to be worth setting apart
+_FAINTER = 30.0  # the least power of the sounds around a pause, over that within it
+_RAISED = 4.0  # the least power of a sound in a pause, over that of the dips on either side of it
+_COARSE = 7  # blocks in the longest pause; with no more than these, the dips may be too short to show
+_FAR_FAINTER = 1000.0  # takes the place of `_FAINTER` where the dips do not show
 _FLOOR = 1e-16  # of the piece's power; below it is silence
 
 
@@ -37,6 +42,15 @@ class Passage(NamedTuple):
     kept: np.ndarray
     taken: np.ndarray  # the kept intervals with their context
     is_steady: bool  # whether it seems to hold stationary hiss alone
+
+
+def _between_dips(power: np.ndarray) -> slice | None:
+    """The blocks of a pause from the dip before its first sound to the dip after its last. A decay is no sound."""
+    dips = np.maximum(np.minimum.accumulate(power), np.minimum.accumulate(power[::-1])[::-1])
+    raised = np.flatnonzero(power > _RAISED * dips)
+    if not len(raised):
+        return None
+    return slice(np.argmin(power[: raised[0]]), raised[-1] + np.argmin(power[raised[-1] :]) + 1)
 
 
 class _Blocks:
@@ -94,6 +108,23 @@ class _Blocks:
         samples = self._by_interval[channels, start * self.size : stop * self.size]
         return hiss_blocks(samples.reshape(len(channels), -1), self.chips, self._header.rate, self._header.ratio)
 
+    def faint(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
+        """Which of the `kept` blocks hold a faint sound of its own, in a pause between much louder ones."""
+        kept = kept & (self._rows[channels] > 0).any(axis=0)  # a gap is no pause
+        if not kept.any():
+            return kept
+        power = self.power[channels][:, kept].sum(axis=0)
+        depths = grey_closing(power, self._pause, mode="nearest") / power
+        is_faint = np.zeros(len(power), bool)
+        for start, stop in runs_of(depths > _FAINTER):
+            if (sound := _between_dips(power[start:stop])) is not None:
+                is_faint[start:stop][sound] = True
+            elif self._pause <= _COARSE:
+                is_faint[start:stop] = depths[start:stop] > _FAR_FAINTER
+        faint = np.zeros_like(kept)
+        faint[kept] = is_faint
+        return faint
+
     def are_alike(self, start: int, stop: int) -> bool:
         """Whether two channels have their peaks at the same times and frequencies in these blocks."""
         frames = (self._long_blocks >= start) & (self._long_blocks < stop)
@@ -118,10 +149,10 @@ def _edges(blocks: _Blocks, window: int) -> list[int]:
     return partition(columns.transpose(2, 0, 1), _cost, _PENALTY * window / blocks.chips)
 
 
-def _with_context(blocks: _Blocks, channels: list[int], start: int, stop: int, reach: int) -> tuple[int, int]:
-    """Extend the blocks from `start` to `stop` by up to `reach` on each side, but not into anything much louder."""
-    limits = _LOUDER * blocks.envelope[channels, start:stop].mean(axis=1, keepdims=True)
-    is_louder = (blocks.power[channels] > limits).any(axis=0)
+def _with_context(power: np.ndarray, levels: np.ndarray, start: int, stop: int, reach: int) -> tuple[int, int]:
+    """Extend the blocks from `start` to `stop` by up to `reach` on each side, but not far above their `levels`."""
+    limits = _LOUDER * levels[:, start:stop].mean(axis=1, keepdims=True)
+    is_louder = (power > limits).any(axis=0)
     first, last = start, stop
     while first > max(start - reach, 0) and not is_louder[first - 1]:
         first -= 1
@@ -140,10 +171,10 @@ def passages(problem: Problem, context: int, seeks_hiss: bool) -> Iterator[Passa
     owners = np.arange(intervals) // blocks.size
     reach = -(-context // blocks.size)
 
-    def passage(group: list[int], kept: np.ndarray, is_steady: bool) -> Passage:
+    def passage(group: list[int], kept: np.ndarray, levels: np.ndarray, is_steady: bool = False) -> Passage:
         taken = kept.copy()
         for start, stop in runs_of(kept):
-            taken[slice(*_with_context(blocks, group, start, stop, reach))] = True
+            taken[slice(*_with_context(blocks.power[group], levels[group], start, stop, reach))] = True
         return Passage(group, np.flatnonzero(kept[owners]), np.flatnonzero(taken[owners]), is_steady)
 
     for start, stop in pairwise(_edges(blocks, usual_window(problem.header.rate))):
@@ -155,6 +186,9 @@ def passages(problem: Problem, context: int, seeks_hiss: bool) -> Iterator[Passa
                 hiss[start:stop] = blocks.hiss(group, start, stop)
             if hiss.sum() > _LEAST_HISS * (stop - start):
                 events &= ~hiss
-                yield passage(group, hiss, is_steady=True)
-            if events.any():
-                yield passage(group, events, is_steady=False)
+                yield passage(group, hiss, blocks.envelope, is_steady=True)
+            levels = blocks.envelope
+            while events.any():  # the faint sounds are laid end to end, and may have yet fainter ones between them
+                faint = blocks.faint(group, events)
+                yield passage(group, events & ~faint, levels)
+                events, levels = faint, blocks.power

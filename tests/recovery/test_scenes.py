@@ -63,6 +63,40 @@ def test_a_bat_is_as_good_beside_low_sound(neighbour):
     assert scores[1] > scores[0] - 2 > 8
 
 
+def loudest(sound, frames):
+    start = np.argmax(np.convolve(sound**2, np.ones(frames), "valid"))
+    return sound[start : start + frames] * np.hanning(frames) ** 0.25
+
+
+@pytest.mark.parametrize(
+    ("sound", "rate", "config", "seconds", "pause"),
+    [(BAT, BAT_RATE, "wildlife", 0.03, 0.04), (GUITAR, 44100, None, 0.1, 0.05)],
+    ids=["bat", "guitar"],
+)
+def test_a_short_faint_sound_is_as_good_between_loud_ones(sound, rate, config, seconds, pause):
+    faint = 1e-3 * loudest(sound, int(seconds * rate))
+    loud = 0.5 * np.sin(np.arange(rate // 4) * 0.3) * np.hanning(rate // 4) ** 0.1
+    scores = []
+    for gain in (0, 1):
+        side = np.r_[gain * loud, np.zeros(int(pause * rate))]
+        result = recovered(np.r_[side, faint, side[::-1]], rate, config=config)
+        scores.append(snr(faint, result[len(side) : -len(side)]))
+    assert scores[1] > scores[0] - 2 > 8
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_interval_of_each_channel_is_in_one_passage(seed):
+    rng = np.random.default_rng(seed)
+    levels = np.repeat(10 ** rng.uniform(-5, -1, (60, 2)), rng.integers(200, 2500, 60), axis=0)
+    taken = rdcs.measure(levels * rng.normal(size=levels.shape), 24000, interval=[256, 1024][seed % 2])
+    problem = Problem(rdcs.sensing(taken))
+    counts = np.zeros(problem.y.shape[:2], int)
+    for passage in passages(problem, 3, seeks_hiss=True):
+        assert len(passage.kept) and np.isin(passage.kept, passage.taken).all()
+        counts[np.ix_(passage.channels, passage.kept)] += 1
+    assert (counts == 1).all()
+
+
 def test_steady_stereo_stays_one_passage():
     problem = Problem(rdcs.sensing(rdcs.measure(music(1.5), 44100)))
     (passage,) = passages(problem, 3, seeks_hiss=False)
