@@ -4,8 +4,9 @@ For y (K, M) and x (K, L), it solves
 
     minimize ||x||_1  subject to  ||y - Theta x||_2 <= bound.
 
-The projection onto the constraint costs two matrix products, which the whole batch shares. Each interval starts from
-the linear estimate for a falling spectrum where that is cheap, and leaves the batch as soon as it is done.
+The projection onto the constraint costs two matrix products, which the whole batch shares. Each interval leaves the
+batch as soon as it is done. It starts from the linear estimate for a falling spectrum where that is cheap, but a run to
+the optimum starts from the least-norm x, which saves it a fifth of its iterations on music and more on noise.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ CONVERGED_TOL = 4e-3  # the share by which an l1 norm may exceed the least one, 
 _DEFAULT_TOLS = (CONVERGED_TOL, 0.1)  # the tightest and the loosest
 _SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
+_FEW_ITERATIONS = 20  # up to which the linear estimate is the better start, whatever the tolerance
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
 _RELAXATION = 1.6
 _MEMORY = 0.72
@@ -110,7 +112,8 @@ def basis_pursuit(
     start = theta.adjoint(centres)
     typical = _typical_size(start)
     first = _FIRST_THRESHOLD
-    if ranges is None and theta.wiener:
+    goes_far = tol is not None and tol <= CONVERGED_TOL and max_iter > _FEW_ITERATIONS
+    if ranges is None and not goes_far and theta.wiener:
         start = theta.wiener.apply(centres)
         # The more rows there are, the nearer this start lies, and the smaller a threshold suits it.
         first = min(max(0.1 * float(ratios[0]) ** -2, 0.4), first)
