@@ -21,6 +21,7 @@ _DEFAULT_TOLS = (CONVERGED_TOL, 0.1)  # the tightest and the loosest
 _SLACK_TOL = 0.01  # on the slack variables of clipped measurements, where no tolerance is given
 DEFAULT_MAX_ITER = 2000
 _FEW_ITERATIONS = 20  # up to which the linear estimate is the better start, whatever the tolerance
+_TIGHT_RATIO = 0.85  # above which the default stop is at its tightest
 _FLOAT32_TOL = 1e-5  # below this, rounding in single precision would hide the gap
 _RELAXATION = 1.6
 _MEMORY = 0.72
@@ -112,7 +113,8 @@ def basis_pursuit(
     start = theta.adjoint(centres)
     typical = _typical_size(start)
     first = _FIRST_THRESHOLD
-    goes_far = tol is not None and tol <= CONVERGED_TOL and max_iter > _FEW_ITERATIONS
+    is_tight = tol <= CONVERGED_TOL if tol else ratios[0] > _TIGHT_RATIO
+    goes_far = is_tight and max_iter > _FEW_ITERATIONS
     if ranges is None and not goes_far and theta.wiener:
         start = theta.wiener.apply(centres)
         # The more rows there are, the nearer this start lies, and the smaller a threshold suits it.
