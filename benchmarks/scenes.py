@@ -43,14 +43,9 @@ def _scene(passage: np.ndarray, other: np.ndarray, place: str, pause: int) -> tu
     """The (frames, channels) audio, and where the passage lies in its first channel."""
     if place == "other channel":
         return np.column_stack([passage, np.pad(other, (0, len(passage) - len(other)))]), slice(None)
-    if place == "before":
-        return np.r_[other, np.zeros(pause), passage][:, None], slice(-len(passage), None)
-    if place == "on both sides":
-        start = len(other) + pause
-        return np.r_[other, np.zeros(pause), passage, np.zeros(pause), other][:, None], slice(
-            start, start + len(passage)
-        )
-    return np.r_[passage, np.zeros(pause), other][:, None], slice(len(passage))
+    before = np.empty(0) if place == "after" else np.r_[other, np.zeros(pause)]
+    after = np.empty(0) if place == "before" else np.r_[np.zeros(pause), other]
+    return np.r_[before, passage, after][:, None], slice(len(before), len(before) + len(passage))
 
 
 def _loudest(sound: np.ndarray, frames: int) -> np.ndarray:
