@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         sensing,
     )
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "Calibration",
     "Measurements",

@@ -39,7 +39,7 @@ class Acquired(Protocol):
 
 def _oldest_format(header: Header) -> int:
     """A file is written in the oldest format that can hold it, so that earlier releases read as much as they can."""
-    needs = {2: header.mixers, 3: header.point_samples, 4: header.lost or is_packed(header)}
+    needs = {2: header.mixers, 3: header.point_samples, 4: header.lost or header.quantizer or is_packed(header)}
     return max([header.family.format_version, *(version for version, needed in needs.items() if needed)])
 
 
@@ -61,7 +61,7 @@ def write_measurements(
             "ratio": final.ratio,
         }
         with NpzWriter(file) as archive:
-            for name, value in (scalars | acquisition.design.arrays).items():
+            for name, value in (*scalars.items(), *acquisition.design.arrays.items()):
                 if value is not None or name in _OFF:
                     archive.add(name, _OFF[name] if value is None else value)
             for name, value in metadata().items():
@@ -105,7 +105,7 @@ class MeasurementFile:
                 self.clipped += int(np.count_nonzero(part.clipped(header.full_scale)))
 
     def _stored_values(self, shape: tuple[int, int, int]) -> Stored:
-        if self.format_version < 4 or not is_packed(self.header):
+        if not self.header.bits or "codes" in self._arrays or self.format_version < 4:
             return self._arrays.array("codes" if self.header.bits else "y", shape)
         packed = self._arrays.array("packed", (*shape[:2], packed_bytes(self.header)))
         if packed.dtype != np.uint8:
@@ -179,7 +179,7 @@ class MeasurementFile:
         if None in key.shape:
             length = (self._arrays[name].shape or (1,))[-1]
             shape = (*shape, min(max(length, 1), limits.MAX_CHIPS // prod(shape)))
-        array = self._arrays.array(name, shape).whole()
+        array = self._arrays.array(name, shape, first=True).whole()  # rdcs 0.5 wrote packed codes after packed chips
         if not key.low <= array.min().item() <= array.max().item() <= key.high or (key.nonzero and not array.all()):
             finite = np.isfinite(array).all()
             raise self._arrays.inconsistent(f"{name} holds {'impossible' if finite else 'NaN or infinite'} values")

@@ -35,6 +35,8 @@ class NpzWriter(zipfile.ZipFile):
 
     def _entry(self, name: str, dtype: np.dtype, shape: tuple[int, ...], compress: bool) -> IO[bytes]:
         info = zipfile.ZipInfo(f"{name}.npy")
+        if info.filename in self.namelist():
+            raise RdcsError(f"two of its arrays would be stored as {name}; give one of them another name")
         info.compress_type = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
         entry = self.open(info, "w", force_zip64=prod(shape) * dtype.itemsize > 2**30)
         npy.write_array_header_1_0(entry, {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape})
@@ -92,12 +94,13 @@ class Stored:
     dtype: np.dtype
     _fortran: bool
     _archive: zipfile.ZipFile
+    _info: zipfile.ZipInfo
     _offset: int
 
     def whole(self) -> np.ndarray:
         if prod(self.shape) * self.dtype.itemsize > _MOST_WHOLE_BYTES:
             raise RdcsError(f"{self.name} is over the limit of 1 GB for an array read at once; save it in C order")
-        with _damage_reported(), self._archive.open(f"{self.name}.npy") as entry:
+        with _damage_reported(), self._archive.open(self._info) as entry:
             flat = np.frombuffer(
                 entry.read(self._offset + prod(self.shape) * self.dtype.itemsize), self.dtype, offset=self._offset
             )
@@ -110,7 +113,7 @@ class Stored:
             yield from (whole[start:stop] for start, stop in spans)
             return
         row_bytes = prod(self.shape[1:]) * self.dtype.itemsize
-        with _damage_reported(), self._archive.open(f"{self.name}.npy") as entry:
+        with _damage_reported(), self._archive.open(self._info) as entry:
             entry.read(self._offset)
             for start, stop in spans:
                 flat = np.frombuffer(entry.read((stop - start) * row_bytes), self.dtype)
@@ -142,7 +145,12 @@ class NpzReader:
                     yield info.filename.removesuffix(".npy")
 
     def __getitem__(self, name: str) -> Stored:
-        info = self._archive.getinfo(f"{name}.npy")
+        return self._stored(name, self._archive.getinfo(f"{name}.npy"))
+
+    def first(self, name: str) -> Stored:
+        return self._stored(name, next(info for info in self._archive.infolist() if info.filename == f"{name}.npy"))
+
+    def _stored(self, name: str, info: zipfile.ZipInfo) -> Stored:
         growth = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: _MOST_DEFLATION}.get(info.compress_type)
         with _damage_reported():
             if growth is None:
@@ -157,7 +165,7 @@ class NpzReader:
                 info.compress_size, self._size
             ):
                 raise ValueError(f"{name} declares {declared} bytes, which the file does not hold")
-        return Stored(name, shape, dtype, fortran, self._archive, offset)
+        return Stored(name, shape, dtype, fortran, self._archive, info, offset)
 
 
 def read_npy_header(entry: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

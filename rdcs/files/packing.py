@@ -6,8 +6,12 @@ from rdcs.model.measurements import Header
 
 
 def is_packed(header: Header) -> bool:
-    """Deflate alone brings the codes of `peak` down to their bits if each fits one byte, or fills two."""
-    return bool(header.bits) and (header.quantizer == "rms" or header.bits not in (*range(9), 16))
+    """Whether the codes are written as `packed`, which they are not where the chips have taken that name.
+
+    Deflate alone brings the codes of `peak` down to their bits if each fits one byte, or fills two.
+    """
+    pays = bool(header.bits) and (header.quantizer == "rms" or header.bits not in (*range(9), 16))
+    return pays and "packed" not in header.family.keys(header)
 
 
 def packed_bytes(header: Header) -> int:

@@ -41,8 +41,9 @@ class Versioned:
             raise self.inconsistent(f"it lacks {name}")
         return self._arrays[name]
 
-    def array(self, name: str, shape: tuple[int, ...]) -> Stored:
-        stored = self[name]
+    def array(self, name: str, shape: tuple[int, ...], first: bool = False) -> Stored:
+        """Of two arrays with one name, this is the last, as in NumPy, unless the `first` is asked for."""
+        stored = self._arrays.first(name) if first and name in self else self[name]
         if stored.shape != shape or stored.dtype.kind not in "fiu":
             raise self.inconsistent(
                 f"{name} is {stored.dtype} {stored.shape}, but the settings call for numbers {shape}"

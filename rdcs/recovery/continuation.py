@@ -61,8 +61,14 @@ def solve(
     levels = np.geomspace(max(schedule.first, schedule.last), schedule.last, falling + 1)[:-1].tolist()
     thresholds = (np.maximum(levels[k], floors) if k < falling else floors for k in range(schedule.max_iter))
 
+    # Whitening amplifies the noise in a direction that the rows hardly see. Such a one gets a Wiener filter's weight.
+    gains = theta.rows.gains / theta.rows.gains.max()
+    noise_shares = batch.bounds**2 / np.vecdot(batch.y, batch.y, dtype=float)
+    ridges = noise_shares[:, None] * gains.mean(axis=1, keepdims=True) + 1e-30
+    trust = (gains * (1 + ridges) / (gains + ridges)).astype(np.float32)
+
     def project(u: np.ndarray) -> np.ndarray:
-        return u - theta.adjoint(constraint.excess(theta.apply(u)))
+        return u - theta.adjoint(trust * constraint.excess(theta.apply(u)))
 
     solution = Solution.zeros(len(scales), theta.columns)
     solution.converged[:] = False

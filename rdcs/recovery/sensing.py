@@ -36,6 +36,12 @@ def _unit_samples(header: Header, start: int, stop: int) -> np.ndarray:
     return np.ones(stop - start) if inside.all() else kernels.apply(inside[None] * 1.0, start, stop)[0]
 
 
+def fullest_stretch(amounts: np.ndarray, count: int) -> tuple[int, int]:
+    """The start and the column of the `count` consecutive rows of `amounts` that have the largest sum."""
+    sums = np.cumsum(np.pad(amounts, ((1, 0), (0, 0))), axis=0)
+    return divmod(int(np.argmax(sums[count:] - sums[:-count])), amounts.shape[1])
+
+
 class Ends(Protocol):
     """The conversions between sound and the kernel samples of a whole recording."""
 
@@ -239,6 +245,12 @@ class Sensing:
         first = int(places[0])
         taken = None if places[-1] - first == len(places) - 1 else places - first
         return self._selected(intervals, 0, first=self.first + first, taken=taken)
+
+    def loudest(self, chips: int) -> "Sensing":
+        """The stretch of about so many chips, and of one channel, whose measurements have the most energy."""
+        count = min(len(self.y), max(2, chips // self.device.header.interval))
+        start, index = fullest_stretch(np.vecdot(self.y, self.y, dtype=float), count)
+        return self.part(start, start + count).of((self.channels[index],))
 
     def _whole(self) -> Ends:
         if self.ends is None:

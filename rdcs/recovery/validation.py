@@ -15,6 +15,7 @@ from rdcs.recovery.operators.covariance import falling, stationary
 from rdcs.recovery.operators.grid import Grid
 from rdcs.recovery.operators.stft import usual_window
 from rdcs.recovery.problem import Problem
+from rdcs.recovery.sensing import fullest_stretch
 from rdcs.settings import limits
 
 # The first spectrum falls as 1 / frequency^slope. The flatter one still falls, so that of two aliases which no row can
@@ -56,9 +57,7 @@ def _held_out_rows(problem: Problem, grid: Grid) -> np.ndarray:
 def stretch_with_most(problem: Problem, amounts: np.ndarray) -> Problem:
     """The short stretch of one channel, within the problem's focus, with the most of (channels, intervals) amounts."""
     count = min(len(problem.focus), max(2, _TRIAL_CHIPS // problem.header.interval))
-    sums = np.cumsum(np.pad(amounts[:, problem.focus], ((0, 0), (1, 0))), axis=1)
-    by_start = sums[:, count:] - sums[:, :-count]
-    channel, start = divmod(int(np.argmax(by_start)), by_start.shape[1])
+    start, channel = fullest_stretch(amounts[:, problem.focus].T, count)
     return problem.part([channel], problem.focus[start : start + count])
 
 

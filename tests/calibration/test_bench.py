@@ -97,8 +97,10 @@ def test_a_whole_calibration_survives_its_file(cli):
 
 
 @pytest.mark.parametrize("chips", ["scrambled", "lfsr"])
-def test_a_calibration_of_format_1_means_what_it_meant(chips):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_calibration_of_each_format_means_what_it_meant(version, chips):
     impairments = {"gain_error": 0.1, "offset": 0.02, "leak": 2}
     taken = rdcs.measure(music(0.05, 8000, 1), 8000, chips=chips, interval=32, **impairments)
-    found = rdcs.reconstruct(taken, calibration=FIXTURES / f"calibration1-{chips}.npz", tol=1e-6, max_iter=50000)
-    assert snr(np.load(FIXTURES / f"calibration1-{chips}.npy"), found.audio) > 60
+    stored = FIXTURES / f"calibration{version}-{chips}.npz"
+    found = rdcs.reconstruct(taken, calibration=stored, tol=1e-6, max_iter=50000)
+    assert snr(np.load(stored.with_suffix(".npy")), found.audio) > 60

@@ -1,7 +1,7 @@
 import io
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rdcs
+from rdcs.files.measurements import FORMAT_VERSION
 from tests.support import music, snr
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RELEASED = json.loads((FIXTURES / "format1.json").read_text())
+RELEASED = {
+    name: file for path in sorted(FIXTURES.glob("format?.json")) for name, file in json.loads(path.read_text()).items()
+}
 VARIANTS = [
     {},
     {"chips": "wht", "bits": 12, "mono": True},
@@ -40,14 +43,47 @@ def same(one, other):
 
 
 @pytest.mark.parametrize("name", RELEASED)
-def test_files_of_format_1_open_whole(name):
-    """The fixtures hold `music(0.05)`, and are never written again."""
+def test_files_of_every_format_open_whole(name):
+    """Each fixture holds `music(0.05)`, was written by the release that brought its format, and is never rewritten."""
     old = rdcs.load(FIXTURES / name)
     assert asdict(old.header).items() >= RELEASED[name]["header"].items()
     again = rdcs.measure(music(0.05), 44100, **RELEASED[name]["settings"])
     np.testing.assert_allclose(old.chips, again.chips, atol=1e-12)
     assert snr(again.y, old.y) > 60
     assert snr(rdcs.reconstruct(again).audio, rdcs.reconstruct(old).audio) > 30
+
+
+def test_every_format_has_a_stored_file():
+    assert {int(np.load(FIXTURES / name)["format_version"]) for name in RELEASED} == {*range(1, FORMAT_VERSION + 1)}
+
+
+def test_a_damaged_recording_of_format_4_opens_whole():
+    old, source = rdcs.load(FIXTURES / "recording4.npz"), music(0.05, 8000, 1)
+    assert (old.header.lost, old.header.full_scale) == (10, 0.3)
+    assert snr(source, rdcs.reconstruct(old, method="joint").audio) > snr(source, source.clip(-0.3, 0.3))
+
+
+def test_the_manuals_script_reads_every_format():
+    page = (Path(__file__).parents[2] / "docs" / "format.md").read_text(encoding="utf-8")
+    exec(page.split("```python")[1].split("```")[0], script := {})
+    for name in RELEASED:
+        np.testing.assert_allclose(script["read_y"](FIXTURES / name), rdcs.load(FIXTURES / name).y, rtol=1e-6)
+
+
+def test_a_file_with_one_name_twice_is_saved_again_without():
+    old = rdcs.load(FIXTURES / "format4-markov-bits.npz")
+    rdcs.save(old, "m.npz")
+    assert {"packed", "codes"} <= arrays().keys()
+    assert same(old, rdcs.load("m.npz"))
+
+
+@pytest.mark.parametrize("name", ["y", "rate", "format_version", "metadata_tag_title"])
+def test_no_chip_family_can_store_a_name_twice(name):
+    taken = rdcs.measure(music(0.05), 44100, interval=64)
+    design = replace(taken.design, arrays=taken.design.arrays | {name: np.ones(2)})
+    with pytest.raises(rdcs.RdcsError, match=f"stored as {name};"):
+        rdcs.save(replace(taken, design=design, metadata={"tag_title": b"a"}), "m.npz")
+    assert not list(Path().iterdir())
 
 
 @pytest.mark.parametrize("settings", VARIANTS)

@@ -48,14 +48,16 @@ def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Soluti
     # The rows are whitened, which helps where they are correlated. The columns keep their relative sizes: scaled alike,
     # those that the rows hardly see would be chosen too soon.
     rows = theta @ theta.T
-    whitening = np.linalg.inv(np.linalg.cholesky(rows + (_RIDGE * rows.trace() + 1e-300) * np.eye(len(rows))))
+    noise_share = min(float(bounds @ bounds / (np.vdot(y, y) + 1e-100)), 1)  # weaker directions hold only noise
+    ridge = (_RIDGE + noise_share / len(rows)) * rows.trace() + 1e-300
+    whitening = np.linalg.inv(np.linalg.cholesky(rows + ridge * np.eye(len(rows))))
     columns = whitening @ theta
     noise_gain = np.sqrt(np.mean(np.sum(whitening**2, axis=1)))
     gram = columns.T @ columns
     atoms = min(settings.value("atoms") or max(1, round(_best_share(columns) * len(theta))), *theta.shape)
 
     y = y @ whitening.T
-    norms = np.linalg.norm(y, axis=1, keepdims=True) + 1e-300
+    norms = np.linalg.norm(y, axis=1, keepdims=True) + 1e-100
     y /= norms
     bounds = np.maximum(bounds * noise_gain / norms[:, 0], _EXACT)
     products = y @ columns
