@@ -2,49 +2,51 @@
 
 import inspect
 import json
-from operator import attrgetter
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import typer
 
 import rdcs
-from rdcs.cli.app import app
+from tests.surface import PROBE, objects, surface
 
-FIXTURES = Path(__file__).with_name("fixtures")
-PROBE = np.random.default_rng(0).uniform(-0.5, 0.5, (8000, 1))
-
-
-@pytest.fixture(params=sorted(FIXTURES.glob("released-*.json")), ids=lambda path: path.stem)
-def released(request):
-    return json.loads(request.param.read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("fixtures/released-*.json")}
 
 
-def test_calls_and_attributes(released):
-    taken = rdcs.measure(PROBE, 8000, interval=16)
-    today = SimpleNamespace(
-        **{name: getattr(rdcs, name) for name in rdcs.__all__ if name.islower()},
-        Measurements=taken,
-        Header=taken.header,
-        Reconstruction=rdcs.reconstruct(taken),
-        Scores=rdcs.compare(PROBE, PROBE / 2, 8000),
-        Problem=rdcs.problem(taken),
-        Calibration=rdcs.calibrate(PROBE, 8000, taken),
-        Design=taken.design,
-        Sensing=rdcs.sensing(taken),
-        Device=rdcs.sensing(taken).device,
-    )
+@pytest.fixture(scope="module")
+def today():
+    return surface()
+
+
+@pytest.mark.parametrize("release", sorted(RELEASES))
+def test_calls_attributes_and_flags_stay(release, today):
+    released = RELEASES[release]
     for name, parameters in released["calls"].items():
-        assert list(inspect.signature(attrgetter(name)(today)).parameters)[: len(parameters)] == parameters, name
-    assert not any(inspect.ismethod(attrgetter(name)(today)) for name in released["attributes"])
-
-
-def test_flags(released):
-    commands = typer.main.get_command(app).commands
+        if "." in name:
+            assert today["calls"][name][: len(parameters)] == parameters, name
+            continue
+        now = inspect.signature(getattr(rdcs, name)).parameters
+        placed = [key for key in parameters if now[key].kind != inspect.Parameter.KEYWORD_ONLY]
+        assert list(now)[: len(placed)] == placed == parameters[: len(placed)], name
+    assert set(released["attributes"]) <= set(today["attributes"])
     for name, flags in released["flags"].items():
-        assert set(flags) <= {flag for option in commands[name].params for flag in option.opts + option.secondary_opts}
+        assert {flag for flag in flags if flag[0] == "-"} <= set(today["flags"][name])
+
+
+def test_a_new_member_is_in_the_manual_or_starts_with_an_underscore(today):
+    released = {name for release in RELEASES.values() for name in (*release["calls"], *release["attributes"])}
+    instances = objects()
+    pages = "".join(path.read_text(encoding="utf-8") for path in Path(__file__).parents[1].glob("docs/*.md"))
+    for name in {*today["calls"], *today["attributes"]} - released:
+        kind, _, member = name.rpartition(".")
+        assert f"`{member}" in pages or f"{member} :" in inspect.getdoc(instances[kind]), name
+
+
+def test_the_loudest_stretch_is_that_of_one_channel():
+    audio = 0.01 * np.hstack([PROBE, PROBE])
+    audio[4096:4352, 1] *= 50
+    loudest = rdcs.sensing(rdcs.measure(audio, 8000, interval=64)).loudest(256)
+    assert (loudest.first, loudest.channels, loudest.y.shape) == (64, (1,), (4, 1, 32))
 
 
 @pytest.mark.parametrize("chips", ["scrambled", "serial"])
