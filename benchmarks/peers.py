@@ -16,11 +16,11 @@ from rdcs.model.sensing.banks import Dense
 from rdcs.model.sensing.operators import declared_real
 from rdcs.model.signals.bases import basis
 from rdcs.model.signals.splines import CorrectionMatrix, cross_correlation
-from rdcs.recovery.basis_pursuit import basis_pursuit
-from rdcs.recovery.constraints import Constraint
-from rdcs.recovery.intervals import Solution
+from rdcs.recovery.by_interval.basis_pursuit import basis_pursuit
+from rdcs.recovery.by_interval.batches import Solution
+from rdcs.recovery.by_interval.theta import Dictionary, Theta
 from rdcs.recovery.operators.rows import Orthogonal
-from rdcs.recovery.operators.theta import Dictionary, Theta
+from rdcs.recovery.problem.constraints import Constraint
 from rdcs.recovery.solvers.spgl1 import bpdn
 
 KAPPA = 1e-3

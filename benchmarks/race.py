@@ -19,7 +19,7 @@ from benchmarks.peers import (
     with_spams,
     with_spgl1,
 )
-from rdcs.recovery.operators.theta import Theta
+from rdcs.recovery.by_interval.theta import Theta
 
 Ladder = Mapping[str, Callable[[Problems], np.ndarray]]
 

@@ -10,7 +10,7 @@ import rdcs
 from benchmarks.common import Clip, parser, print_table
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.diagnostics.plausibility import implausible
-from rdcs.recovery.observer import Observer
+from rdcs.recovery.pipeline.observer import Observer
 
 _DESIGNS: tuple[dict[str, Any], ...] = (
     {"chips": "bernoulli", "interval": 256},

@@ -13,9 +13,10 @@ from fitting.corpus import Recording
 from fitting.designs import generated
 from rdcs.model.chips.walsh import walsh_rows
 from rdcs.recovery.methods.joint import guard
-from rdcs.recovery.methods.joint.search import settled
-from rdcs.recovery.offset import without_offset
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.methods.joint.search import estimate
+from rdcs.recovery.operators.stft import Stft
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.problem.offsets import without_offset
 from rdcs.settings.config import shipped
 from rdcs.settings.options import Recovery
 
@@ -82,13 +83,20 @@ def example(recording: Recording, seed: int) -> Example | None:
     sound = sound - sound.mean()
     while True:
         sensing = rdcs.sensing(rdcs.measure(sound, _RATE, **_design(rng)))
-        problem, offset = without_offset(Problem(sensing))
+        problem, offset = without_offset(InverseProblem(sensing))
         if not problem.scales.any():
             return None
         if guard.confuses_aliases(problem, 0):
             break
-    iteration = settled(Recovery(method="joint"), problem, lambda share: None)
-    results = guard.candidates(problem, iteration.posterior.samples)
+    unguarded: list[tuple[Stft, np.ndarray]] = []
+
+    def no_guard(_: InverseProblem, stft: Stft, samples: np.ndarray) -> np.ndarray:
+        unguarded.append((stft, samples))
+        return samples
+
+    estimate(Recovery(method="joint"), problem, lambda share: None, no_guard)
+    ((stft, samples),) = unguarded
+    results = guard.candidates(problem, samples)
     truth = guard.heard(problem, (sensing.samples(sound, _RATE).T - offset) / problem.scales)
     errors = guard.heard(problem, results) - truth
-    return Example(guard.features(problem, iteration.grid.stft, results), errors @ errors.T / np.sum(truth**2))
+    return Example(guard.features(problem, stft, results), errors @ errors.T / np.sum(truth**2))

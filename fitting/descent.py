@@ -25,7 +25,7 @@ _CAP_DB = 60  # or a few pure sounds would decide the mean
 _BATCH = 4
 # The rounds that run before the gradient is taken, and those that it goes through. Long runs must not drift.
 _SCHEDULES = ((0, 5), (0, 5), (0, 5), (0, 6), (0, 3), (3, 4), (7, 4))
-_STOP = DEFAULT_STOP._replace(most=10)
+_STOP = DEFAULT_STOP._replace(tol=0.2, most=10, least=4)  # a little tighter than in use
 _EARLIER_ROUNDS_WEIGHT = 0.05
 _VALIDATED = 100  # examples
 _VALIDATED_ROUNDS = 6

@@ -14,10 +14,10 @@ from rdcs.model.measurements import Measurements, Readings
 from rdcs.model.sensing.device import Device
 from rdcs.model.signals.hold import whole_kernels
 from rdcs.recovery.diagnostics.noise import estimate_noise
-from rdcs.recovery.observer import Observer
 from rdcs.recovery.operators.stft import usual_window
-from rdcs.recovery.problem import Problem
-from rdcs.recovery.validation import FLAT, STEEP, Validation
+from rdcs.recovery.pipeline.observer import Observer
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time.validation import FLAT, STEEP, Validation
 
 _WINDOWS = 10  # the length of an example, unless that is less than
 _FEWEST_CHIPS = 14000
@@ -33,7 +33,7 @@ class Impairment(NamedTuple):
 
 
 class Example(NamedTuple):
-    problem: Problem
+    problem: InverseProblem
     window: int
     slope: float
     truth: np.ndarray  # (channels, chips): the kernel samples
@@ -60,7 +60,7 @@ def example(
     taken = Measurements(header, design, Readings(y))
     noise = None if impairment.stated else estimate_noise(Observer(taken, device), Threads(None, 1))
     ((sensing, _),) = Observer(taken, device, noise).pieces(len(y))
-    problem = Problem(sensing, impairment.stated)
+    problem = InverseProblem(sensing, impairment.stated)
     # In use the slope comes from a part of the piece, and may not suit the rest.
     slope = Validation(problem).slope() if rng.random() < 0.9 else rng.choice([STEEP, FLAT])
     return Example(problem, window, float(slope), truth)

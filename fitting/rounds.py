@@ -13,7 +13,7 @@ from rdcs.recovery.algorithms.wiener import Posterior, Stop, weighting
 from rdcs.recovery.methods.joint.constants import Fitted
 from rdcs.recovery.methods.joint.iteration import Iteration, model_noise, stage_of
 from rdcs.recovery.operators.grid import Grid
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
 
 Operator = Callable[[np.ndarray], np.ndarray]
 
@@ -66,7 +66,7 @@ def _as_tensors(grid: Grid) -> Grid:
 
 
 class _Wiener:
-    def __init__(self, problem: Problem, grid: Grid) -> None:
+    def __init__(self, problem: InverseProblem, grid: Grid) -> None:
         stft = grid.stft
         twice = np.r_[1, np.full(stft.bins - 2, 2), 1].astype(np.float32)  # a bin stands for its negative too
         self.analyze = _linear(stft.analyze, lambda spectra: stft.synthesize(spectra * (1 / twice)))

@@ -56,7 +56,9 @@ class Space:
 
     def _works(self, combination):
         """Whether the settings accept a combination, and each of its flags has an effect."""
-        return all(self._is_effective(schema, frozenset(flags_of(combination, schema).items())) for schema in self._bases)
+        return all(
+            self._is_effective(schema, frozenset(flags_of(combination, schema).items())) for schema in self._bases
+        )
 
     def _completed(self, pair, rng):
         """The pair, with one more flag if it needs that to be accepted and to have an effect."""
@@ -85,7 +87,7 @@ class Space:
             yield row
 
     def sparse(self, seed, count, most=4):
-        """Combinations of a few flags, which may be refused. Many flags at once would hide what needs a clean device."""
+        """Combinations of a few flags, which may be refused. Many at once would hide what needs a clean device."""
         rng = random.Random(seed)
         keys = [key for key, values in self.values.items() if values]
         for _ in range(count):

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
-from rdcs.recovery.basis_pursuit import basis_pursuit
-from rdcs.recovery.constraints import Ranges
-from rdcs.recovery.operators.theta import Theta
+from rdcs.recovery.by_interval.basis_pursuit import basis_pursuit
+from rdcs.recovery.by_interval.theta import Theta
+from rdcs.recovery.problem.constraints import Ranges
 
 PERCEPTUAL = ["--perceptual"] * bool(find_spec("zimtohrli"))  # which has wheels for x86 only
 COMMAND = [sys.executable, "-m", "rdcs"]

@@ -9,7 +9,7 @@ from rdcs.api.storing import load, save
 from rdcs.evaluation.scores import Scores
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.problem.sensing import Sensing
 
 __all__ = [
     "Calibration",

@@ -12,13 +12,14 @@ from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.streams import Tape
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements, check_rates
+from rdcs.model.numbers import checked
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.signals.audio import channels_first, checked_rate, mix_down
 from rdcs.model.signals.hold import whole_kernels
-from rdcs.recovery.decoder import Decoder
-from rdcs.recovery.external import checked, checked_samples, within_bounds
-from rdcs.recovery.intervals import dictionary_of, to_samples
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.by_interval.batches import dictionary_of, to_samples
+from rdcs.recovery.pipeline.decoder import Decoder
+from rdcs.recovery.pipeline.external import within_bounds
+from rdcs.recovery.problem.sensing import Sensing
 from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
 
@@ -194,7 +195,7 @@ class _Ends:
         return np.ascontiguousarray(kernels.apply(Tape([sound], (len(sound),)).read(*kernels.span(*chips)), *chips).T)
 
     def reconstruct(self, x: ArrayLike) -> Reconstruction:
-        samples = checked_samples(x, self.whole, "x has")
+        samples = self.whole._checked(x, "x has")
         decoder = Decoder(self.measurements, self.settings, calibration=self.whole.device.calibration)
         decoder.outcome.add(0, self.whole.meets_bounds(samples).T, 0)
         coefficients = decoder.to_coefficients([samples.T])

@@ -13,9 +13,9 @@ from rdcs.common.errors import explain
 from rdcs.common.streams import Threads
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
-from rdcs.recovery.decoder import Decoder
-from rdcs.recovery.external import UserFunction
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.pipeline.decoder import Decoder
+from rdcs.recovery.pipeline.external import UserFunction
+from rdcs.recovery.problem.sensing import Sensing
 from rdcs.settings.config import configure, forgotten_settings
 from rdcs.settings.options import Recovery
 

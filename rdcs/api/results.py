@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdcs.model.measurements import Measurements
-from rdcs.recovery.decoder import Decoder
+from rdcs.recovery.pipeline.decoder import Decoder
 
 if TYPE_CHECKING:
     from scipy.interpolate import BSpline

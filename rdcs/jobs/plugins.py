@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from rdcs.common.errors import PluginError, RdcsError, UsageError
-from rdcs.recovery.external import UserFunction
+from rdcs.recovery.pipeline.external import UserFunction
 from rdcs.settings.options import Recovery, is_plugged
 
 

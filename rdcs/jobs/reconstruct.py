@@ -19,7 +19,7 @@ from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugged
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.metadata import Metadata, marked, retimed
-from rdcs.recovery.decoder import Decoder
+from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.config import forgotten_settings

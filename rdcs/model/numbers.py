@@ -44,3 +44,21 @@ def real_numbers(values: ArrayLike | None, subject: str = "", nan_allowed: bool 
         opening = f"in {subject}, " if subject else ""
         raise RdcsError(f"{opening}{where} (counted from 1) {fault_of(float(array[place]))}")
     return array
+
+
+def checked(
+    x: object, shape: tuple[int, ...], subject: str, axes: str = "a row of coefficients for each interval"
+) -> np.ndarray:
+    """`x` as finite real numbers of this shape. `subject` starts the refusal, as in "the solver f returned"."""
+    try:
+        array = np.asarray(x.toarray() if hasattr(x, "toarray") else x)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.dtype.kind not in "fiu":
+        what = "complex numbers" if array.dtype.kind == "c" else type(x).__name__
+        raise RdcsError(f"{subject} {what}; it must be real numbers of shape {shape}")
+    if array.shape != shape:
+        raise RdcsError(f"{subject} shape {array.shape}; it must be {shape}, {axes}")
+    if not (np.abs(array) < 1e100).all():
+        raise RdcsError(f"{subject} NaN or infinite values; look for a division by zero, or a step that is too long")
+    return array.astype(float)

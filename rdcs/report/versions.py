@@ -20,8 +20,8 @@ from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import excerpt, mix_down
 from rdcs.model.signals.speakers import Layout
-from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.diagnostics.check import estimate_snr
+from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.report.baselines import baselines
 from rdcs.report.recipes import Call, Recipe, recipes
 from rdcs.report.sound import slowing

@@ -23,8 +23,8 @@ from rdcs.model.signals.audio import excerpt, mix_down
 from rdcs.model.signals.bases import basis
 from rdcs.model.signals.speakers import Layout
 from rdcs.model.signals.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
-from rdcs.recovery.decoder import Decoder
 from rdcs.recovery.output.correction import correct
+from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.running.tasks import Record
 from rdcs.settings.options import DEFAULT_RATE, POINT_KERNEL, Acquisition, Recovery, is_plugged
 from rdcs.sweep import sparse

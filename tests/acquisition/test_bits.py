@@ -10,7 +10,7 @@ from scipy.stats import truncnorm
 import rdcs
 from rdcs.files import opus
 from rdcs.model.quantizers import relative_error
-from rdcs.recovery.cells import Cells, _truncated_moments
+from rdcs.recovery.problem.equalities import Cells, _truncated_moments
 from tests.support import music, snr
 
 NOISE = np.random.default_rng(0).normal(0, 0.1, 200_000)

@@ -20,18 +20,51 @@ PARTS = 8  # so that the cores share the work
 # Sizes that a real device might have. Any other setting takes its values from its declaration.
 COMMON = {"kernel_degree": [2], "noise": [0.02], "mixers": [2], "interval": [32, 96], "sample_rate": [11025]}
 RECOVERY = {
-    **{"degree": [0, 2], "wavelet": ["haar"], "kappa": [0.02, "auto"], "tol": [0.02], "max_iter": [12]},
-    **{"window": [128], "subtype": ["PCM_24", "FLOAT"], "derivative": [1], "rounds": [2], "atoms": [6]},
+    "degree": [0, 2],
+    "wavelet": ["haar"],
+    "kappa": [0.02, "auto"],
+    "tol": [0.02],
+    "max_iter": [12],
+    "window": [128],
+    "subtype": ["PCM_24", "FLOAT"],
+    "derivative": [1],
+    "rounds": [2],
+    "atoms": [6],
 }
 MEASURE = {
-    **{"prefilter": [2], "seed": [2], "noise_seed": [2], "bits": [1, 2, 8, 12], "high_pass": [20], "jitter": [0.02]},
-    **{"gain_error": [0.02], "offset": [0.001], "leak": [20], "full_scale": [3], "start": [0.02], "duration": [0.06]},
-    **{"flip_rate": [900], "chips_from": ["matrix.npy"], "rate": ["6k", "full"], "ratio": ["1/4", 1], "branches": [20]},
-    **{"budget": ["3k"], "most_branches": [24], "taps": ["9,5"], "state": [3]},
+    "prefilter": [2],
+    "seed": [2],
+    "noise_seed": [2],
+    "bits": [1, 2, 8, 12],
+    "high_pass": [20],
+    "jitter": [0.02],
+    "gain_error": [0.02],
+    "offset": [0.001],
+    "leak": [20],
+    "full_scale": [3],
+    "start": [0.02],
+    "duration": [0.06],
+    "flip_rate": [900],
+    "chips_from": ["matrix.npy"],
+    "rate": ["6k", "full"],
+    "ratio": ["1/4", 1],
+    "branches": [20],
+    "budget": ["3k"],
+    "most_branches": [24],
+    "taps": ["9,5"],
+    "state": [3],
 }
 ASSEMBLE = {
-    **{"rate": [], "frames": [], "missing": ["nan", 30000], "index_from": [1], "full_scale": [0.3], "phase": [5]},
-    **{"chips_per_reading": [], "signed_bits": [16], "zero": [100], "scale": ["1/1024"]},
+    "rate": [],
+    "frames": [],
+    "missing": ["nan", 30000],
+    "index_from": [1],
+    "full_scale": [0.3],
+    "phase": [5],
+    "chips_per_reading": [],
+    "signed_bits": [16],
+    "zero": [100],
+    "scale": ["1/1024"],
 }
 
 
@@ -48,9 +81,14 @@ def assembling(form):
             check_settings(settings)
 
     idle = {"positions": [], "recording": ["index_from"]}.get(form, ["index_from", "interval"])
-    listed = COMMON | ASSEMBLE | {name: [] for name in (*idle, *Recovery.names()) if name not in ("method", "sample_rate")}
+    listed = (
+        COMMON | ASSEMBLE | {name: [] for name in (*idle, *Recovery.names()) if name not in ("method", "sample_rate")}
+    )
     base = {"rate": RATE} | ({"chips_per_reading": 2} if form == "sequence" else {})
-    return [*Space([Capture, Recovery], listed, base, refuse).covering(0), *Space([Capture, Recovery], COMMON | RECOVERY | ASSEMBLE).sparse(form, 12)]
+    return [
+        *Space([Capture, Recovery], listed, base, refuse).covering(0),
+        *Space([Capture, Recovery], COMMON | RECOVERY | ASSEMBLE).sparse(form, 12),
+    ]
 
 
 def is_refused(outcome):
@@ -123,7 +161,9 @@ def written_by_a_device(form, flags):
         chips = np.flatnonzero(rng.random(len(sound)) < 0.5) if form == "positions" else np.arange(len(sound))
         y = sound[chips]
         np.save("at.npy", chips + flags.get("index_from", 0))
-        tables = ["--at", "at.npy", "--frames", len(sound) * flags.get("sample_rate", RATE) // RATE] * (form == "positions")
+        tables = ["--at", "at.npy", "--frames", len(sound) * flags.get("sample_rate", RATE) // RATE] * (
+            form == "positions"
+        )
     chips = np.roll(chips, flags.get("phase", 0), axis=-1)
     np.save("chips.npy", chips > 0 if flags.get("bipolar") else chips)
     if "full_scale" in flags:

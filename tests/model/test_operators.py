@@ -9,7 +9,7 @@ import scipy.fft
 
 from rdcs.model.signals import splines
 from rdcs.model.signals.bases import basis
-from rdcs.recovery.operators.theta import Dictionary
+from rdcs.recovery.by_interval.theta import Dictionary
 from tests.support import adjoint, integrate, scipy_bspline
 
 BASES = ["dct", "dft", "wavelet", "identity"]

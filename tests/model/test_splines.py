@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import filtfilt
 
 from rdcs.model.signals.splines import CorrectionMatrix, boundary_weights, bspline, cross_correlation, overhang
-from rdcs.recovery.intervals import stitch
+from rdcs.recovery.by_interval.batches import stitch
 from rdcs.recovery.output.correction import correct, exact_taps, filtered, fir_taps
 from tests.support import quadrature, scipy_bspline, snr
 

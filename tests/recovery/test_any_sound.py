@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from scipy.signal import chirp, lfilter
 
 import rdcs
-from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.settings.config import shipped
 from rdcs.settings.entries import drawn_families
 from tests.support import music, snr
@@ -227,4 +226,4 @@ def test_the_warning_comes_at_a_quarter_of_the_energy(share, warned, recwarn):
 @pytest.mark.parametrize(("step", "coherence"), [(1, 0), (2, 1), (4, 1)])
 def test_decimation_makes_a_tone_wholly_coherent_with_its_alias(step, coherence):
     (rows,) = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=np.eye(64)[::step])).rows
-    assert typical_coherence(rows, 64) == pytest.approx(coherence, abs=1e-4)
+    assert rows.coherence == pytest.approx(coherence, abs=1e-4)

@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 
 import rdcs
 from rdcs.model.chips import shift_register as lfsr
-from rdcs.recovery.intervals import Batch
-from rdcs.recovery.operators.theta import Dictionary
+from rdcs.recovery.by_interval.batches import Batch
+from rdcs.recovery.by_interval.theta import Dictionary
 from rdcs.recovery.solvers import spgl1
 from rdcs.settings.config import shipped
 from tests import bench

@@ -11,8 +11,8 @@ import rdcs
 from rdcs.recovery.algorithms.partition import partition
 from rdcs.recovery.methods.joint.guard import guarded
 from rdcs.recovery.operators.stft import Stft
-from rdcs.recovery.passages import passages
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time.passages import passages
 from rdcs.settings.config import shipped
 from tests.support import music, snr
 
@@ -89,7 +89,7 @@ def test_each_interval_of_each_channel_is_in_one_passage(seed):
     rng = np.random.default_rng(seed)
     levels = np.repeat(10 ** rng.uniform(-5, -1, (60, 2)), rng.integers(200, 2500, 60), axis=0)
     taken = rdcs.measure(levels * rng.normal(size=levels.shape), 24000, interval=[256, 1024][seed % 2])
-    problem = Problem(rdcs.sensing(taken))
+    problem = InverseProblem(rdcs.sensing(taken))
     counts = np.zeros(problem.y.shape[:2], int)
     for passage in passages(problem, 3, seeks_hiss=True):
         assert len(passage.kept) and np.isin(passage.kept, passage.taken).all()
@@ -98,7 +98,7 @@ def test_each_interval_of_each_channel_is_in_one_passage(seed):
 
 
 def test_steady_stereo_stays_one_passage():
-    problem = Problem(rdcs.sensing(rdcs.measure(music(1.5), 44100)))
+    problem = InverseProblem(rdcs.sensing(rdcs.measure(music(1.5), 44100)))
     (passage,) = passages(problem, 3, seeks_hiss=False)
     assert passage.channels == [0, 1] and len(passage.kept) == len(problem.sensing.y)
 
@@ -131,7 +131,7 @@ def test_every_second_sample_comes_back_as_well_as_by_interpolation():
 @pytest.mark.parametrize(("chips", "is_guarded"), [(np.eye(64)[::2], True), ("spread", False)], ids=["even", "spread"])
 def test_the_guard_removes_an_alias_that_no_measurement_contradicts(chips, is_guarded):
     sensing = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=chips, rate="full", point_samples=True))
-    problem = Problem(sensing)
+    problem = InverseProblem(sensing)
     truth = sensing.samples(GUITAR, 44100).T / problem.scales
     alias = (truth * (-1) ** np.arange(sensing.n)).astype(np.float32)
     result = guarded(problem, Stft(2048, sensing.n), alias.copy())
@@ -147,7 +147,7 @@ def night(seconds=1.5):
 
 def test_hiss_is_set_apart_and_no_call_is_in_it():
     sound, calls = night()
-    problem = Problem(rdcs.sensing(rdcs.measure(sound, BAT_RATE, config="wildlife")))
+    problem = InverseProblem(rdcs.sensing(rdcs.measure(sound, BAT_RATE, config="wildlife")))
     steady = np.concatenate([passage.kept for passage in passages(problem, 2, seeks_hiss=True) if passage.is_steady])
     assert len(steady) > 0.5 * len(problem.sensing.y) and steady.min() * 4096 > calls.stop - 20000
 
@@ -156,7 +156,7 @@ def test_hiss_is_set_apart_and_no_call_is_in_it():
 def test_a_dense_steady_chord_is_no_hiss(chips):
     rng = np.random.default_rng(0)
     chord = np.sin(np.outer(np.arange(40000), rng.uniform(0.02, 0.6, 40)) + rng.uniform(0, 6, 40)).sum(axis=1)
-    problem = Problem(rdcs.sensing(rdcs.measure(0.02 * chord, 24000, chips=chips)))
+    problem = InverseProblem(rdcs.sensing(rdcs.measure(0.02 * chord, 24000, chips=chips)))
     assert not any(passage.is_steady for passage in passages(problem, 3, seeks_hiss=True))
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 import rdcs
-from rdcs.recovery.intervals import Batch, dictionary_of
+from rdcs.recovery.by_interval.batches import Batch, dictionary_of
 from rdcs.recovery.solvers.spgl1 import solve as spgl1
 from rdcs.settings.entries import SOLVERS
 from rdcs.settings.options import Recovery

@@ -9,7 +9,7 @@ from rdcs.recovery.operators import covariance
 from rdcs.recovery.operators.grid import row_spectra
 from rdcs.recovery.operators.products import RunningSums, cheapest_product
 from rdcs.recovery.operators.stft import Stft
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
 from rdcs.settings.entries import drawn_families
 from tests.support import adjoint, music, snr
 
@@ -76,7 +76,7 @@ def test_whitened_rows_give_the_least_norm_solution(design, clipped):
 @pytest.mark.parametrize("interval", [4, 32])
 def test_dot_tests(kernel, interval):
     piece = rdcs.sensing(rdcs.measure(np.ones((int(4.3 * interval), 2)), 8000, interval=interval, kernel_degree=kernel))
-    problem = Problem(piece)
+    problem = InverseProblem(piece)
     assert adjoint(problem.apply, problem.adjoint, (2, piece.n), 1e-6)
 
 
@@ -93,7 +93,7 @@ def test_row_spectra_are_the_mean_power_in_the_frames(size):
 def test_the_solve_converges_to_the_gaussian_posterior_mean(chips):
     rng = np.random.default_rng(0)
     piece = rdcs.sensing(rdcs.measure(rng.normal(size=256), 8000, interval=32, chips=chips, noise=0.2))
-    problem = Problem(piece)
+    problem = InverseProblem(piece)
     grid = problem.grid(64)
     stft, identity = grid.stft, np.eye(piece.n, dtype=np.float32)
     field = rng.lognormal(0, 1.5, (1, stft.frames, stft.bins)).astype(np.float32)

@@ -5,10 +5,12 @@
 
 from copy import copy
 from functools import cache, cached_property, partial
+from typing import Self
 
 import numpy as np
 
 from rdcs.common.streams import spans
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.chips.walsh import scrambled_rows, walsh_rows
 from rdcs.model.sensing.operators import Operator, precision
 
@@ -18,11 +20,32 @@ _HAAR_RUN = 16
 _COARSEST = 64  # chips; the octaves below are one matrix
 
 
-class Dense:
+class _Periodic:
+    periodic = True
+
+    def of(self, intervals: np.ndarray | slice) -> Self:
+        """The block of some of the intervals, which is that of all."""
+        return self
+
+
+class Dense(_Periodic):
+    roughness = None  # it is not known in advance
+
     def __init__(self, matrix: np.ndarray, alive: np.ndarray | None = None) -> None:
         self.matrix = matrix if alive is None or alive.all() else matrix * alive[:, None]
         self.interval = matrix.shape[1]
         self._cast = cache(partial(self.matrix.astype, copy=False))
+
+    @cached_property
+    def energies(self) -> np.ndarray:
+        return np.einsum("ij,ij->i", self.matrix, self.matrix, dtype=float)
+
+    @cached_property
+    def is_orthogonal(self) -> bool:
+        """Whether A A' is diagonal, by one random probe."""
+        probe = Stream(0, Purpose.TRIAL).normal(len(self.matrix))
+        image = np.einsum("ij,j->i", self.matrix, np.einsum("ij,i->j", self.matrix, probe))  # with no copy in doubles
+        return np.allclose(image, self.energies * probe, rtol=0, atol=1e-12 * self.energies.max())
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         return samples @ self._cast(precision(samples)).T
@@ -116,12 +139,14 @@ class _Octaves:
         return (coefficients.reshape(len(y), -1, self._runs).mT @ self._haar.astype(y.dtype)).reshape(len(y), -1)
 
 
-class Walsh:
+class Walsh(_Periodic):
     """The Walsh functions with `rows` sign changes, through a fast transform. They are orthogonal.
 
     Either each chip is multiplied by one of the `chip_signs`, or each octave of rows by its part of the `octave_signs`
     (docs/format.md).
     """
+
+    is_orthogonal = True
 
     def __init__(
         self,
@@ -152,6 +177,10 @@ class Walsh:
         masked = copy(self)
         masked.alive = alive
         return masked
+
+    @property
+    def energies(self) -> np.ndarray:
+        return self.interval * self.alive.astype(float)
 
     @property
     def roughness(self) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Hashable, Iterator
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +16,8 @@ from rdcs.model.sensing.waveforms import REACH, TERMS, Waveforms, nominal, taps
 from rdcs.settings.entries import Periodic
 
 T = TypeVar("T")
+# Each kind of block says whether it is `periodic` and `is_orthogonal`, and gives its rows' `energies` and `roughness`.
+Block = Bank | Runs
 
 
 def _reflected(places: np.ndarray, interval: int) -> np.ndarray:
@@ -41,7 +42,6 @@ class Device:
         self.alive = np.ones((header.channels, header.branches), bool) if held is None else ~held
         if calibration:
             self.alive &= ~by_reading(calibration.dead, self.header)
-        self.shared = cache(self._shared)
         self._cached: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
 
@@ -55,12 +55,15 @@ class Device:
     def kernel(self, generator: int, count: int) -> Kernel:
         return Kernel(self.header.kernel, generator, self.header.interval, count)
 
-    def blocks(self, channel: int, start: int, stop: int) -> Bank | Runs:
+    def blocks(self, channel: int, start: int, stop: int) -> Block:
         """The sensing blocks of the intervals from `start` to `stop`."""
         return self.shared(channel) if self.periodic else self.runs(channel, start, stop)
 
-    def _shared(self, channel: int) -> Bank:
+    def shared(self, channel: int) -> Bank:
         """The sensing block that every interval shares under periodic chips."""
+        return self.cached(("block", channel), lambda: self._shared(channel))
+
+    def _shared(self, channel: int) -> Bank:
         design = self._design
         alive = self.alive[channel]
         if self.calibration:

@@ -1,6 +1,6 @@
 """Sensing blocks that differ among intervals, in which each measurement is a weighted sum over a short run of chips."""
 
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,11 +26,13 @@ def lower_bands(matrix: "csr_array", least: int = 1) -> np.ndarray:
 class Runs:
     """(..., intervals, N) -> (..., intervals, M). Reading [k, i] weighs the chips `places[k, i]` by `weights[k, i]`."""
 
+    periodic = False
+
     def __init__(self, weights: np.ndarray, places: np.ndarray, interval: int) -> None:
         self.weights = weights
         self._places = np.broadcast_to(places, weights.shape)
-        self._interval = interval
-        self._cast = cache(lambda dtype: self.matrix.astype(dtype))
+        self.interval = interval
+        self.roughness = np.full(weights.shape[1], 2.0)  # rows that change in time count as white
 
     @cached_property
     def matrix(self) -> "csr_array":
@@ -39,15 +41,30 @@ class Runs:
 
         count, branches, width = self.weights.shape
         columns = (
-            self._interval * np.arange(count, dtype=np.int32)[:, None, None] + self._places.astype(np.int32)
+            self.interval * np.arange(count, dtype=np.int32)[:, None, None] + self._places.astype(np.int32)
         ).ravel()
         starts = np.arange(0, self.weights.size + 1, width, dtype=np.int32)
         matrix = csr_array(
-            (self.weights.astype(float).ravel(), columns, starts), (count * branches, count * self._interval)
+            (self.weights.astype(float).ravel(), columns, starts), (count * branches, count * self.interval)
         )
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
         return matrix
+
+    @cached_property
+    def _single(self) -> "csr_array":
+        return self.matrix.astype(np.float32)
+
+    def _cast(self, dtype: np.dtype) -> "csr_array":
+        return self._single if dtype == np.float32 else self.matrix
+
+    @cached_property
+    def energies(self) -> np.ndarray:
+        return self.matrix.power(2).sum(axis=1).reshape(self.weights.shape[:2])
+
+    @cached_property
+    def is_orthogonal(self) -> bool:
+        return self.gram().shape[2] == 1
 
     def _product(self, matrix: "csr_array", x: np.ndarray) -> np.ndarray:
         return (matrix @ x.reshape(-1, matrix.shape[1]).T).T.reshape(*x.shape[:-1], -1)
@@ -59,15 +76,15 @@ class Runs:
         return self._product(self._cast(precision(y)).T, y)
 
     def of(self, intervals: np.ndarray | slice) -> "Runs":
-        return Runs(self.weights[intervals], self._places[intervals], self._interval)
+        return Runs(self.weights[intervals], self._places[intervals], self.interval)
 
     def scaled(self, factors: np.ndarray) -> "Runs":
         """The blocks with each of the (intervals, M) rows multiplied by its factor."""
-        return Runs(self.weights * factors[..., None], self._places, self._interval)
+        return Runs(self.weights * factors[..., None], self._places, self.interval)
 
     def dense(self, interval: int) -> np.ndarray:
         """One interval's block as a dense (M, N) matrix."""
-        block = np.zeros((self.weights.shape[1], self._interval))
+        block = np.zeros((self.weights.shape[1], self.interval))
         np.add.at(block, (np.arange(len(block))[:, None], self._places[interval]), self.weights[interval])
         return block
 

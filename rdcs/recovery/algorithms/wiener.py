@@ -18,7 +18,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rdcs.model.sensing.operators import Operator
-from rdcs.recovery.operators.covariance import level, multiplier, shrunk
+from rdcs.recovery.operators.covariance import level, multiplier, shrunk, stationary
 from rdcs.recovery.operators.grid import Grid
 from rdcs.recovery.operators.stft import inner
 
@@ -148,3 +148,10 @@ def solve(
     unexplained = white * (1 + 1 / slack)
     leverage = np.mean(unexplained / (unexplained + noise), axis=2, keepdims=True)
     return Posterior(samples + problem.adjoint(white * dual), coefficients, explained, variance, dual, steps, leverage)
+
+
+def solve_stationary(
+    problem: Measured, grid: Grid, spectrum: np.ndarray, stop: Stop, slack: float = 0.1, start: np.ndarray | None = None
+) -> Posterior:
+    """The Wiener estimate for independent channels that have this power spectrum in every frame."""
+    return solve(problem, grid, stationary(spectrum, len(problem.y), grid.stft.frames), stop, start, slack=slack)

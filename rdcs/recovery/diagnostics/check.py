@@ -19,17 +19,17 @@ from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.recovery import streaming
-from rdcs.recovery.algorithms.wiener import Stop, solve
-from rdcs.recovery.damage import Damage
-from rdcs.recovery.decoder import Decoder
+from rdcs.recovery.algorithms.wiener import Stop, solve_stationary
 from rdcs.recovery.diagnostics.held_out import ONE_IN, hold_out
-from rdcs.recovery.observer import Observer, Piece
-from rdcs.recovery.operators.covariance import falling, stationary
+from rdcs.recovery.operators.covariance import falling
 from rdcs.recovery.operators.rows import Rows
 from rdcs.recovery.output import playback
-from rdcs.recovery.problem import Advance, Problem
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.pipeline import streaming
+from rdcs.recovery.pipeline.decoder import Decoder
+from rdcs.recovery.pipeline.observer import Observer, Piece
+from rdcs.recovery.problem.inverse import Advance, InverseProblem
+from rdcs.recovery.problem.sensing import Sensing
+from rdcs.recovery.short_time.damage import Damage
 from rdcs.settings.options import Recovery
 
 _SIMULATED_CHIPS = 1 << 15
@@ -157,11 +157,10 @@ def _simulate(piece: Sensing, kept: Device, weights: np.ndarray, sums: _Sums, st
         sound = np.fft.irfft(spectrum * np.sqrt(falling(len(spectrum), slope)), piece.n)[:, None]
         clean = replace(piece, y=piece.readings(sound), bounds=0 * piece.bounds, clipped=0 * piece.clipped)
         errors = []
-        for problem in (Problem(clean), Problem(replace(clean, device=kept))):
+        for problem in (InverseProblem(clean), InverseProblem(replace(clean, device=kept))):
             grid = problem.grid(512)
-            prior = stationary(falling(grid.stft.bins, slope), 1, grid.stft.frames)
-            estimate = solve(problem, grid, prior, Stop(0.003, 40), slack=0.1).samples * problem.scales
-            errors.append(problem.audible(sound.T - estimate))
+            estimate = solve_stationary(problem, grid, falling(grid.stft.bins, slope), Stop(0.003, 40)).samples
+            errors.append(problem.audible(sound.T - estimate * problem.scales))
         sums.add(f"true {slope}", piece.kernel.inside(errors[0][0]))
         sums.add(f"checked {slope}", directions.held(piece.readings(errors[1].T)[:, 0]))
 

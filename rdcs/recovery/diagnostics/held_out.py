@@ -8,7 +8,7 @@ from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.banks import Bank, Walsh
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.operators.products import gram_of
-from rdcs.recovery.operators.rows import General, bank_rows
+from rdcs.recovery.operators.rows import bank_rows
 
 ONE_IN = 24
 _FEWEST = 5  # of a level, if the bank can spare them: one row alone may meet a tone, and would stand for hundreds
@@ -28,7 +28,7 @@ def _independent(device: Device, channel: int) -> np.ndarray:
     if not device.periodic:
         return device.alive[channel]
     rows = bank_rows(device, channel)
-    if not isinstance(rows, General) or rows.gains.all():
+    if rows.is_orthogonal or rows.gains.all():
         return rows.gains[0] > 0
     gram = gram_of(device.shared(channel).matrix)
     factor = np.zeros_like(gram)

@@ -11,12 +11,9 @@ import numpy as np
 from rdcs.common.streams import spans
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
-from rdcs.model.sensing.banks import Bank, Dense
-from rdcs.model.sensing.device import Device
-from rdcs.model.sensing.runs import Runs
+from rdcs.model.sensing.device import Block, Device
 from rdcs.model.signals.bases import Basis, basis
 from rdcs.recovery.operators.products import gram_of
-from rdcs.recovery.operators.rows import has_orthogonal_rows
 from rdcs.settings.options import Recovery
 
 _BLOCK_VALUES = 1 << 20
@@ -24,22 +21,14 @@ _LEAST_EIGENVALUE = 1e-12  # relative to the largest
 _LEAST_COLUMN = 1e-12  # of the largest squared norm; a column below it is zero, and has no direction
 
 
-def _eigenvalues(block: Bank | Runs) -> np.ndarray:
-    """The eigenvalues of Phi Phi'."""
-    if isinstance(block, Runs):
-        from scipy.linalg import eigvals_banded
-
-        bands = block.gram()[0]
-        bands[~block.weights[0].any(axis=1), 0] = 0
-        return bands[:, 0] if bands.shape[1] == 1 else eigvals_banded(bands.T, lower=True)
-    if not isinstance(block, Dense):
-        return block.interval * block.alive.astype(float)
-    if has_orthogonal_rows(block):
-        return np.einsum("ij,ij->i", block.matrix, block.matrix, dtype=float)
-    return np.linalg.eigvalsh(gram_of(block.matrix))
+def _eigenvalues(block: Block) -> np.ndarray:
+    """The eigenvalues of Phi Phi', without the rows that listed samples leave empty."""
+    if block.is_orthogonal:
+        return block.energies if block.periodic else block.energies[0, block.energies[0] > 0]
+    return np.linalg.eigvalsh(gram_of(block.matrix) if block.periodic else (block.matrix @ block.matrix.T).toarray())
 
 
-def _coherence(block: Bank | Runs, psi: Basis, size: int) -> tuple[float, int]:
+def _coherence(block: Block, psi: Basis, size: int) -> tuple[float, int]:
     """The coherence, from a few rows of the Gram matrix at a time, and the number of columns that are zero."""
 
     def columns(start: int, stop: int) -> np.ndarray:
@@ -61,8 +50,7 @@ def matrix_figures(header: Header, design: Design, settings: Recovery) -> dict[s
     """The condition number is None where the rows depend on each other, which makes it infinite."""
     block = Device(header, design).blocks(0, 0, 1)
     eigenvalues = _eigenvalues(block)
-    if isinstance(block, Runs):  # listed samples leave some rows empty
-        eigenvalues = np.sort(eigenvalues)[::-1][: max(1, np.count_nonzero(block.weights[0].any(axis=1)))]
+    eigenvalues = eigenvalues if len(eigenvalues) else np.zeros(1)
     rows, size = len(eigenvalues), header.interval
     rank = int(np.count_nonzero(eigenvalues > _LEAST_EIGENVALUE * eigenvalues.max()))
     coherence, zero_columns = _coherence(block, basis(settings.basis, settings.wavelet), size)

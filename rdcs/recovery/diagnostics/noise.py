@@ -15,14 +15,13 @@ import numpy as np
 
 from rdcs.common.streams import Threads, spans
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.recovery.algorithms.wiener import Stop, solve
-from rdcs.recovery.hiss import estimate_spectrum
+from rdcs.recovery.algorithms.wiener import Stop, solve_stationary
 from rdcs.recovery.methods.joint.search import trial
-from rdcs.recovery.observer import Noise, Observer
-from rdcs.recovery.operators.covariance import stationary
-from rdcs.recovery.problem import Problem
-from rdcs.recovery.sensing import Sensing
-from rdcs.recovery.validation import Validation
+from rdcs.recovery.pipeline.observer import Noise, Observer
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.problem.sensing import Sensing
+from rdcs.recovery.short_time.hiss import estimate_spectrum
+from rdcs.recovery.short_time.validation import Validation
 
 _MOST_STRETCHES = 6  # from all over the file
 _CELL = 200  # values, whose mean square is then within about a tenth of their variance
@@ -30,7 +29,6 @@ _SPREAD = 1.25  # cells up to so many times the floor are taken to lie on it
 _MOST_RISE = 2.0  # of the floor over the lowest cell
 _LOWEST_SHARE = 0.6  # of the rows
 _STOP = Stop(3e-5, 100)  # sound that an unfinished solve leaves in the residual would count as noise
-_SLACK = 0.1
 _WINDOW = 256
 _JITTER_EXPLAINS = 3  # times its own variance, since the estimate has quiet sound in it
 _LEAST_DOUBTED = 0.03  # on the scale of --noise
@@ -55,16 +53,15 @@ def sampled_pieces(source: Observer, most: int = _MOST_STRETCHES) -> Iterator[Se
 def _cells(piece: Sensing) -> np.ndarray:
     """For each cell: the bound on the noise variance, and the variance of its intervals' measurements. (cells, 2)."""
     sound = piece.whole[:, 0]  # any other interval says nothing of the noise
-    problem = Problem(piece)
+    problem = InverseProblem(piece)
     (rows,) = problem.rows
     if not problem.scales.any():
         return np.zeros((1, 2))
     grid = problem.grid(_WINDOW)
-    prior = stationary(estimate_spectrum(problem, grid), 1, grid.stft.frames)
-    probe = problem.revised(Stream(0, Purpose.TRIAL, 1).normal(*problem.y.shape) * problem.scales[..., None])
+    spectrum = estimate_spectrum(problem, grid)
+    probe = replace(problem, values=Stream(0, Purpose.TRIAL, 1).normal(*problem.y.shape) * problem.scales[..., None])
     powers, gains = (
-        solve(given, grid, prior, _STOP, noise=problem.noise, slack=_SLACK).dual[0, sound].astype(float) ** 2
-        for given in (problem, probe)
+        solve_stationary(given, grid, spectrum, _STOP).dual[0, sound].astype(float) ** 2 for given in (problem, probe)
     )
     levels = piece.y[sound, 0].var(axis=1, dtype=float)
     cells = []
@@ -106,12 +103,12 @@ def cross_validated(noise: Noise, source: Observer) -> Noise:
     `source` has the bounds of that noise.
     """
     loudest = max(source.sample(_MOST_STRETCHES), key=lambda piece: float(np.vdot(piece.y, piece.y)))
-    problem = Problem(loudest, noise_is_stated=False)
+    problem = InverseProblem(loudest, noise_is_stated=False)
     if noise.is_stated or noise.overall < _LEAST_DOUBTED or loudest.ranges is not None or not problem.scales.any():
         return noise
     validation = Validation(problem)
-    recover = partial(trial, validation.slope(), _TRIAL_ROUNDS)
-    window = validation.window(lambda stretch, window: recover(stretch.with_noise(0), window))
+    recover = partial(trial, validation.slope(), rounds=_TRIAL_ROUNDS)
+    window = validation.window(lambda stretch, window: recover(replace(stretch, noise_factor=0), window))
     factor = validation.noise_factor(lambda stretch: recover(stretch, window))
     return noise._replace(
         steady=factor * noise.steady, relative=factor * noise.relative, overall=factor**0.5 * noise.overall

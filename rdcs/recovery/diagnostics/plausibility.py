@@ -13,10 +13,10 @@ import numpy as np
 from rdcs.common.messages import Message
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.diagnostics.noise import sampled_pieces
-from rdcs.recovery.observer import Observer
 from rdcs.recovery.operators.stft import Stft
-from rdcs.recovery.problem import Problem
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.pipeline.observer import Observer
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.problem.sensing import Sensing
 
 _STRETCHES = 4
 _DECOYS = 15
@@ -72,7 +72,7 @@ def _gains(samples: np.ndarray, piece: Sensing) -> np.ndarray:
     return peakiness[1:] / peakiness[0]
 
 
-def _evidence(problem: Problem) -> _Evidence:
+def _evidence(problem: InverseProblem) -> _Evidence:
     piece = problem.sensing
     _, count, rows = problem.y.shape
     y = problem.y / np.sqrt(np.linalg.norm(problem.y, axis=2, keepdims=True) + 1e-3)  # so that no one interval decides
@@ -97,7 +97,7 @@ def implausible(source: Observer) -> list[str]:
     if header.sampled:
         return []
     for piece in sampled_pieces(source, _STRETCHES):
-        problem = Problem(piece)
+        problem = InverseProblem(piece)
         if np.count_nonzero(piece.y) >= _FEWEST_READINGS and problem.scales.all():
             by_channel.setdefault(piece.channels[0], []).append(_evidence(problem))
     for channel, results in by_channel.items():

@@ -17,7 +17,7 @@ from rdcs.common.messages import Message
 from rdcs.settings.entries import Method
 
 if TYPE_CHECKING:
-    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
     from rdcs.settings.options import Recovery
 
 
@@ -33,10 +33,10 @@ def _sparse_degree(kernel: int, generator: int) -> int:
     return 0
 
 
-def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery import intervals
+def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery.by_interval import batches
 
-    return intervals.recover(problem, settings, advance)
+    return batches.recover(problem, settings, advance)
 
 
 ENTRY = Method(

@@ -16,28 +16,24 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Method
 
 if TYPE_CHECKING:
-    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
     from rdcs.settings.options import Recovery
 
 DEFAULT_MAX_ITER = 50
 _TRIAL_ITERATIONS = 20
 _RELAXATION = 1.5
 _MEMORY = 0.8
-_REVISE_EVERY = 5
 _THRESHOLDS = (8.0, 0.01)  # the first and the last, relative to the root mean square of the first coefficients
 
 
-def _samples(problem: Problem, window: int, iterations: int) -> Array:
+def _samples(problem: InverseProblem, window: int, iterations: int) -> Array:
     import numpy as np
 
     from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
-    from rdcs.recovery.constraints import ActiveSet
     from rdcs.recovery.operators.stft import Stft
-    from rdcs.recovery.projection import Projection
 
     stft = Stft(window, problem.sensing.n)
-    active = ActiveSet(problem.sides, is_gradual=True)
-    excess = Projection(problem, problem.sensing.bounds, active, _REVISE_EVERY, _MEMORY)
+    excess = problem.excess(problem.sensing.bounds)
     start = stft.analyze(problem.adjoint(problem.y * problem.used))
     size = np.sqrt(np.mean(np.abs(start) ** 2)) + 1e-9
     first, *thresholds = (np.geomspace(*_THRESHOLDS, iterations + 1) * size).tolist()
@@ -48,19 +44,19 @@ def _samples(problem: Problem, window: int, iterations: int) -> Array:
     return stft.synthesize(splitting.mean())
 
 
-def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
-    from rdcs.recovery.validation import Validation
+def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> tuple[Array, int]:
+    from rdcs.recovery.short_time.validation import Validation
 
     window = settings.window or Validation(problem).window(partial(_samples, iterations=_TRIAL_ITERATIONS))
-    is_clipped = problem.sides.any()  # an active set takes time to settle
+    is_clipped = problem.sides.any()  # the slack variables take time to settle
     iterations = settings.max_iter or DEFAULT_MAX_ITER * (2 if is_clipped else 1)
     return _samples(problem, window, iterations), iterations
 
 
-def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery import short_time
+def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery.short_time import piecewise
 
-    return short_time.recover(problem, partial(_estimate, settings), advance, settings.window)
+    return piecewise.recover(problem, partial(_estimate, settings), advance, settings.window)
 
 
 ENTRY = Method(

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Method
 
 if TYPE_CHECKING:
-    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
     from rdcs.settings.options import Recovery
 
 SLOPE = 4.0  # the power falls as 1 / frequency^SLOPE above the corner of `covariance.falling`
@@ -20,29 +20,28 @@ _SLACK = 0.02
 _CLIPPING_PASSES = 5
 
 
-def estimate(problem: Problem, advance: Advance | None = None) -> tuple[Array, int]:
-    from rdcs.recovery.algorithms.wiener import Stop, solve
-    from rdcs.recovery.operators.covariance import falling, stationary
-    from rdcs.recovery.short_time import Equalities
+def estimate(problem: InverseProblem, advance: Advance | None = None) -> tuple[Array, int]:
+    from rdcs.recovery.algorithms.wiener import Stop, solve_stationary
+    from rdcs.recovery.operators.covariance import falling
+    from rdcs.recovery.problem.equalities import Equalities
 
     grid = problem.grid(_WINDOW)
     spectrum = falling(grid.stft.bins, SLOPE)
     spectrum /= (spectrum * grid.coverage).mean()  # so that it has the measurements' energy
-    prior = stationary(spectrum, len(problem.y), grid.stft.frames)
     equalities = Equalities(problem)
     steps = 0
     for _ in range(_CLIPPING_PASSES):
-        posterior = solve(equalities.problem, grid, prior, Stop(1e-4, 100), slack=_SLACK)
+        posterior = solve_stationary(equalities.problem, grid, spectrum, Stop(1e-4, 100), _SLACK)
         steps += posterior.steps
         if not equalities.revise(posterior):
             break
     return posterior.samples, steps
 
 
-def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery import short_time
+def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery.short_time import piecewise
 
-    return short_time.recover(problem, estimate, advance)
+    return piecewise.recover(problem, estimate, advance)
 
 
 ENTRY = Method(

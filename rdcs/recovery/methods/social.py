@@ -16,30 +16,26 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Array, Method
 
 if TYPE_CHECKING:
-    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
     from rdcs.settings.options import Recovery
 
 DEFAULT_MAX_ITER = 150
 _DEPTH = 5e-5  # the last threshold, relative to the largest coefficient
-_REVISE_EVERY = 3
 _TRIAL_ITERATIONS = 40
 _TRIAL_DEPTH = 0.02
 _NOISE_FACTOR = 4.0  # the last threshold over the deviation of the noise in a bin
 
 
 def social_samples(
-    problem: Problem, window: int, iterations: int = DEFAULT_MAX_ITER, depth: float = _DEPTH, slope: float = 0
+    problem: InverseProblem, window: int, iterations: int = DEFAULT_MAX_ITER, depth: float = _DEPTH, slope: float = 0
 ) -> Array:
     """The (channels, n) scaled samples. A `slope` favours low frequencies, and so the lower of two aliases."""
     import numpy as np
 
     from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
-    from rdcs.recovery.constraints import ActiveSet
     from rdcs.recovery.operators.stft import Stft
-    from rdcs.recovery.projection import Projection
 
-    bounds = np.zeros_like(problem.sensing.bounds)  # the last threshold allows for the noise
-    excess = Projection(problem, bounds, ActiveSet(problem.sides), _REVISE_EVERY)
+    excess = problem.excess(np.zeros_like(problem.sensing.bounds))  # the last threshold allows for the noise
     noise = float(np.sqrt(np.median(problem.noise) * problem.shares.mean() * problem.header.ratio / OVERLAP))
     stft = Stft(window, problem.sensing.n, OVERLAP)
     start = np.zeros((len(problem.y), problem.sensing.n), np.float32)
@@ -47,22 +43,22 @@ def social_samples(
     return social(stft, lambda x: x - excess(x), start, schedule, Pooling(slope=slope))
 
 
-def _trial(problem: Problem, window: int) -> Array:
+def _trial(problem: InverseProblem, window: int) -> Array:
     return social_samples(problem, window, _TRIAL_ITERATIONS, _TRIAL_DEPTH)
 
 
-def _estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[Array, int]:
-    from rdcs.recovery.validation import Validation
+def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> tuple[Array, int]:
+    from rdcs.recovery.short_time.validation import Validation
 
     window = settings.window or Validation(problem).window(_trial)
     iterations = settings.max_iter or DEFAULT_MAX_ITER
     return social_samples(problem, window, iterations), iterations
 
 
-def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery import short_time
+def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery.short_time import piecewise
 
-    return short_time.recover(problem, partial(_estimate, settings), advance, settings.window)
+    return piecewise.recover(problem, partial(_estimate, settings), advance, settings.window)
 
 
 ENTRY = Method(

@@ -5,21 +5,19 @@ them under orthonormal rows Q is |<Q e_j, Q e_k>| / (||Q e_j|| ||Q e_k||). At 1,
 factor. It is found here by probing, at the cost of a few products with Q.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
-from rdcs.model.sensing.runs import Runs
-from rdcs.recovery.operators.rows import Rows
+from rdcs.model.sensing.operators import Operator
 
-_PROBES = 48
+# Three levels of coherence matter to the joint method.
+STRONG = 0.25  # an alias in the linear estimate can pass for sound
+AMBIGUOUS = 0.85  # no measurement contradicts sound at the wrong alias
+EXACT = 0.97  # the wrong alias is also as sparse as the right one
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over the band, and avoid simple fractions
 
 
-@lru_cache(maxsize=2)  # periodic rows are the same for all pieces of a channel
-def typical_coherence(rows: Rows, interval: int) -> float:
-    """The median, over tones across the band, of a tone's coherence with the alias into which it leaks most."""
-    count = len(rows.gains) if isinstance(rows.block, Runs) else _PROBES
+def typical_coherence(rows: Operator, interval: int, count: int) -> float:
+    """The median, over `count` tones across the band, of a tone's coherence with its strongest alias."""
     n = np.arange(interval)
 
     def measured(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,6 @@ import scipy.fft
 from scipy.sparse import csr_array
 
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.operators.rows import Rows
 from rdcs.recovery.operators.stft import Stft, window
 
@@ -69,7 +68,7 @@ class Grid:
         by_group = (channel.mean(axis=0) @ members for channel, members in zip(shares, self.members, strict=True))
         self.coverage: np.ndarray = np.sum([*map(np.matmul, by_group, self.spectra)], axis=0) + 1e-7
         classes = np.zeros(stft.bins, int)
-        self.periodic = not isinstance(channel_rows[0].block, Runs)
+        self.periodic = channel_rows[0].block.periodic
         if self.periodic and size >= _RESOLVED_PERIODS * interval:
             cycles = np.arange(stft.bins) * interval / size
             classes = np.unique(np.rint(np.abs(cycles - np.rint(cycles)) * size / interval), return_inverse=True)[1]

@@ -1,12 +1,13 @@
 """One channel's sensing matrix A as W⁻¹ Q, where Q has orthonormal rows and W whitens the measurements.
 
 Q measures exactly what A does, and Q'Q is the projection onto what is measured. Orthogonal rows, such as Walsh
-functions and single samples, only need scaling. A banded Gram matrix needs a Cholesky factor, and any other an
+functions and single samples, only need scaling. Others need a Cholesky factor, or for a dense bank with noise an
 eigendecomposition. Operands are (intervals, N) samples and (intervals, M) measurements. A row of Q is zero where A has
 nothing new to say.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -17,18 +18,21 @@ from rdcs.common.activity import activity
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import spans
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.model.sensing.banks import Bank, Dense, Walsh
-from rdcs.model.sensing.device import Device
+from rdcs.model.sensing.banks import Bank
+from rdcs.model.sensing.device import Block, Device
 from rdcs.model.sensing.operators import Operator, precision
 from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.algorithms.proximal import ball_excess, ellipsoid_excess
+from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.recovery.operators.products import cheapest_product, gram_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_BANDED_STEP = 0.2  # of the squared pivots
+_RADIAL_ACCURACY = 1e-3  # an iteration that asks for no more is spared the factorizations of an exact projection
+_NEWTON_STEPS = 30
 _LOWEST_GROUP = -5
+_TONES = 48  # that probe periodic rows for their coherence
 _PROBED_CHIPS = 1 << 19  # in each group
 _LEAST_EIGENVALUE = 1e-12  # relative to the largest; measurements in single precision say nothing of weaker directions
 
@@ -39,10 +43,13 @@ class Rows(ABC):
     White noise of unit variance in the measurements has the variance 1 / gains after whitening.
     """
 
-    def __init__(self, block: Bank | Runs, gains: np.ndarray, parent: "Rows | None" = None) -> None:
-        """Rows that were taken from a `parent` share its groups and its spectra."""
+    is_orthogonal = False  # whether A A' is diagonal
+
+    def __init__(self, block: Block, gains: np.ndarray, energies: np.ndarray, parent: "Rows | None" = None) -> None:
+        """`energies` is the diagonal of A A'. Rows that were taken from a `parent` share its groups and its spectra."""
         self.block = block
         self.gains = np.atleast_2d(gains)
+        self.energies = energies
         self.parent = parent
 
     @abstractmethod
@@ -60,13 +67,9 @@ class Rows(ABC):
     def of(self, intervals: np.ndarray) -> "Rows":
         """The rows of some of the intervals."""
 
-    @abstractmethod
-    def steps(self, free: np.ndarray) -> np.ndarray:
-        """Safe gradient steps for minimizing ||W y - anything||² / 2 over the entries of y that are `free`."""
-
-    def unreachable(self, y: np.ndarray) -> np.ndarray | float:
-        """The energy of the part of each interval's measurements that no samples can give."""
-        return 0
+    def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """The whitened measurements nearest to y that any samples can give, and the energy by which they miss y."""
+        return self.whiten(y), 0
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         """Apply the orthonormal rows: return Q x."""
@@ -90,19 +93,24 @@ class Rows(ABC):
 
     @cached_property
     def groups(self) -> np.ndarray:
-        """A number from 0 for each row, which rises by one for each octave in the energy of the row's differences."""
+        """A number from 0 for each row, which rises by one for each octave in its `_roughness`."""
         if self.parent:
             return self.parent.groups
-        if isinstance(self.block, Runs):
-            return np.zeros(self.gains.shape[1], int)
-        if isinstance(self.block, Walsh):
-            roughness = self.block.roughness
-        else:
-            count = self.gains.shape[1]
-            parts = (self.adjoint(np.eye(stop - start, count, start, np.float32)) for start, stop in spans(count, 256))
-            roughness = np.concatenate([np.sum(np.diff(rows) ** 2, axis=1) for rows in parts])
-        octaves = np.floor(np.log2(np.maximum(roughness, 2.0**_LOWEST_GROUP)) + 1e-3)
+        octaves = np.floor(np.log2(np.maximum(self._roughness(), 2.0**_LOWEST_GROUP)) + 1e-3)
         return np.unique(octaves, return_inverse=True)[1]
+
+    def _roughness(self) -> np.ndarray:
+        """The energy of the differences of each row of Q."""
+        if self.block.roughness is not None:
+            return self.block.roughness
+        count = self.gains.shape[1]
+        parts = (self.adjoint(np.eye(stop - start, count, start, np.float32)) for start, stop in spans(count, 256))
+        return np.concatenate([np.sum(np.diff(rows) ** 2, axis=1) for rows in parts])
+
+    @cached_property
+    def coherence(self) -> float:
+        """How alike the measurements of a tone and of its strongest alias typically are, from 0 to 1."""
+        return typical_coherence(self, self.block.interval, _TONES if self.block.periodic else len(self.gains))
 
     @cached_property
     def autocorrelations(self) -> np.ndarray:
@@ -114,7 +122,7 @@ class Rows(ABC):
 
         if self.parent:
             return self.parent.autocorrelations
-        if isinstance(self.block, Runs):
+        if not self.block.periodic:
             return np.ones((1, 1))
         interval = self.block.interval
         signs = Stream(0, Purpose.TRIAL).signs(len(self.groups))
@@ -132,8 +140,10 @@ class Rows(ABC):
 class Orthogonal(Rows):
     """W is diagonal."""
 
-    def __init__(self, block: Bank | Runs, gains: np.ndarray, parent: Rows | None = None) -> None:
-        super().__init__(block, gains, parent)
+    is_orthogonal = True
+
+    def __init__(self, block: Block, gains: np.ndarray, parent: Rows | None = None) -> None:
+        super().__init__(block, gains, gains, parent)
         scales = (self.gains > 0) / np.sqrt(np.where(self.gains > 0, self.gains, 1))
         self._scales = {np.dtype(dtype): scales.astype(dtype) for dtype in (np.float32, np.float64)}
 
@@ -147,12 +157,9 @@ class Orthogonal(Rows):
         return Orthogonal(self.block, self.gains * ~unknown, self)
 
     def of(self, intervals: np.ndarray) -> Rows:
-        if isinstance(self.block, Runs):
-            return Orthogonal(self.block.of(intervals), self.gains[intervals], self)
-        return self if len(self.gains) == 1 else Orthogonal(self.block, self.gains[intervals], self)
-
-    def steps(self, free: np.ndarray) -> np.ndarray:
-        return free * self.gains
+        if self.block.periodic and len(self.gains) == 1:
+            return self
+        return Orthogonal(self.block.of(intervals), self.gains[intervals], self)
 
 
 class Banded(Rows):
@@ -168,12 +175,14 @@ class Banded(Rows):
 
         self._between = between
         self._used = runs.independent()
+        self._gram = runs.gram(between)
+        self._repeats = bool((runs.weights.any(axis=2) & ~self._used).any())  # whether a row is left out as dependent
         runs = runs.scaled(self._used)
-        bands = runs.gram(between)
+        bands = runs.gram(between) if self._repeats else self._gram
         factor = cholesky_banded(bands.reshape(-1, bands.shape[2]).T, lower=True, check_finite=False)
         factor = factor.T.reshape(bands.shape)  # entry [k, i, j] couples row i + j of interval k with its row i
         self._factors = {np.dtype(dtype): factor.astype(dtype) for dtype in (np.float32, np.float64)}
-        super().__init__(runs, factor[..., 0] ** 2 * self._used)
+        super().__init__(runs, factor[..., 0] ** 2 * self._used, self._gram[..., 0])
 
     def _band(self, values: np.ndarray) -> np.ndarray:
         """The factors of all intervals as one long band, in the precision of `values`."""
@@ -198,36 +207,66 @@ class Banded(Rows):
     def of(self, intervals: np.ndarray) -> Rows:
         some = copy(self)
         some.block = self.block.of(intervals)
-        some.gains = self.gains[intervals]
+        some.gains, some.energies = self.gains[intervals], self.energies[intervals]
+        some._gram = self._gram[intervals]
         some._used = self._used[intervals]
         some._factors = {dtype: factor[intervals] for dtype, factor in self._factors.items()}
         return some
 
-    def steps(self, free: np.ndarray) -> np.ndarray:
-        return free * _BANDED_STEP * self.gains
+    def _gram_times(self, values: np.ndarray) -> np.ndarray:
+        from scipy.linalg.blas import dsbmv
+
+        band = self._gram.reshape(values.size, -1).T
+        return dsbmv(len(band) - 1, 1.0, band, values.ravel(), lower=True).reshape(values.shape)
+
+    def _damping(self, multipliers: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The product with (1 + multiplier × A A')⁻¹ in each interval. A multiplier counts only as far as is stable."""
+        from scipy.linalg import cho_solve_banded, cholesky_banded
+
+        bands = self._gram * np.minimum(multipliers, 1 / (_LEAST_EIGENVALUE * self._gram.max()))[:, None, None]
+        bands[..., 0] += 1
+        factor = cholesky_banded(bands.reshape(-1, bands.shape[2]).T, lower=True, check_finite=False)
+        return lambda y: cho_solve_banded((factor, True), y.ravel(), check_finite=False).reshape(y.shape)
+
+    def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        if not self._repeats:
+            return self.whiten(y), 0
+        missed = self._damping(np.full(len(y), np.inf))(y)
+        return self.whiten(y - missed), np.vecdot(missed, missed)
 
     def excess(self, offset: np.ndarray, radii: np.ndarray, multipliers: np.ndarray, accuracy: float) -> np.ndarray:
-        """Nearly the least part: each residual keeps its direction."""
-        from scipy.linalg import get_blas_funcs
-
-        band = self._band(offset)
-        (multiply,) = get_blas_funcs(["tbmv"], [band])
-        residuals = multiply(len(band) - 1, band, offset.ravel(), lower=True).reshape(offset.shape)
-        return ball_excess(offset, np.linalg.norm(residuals, axis=1), radii)
+        """The secular equation of `ellipsoid_excess`, or for a loose `accuracy` a residual that keeps its direction."""
+        residuals = self._gram_times(self.whiten_adjoint(offset))
+        if accuracy > _RADIAL_ACCURACY:
+            return ball_excess(offset, np.linalg.norm(residuals, axis=1), radii)
+        for _ in range(_NEWTON_STEPS):
+            damped = self._damping(multipliers)
+            left = damped(residuals)
+            norms = np.linalg.norm(left, axis=1)
+            miss = norms / radii - 1
+            if np.all((np.abs(miss) <= accuracy) | ((multipliers == 0) & (miss <= 0))):
+                break
+            change = miss * norms**2 / (np.vecdot(left, damped(self._gram_times(left))) + 1e-200)
+            np.maximum(multipliers + change, 0, out=multipliers)
+        return offset - self.whiten(left / np.maximum(miss + 1, 1)[:, None]).astype(offset.dtype)
 
 
 class General(Rows):
-    """Q holds the right singular vectors, the strongest first."""
+    """W is dense. `of_gram` makes Q the right singular vectors, the strongest first."""
 
-    def __init__(self, block: Dense, gram: np.ndarray) -> None:
+    def __init__(self, block: Bank, gains: np.ndarray, energies: np.ndarray, whitening: np.ndarray) -> None:
+        super().__init__(block, gains, energies)
+        self.whitening = whitening
+
+    @classmethod
+    def of_gram(cls, block: Bank, gram: np.ndarray) -> "General":
         squares, left = (part[..., ::-1] for part in np.linalg.eigh(gram))
         kept = squares > _LEAST_EIGENVALUE * squares[0]
-        super().__init__(block, squares * kept)
-        self.whitening = (left * (kept / np.sqrt(np.where(kept, squares, 1)))).T
+        whitening = (left * (kept / np.sqrt(np.where(kept, squares, 1)))).T
+        return cls(block, squares * kept, gram.diagonal().copy(), whitening)
 
     @cached_property
     def _single(self) -> Operator:
-        assert isinstance(self.block, Dense)
         return cheapest_product(self.whitening, self.block.matrix)
 
     def whiten(self, y: np.ndarray) -> np.ndarray:
@@ -252,14 +291,33 @@ class General(Rows):
     def of(self, intervals: np.ndarray) -> Rows:
         return self
 
-    def steps(self, free: np.ndarray) -> np.ndarray:
-        """The steps follow from Gershgorin's bound on each interval's part of W'W."""
-        return free / np.maximum(free @ np.abs(self.inverse_gram), 1e-300)
+    def nearest(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        whitened = self.whiten(y)
+        return whitened, 0 if self.gains.all() else np.maximum(np.vecdot(y, y) - whitened**2 @ self.gains[0], 0)
 
-    def unreachable(self, y: np.ndarray) -> np.ndarray | float:
-        if self.gains.all():
-            return 0
-        return np.maximum(np.vecdot(y, y) - self.whiten(y) ** 2 @ self.gains[0], 0)
+
+class Triangular(General):
+    """W⁻¹ is the Cholesky factor, which takes a tenth of the time of the singular vectors.
+
+    Whitened noise is then not independent from row to row, so these rows serve only exact measurements.
+    """
+
+    @classmethod
+    def of_gram(cls, block: Bank, gram: np.ndarray) -> General:
+        from scipy.linalg.lapack import dpotrf, dtrtri
+
+        factor, failed = dpotrf(gram.T, lower=True)
+        squares = factor.diagonal() ** 2
+        if failed or squares.min() < _LEAST_EIGENVALUE**0.5 * squares.max():
+            return General.of_gram(block, gram)
+        return cls(block, squares, gram.diagonal().copy(), dtrtri(factor, lower=True, overwrite_c=True)[0])
+
+    def _roughness(self) -> np.ndarray:
+        """A row that adds little to those before it holds what they left out, and is the rougher."""
+        return np.sqrt(self.gains.min() / self.gains[0])
+
+    def excess(self, offset: np.ndarray, radii: np.ndarray, multipliers: np.ndarray, accuracy: float) -> np.ndarray:
+        return offset
 
 
 class _Projected(Rows):
@@ -272,7 +330,7 @@ class _Projected(Rows):
     def __init__(self, rows: General, unknown: np.ndarray) -> None:
         from scipy.linalg import cho_factor
 
-        super().__init__(rows.block, rows.gains, rows)
+        super().__init__(rows.block, rows.gains, rows.energies, rows)
         self._rows = rows
         self._unknown = unknown
         self._intervals = np.flatnonzero(unknown.any(axis=1))
@@ -315,35 +373,19 @@ class _Projected(Rows):
     def of(self, intervals: np.ndarray) -> Rows:
         return _Projected(self._rows, self._unknown[intervals])
 
-    def steps(self, free: np.ndarray) -> np.ndarray:
-        return self._rows.steps(free)
 
-
-def has_orthogonal_rows(block: Bank | Runs) -> bool:
-    """Whether A A' is diagonal, by one random probe."""
-    if not isinstance(block, Dense):
-        return isinstance(block, Walsh)
-    probe = Stream(0, Purpose.TRIAL).normal(1, len(block.matrix))
-    diagonal = np.einsum("ij,ij->i", block.matrix, block.matrix, dtype=float)
-    return np.allclose(block.apply(block.adjoint(probe)), diagonal * probe, rtol=0, atol=1e-12 * diagonal.max())
-
-
-def orthonormalized(block: Bank | Runs) -> Rows:
+def orthonormalized(block: Block, is_exact: bool = False) -> Rows:
+    """`is_exact` says that the measurements have no noise."""
     if isinstance(block, Runs):
-        if block.gram().shape[2] > 1:
-            return Banded(block)
-        return Orthogonal(block, block.matrix.power(2).sum(axis=1).reshape(block.weights.shape[:2]))
-    if isinstance(block, Walsh):
-        return Orthogonal(block, block.interval * block.alive.astype(float))
+        return Orthogonal(block, block.energies) if block.is_orthogonal else Banded(block)
+    if not block.energies.any():
+        raise RdcsError("a channel's chips are all zero, so nothing was measured; check the chips")
+    if block.is_orthogonal:
+        return Orthogonal(block, block.energies)
     with activity(f"factoring {len(block.matrix)} rows"):
-        gram = gram_of(block.matrix)
-        if not gram.any():
-            raise RdcsError("a channel's chips are all zero, so nothing was measured; check the chips")
-        if np.count_nonzero(gram) == np.count_nonzero(gram.diagonal()):
-            return Orthogonal(block, gram.diagonal().copy())
-        return General(block, gram)
+        return (Triangular if is_exact else General).of_gram(block, gram_of(block.matrix))
 
 
-def bank_rows(device: Device, channel: int) -> Rows:
-    """The rows of one channel's periodic chips, which are factored once for each device."""
-    return device.cached(("rows", channel), lambda: orthonormalized(device.shared(channel)))
+def bank_rows(device: Device, channel: int, is_exact: bool = False) -> Rows:
+    """The rows of one channel's periodic chips. The first call factors them, for as long as the device lasts."""
+    return device.cached(("rows", channel), lambda: orthonormalized(device.shared(channel), is_exact))

@@ -60,3 +60,9 @@ class Stft:
         for later in range(2, self._overlap):
             joined += hops[:, later : count + later, -1 - later]
         return joined.reshape(len(spectra), -1)[:, : self._length]
+
+
+def peakiness_db(signal: np.ndarray, window: int) -> float:
+    """The l3 norm of a signal's short-time spectra. Their l2 norm is fixed, so sparser ones have the larger."""
+    cubes = np.abs(Stft(window, signal.shape[1]).analyze(signal)).astype(float) ** 3
+    return float(20 / 3 * np.log10(cubes.sum() - cubes[..., [0, -1]].sum() / 2 + 1e-300))

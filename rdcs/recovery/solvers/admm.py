@@ -9,7 +9,7 @@ from rdcs.settings.schema import Setting
 from rdcs.settings.values import switch
 
 if TYPE_CHECKING:
-    from rdcs.recovery.intervals import Batch, Solution
+    from rdcs.recovery.by_interval.batches import Batch, Solution
     from rdcs.settings.options import Recovery
 
 _CARE = 0.65  # on the default tolerance; under any rows but scrambled ones, the same gap leaves a larger error
@@ -19,7 +19,7 @@ _MOST_QUICK_RATIO = 0.6
 
 
 def _solve(batch: Batch, settings: Recovery) -> Solution:
-    from rdcs.recovery.basis_pursuit import CONVERGED_TOL, basis_pursuit
+    from rdcs.recovery.by_interval.basis_pursuit import CONVERGED_TOL, basis_pursuit
 
     header = batch.sensing.device.header
     # A user's own matrix may hardly tell aliases apart, and the norm then says little of how far the optimum is.

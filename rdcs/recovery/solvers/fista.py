@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from rdcs.settings.entries import Solver
 
 if TYPE_CHECKING:
-    from rdcs.recovery.intervals import Batch, Solution
+    from rdcs.recovery.by_interval.batches import Batch, Solution
     from rdcs.settings.options import Recovery
 
 DEFAULT_TOL = 2e-4
@@ -19,9 +19,9 @@ DEFAULT_MAX_ITER = 1000
 
 
 def _solve(batch: Batch, settings: Recovery) -> Solution:
-    from rdcs.recovery import continuation
     from rdcs.recovery.algorithms.proximal import soft_excess
     from rdcs.recovery.algorithms.thresholding import nesterov
+    from rdcs.recovery.by_interval import continuation
 
     schedule = continuation.Schedule(
         first=0.3,

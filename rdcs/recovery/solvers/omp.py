@@ -16,7 +16,7 @@ from rdcs.settings.schema import Setting
 from rdcs.settings.values import whole
 
 if TYPE_CHECKING:
-    from rdcs.recovery.intervals import Batch, Solution
+    from rdcs.recovery.by_interval.batches import Batch, Solution
     from rdcs.settings.options import Recovery
 
 _FULL_FAVOUR = 0.3  # of the most by which the lowest columns could exceed the mean
@@ -43,7 +43,7 @@ def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Soluti
     import numpy as np
     from sklearn.linear_model import orthogonal_mp_gram
 
-    from rdcs.recovery.intervals import Solution
+    from rdcs.recovery.by_interval.batches import Solution
 
     # The rows are whitened, which helps where they are correlated. The columns keep their relative sizes: scaled alike,
     # those that the rows hardly see would be chosen too soon.

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from rdcs.settings.entries import Array, Solver
 
 if TYPE_CHECKING:
-    from rdcs.recovery.intervals import Batch, Solution
+    from rdcs.recovery.by_interval.batches import Batch, Solution
     from rdcs.settings.options import Recovery
 
 DEFAULT_TOL = 1e-4  # spgl1's own
@@ -43,7 +43,7 @@ def solve(theta: Array, y: Array, bounds: Array, tol: float | None = None, max_i
     """`tol` is spgl1's `opt_tol`: the share of ||y|| by which the residual may miss its bound."""
     import numpy as np
 
-    from rdcs.recovery.intervals import Solution
+    from rdcs.recovery.by_interval.batches import Solution
 
     tol = tol or DEFAULT_TOL
     max_iter = max_iter or max(1000, 10 * len(theta))

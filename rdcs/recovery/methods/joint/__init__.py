@@ -13,18 +13,14 @@ from rdcs.settings.schema import Setting
 from rdcs.settings.values import whole
 
 if TYPE_CHECKING:
-    from rdcs.recovery.problem import Advance, Problem, Result
+    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
     from rdcs.settings.options import Recovery
 
 
-def _recover(problem: Problem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery import short_time
-    from rdcs.recovery.methods.joint.repair import repaired
-    from rdcs.recovery.methods.joint.search import estimate
+def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
+    from rdcs.recovery.methods.joint.search import recover
 
-    header = problem.header
-    is_intact = problem.sensing.ranges is None and not (header.lost or header.samples) and header.ratio < 1
-    return short_time.recover(problem, partial(estimate, settings), advance, settings.window, repaired, is_intact)
+    return recover(problem, settings, advance)
 
 
 ENTRY = Method(

@@ -10,7 +10,7 @@ from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood
 from rdcs.recovery.methods.joint.smoothing import in_bands
 from rdcs.recovery.operators.covariance import CORNER, level, polarity
 from rdcs.recovery.operators.grid import Grid
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
 
 
 def _log(n: Neighbourhood, ratio: np.ndarray) -> np.ndarray:
@@ -76,13 +76,13 @@ def _frequency(grid: Grid) -> np.ndarray:
     return np.linspace(0, 1, grid.stft.bins)
 
 
-def _periods(problem: Problem, grid: Grid) -> float:
+def _periods(problem: InverseProblem, grid: Grid) -> float:
     """How often the chips repeat within one window."""
     return max(1, grid.stft.hop / problem.header.interval) if grid.periodic else 1
 
 
 # These do not change in time, and none is in hertz or seconds.
-STEADY: dict[str, Callable[[Problem, Grid], np.ndarray | float]] = {
+STEADY: dict[str, Callable[[InverseProblem, Grid], np.ndarray | float]] = {
     "stereo": lambda problem, grid: len(problem.y) - 1,
     "log_frequency": lambda problem, grid: np.log((_frequency(grid) + CORNER) * 4),
     "frequency": lambda problem, grid: 2 * _frequency(grid) - 1,
@@ -104,6 +104,6 @@ def changing_features(around: Neighbourhood) -> np.ndarray:
     return features
 
 
-def steady_features(problem: Problem, grid: Grid) -> np.ndarray:
+def steady_features(problem: InverseProblem, grid: Grid) -> np.ndarray:
     """The features that are the same in every frame, shaped (features, bins)."""
     return np.stack(np.broadcast_arrays(*(feature(problem, grid) for feature in STEADY.values()))).astype(np.float32)

@@ -17,17 +17,15 @@ import numpy as np
 from scipy.special import softmax
 
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.recovery import intervals
-from rdcs.recovery.basis_pursuit import CONVERGED_TOL
+from rdcs.recovery.by_interval import batches
+from rdcs.recovery.by_interval.basis_pursuit import CONVERGED_TOL
 from rdcs.recovery.methods import linear
-from rdcs.recovery.operators.aliases import typical_coherence
+from rdcs.recovery.operators.aliases import AMBIGUOUS
 from rdcs.recovery.operators.covariance import CORNER
-from rdcs.recovery.operators.rows import has_orthogonal_rows
 from rdcs.recovery.operators.stft import Stft
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
 from rdcs.settings.options import Recovery
 
-_AMBIGUOUS = 0.85  # the coherence from which a matrix confuses aliases
 # Each is a p, and the power of the frequency that weighs each bin.
 _NORMS = ((2, 0), (2, 1), (2, 2), (1, 0), (1, 1), (1, 2), (0.5, 0), (0.5, 2))
 _LEAST_WEIGHT = 0.04  # even a little of a poor result would spoil a very good one
@@ -53,27 +51,23 @@ def fitted() -> Classifier:
     return Classifier(*(np.array(stored[name]) for name in Classifier._fields))
 
 
-def coherence(problem: Problem, index: int) -> float:
-    return typical_coherence(problem.sensing.rows[index], problem.header.interval)
+def confuses_aliases(problem: InverseProblem, index: int) -> bool:
+    return problem.sensing.rows[index].coherence >= AMBIGUOUS
 
 
-def confuses_aliases(problem: Problem, index: int) -> bool:
-    return coherence(problem, index) >= _AMBIGUOUS
-
-
-def candidates(problem: Problem, samples: np.ndarray) -> np.ndarray:
+def candidates(problem: InverseProblem, samples: np.ndarray) -> np.ndarray:
     """The network's scaled `samples` of one channel, and under them those of the linear and the embedded method.
 
     Noise that was only estimated may be sound that has folded over the band. So those two methods ignore it, unless
     the rows resemble each other and would amplify it.
     """
-    if not problem.noise_is_stated and has_orthogonal_rows(problem.sensing.blocks[0]):
-        problem = Problem(replace(problem.sensing, bounds=np.zeros_like(problem.sensing.bounds)))
-    embedded = intervals.recover(problem, Recovery(tol=CONVERGED_TOL), lambda share: None).samples / problem.scales
+    if not problem.noise_is_stated and problem.sensing.rows[0].is_orthogonal:
+        problem = InverseProblem(replace(problem.sensing, bounds=np.zeros_like(problem.sensing.bounds)))
+    embedded = batches.recover(problem, Recovery(tol=CONVERGED_TOL), lambda share: None).samples / problem.scales
     return np.vstack([samples, linear.estimate(problem)[0], embedded])
 
 
-def heard(problem: Problem, samples: np.ndarray) -> np.ndarray:
+def heard(problem: InverseProblem, samples: np.ndarray) -> np.ndarray:
     """The samples where the device heard them, and 0 elsewhere."""
     inside = problem.audible(samples).copy()
     inside[:, :MARGIN] = inside[:, -MARGIN:] = 0
@@ -89,7 +83,7 @@ def _is_plausible(ratios: np.ndarray, likeness: float) -> bool:
     return bool(likeness < 0.9 or ((roughness <= 0.9 or l1 <= 0.55) and loudness <= 1.5))
 
 
-def features(problem: Problem, stft: Stft, results: np.ndarray) -> np.ndarray:
+def features(problem: InverseProblem, stft: Stft, results: np.ndarray) -> np.ndarray:
     """What the classifier sees of the three `candidates` of one channel. The last feature is `_is_plausible`."""
     results = heard(problem, results)
     sizes = np.abs(stft.analyze(results))
@@ -98,14 +92,14 @@ def features(problem: Problem, stft: Stft, results: np.ndarray) -> np.ndarray:
     ratios = np.array([norm[_FIRST] - norm[_SECOND] for norm in norms])
     least_energy = np.sum(results**2, axis=1).min() + 1e-30
     distances = np.sqrt(np.sum((results[_FIRST] - results[_SECOND]) ** 2, axis=1) / least_energy + 1e-7)
-    likeness = coherence(problem, 0)
+    likeness = problem.sensing.rows[0].coherence
     beside_embedded = np.arcsinh(3 * ratios[:, 1:]) / 2
     per_distance = np.tanh(ratios / distances)
     plausible = 3 if _is_plausible(np.exp(ratios[:, 1]), likeness) else 0
     return np.r_[beside_embedded.ravel(), per_distance.ravel(), np.log(distances) / 2, 10 * (1 - likeness), plausible]
 
 
-def guarded(problem: Problem, stft: Stft, samples: np.ndarray) -> np.ndarray:
+def guarded(problem: InverseProblem, stft: Stft, samples: np.ndarray) -> np.ndarray:
     """The (channels, length) scaled samples, blended with the plain methods' where the matrix confuses aliases."""
     for index in np.flatnonzero(problem.scales).tolist():
         if confuses_aliases(problem, index):

@@ -17,11 +17,11 @@ from rdcs.recovery.methods.joint.constants import STAGES, Fitted
 from rdcs.recovery.methods.joint.features import steady_features
 from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
 from rdcs.recovery.methods.joint.network import prior_covariance
-from rdcs.recovery.problem import Problem
-from rdcs.recovery.short_time import Equalities
-from rdcs.recovery.validation import first_estimate
+from rdcs.recovery.problem.equalities import Equalities
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time.validation import first_estimate
 
-DEFAULT_STOP = Stop(0.2, 24, least=4)  # where aliases are alike, the first steps are small though much is left to do
+DEFAULT_STOP = Stop(0.5, 24, least=3)  # where aliases are alike, the first steps are small though much is left to do
 _ROUNDS_WITHOUT_CLIPPED = 3  # a crude estimate violates most clipping constraints, and holding those would mislead it
 _LAST_REVISIONS = 3  # of the clipping constraints, under the last covariance
 
@@ -39,7 +39,9 @@ def model_noise(noise: np.ndarray, weights: Fitted, stated: bool) -> np.ndarray:
 class Iteration:
     """The state of one piece. `posterior` holds the present estimate, and `spectra` its short-time spectra."""
 
-    def __init__(self, problem: Problem, window: int, slope: float, weights: Fitted, stop: Stop = DEFAULT_STOP) -> None:
+    def __init__(
+        self, problem: InverseProblem, window: int, slope: float, weights: Fitted, stop: Stop = DEFAULT_STOP
+    ) -> None:
         self._equalities = Equalities(problem)
         self.grid = self.problem.grid(window)
         self.steady = steady_features(self.problem, self.grid)
@@ -52,7 +54,7 @@ class Iteration:
         self._accept(first_estimate(self.problem, self.grid, slope))
 
     @property
-    def problem(self) -> Problem:
+    def problem(self) -> InverseProblem:
         return self._equalities.problem
 
     @property

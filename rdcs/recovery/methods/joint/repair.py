@@ -11,9 +11,9 @@ import numpy as np
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.inpainting import inpainted
 from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
-from rdcs.recovery.damage import Damage, runs_of
 from rdcs.recovery.operators.stft import Stft, usual_window
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time.damage import Damage, runs_of
 
 # By the window's length in usual windows: the frames on each side over which the power is smoothed.
 _GAP_REACHES = {1: 4, 2: 1, 4: 1}
@@ -71,7 +71,7 @@ def _declipped(samples: np.ndarray, sides: np.ndarray, free: np.ndarray, usual: 
     return np.mean(estimates, axis=0) * scale
 
 
-def repaired(problem: Problem, samples: np.ndarray) -> np.ndarray:
+def repaired(problem: InverseProblem, samples: np.ndarray) -> np.ndarray:
     """The (channels, n) unscaled samples of a piece, repaired in place."""
     header, sensing = problem.header, problem.sensing
     usual = usual_window(header.rate)

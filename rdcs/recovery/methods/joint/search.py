@@ -1,34 +1,33 @@
-"""The choices around the joint method's iteration: its first spectrum, its window, its start and when it stops."""
+"""The ways through the joint method, in `estimate`, and the choices around its iteration."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from rdcs.recovery.damage import Damage
 from rdcs.recovery.methods.joint.constants import fitted
-from rdcs.recovery.methods.joint.guard import coherence, confuses_aliases, guarded
+from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.iteration import DEFAULT_STOP, Iteration
+from rdcs.recovery.methods.joint.repair import repaired
 from rdcs.recovery.methods.social import social_samples
-from rdcs.recovery.problem import Advance, Problem
-from rdcs.recovery.validation import Validation, stretch_with_most
+from rdcs.recovery.operators.aliases import EXACT, STRONG
+from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
+from rdcs.recovery.short_time import hiss, piecewise
+from rdcs.recovery.short_time.damage import Damage
+from rdcs.recovery.short_time.validation import Validation, stretch_with_most
 from rdcs.settings.entries import drawn_families
 from rdcs.settings.options import Recovery
 
-_SETTLED = 0.015  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
+_SETTLED = 0.025  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
 _LAST_TOL = 0.3  # a factor on the tolerance of the last solve, whose error no later round mends
-_FEWEST_ROUNDS = 5
+_TRIAL_ROUNDS = 3  # also the fewest before a last one
 _MOST_ROUNDS = 30
-_USUAL_ROUNDS = 6  # for the progress bar
-_TRIAL_ROUNDS = 2  # of a trial of a window; a careful one takes one more
 # From this share of an interval on, a linear estimate loses the loudest sound, which the rounds win back slowly.
 _MUCH_CLIPPED = 0.1
-_STRONG_ALIASES = 0.25  # the coherence from which an alias in the linear estimate can pass for sound
-_EXACT_ALIASES = 0.97  # the coherence from which the wrong alias is as sparse as the right one
-_SPARSER = 0.95
+_SPARSER = 0.95  # the spread of spectra that are clearly sparser than others, over theirs
 
 
-def trial(slope: float, rounds: int, problem: Problem, window: int) -> np.ndarray:
+def trial(slope: float, problem: InverseProblem, window: int, rounds: int = _TRIAL_ROUNDS) -> np.ndarray:
     """The scaled samples of a short recovery."""
     iteration = Iteration(problem, window, slope, fitted())
     for left in reversed(range(rounds)):
@@ -36,26 +35,35 @@ def trial(slope: float, rounds: int, problem: Problem, window: int) -> np.ndarra
     return iteration.posterior.samples
 
 
-def _has_unfamiliar_aliases(problem: Problem) -> bool:
+def _is_compressible(problem: InverseProblem, slope: float) -> bool:
+    """Whether a second round still makes a short stretch sparser, as it does a tone or a narrow band, and not hiss."""
+    stretch = stretch_with_most(problem, np.vecdot(problem.y, problem.y) * problem.scales**2)
+    iteration = Iteration(stretch, hiss.WINDOW, slope, fitted())
+    for _ in range(2):
+        iteration.advance()
+    return iteration.progress > 1 - _SPARSER
+
+
+def _has_unfamiliar_aliases(problem: InverseProblem) -> bool:
     """Whether the matrix is a user's own, on which the network was not fitted, and has strong aliases."""
-    return problem.header.chips not in drawn_families() and coherence(problem, 0) > _STRONG_ALIASES
+    return problem.header.chips not in drawn_families() and problem.sensing.rows[0].coherence > STRONG
 
 
-def _care(problem: Problem) -> float:
+def _care(problem: InverseProblem) -> float:
     """A factor on the tolerances. The less the preconditioner knows of the rows, the slower the estimate moves."""
     is_periodic = problem.sensing.device.periodic
     if confuses_aliases(problem, 0) or (not is_periodic and _has_unfamiliar_aliases(problem)):
-        return 0.003
+        return 0.0005
     if problem.sensing.ranges is not None:
-        return 0.03
-    return 1 if is_periodic else 0.2
+        return 0.01
+    return 1 if is_periodic else 0.05
 
 
 def _iterated(
     settings: Recovery,
     window: int,
     slope: float,
-    problem: Problem,
+    problem: InverseProblem,
     from_social: bool,
     advance: Advance = lambda share: None,
 ) -> Iteration:
@@ -66,11 +74,11 @@ def _iterated(
     if from_social:
         iteration.start_from(social_samples(problem, window, slope=slope / 2))
     left = 1.0
-    for number in range(1, rounds or _MOST_ROUNDS):
-        if not rounds and number >= _FEWEST_ROUNDS and iteration.progress < _SETTLED * tol:
+    for done in range((rounds or _MOST_ROUNDS) - 1):
+        if not rounds and done >= _TRIAL_ROUNDS and iteration.progress < _SETTLED * tol**0.8:
             break
         iteration.advance()
-        share = min(1 / (rounds or _USUAL_ROUNDS), left / 2)
+        share = min(1 / (rounds or _TRIAL_ROUNDS + 2), left / 2)
         advance(share)
         left -= share
     iteration.stop = stop._replace(tol=stop.tol * _LAST_TOL)
@@ -78,39 +86,55 @@ def _iterated(
     return iteration
 
 
-def _is_trapped(problem: Problem, iteration: Iteration, recover: Callable[[Problem, bool], Iteration]) -> bool:
+def _is_trapped(iteration: Iteration, iterate: Callable[[InverseProblem, bool], Iteration]) -> bool:
     """Whether the iteration would have ended better from social sparsity than from the linear estimate.
 
     The network keeps a strong alias of a tone that it is started with, unless it was fitted on that kind of matrix.
     Social sparsity lets the tone in first, which then explains the alias. Held-out rows hardly show the difference,
     so both starts are tried where the estimate is least sparse, and the second must end clearly sparser.
     """
+    problem = iteration.problem
     is_in_doubt = confuses_aliases(problem, 0) or _has_unfamiliar_aliases(problem)
-    if not is_in_doubt or coherence(problem, 0) >= _EXACT_ALIASES:
+    if not is_in_doubt or problem.sensing.rows[0].coherence >= EXACT:
         return False
     spreads = np.sqrt(np.abs(iteration.spectra)).mean(axis=2)
     stretch = stretch_with_most(problem, (iteration.grid.to_intervals @ spreads.T).T)
-    from_linear, from_social = (recover(stretch, is_social) for is_social in (False, True))
+    from_linear, from_social = (iterate(stretch, is_social) for is_social in (False, True))
     return from_social.spread < _SPARSER * from_linear.spread
 
 
-def settled(settings: Recovery, problem: Problem, advance: Advance) -> Iteration:
-    """Choose a first spectrum, a window and a start, and iterate until the estimate settles."""
+def estimate(
+    settings: Recovery, problem: InverseProblem, advance: Advance, guard: Callable[..., np.ndarray] = guarded
+) -> tuple[np.ndarray, int]:
+    """The scaled samples of one passage, and the steps that they took. Each way through the method is a step here."""
+    sensing = problem.sensing
+
+    # 1. A recording that lacks only its gaps and clipped samples goes straight to their repair.
+    if not sensing.bounds.any() and all(Damage.of(sensing, index).is_complete for index in range(len(problem.y))):
+        return problem.adjoint(problem.y), 0
+
+    # 2. Stationary hiss takes one Wiener solve.
     validation = Validation(problem)
     slope = validation.slope()
-    window = settings.window or validation.window(
-        partial(trial, slope, _TRIAL_ROUNDS), partial(trial, slope, _TRIAL_ROUNDS + 1)
-    )
-    recover = partial(_iterated, settings, window, slope)
-    if np.mean(problem.sides != 0, axis=2).max() > _MUCH_CLIPPED:
-        return recover(problem, from_social=True, advance=advance)
-    iteration = recover(problem, from_social=False, advance=advance)
-    return recover(problem, from_social=True) if _is_trapped(problem, iteration, recover) else iteration
+    if problem.is_steady and not _is_compressible(problem, slope):
+        return hiss.estimate(problem)
+
+    # 3. Any other sound is iterated from a linear estimate, or from social sparsity if much of it clipped.
+    window = settings.window or validation.window(partial(trial, slope))
+    iterate = partial(_iterated, settings, window, slope)
+    is_much_clipped = np.mean(problem.sides != 0, axis=2).max() > _MUCH_CLIPPED
+    iteration = iterate(problem, is_much_clipped, advance)
+
+    # 4. An estimate that is trapped at an alias starts again from social sparsity.
+    if not is_much_clipped and _is_trapped(iteration, iterate):
+        iteration = iterate(problem, True)
+
+    # 5. Under a matrix that confuses aliases, the result is blended with those of the plain methods.
+    return guard(problem, iteration.grid.stft, iteration.posterior.samples), iteration.steps
 
 
-def estimate(settings: Recovery, problem: Problem, advance: Advance) -> tuple[np.ndarray, int]:
-    sensing = problem.sensing
-    if not sensing.bounds.any() and all(Damage.of(sensing, index).is_complete for index in range(len(problem.y))):
-        return problem.adjoint(problem.y), 0  # all is known but for gaps and clipped samples, which are repaired later
-    iteration = settled(settings, problem, advance)
-    return guarded(problem, iteration.grid.stft, iteration.posterior.samples), iteration.steps
+def recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
+    """Estimate each passage of a piece, and then repair any gaps and clipped samples across the passages."""
+    header = problem.header
+    is_intact = problem.sensing.ranges is None and not (header.lost or header.samples) and header.ratio < 1
+    return piecewise.recover(problem, partial(estimate, settings), advance, settings.window, repaired, is_intact)

@@ -12,10 +12,10 @@ from rdcs.common.messages import Message
 from rdcs.common.streams import Threads
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.recovery.observer import Piece
 from rdcs.recovery.operators.stft import usual_window
-from rdcs.recovery.problem import Advance, Result
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.pipeline.observer import Piece
+from rdcs.recovery.problem.inverse import Advance, Result
+from rdcs.recovery.problem.sensing import Sensing
 from rdcs.settings.options import Recovery
 
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory

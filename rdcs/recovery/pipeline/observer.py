@@ -12,7 +12,7 @@ from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header, Readings
 from rdcs.model.quantizers import cell_edges, relative_error
 from rdcs.model.sensing.device import Device
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.problem.sensing import Sensing
 
 _COARSE_BITS = 6
 _STRETCH = 1 << 15  # chips

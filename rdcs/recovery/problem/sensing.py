@@ -9,21 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.common.errors import RdcsError
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header
-from rdcs.model.sensing.banks import Bank
-from rdcs.model.sensing.device import Device
+from rdcs.model.numbers import checked
+from rdcs.model.sensing.device import Block, Device
 from rdcs.model.sensing.kernel import MARGIN, Kernel
 from rdcs.model.sensing.operators import Chain, Mask, for_scipy
 from rdcs.model.sensing.runs import Runs
 from rdcs.model.signals.hold import whole_kernels
-from rdcs.recovery.constraints import Ranges
 from rdcs.recovery.operators.rows import Rows, bank_rows, orthonormalized
+from rdcs.recovery.problem.constraints import Constraint, Ranges
 from rdcs.settings.options import POINT_KERNEL
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
 BOUND_SLACK = 1e-4  # of ||y||: a bound missed by less counts as met
+_ACCURACY = 1e-5  # of the projection, where it has no closed form
+_MOST_STEPS = 200
 
 
 def _unit_samples(header: Header, start: int, stop: int) -> np.ndarray:
@@ -73,6 +76,8 @@ class Sensing:
         The number of samples in each channel of x.
     rate : float
         The samples of x in one second.
+    norm : float
+        The spectral norm of the `operators`, the largest over the channels. 1 / norm² is a safe gradient step.
     margin : int
         The samples of x that lie before the first interval, and after the last.
 
@@ -165,7 +170,7 @@ class Sensing:
         return self.device.kernel(self.degree, len(self.y))
 
     @cached_property
-    def blocks(self) -> list[Bank | Runs]:
+    def blocks(self) -> list[Block]:
         """Each channel's operator from the samples of each interval to the measurements, (..., intervals, M)."""
         blocks = [self.device.blocks(channel, self.first, self.first + self._span) for channel in self.channels]
         for index, block in enumerate(blocks):
@@ -214,6 +219,58 @@ class Sensing:
         """The difference y - `readings(x)`. It is zero where x exceeds a clipped measurement."""
         differences = self.y - self.readings(x)
         return differences if self.ranges is None else self.ranges.residuals(differences)
+
+    def project(self, x: ArrayLike) -> np.ndarray:
+        """Project samples onto the measurements, as every built-in short-time method does with its result.
+
+        Parameters
+        ----------
+        x : array_like, shape (n, channels)
+            Any samples. They are not changed.
+
+        Returns
+        -------
+        ndarray, shape (n, channels)
+            The nearest samples whose residual in each interval is within its bound. They may exceed a clipped
+            measurement, and a lost one does not bind them.
+        """
+        samples = self._checked(x, "x has")
+        differences = self.y - self.readings(samples)
+        norms = np.linalg.norm(self.y.astype(float), axis=2)
+        rounding = 1e-7 * norms + 1e-9 * norms.max(axis=0)  # which a weak direction of the rows would amplify
+        bounds = np.maximum(self.bounds * (1 - 1e-6), rounding)
+        for index, rows in enumerate(self.rows):
+            ranges = self.ranges and self.ranges.of(index)
+            slack = ranges and np.clip(-differences[:, index], *ranges)
+            on_change = Constraint(rows, differences[:, index], bounds[:, index], ranges, np.float64, slack)
+            excess = on_change.excess(np.zeros_like(on_change.centres), _ACCURACY, _MOST_STEPS)
+            samples[:, index] -= self._least_change(rows, excess)
+        return samples
+
+    def _least_change(self, rows: Rows, image: np.ndarray) -> np.ndarray:
+        """The least samples with these whitened measurements. Kernels wider than the box couple the intervals."""
+
+        def adjoint(dual: np.ndarray) -> np.ndarray:
+            return self.kernel.adjoint(rows.adjoint(dual.reshape(image.shape)))
+
+        if self.device.header.kernel <= 0:
+            return adjoint(image)
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        gram = LinearOperator((image.size,) * 2, lambda dual: rows.apply(self.kernel.apply(adjoint(dual))), dtype=float)
+        return adjoint(cg(gram, image.ravel(), rtol=_ACCURACY / 10, maxiter=_MOST_STEPS)[0])
+
+    @cached_property
+    def norm(self) -> float:
+        """The largest singular value of any of the `operators`, by the Lanczos method."""
+        from scipy.sparse.linalg import eigsh
+
+        start = Stream(0, Purpose.TRIAL).normal(self.n)
+        sounding = (a for a in self.operators if (a @ start).any())
+        return max((float(eigsh(a.T @ a, 1, v0=start, tol=1e-4)[0][0]) ** 0.5 for a in sounding), default=0.0)
+
+    def _checked(self, x: object, subject: str) -> np.ndarray:
+        return checked(x, (self.n, len(self.channels)), subject, "a column of samples for each channel")
 
     def meets_bounds(self, x: np.ndarray) -> np.ndarray:
         """Whether x meets the bound of each interval and channel, shaped like `bounds`."""

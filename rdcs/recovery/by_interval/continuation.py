@@ -11,9 +11,9 @@ import numpy as np
 
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.algorithms.thresholding import iterates
-from rdcs.recovery.constraints import Constraint
-from rdcs.recovery.intervals import Batch, Solution
-from rdcs.recovery.operators.theta import Theta
+from rdcs.recovery.by_interval.batches import Batch, Solution
+from rdcs.recovery.by_interval.theta import Theta
+from rdcs.recovery.problem.constraints import Constraint
 
 _FALLING_SHARE = 0.75  # of the iterations, at most
 _CHECK_EVERY = 4

@@ -16,17 +16,18 @@ from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.signals.hold import first_centre
 from rdcs.model.signals.splines import overhang
-from rdcs.recovery import intervals, streaming
-from rdcs.recovery.external import UserFunction
-from rdcs.recovery.observer import Noise, Observer, Piece, Source
-from rdcs.recovery.offset import estimate_offset
+from rdcs.recovery.by_interval import batches
 from rdcs.recovery.operators.rows import bank_rows
 from rdcs.recovery.output import playback
 from rdcs.recovery.output.correction import correct
 from rdcs.recovery.output.equalizer import equalize
-from rdcs.recovery.problem import Advance, Problem, Result
-from rdcs.recovery.sensing import Sensing
-from rdcs.recovery.streaming import Outcome
+from rdcs.recovery.pipeline import streaming
+from rdcs.recovery.pipeline.external import UserFunction
+from rdcs.recovery.pipeline.observer import Noise, Observer, Piece, Source
+from rdcs.recovery.pipeline.streaming import Outcome
+from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
+from rdcs.recovery.problem.offsets import branch_constants, estimate_offset
+from rdcs.recovery.problem.sensing import Sensing
 from rdcs.settings.entries import METHODS
 from rdcs.settings.options import AUTO, Recovery, is_plugged
 
@@ -86,15 +87,23 @@ class Decoder:
     def _estimated_offset(self) -> np.ndarray:
         return estimate_offset(Observer(self.source, self.device).sample(_OFFSET_STRETCHES))
 
+    @cached_property
+    def _quantized_offset(self) -> Noise | None:
+        """The quantizer's error on the offset, if that repeats in every interval."""
+        stretches = list(Observer(self.source, self.device, offset=self.offset).sample(_OFFSET_STRETCHES))
+        variances = np.vstack([stretch.bounds for stretch in stretches]) ** 2 / self.header.branches
+        constants = branch_constants(stretches, variances.mean(axis=0))
+        none = np.zeros(self.header.channels)
+        return Noise(none, none, 0, True, constants) if constants.any() else None
+
     def found_noise(self, threads: Threads) -> Noise | None:
         """The noise that the measurements show, or None where it cannot be told from the sound."""
-        from rdcs.recovery.diagnostics.constants import estimate_constants
         from rdcs.recovery.diagnostics.noise import cross_validated, estimate_noise
 
         if self.noise is None:
             observer = partial(Observer, self.source, self.device, offset=self.offset)
             noise = estimate_noise(observer(), threads)
-            constants = estimate_constants(list(observer().sample(_OFFSET_STRETCHES)), noise.steady)
+            constants = branch_constants(list(observer().sample(_OFFSET_STRETCHES)), noise.steady)
             if constants.any():
                 noise = estimate_noise(observer(noise._replace(constants=constants)), threads)
                 noise = noise._replace(constants=constants)
@@ -107,6 +116,8 @@ class Decoder:
         seeks_noise = self._method and self._method.seeks_noise and not self.noise_is_known
         if bound is None and (self.settings.kappa == AUTO or seeks_noise):
             bound = self.found_noise(threads)
+        if bound is None and self.header.bits and self.offset.any():
+            bound = self._quantized_offset
         return Observer(self.source, self.device, bound, self.offset, self.settings.degree)
 
     def knots(self, start: int, stop: int) -> np.ndarray:
@@ -116,17 +127,17 @@ class Decoder:
         return (first_knot + np.arange(start, stop)) / self.header.rate
 
     def _solve(self, sensing: Sensing, advance: Advance) -> Result:
-        problem = Problem(sensing, noise_is_stated=self.noise is None or self.noise.is_stated)
+        problem = InverseProblem(sensing, noise_is_stated=self.noise is None or self.noise.is_stated)
         if self._method is None:
             assert self.user
             result = self.user.as_method(problem, self.settings, advance)
         elif self.user:
-            result = intervals.recover(problem, self.settings, advance, self.user.as_solver)
+            result = batches.recover(problem, self.settings, advance, self.user.as_solver)
         else:
             result = self._method.recover(problem, self.settings, advance)
         if not self.settings.background:
             return result
-        from rdcs.recovery.background import with_background
+        from rdcs.recovery.short_time.background import with_background
 
         return result._replace(samples=with_background(problem, result.samples))
 
@@ -140,7 +151,8 @@ class Decoder:
         if self.user:  # a plug-in may not be safe in threads
             threads = Threads(None, 1)
         elif together > 1 and self.device.periodic:  # factor the channels side by side, before the pieces wait for them
-            list(threads.map(lambda channel: bank_rows(self.device, channel), channels))
+            is_exact = self.noise_is_known and not (self.header.noise or self.header.bits or self.settings.kappa)
+            list(threads.map(lambda channel: bank_rows(self.device, channel, is_exact), channels))
         return streaming.recovered(pieces, self._solve, groups, threads, outcome)
 
     def to_coefficients(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:

@@ -3,23 +3,22 @@
 A short-time method has one scale, one window and one stop for all that it is given, so a loud or a different sound
 would spoil its neighbour. The back-projection Q'y shows enough of the sound to keep them apart. It is described in
 short blocks by its level and by three traits, and is cut where those change (`algorithms/partition.py`). Two channels
-stay together only in a passage in which they hear the same sound. A short pause is no reason for a cut, so the faint
-sounds within such pauses are then set apart.
+stay together only in a passage in which they hear the same sound. The same blocks then set two kinds of stretch
+apart within a passage: a faint sound in a short pause between loud ones, and a long stretch that shows no event.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import grey_closing, uniform_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.partition import partition
-from rdcs.recovery.damage import runs_of
-from rdcs.recovery.hiss import hiss_blocks
 from rdcs.recovery.operators.stft import Stft, usual_window
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time.damage import runs_of
 
 _PAUSE_SECONDS = 0.25  # a shorter pause, as between notes or calls, belongs to its passage
 _PENALTY = 10.0  # for a cut, in usual windows × nepers of misjudged power
@@ -32,6 +31,9 @@ _FAINTER = 30.0  # the least power of the sounds around a pause, over that withi
 _RAISED = 4.0  # the least power of a sound in a pause, over that of the dips on either side of it
 _COARSE = 7  # blocks in the longest pause; with no more than these, the dips may be too short to show
 _FAR_FAINTER = 1000.0  # takes the place of `_FAINTER` where the dips do not show
+_FEWEST_FRAMES = 24  # from which a bin's median is known well enough
+_PEAK = 12.0  # the mean over a few cells, over their median, that hiss exceeds once in some ten million cells
+_LEVEL_RANGE = 3.0  # of a block's power around the passage's, either way
 _FLOOR = 1e-16  # of the piece's power; below it is silence
 
 
@@ -42,6 +44,29 @@ class Passage(NamedTuple):
     kept: np.ndarray
     taken: np.ndarray  # the kept intervals with their context
     is_steady: bool  # whether it seems to hold stationary hiss alone
+
+
+def _around(values: np.ndarray, size: int, *reductions: Callable[..., np.ndarray]) -> np.ndarray:
+    """Replace each value along the last axis by a reduction, such as the maximum, of an odd `size` around it."""
+    for reduce in reductions:
+        padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(size // 2, size // 2)], "edge")
+        values = reduce(sliding_window_view(padded, size, axis=-1), axis=-1)
+    return values
+
+
+def _events(power: np.ndarray, owners: np.ndarray, blocks: int) -> np.ndarray:
+    """Whether each block has a peak or a level that stationary noise would not have, by (frames, bins) powers."""
+    if len(power) < _FEWEST_FRAMES:
+        return np.ones(blocks, bool)
+    power = power / (np.median(power[:: max(1, len(power) // 128)], axis=0) + _FLOOR)
+    levels = power.mean(axis=1) + _FLOOR
+    power /= np.log(2) * np.maximum(levels, np.median(levels))[:, None]  # loud sound folds over the band as noise
+    pairs = power[:, 1:] + power[:, :-1]
+    peaks = (pairs[1:] + pairs[:-1]).max(axis=1) / 4
+    frames = np.bincount(owners, minlength=blocks)
+    by_block = np.bincount(owners, levels, blocks) / np.maximum(frames, 1) / np.median(levels)
+    is_uneven = (frames > 0) & ((by_block > _LEVEL_RANGE) | (by_block < 1 / _LEVEL_RANGE))
+    return is_uneven | (np.bincount(owners[1:], peaks > _PEAK, blocks) > 0)
 
 
 def _between_dips(power: np.ndarray) -> slice | None:
@@ -56,9 +81,8 @@ def _between_dips(power: np.ndarray) -> slice | None:
 class _Blocks:
     """The back-projection in blocks of `size` intervals, which last half of a usual window or more."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: InverseProblem) -> None:
         header = problem.header
-        self._header = header
         self._window = usual_window(header.rate)
         self.size = -(-self._window // (2 * header.interval))
         self.chips = self.size * header.interval
@@ -68,8 +92,9 @@ class _Blocks:
         energies = np.add.reduceat(np.vecdot(problem.y, problem.y, dtype=float), self._starts, axis=1)
         self.power = energies / np.maximum(self._rows, 1) + _FLOOR  # (channels, blocks)
         self._pause = 2 * round(_PAUSE_SECONDS * header.rate / self.chips / 2) + 1
-        self.envelope = grey_closing(self.power, (1, self._pause), mode="nearest")
+        self.envelope = _around(self.power, self._pause, np.max, np.min)
         self._long, self._long_blocks = self._spectrogram(self._window)
+        self._short, self._short_blocks = self._spectrogram(self._window // _SHORT_WINDOWS)
         self._by_interval = problem.kernel.inside(self._samples)
 
     def _spectrogram(self, window: int) -> tuple[np.ndarray, np.ndarray]:
@@ -87,12 +112,11 @@ class _Blocks:
 
         The fourth power of a coefficient lets the peaks of the sound stand out from the noise of a back-projection.
         """
-        short, short_blocks = self._spectrogram(self._window // _SHORT_WINDOWS)
-        short *= short
+        short, short_blocks = self._short**2, self._short_blocks
         in_short = self._summed(short.sum(axis=2), short_blocks)
         height = self._summed(short @ np.linspace(0, 1, short.shape[2]), short_blocks) / in_short
         in_long = self._summed(np.vecdot(self._long, self._long), self._long_blocks)
-        in_long, in_short = (uniform_filter1d(sums, 3, mode="nearest") for sums in (in_long, in_short))
+        in_long, in_short = (_around(sums, 3, np.mean) for sums in (in_long, in_short))
         tonality = np.tanh(np.log(np.maximum(in_long, _FLOOR**4) / np.maximum(in_short, _FLOOR**4)) / 2)
         sums = np.add.reduceat(self._by_interval.sum(axis=2, dtype=float), self._starts, axis=1)
         offset = sums / np.sqrt(self.chips * self.power * np.maximum(self._rows, 1))
@@ -101,12 +125,17 @@ class _Blocks:
     def weights(self) -> np.ndarray:
         """How much each block's traits count. The mean is near 1, and the sounds count for the pauses between them."""
         shares = self.power / self.envelope
-        return shares / np.maximum(uniform_filter1d(shares, self._pause, mode="nearest"), 1 / self._pause**2)
+        return shares / np.maximum(_around(shares, self._pause, np.mean), 1 / self._pause**2)
 
-    def hiss(self, channels: list[int], start: int, stop: int) -> np.ndarray:
-        """Which of these blocks hold only hiss."""
-        samples = self._by_interval[channels, start * self.size : stop * self.size]
-        return hiss_blocks(samples.reshape(len(channels), -1), self.chips, self._header.rate, self._header.ratio)
+    def steady(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
+        """Which of the `kept` blocks lie in a long stretch without an event. A call's echo counts as a part of it."""
+        events = np.zeros_like(kept)
+        for power, owners in ((self._long, self._long_blocks), (self._short, self._short_blocks)):
+            frames = np.flatnonzero(kept[owners])[1:-2]  # those that lie wholly inside
+            for channel in channels:
+                events |= _events(power[channel, frames, 1:-1], owners[frames], len(kept))
+        is_busy = _around(events & kept, max(self._pause, 3), np.max) | ~kept
+        return ~_around(is_busy, self._pause, np.max, np.min)
 
     def faint(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
         """Which of the `kept` blocks hold a faint sound of its own, in a pause between much louder ones."""
@@ -114,7 +143,7 @@ class _Blocks:
         if not kept.any():
             return kept
         power = self.power[channels][:, kept].sum(axis=0)
-        depths = grey_closing(power, self._pause, mode="nearest") / power
+        depths = _around(power, self._pause, np.max, np.min) / power
         is_faint = np.zeros(len(power), bool)
         for start, stop in runs_of(depths > _FAINTER):
             if (sound := _between_dips(power[start:stop])) is not None:
@@ -161,7 +190,7 @@ def _with_context(power: np.ndarray, levels: np.ndarray, start: int, stop: int, 
     return first, last
 
 
-def passages(problem: Problem, context: int, seeks_hiss: bool) -> Iterator[Passage]:
+def passages(problem: InverseProblem, context: int, seeks_hiss: bool) -> Iterator[Passage]:
     """The passages of a piece of one or two channels. Each takes up to `context` more intervals on either side.
 
     If it `seeks_hiss`, the long stretches of that in a passage are laid end to end as another, and so is the rest.
@@ -180,10 +209,9 @@ def passages(problem: Problem, context: int, seeks_hiss: bool) -> Iterator[Passa
     for start, stop in pairwise(_edges(blocks, usual_window(problem.header.rate))):
         together = channels == 2 and blocks.are_alike(start, stop)
         for group in [[0, 1]] if together else [[channel] for channel in range(channels)]:
-            events, hiss = np.zeros((2, owners[-1] + 1), bool)
+            events = np.zeros(owners[-1] + 1, bool)
             events[start:stop] = True
-            if seeks_hiss:
-                hiss[start:stop] = blocks.hiss(group, start, stop)
+            hiss = blocks.steady(group, events) if seeks_hiss else np.zeros_like(events)
             if hiss.sum() > _LEAST_HISS * (stop - start):
                 events &= ~hiss
                 yield passage(group, hiss, blocks.envelope, is_steady=True)

@@ -7,7 +7,7 @@ import numpy as np
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.model.sensing.runs import Runs
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.problem.sensing import Sensing
 
 _SHORTEST_GAP = 8  # chips
 _CHANCE_NEPERS = 20  # a gap is so long that random sampling leaves one like it with a chance of exp(-20)

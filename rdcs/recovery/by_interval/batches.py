@@ -9,13 +9,11 @@ import numpy as np
 from rdcs.common.streams import spans
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.sensing.runs import Runs
 from rdcs.model.signals.splines import boundary_weights, cross_correlation, join_windows, overhang
-from rdcs.recovery.constraints import ActiveSet, Ranges
-from rdcs.recovery.operators.rows import has_orthogonal_rows
-from rdcs.recovery.operators.theta import DENSE_UP_TO, Dictionary, Theta, synthesis_of
-from rdcs.recovery.problem import Advance, Problem, Result
-from rdcs.recovery.sensing import Sensing
+from rdcs.recovery.by_interval.theta import DENSE_UP_TO, Dictionary, Theta, synthesis_of
+from rdcs.recovery.problem.constraints import Ranges
+from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
+from rdcs.recovery.problem.sensing import Sensing
 from rdcs.settings.entries import METHODS, SOLVERS
 from rdcs.settings.options import POINT_KERNEL, Recovery
 
@@ -60,8 +58,7 @@ class Batch:
 
     @property
     def ranges(self) -> Ranges | None:
-        ranges = self.sensing.ranges
-        return ranges and Ranges(ranges.low[:, 0], ranges.high[:, 0])
+        return self.sensing.ranges and self.sensing.ranges.of(0)
 
     def theta(self, thorough: bool = False) -> Theta:
         """The whitened matrix. That of periodic chips is set up once for each device.
@@ -75,7 +72,9 @@ class Batch:
         if not device.periodic:
             synthesis = device.cached(dictionary, lambda: synthesis_of(dictionary))
             return Theta.of_runs(sensing.rows[0], dictionary, synthesis)
-        if device.cached(("orthogonal", sensing.channels), lambda: has_orthogonal_rows(sensing.blocks[0])):
+        if self.ranges:  # the slack variables settle far sooner under the chips' own Gram matrix
+            thorough = False
+        elif sensing.blocks[0].is_orthogonal:
             thorough = thorough and dictionary.interval <= DENSE_UP_TO
         else:
             thorough = True
@@ -88,7 +87,7 @@ class Batch:
     def _matrix(self) -> np.ndarray:
         """The dense Theta that all intervals share, or for chips that are not periodic the dense dictionary."""
         (block,) = self.sensing.blocks
-        return self.dictionary.theta(np.eye(self.dictionary.interval) if isinstance(block, Runs) else block.matrix)
+        return self.dictionary.theta(block.matrix if block.periodic else np.eye(self.dictionary.interval))
 
     def by_matrix(self, solve: Callable[[np.ndarray, np.ndarray, np.ndarray], Solution]) -> Solution:
         """Solve by a function of a dense theta (M, L), y (K, M) and bounds (K,), which need know of no inequalities.
@@ -100,19 +99,21 @@ class Batch:
         y, bounds, sides = self.y.astype(float), self.bounds, self.sensing.clipped[:, 0]
         solution = Solution.zeros(len(y), self.dictionary.columns)
         lost = np.zeros(y.shape, bool) if self.sensing.lost is None else self.sensing.lost[:, 0]
-        apart = sides.any(axis=1) | lost.any(axis=1) | isinstance(block, Runs)
+        apart = sides.any(axis=1) | lost.any(axis=1) | (not block.periodic)
         if not apart.all():
             solution.put(~apart, solve(shared, y[~apart], bounds[~apart]))
         for k in np.flatnonzero(apart):
             one = slice(k, k + 1)
-            theta = block.of(one).matrix @ shared if isinstance(block, Runs) else shared
+            theta = shared if block.periodic else block.of(one).matrix @ shared
             filled = theta.any(axis=1) & ~lost[k]
-            active = ActiveSet(sides[k])
+            unknown = sides[k] != 0  # a clipped measurement is left out until a solution falls short of it
             for _ in range(_ACTIVE_SET_PASSES):
-                used = filled & ~active.unknown if (filled & ~active.unknown).any() else filled
+                used = filled & ~unknown if (filled & ~unknown).any() else filled
                 solution.put(one, solve(theta[used], y[one, used], bounds[one]))
-                if not active.revise(y[k] - theta @ solution.x[k]):
+                violated = unknown & (sides[k] * (y[k] - theta @ solution.x[k]) > 0)
+                if not violated.any():
                     break
+                unknown &= ~violated
         return solution
 
 
@@ -151,7 +152,7 @@ def to_samples(x: np.ndarray, dictionary: Dictionary) -> np.ndarray:
     return np.convolve(padded, taps, "valid")
 
 
-def recover(problem: Problem, settings: Recovery, advance: Advance, solve: Solve | None = None) -> Result:
+def recover(problem: InverseProblem, settings: Recovery, advance: Advance, solve: Solve | None = None) -> Result:
     """Recover one channel by the solver that the settings name, or by `solve`."""
     sensing = problem.sensing
     dictionary = dictionary_of(problem.header, settings)

@@ -5,17 +5,18 @@ from what suits most music, and leaves that only for something clearly better.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve
-from rdcs.recovery.operators.covariance import falling, stationary
+from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve_stationary
+from rdcs.recovery.operators.covariance import falling
 from rdcs.recovery.operators.grid import Grid
-from rdcs.recovery.operators.stft import usual_window
-from rdcs.recovery.problem import Problem
-from rdcs.recovery.sensing import fullest_stretch
+from rdcs.recovery.operators.stft import peakiness_db, usual_window
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.problem.sensing import fullest_stretch
 from rdcs.settings import limits
 
 # The first spectrum falls as 1 / frequency^slope. The flatter one still falls, so that of two aliases which no row can
@@ -25,25 +26,25 @@ FLAT = 0.4
 _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
-_PLATEAU_DB = 1.5  # clicks score alike under all windows that are too long for them, and far better under a short one
+_SPARSER_DB = 0.05
+_LONG_WINDOW = 2048  # steady tones gain from it at any rate
 _NOISE_STEP = 0.1
 _LEAST_NOISE = 1e-9
 _REFUTING_DB = 3
 _SLOPE_WINDOW = 256
-_FIRST_STOP = Stop(0.5, 4)
+_FIRST_STOP = Stop(0.5, 3)
 _FIRST_SLACK = 0.5
 
 # From a problem and a window to the scaled samples of a short recovery.
-Trial = Callable[[Problem, int], np.ndarray]
+Trial = Callable[[InverseProblem, int], np.ndarray]
 
 
-def first_estimate(problem: Problem, grid: Grid, slope: float) -> Posterior:
+def first_estimate(problem: InverseProblem, grid: Grid, slope: float) -> Posterior:
     """A rough Wiener estimate under a stationary prior whose spectrum falls with this slope."""
-    prior = stationary(falling(grid.stft.bins, slope), len(problem.y), grid.stft.frames)
-    return solve(problem, grid, prior, _FIRST_STOP, slack=_FIRST_SLACK)
+    return solve_stationary(problem, grid, falling(grid.stft.bins, slope), _FIRST_STOP, _FIRST_SLACK)
 
 
-def _held_out_rows(problem: Problem, grid: Grid) -> np.ndarray:
+def _held_out_rows(problem: InverseProblem, grid: Grid) -> np.ndarray:
     """Draw rows at random, mostly from the groups that are most like the rows that the device lacks."""
     (rows,) = problem.rows
     (spectra,) = grid.spectra
@@ -54,7 +55,7 @@ def _held_out_rows(problem: Problem, grid: Grid) -> np.ndarray:
     return drawn & problem.used & (problem.sides == 0)
 
 
-def stretch_with_most(problem: Problem, amounts: np.ndarray) -> Problem:
+def stretch_with_most(problem: InverseProblem, amounts: np.ndarray) -> InverseProblem:
     """The short stretch of one channel, within the problem's focus, with the most of (channels, intervals) amounts."""
     count = min(len(problem.focus), max(2, _TRIAL_CHIPS // problem.header.interval))
     start, channel = fullest_stretch(amounts[:, problem.focus].T, count)
@@ -64,12 +65,12 @@ def stretch_with_most(problem: Problem, amounts: np.ndarray) -> Problem:
 class Validation:
     """The held-out rows of a problem's loudest stretch, and the choices that they decide."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: InverseProblem) -> None:
         energies = np.sum(problem.measurements.astype(float) ** 2, axis=2)
         self._problem = stretch = stretch_with_most(problem, energies)
         self._grid = stretch.grid(_SLOPE_WINDOW)
         held_out = _held_out_rows(stretch, self._grid)
-        self._training = stretch.holding_out(held_out)
+        self._training = replace(stretch, held_out=held_out)
         relative_noise = stretch.noise / (stretch.noise.min() + 1e-3)
         self._weights = held_out / (1 + relative_noise)
 
@@ -79,12 +80,12 @@ class Validation:
         misfit = rows.whiten(problem.residuals(samples)[0]) / (problem.scales + 1e-300)  # 0 beyond full scale
         return float(10 * np.log10(np.sum(self._weights * misfit**2) + 1e-30))
 
-    def noise_factor(self, recover: Callable[[Problem], np.ndarray]) -> float:
+    def noise_factor(self, recover: Callable[[InverseProblem], np.ndarray]) -> float:
         """The factor on the noise variance with which `recover` does best, if that is clearly below 1."""
 
         @cache
         def error_db(factor: float) -> float:
-            return self._error_db(recover(self._training.with_noise(factor)))
+            return self._error_db(recover(replace(self._training, noise_factor=factor)))
 
         best = 1.0
         while best > _LEAST_NOISE and error_db(best * _NOISE_STEP) < error_db(best) - _MARGIN_DB:
@@ -96,24 +97,21 @@ class Validation:
         flat = self._error_db(first_estimate(self._training, self._grid, FLAT).samples)
         return FLAT if flat < steep - _MARGIN_DB else STEEP
 
-    def window(self, trial: Trial, careful_trial: Trial | None = None) -> int:
-        """Go down from the usual window in fours until that is clearly worse. Then try the two beside the best."""
-        usual = usual_window(self._problem.header.rate)
-
-        @cache
-        def error_db(window: int, recover: Trial) -> float:
-            error = self._error_db(recover(self._training, window))
-            return error - _MARGIN_DB if window == usual else error
-
-        best = window = usual
-        while window // 4 >= limits.MIN_WINDOW:
-            window //= 4
-            gain = error_db(best, trial) - error_db(window, trial)
-            if gain < -_PLATEAU_DB:
-                break
-            if gain > (0 if window == best // 4 else _PLATEAU_DB):
-                best = window
-        if best == usual:
+    def window(self, trial: Trial) -> int:
+        """The usual window if the back-projection is sparsest under it. Otherwise trials decide among a few."""
+        stretch = self._problem
+        usual = usual_window(stretch.header.rate)
+        longest = max(usual, _LONG_WINDOW)
+        windows = [limits.MIN_WINDOW << doublings for doublings in range((longest // limits.MIN_WINDOW).bit_length())]
+        back_projection = stretch.adjoint(stretch.y)
+        peakiness = {window: peakiness_db(back_projection, window) for window in windows}
+        peakiness[usual] += _SPARSER_DB
+        sparsest = max(windows, key=peakiness.__getitem__)
+        near = [sparsest // 2, sparsest, 2 * sparsest] if sparsest != usual else []
+        # At a low ratio, the back-projection is too noisy to show what a few tones gain from the longest window.
+        contenders = [window for window in windows if window in (*near, usual, longest)]
+        if contenders == [usual]:
             return usual
-        near = (window for window in (best, best * 2, best // 2) if window >= limits.MIN_WINDOW)
-        return min(near, key=lambda window: error_db(window, careful_trial or trial))
+        errors = {window: self._error_db(trial(self._training, window)) for window in contenders}
+        errors[usual] -= _MARGIN_DB
+        return min(errors, key=errors.__getitem__)

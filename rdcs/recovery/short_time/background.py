@@ -10,9 +10,9 @@ from scipy.ndimage import uniform_filter1d
 
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.recovery.hiss import estimate_spectrum
 from rdcs.recovery.operators.stft import Stft
-from rdcs.recovery.problem import Problem
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time.hiss import estimate_spectrum
 
 _BLOCK_CHIPS = 4096
 _MOST_CHIPS = 1 << 16  # from which the spectrum is estimated
@@ -23,7 +23,7 @@ _MOST_POWER = 4.0  # over that of white noise with the same measurements; under 
 _QUIET_RANGE = 4.0  # a block whose power is further below that of the quiet half gets less noise
 
 
-def _noise(problem: Problem, estimate: np.ndarray) -> np.ndarray:
+def _noise(problem: InverseProblem, estimate: np.ndarray) -> np.ndarray:
     """The (n,) noise that one channel's estimate lacks."""
     sensing, header = problem.sensing, problem.header
     size = -(-_BLOCK_CHIPS // header.interval)
@@ -35,7 +35,7 @@ def _noise(problem: Problem, estimate: np.ndarray) -> np.ndarray:
     quiet = np.flatnonzero((powers > 0) & (powers <= np.median(powers[powers > 0])))
     chosen = quiet[:: -(-len(quiet) * size * header.interval // _MOST_CHIPS)]
     intervals = np.flatnonzero(np.isin(owners, chosen))
-    background = Problem(sensing.taking(intervals), problem.noise_is_stated)
+    background = InverseProblem(sensing.taking(intervals), problem.noise_is_stated)
     grid = background.grid(_WINDOW)
     shown = estimate_spectrum(background, grid, _ROUNDS)
     shown *= min(1, _MOST_POWER / header.ratio / shown.mean()) * background.scales.item() ** 2
@@ -51,6 +51,6 @@ def _noise(problem: Problem, estimate: np.ndarray) -> np.ndarray:
     return noise * np.pad(gains.repeat(header.interval), MARGIN, "edge") * problem.scales.item()
 
 
-def with_background(problem: Problem, samples: np.ndarray) -> np.ndarray:
+def with_background(problem: InverseProblem, samples: np.ndarray) -> np.ndarray:
     """The (channels, n) samples of a piece with the noise that they lack."""
     return samples + [_noise(problem.part([index]), channel) for index, channel in enumerate(samples)]

@@ -12,9 +12,9 @@ the optimum starts from the least-norm x, which saves it a fifth of its iteratio
 import numpy as np
 
 from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
-from rdcs.recovery.constraints import Constraint, Ranges
-from rdcs.recovery.intervals import Solution
-from rdcs.recovery.operators.theta import Theta
+from rdcs.recovery.by_interval.batches import Solution
+from rdcs.recovery.by_interval.theta import Theta
+from rdcs.recovery.problem.constraints import Constraint, Ranges
 
 CONVERGED_TOL = 4e-3  # the share by which an l1 norm may exceed the least one, and count as converged
 _DEFAULT_TOLS = (CONVERGED_TOL, 0.1)  # the tightest and the loosest
