@@ -88,12 +88,11 @@ class _Wiener:
             self.grid, variance, self._shares, noise, slack, torch.log, torch.exp
         )
         diagonal = cast(Tensor, precisions)
-        pull = diagonal * start
-        coefficients = _multiplier(_shrunk(field, diagonal))(pull)
-        pull = pull - diagonal * coefficients
         diagonal = torch.maximum(diagonal, diagonal.mean(1, keepdim=True))
         precondition = _multiplier(_shrunk(field, diagonal))
         diagonal = diagonal.to(start.dtype)
+        coefficients = precondition(diagonal * start)
+        pull = diagonal * (start - coefficients)
         samples = self._synthesize(coefficients)
         misfit = self._y - self._apply(samples)
         rho = torch.tensor(1.0)

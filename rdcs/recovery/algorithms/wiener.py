@@ -87,6 +87,12 @@ def weighting(
     return Weighting(white, (shares > 0) / (white + noise), grid.precisions(shares / (white + noise)), 1 - kept)
 
 
+def _scaled(spectra: np.ndarray, factor: float) -> np.ndarray:
+    """Scale in place, as real numbers, which is twice as fast."""
+    spectra.view(spectra.real.dtype)[...] *= factor
+    return spectra
+
+
 def solve(
     problem: Measured,
     grid: Grid,
@@ -101,43 +107,46 @@ def solve(
     variance = level(field)
     noise = problem.noise if noise is None else noise
     white, weights, precisions, explained = weighting(grid, variance, problem.shares, noise, slack)
-    # V⁻¹ is never formed: if d = (V⁻¹ + precisions)⁻¹ r, then V⁻¹ d = r - precisions × d.
-    if start is None:
-        coefficients = np.zeros((len(problem.y), *variance.shape), np.complex64)
-        pull = np.zeros_like(coefficients)  # V⁻¹ u
-    else:
-        pull = precisions * start
-        coefficients = multiplier(shrunk(field, precisions))(pull)
-        pull -= precisions * coefficients
-    samples = stft.synthesize(coefficients)
-    misfit = problem.y - problem.apply(samples)
-
     # A step that trusted the diagonal in a bin that is hardly measured would explain a sound by a loud alias there.
     precisions = np.maximum(precisions, precisions.mean(axis=1, keepdims=True))
     precondition = multiplier(shrunk(field, precisions))
-    direction, direction_pull = np.zeros((2, *pull.shape), pull.dtype)
-    rho = 1.0
+    weigh = multiplier(precisions[None])
+
+    # V⁻¹ is never formed: if d = (V⁻¹ + precisions)⁻¹ r, then V⁻¹ d = r - precisions × d.
+    if start is None:
+        coefficients, pull = np.zeros((2, len(problem.y), *variance.shape), np.complex64)  # u and V⁻¹ u
+        samples = np.zeros((len(problem.y), stft.length), np.float32)
+        misfit = problem.y.copy()
+    else:
+        pull = weigh(start)
+        coefficients = precondition(pull)
+        pull -= weigh(coefficients)
+        samples = stft.synthesize(coefficients)
+        misfit = problem.y - problem.apply(samples)
+
+    direction = direction_pull = pull  # the first step does not read these
+    rho = length = 1.0
     steps = 0
     while steps < stop.most:
         residual = stft.analyze(problem.adjoint(weights * misfit))
         residual -= pull
         preconditioned = precondition(residual)
-        rho, previous = inner(residual, preconditioned), rho
+        rho, previous = inner(residual, preconditioned), rho * length  # the last direction was scaled by its length
         if not rho > 0:
             break
-        residual -= precisions * preconditioned
-        direction *= rho / previous
-        direction += preconditioned
-        direction_pull *= rho / previous
-        direction_pull += residual
+        residual -= weigh(preconditioned)
+        if steps:
+            preconditioned += _scaled(direction, rho / previous)
+            residual += _scaled(direction_pull, rho / previous)
+        direction, direction_pull = preconditioned, residual
         moved = stft.synthesize(direction)
         image = problem.apply(moved)
         curvature = inner(direction, direction_pull) + float(np.vdot(image, weights * image))
         if not curvature > 0:  # only rounding is left
             break
         length = rho / curvature
-        coefficients += length * direction
-        pull += length * direction_pull
+        coefficients += _scaled(direction, length)
+        pull += _scaled(direction_pull, length)
         samples += length * moved
         misfit -= length * image
         steps += 1

@@ -22,7 +22,7 @@ _LEAST_SETTLED = 0.01
 _LEAST_SEEN = 0.03
 
 
-class Schedule(NamedTuple):
+class Descent(NamedTuple):
     """The thresholds are relative to each interval's largest correlation."""
 
     first: float
@@ -44,7 +44,7 @@ def _seen(theta: Theta, count: int) -> float:
 
 
 def solve(
-    batch: Batch, shrink: Callable[[np.ndarray, np.ndarray], np.ndarray], momenta: Iterable[float], schedule: Schedule
+    batch: Batch, shrink: Callable[[np.ndarray, np.ndarray], np.ndarray], momenta: Iterable[float], schedule: Descent
 ) -> Solution:
     """`shrink` takes (K, L) coefficients and their thresholds."""
     theta = batch.theta()

@@ -10,6 +10,7 @@ transforms. This is the synthesis model that Mokrý and Rajmic (2020) study for 
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ DEFAULT_MAX_ITER = 50
 _TRIAL_ITERATIONS = 20
 _RELAXATION = 1.5
 _MEMORY = 0.8
+_BEYOND = 0.5  # of what an estimate without a clipped measurement falls short of it
 _THRESHOLDS = (8.0, 0.01)  # the first and the last, relative to the root mean square of the first coefficients
 
 
@@ -45,11 +47,16 @@ def _samples(problem: InverseProblem, window: int, iterations: int) -> Array:
 
 
 def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> tuple[Array, int]:
+    import numpy as np
+
     from rdcs.recovery.short_time.validation import Validation
 
     window = settings.window or Validation(problem).window(partial(_samples, iterations=_TRIAL_ITERATIONS))
-    is_clipped = problem.sides.any()  # the slack variables take time to settle
-    iterations = settings.max_iter or DEFAULT_MAX_ITER * (2 if is_clipped else 1)
+    iterations = settings.max_iter or DEFAULT_MAX_ITER
+    if problem.sides.any():  # an l1 norm is least with the clipped values just at full scale, where they seldom lie
+        unaware = _samples(replace(problem, unknown=problem.sides != 0), window, iterations)
+        shortfalls = np.where(problem.sides, problem.residuals(unaware), 0)
+        problem = replace(problem, values=problem.measurements + _BEYOND * shortfalls)
     return _samples(problem, window, iterations), iterations
 
 

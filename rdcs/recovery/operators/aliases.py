@@ -21,7 +21,7 @@ def typical_coherence(rows: Operator, interval: int, count: int) -> float:
     n = np.arange(interval)
 
     def measured(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        tones = np.exp(2j * np.pi * np.outer(cycles, n))
+        tones = np.exp(2j * np.pi * np.outer(cycles, n)).astype(np.complex64)
         return tones, rows.apply(tones.real.copy()) + 1j * rows.apply(tones.imag.copy())
 
     cycles = np.arange(1, count + 1) * _GOLDEN % 1

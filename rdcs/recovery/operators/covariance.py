@@ -5,6 +5,7 @@ Hermitian matrix [[a, z], [z*, b]]: a, b, Re z and Im z.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -59,7 +60,7 @@ def shape_of(field: np.ndarray, exponent: np.ndarray | float, floor: float) -> n
 def multiplier(field: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """The product of the field with (channels, ...) vectors."""
     if len(field) == 1:
-        return lambda vectors: field * vectors
+        return partial(np.multiply, field.astype(np.result_type(field, np.complex64)))  # so that no product casts it
     cross = field[2] + 1j * field[3]
     diagonal = field[:2].astype(cross.dtype)
     off_diagonal = np.stack([cross, cross.conj()])

@@ -40,9 +40,13 @@ class RunningSums:
         return np.ascontiguousarray(sums.reshape(-1, len(dual)).T)
 
 
-def cheapest_product(mixing: np.ndarray, bank: np.ndarray) -> Operator:
-    """The product, for (intervals, ...) operands in single precision."""
+def cheapest_product(mixing: np.ndarray, bank: np.ndarray, is_lower: bool = False) -> Operator:
+    """The product, for (intervals, ...) operands in single precision. `is_lower` says that `mixing` is triangular."""
     flips = np.count_nonzero(bank[:, 1:] != bank[:, :-1]) + len(bank)
     if mixing.size + _FLIP_COST * flips + _SUM_COST * bank.shape[1] < bank.size:
         return RunningSums(mixing, bank)
+    if is_lower:  # which halves the work, and single precision does so again
+        from scipy.linalg.blas import strmm
+
+        return Dense(strmm(1, mixing.T.astype(np.float32), bank.T.astype(np.float32), side=1, overwrite_b=True).T)
     return Dense((mixing @ bank).astype(np.float32))

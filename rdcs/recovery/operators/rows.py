@@ -254,6 +254,8 @@ class Banded(Rows):
 class General(Rows):
     """W is dense. `of_gram` makes Q the right singular vectors, the strongest first."""
 
+    _is_lower = False
+
     def __init__(self, block: Bank, gains: np.ndarray, energies: np.ndarray, whitening: np.ndarray) -> None:
         super().__init__(block, gains, energies)
         self.whitening = whitening
@@ -267,7 +269,7 @@ class General(Rows):
 
     @cached_property
     def _single(self) -> Operator:
-        return cheapest_product(self.whitening, self.block.matrix)
+        return cheapest_product(self.whitening, self.block.matrix, self._is_lower)
 
     def whiten(self, y: np.ndarray) -> np.ndarray:
         return (y @ self.whitening.T).astype(precision(y), copy=False)
@@ -301,6 +303,8 @@ class Triangular(General):
 
     Whitened noise is then not independent from row to row, so these rows serve only exact measurements.
     """
+
+    _is_lower = True
 
     @classmethod
     def of_gram(cls, block: Bank, gram: np.ndarray) -> General:

@@ -37,7 +37,7 @@ class Stft:
         self.size = size
         self.hop = size // overlap
         self._overlap = overlap
-        self._length = length
+        self.length = length
         self.frames = -(-length // self.hop) + overlap - 1
         self.bins = size // 2 + 1
         self._window = window(size, overlap).astype(dtype)
@@ -46,7 +46,7 @@ class Stft:
         """Transform a (channels, length) signal to (channels, frames, bins) coefficients."""
         lead = self.size - self.hop
         padded = np.zeros((len(signal), self.frames * self.hop + lead), self._window.dtype)
-        padded[:, lead : lead + self._length] = signal
+        padded[:, lead : lead + self.length] = signal
         frames = sliding_window_view(padded, self.size, axis=1)[:, :: self.hop] * self._window
         return self._fft.rfft(frames, norm="ortho")
 
@@ -59,7 +59,7 @@ class Stft:
         joined = hops[:, :count, -1] + hops[:, 1 : count + 1, -2]
         for later in range(2, self._overlap):
             joined += hops[:, later : count + later, -1 - later]
-        return joined.reshape(len(spectra), -1)[:, : self._length]
+        return joined.reshape(len(spectra), -1)[:, : self.length]
 
 
 def peakiness_db(signal: np.ndarray, window: int) -> float:

@@ -101,12 +101,14 @@ class Observer:
         if device.calibration or not device.alive.all():
             y = (y - device.silence(*span)) * device.alive
             clipped = clipped * device.alive
-        if isinstance(self._bound, Noise) and self._bound.constants is not None:
-            y = y - self._bound.constants * y.any(axis=2, keepdims=True)
-        if lost is not None:
-            y = np.where(lost, 0, y)
         if self.header.quantizer == "rms" and self.header.bits:
             y = y / np.float32(1 - relative_error(self.header.bits))  # the quantizer's linear gain (Bussgang)
+        constants = self._bound.constants if isinstance(self._bound, Noise) else None
+        is_quantizers = isinstance(self._bound, Noise) and self._bound.is_stated
+        if constants is not None and not is_quantizers:
+            y = y - constants * y.any(axis=2, keepdims=True)
+        if lost is not None:
+            y = np.where(lost, 0, y)
         channels = tuple(range(self.header.channels))
         sensing = Sensing(y, np.zeros(y.shape[:2]), clipped, device, self._degree, first, channels)
         sensing = replace(sensing, removed=self._offset, lost=lost)
@@ -114,6 +116,9 @@ class Observer:
             low, high = cell_edges(readings.values, readings.steps, self.header.bits or 0, self.header.quantizer)
             sensing = replace(sensing, below=low - y, above=high - y)
         centred = y if self._offset is None else y - self._offset[:, None] * sensing.unit_response
+        if constants is not None and is_quantizers:  # sound dithers a quantizer, so an interval has only a share
+            shares = np.vecdot(centred, constants) / (np.vecdot(constants, constants) + 1e-30)
+            centred = centred - np.clip(shares, 0, 1)[..., None] * constants * (y != 0)
         return replace(sensing, y=centred, bounds=self._bounds(y, centred, readings))
 
     def _read(self, intervals: int, size: int, overlap: int) -> Iterator[tuple[int, Readings, slice]]:

@@ -19,8 +19,7 @@ from rdcs.recovery.problem.sensing import Sensing
 from rdcs.settings.options import Recovery
 
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
-_CONTEXT_WINDOWS = 1.5  # on each side, solved and thrown away
-_REPAIR_WINDOWS = 4  # usual windows in the longest with which a gap is filled
+_REPAIR_WINDOWS = 6  # the usual windows that the filling of a gap reaches on each side
 _FEWEST_INTERVALS = 16  # in a piece
 _BATCH_CHIPS = 1 << 19  # of one channel, for a method that solves each interval apart
 _STITCHED_CHIPS = 12  # how far such a method's samples depend on the next interval
@@ -63,8 +62,8 @@ class Framing(NamedTuple):
 
 
 def context(header: Header, window: int | None) -> int:
-    """The intervals on each side of a stretch that a short-time method needs to recover it as well as in the middle."""
-    return max(1, round(_CONTEXT_WINDOWS * max(usual_window(header.rate), window or 0) / header.interval))
+    """The intervals on each side of a stretch that are solved with it and thrown away: one window."""
+    return max(1, round(max(usual_window(header.rate), window or 0) / header.interval))
 
 
 def framing(header: Header, settings: Recovery) -> Framing:
@@ -75,11 +74,12 @@ def framing(header: Header, settings: Recovery) -> Framing:
             max(_FEWEST_INTERVALS, chips // max(header.interval, 128)), ceil(_STITCHED_CHIPS / header.interval)
         )
     window = usual_window(header.rate)
-    may_need_repair = header.lost or header.samples or (header.sampled and header.full_scale)
-    overlap = context(
-        header, max(_REPAIR_WINDOWS * window, settings.window or 0) if may_need_repair else settings.window
-    )
-    return Framing(max(8 * overlap, _FEWEST_INTERVALS, round(_PIECE_WINDOWS * window / header.interval)), overlap)
+    size = _PIECE_WINDOWS * window
+    overlap = context(header, settings.window)
+    if header.lost or header.samples or (header.sampled and header.full_scale):  # it may need a repair
+        size = 2 * size // 3  # a measurement for every sample takes more memory
+        overlap = max(overlap, context(header, _REPAIR_WINDOWS * window))
+    return Framing(max(7 * overlap, _FEWEST_INTERVALS, round(size / header.interval)), overlap)
 
 
 def recovered(

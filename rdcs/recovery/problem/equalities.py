@@ -18,6 +18,8 @@ _BEYOND = 0.3  # of that shortfall
 _HELD_AT_ONCE = 0.04  # of an interval's
 _DAMPING = 0.6
 _MOST_LEVERAGE = 0.95
+# A cell that is wider than its prediction says little, and 1 / (1 - v / t) would amplify that into a runaway.
+_MOST_KEPT = 0.75  # v / t
 _LEAST_SPREAD = 0.3  # of a prediction's variance, over the quantizer's
 _MOST_VARIANCE = 1e3  # over the quantizer's, which is next to 0 in digital silence
 _WIDEST = 30  # standard deviations; an edge further out is as good as none
@@ -71,7 +73,7 @@ class Cells(NamedTuple):
         low = np.clip((self.low - predictions) / deviation, -2 * _WIDEST, _WIDEST)
         high = np.clip((self.high - predictions) / deviation, low + 1e-6, 2 * _WIDEST)
         mean, variance = _truncated_moments(low, high)
-        kept = np.clip(variance.mean(axis=2, keepdims=True), 1e-12, 0.95)
+        kept = np.clip(variance.mean(axis=2, keepdims=True), 1e-12, _MOST_KEPT)
         values = predictions + deviation * mean / (1 - kept)
         variances = np.minimum(spread * kept / (1 - kept), _MOST_VARIANCE * self.first_variances)
         return self._replace(

@@ -13,7 +13,7 @@ import numpy as np
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.kernel import MARGIN, Kernel
 from rdcs.recovery.operators.rows import Rows
-from rdcs.recovery.problem.constraints import Constraint
+from rdcs.recovery.problem.constraints import Constraint, Ranges
 from rdcs.recovery.problem.sensing import Sensing
 
 if TYPE_CHECKING:
@@ -166,6 +166,8 @@ class InverseProblem:
         constraints = []
         for index, rows in enumerate(self.sensing.rows):
             ranges = self.sensing.ranges and self.sensing.ranges.of(index)
+            if ranges and self.unknown is not None:
+                ranges = Ranges.of_clipped(0 * self.sides[index], self.unknown[index] | (ranges.low < ranges.high))
             constraints.append(Constraint(rows, self.measurements[index], bounds[:, index], ranges, np.float32))
             constraints[-1].scale(self.scales[index] + 1e-300)
 

@@ -14,6 +14,7 @@ WINDOW = 512
 _SPECTRUM_FLOOR = 1e-6  # of the mean
 _DAMPING = 0.01  # in frames' worth of explained variance; keeps a bin that is hardly measured at its last value
 _SPECTRUM_CHIPS = 1 << 15
+_MOST_EXPLAINED = 0.97  # of the power
 
 
 def estimate_spectrum(problem: InverseProblem, grid: Grid, rounds: int = 5) -> np.ndarray:
@@ -36,10 +37,12 @@ def estimate_spectrum(problem: InverseProblem, grid: Grid, rounds: int = 5) -> n
     return spectrum
 
 
-def estimate(problem: InverseProblem) -> tuple[np.ndarray, int]:
-    """The scaled Wiener estimate, and its steps."""
+def estimate(problem: InverseProblem) -> tuple[np.ndarray, int] | None:
+    """The scaled Wiener estimate and its steps, or None if the measurements explain too much of it for hiss."""
     count = max(2, _SPECTRUM_CHIPS // problem.header.interval)
     opening = problem.part(list(range(len(problem.y))), problem.focus[:count])
     spectrum = estimate_spectrum(opening, opening.grid(WINDOW))
     posterior = solve_stationary(problem, problem.grid(WINDOW), spectrum, Stop(0.05, 10), DEFAULT_SLACK)
+    if posterior.explained.mean(axis=0) @ spectrum > _MOST_EXPLAINED * spectrum.sum():
+        return None
     return posterior.samples, posterior.steps

@@ -8,7 +8,7 @@ apart within a passage: a faint sound in a short pause between loud ones, and a 
 """
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -102,7 +102,7 @@ class _Blocks:
         stft = Stft(window, self._samples.shape[1])
         centres = np.arange(stft.frames) * stft.hop - MARGIN
         blocks = np.clip((centres + stft.hop // 2) // self.chips, 0, len(self._starts) - 1)
-        return np.abs(stft.analyze(self._samples)).astype(float) ** 2, blocks
+        return np.square(np.abs(stft.analyze(self._samples)), dtype=float), blocks
 
     def _summed(self, by_frame: np.ndarray, blocks: np.ndarray) -> np.ndarray:
         return np.stack([np.bincount(blocks, channel, len(self._starts)) for channel in by_frame]) + _FLOOR**4
@@ -129,13 +129,15 @@ class _Blocks:
 
     def steady(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
         """Which of the `kept` blocks lie in a long stretch without an event. A call's echo counts as a part of it."""
-        events = np.zeros_like(kept)
-        for power, owners in ((self._long, self._long_blocks), (self._short, self._short_blocks)):
+        steady = kept
+        spectrograms = (self._long, self._long_blocks), (self._short, self._short_blocks)
+        for (power, owners), channel in product(spectrograms, channels):
             frames = np.flatnonzero(kept[owners])[1:-2]  # those that lie wholly inside
-            for channel in channels:
-                events |= _events(power[channel, frames, 1:-1], owners[frames], len(kept))
-        is_busy = _around(events & kept, max(self._pause, 3), np.max) | ~kept
-        return ~_around(is_busy, self._pause, np.max, np.min)
+            events = _events(power[channel, frames, 1:-1], owners[frames], len(kept)) & kept
+            steady = _around(steady & ~_around(events, max(self._pause, 3), np.max), self._pause, np.min, np.max)
+            if steady.sum() <= _LEAST_HISS * kept.sum():
+                return np.zeros_like(kept)
+        return steady
 
     def faint(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
         """Which of the `kept` blocks hold a faint sound of its own, in a pause between much louder ones."""
@@ -212,7 +214,7 @@ def passages(problem: InverseProblem, context: int, seeks_hiss: bool) -> Iterato
             events = np.zeros(owners[-1] + 1, bool)
             events[start:stop] = True
             hiss = blocks.steady(group, events) if seeks_hiss else np.zeros_like(events)
-            if hiss.sum() > _LEAST_HISS * (stop - start):
+            if hiss.any():
                 events &= ~hiss
                 yield passage(group, hiss, blocks.envelope, is_steady=True)
             levels = blocks.envelope

@@ -27,6 +27,7 @@ _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
 _SPARSER_DB = 0.05
+_LOW_RATIO = 0.25  # from which the back-projection is too noisy to show what a few tones gain from a long window
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
 _NOISE_STEP = 0.1
 _LEAST_NOISE = 1e-9
@@ -55,9 +56,9 @@ def _held_out_rows(problem: InverseProblem, grid: Grid) -> np.ndarray:
     return drawn & problem.used & (problem.sides == 0)
 
 
-def stretch_with_most(problem: InverseProblem, amounts: np.ndarray) -> InverseProblem:
+def stretch_with_most(problem: InverseProblem, amounts: np.ndarray, chips: int = _TRIAL_CHIPS) -> InverseProblem:
     """The short stretch of one channel, within the problem's focus, with the most of (channels, intervals) amounts."""
-    count = min(len(problem.focus), max(2, _TRIAL_CHIPS // problem.header.interval))
+    count = min(len(problem.focus), max(2, chips // problem.header.interval))
     start, channel = fullest_stretch(amounts[:, problem.focus].T, count)
     return problem.part([channel], problem.focus[start : start + count])
 
@@ -66,8 +67,9 @@ class Validation:
     """The held-out rows of a problem's loudest stretch, and the choices that they decide."""
 
     def __init__(self, problem: InverseProblem) -> None:
-        energies = np.sum(problem.measurements.astype(float) ** 2, axis=2)
-        self._problem = stretch = stretch_with_most(problem, energies)
+        self._whole = problem
+        self._energies = np.vecdot(problem.measurements, problem.measurements, dtype=float)
+        self._problem = stretch = stretch_with_most(problem, self._energies)
         self._grid = stretch.grid(_SLOPE_WINDOW)
         held_out = _held_out_rows(stretch, self._grid)
         self._training = replace(stretch, held_out=held_out)
@@ -99,19 +101,26 @@ class Validation:
 
     def window(self, trial: Trial) -> int:
         """The usual window if the back-projection is sparsest under it. Otherwise trials decide among a few."""
-        stretch = self._problem
-        usual = usual_window(stretch.header.rate)
+        header = self._problem.header
+        usual = usual_window(header.rate)
         longest = max(usual, _LONG_WINDOW)
         windows = [limits.MIN_WINDOW << doublings for doublings in range((longest // limits.MIN_WINDOW).bit_length())]
-        back_projection = stretch.adjoint(stretch.y)
+        wider = stretch_with_most(self._whole, self._energies, 4 * _TRIAL_CHIPS)
+        back_projection = wider.adjoint(wider.y)
         peakiness = {window: peakiness_db(back_projection, window) for window in windows}
         peakiness[usual] += _SPARSER_DB
-        sparsest = max(windows, key=peakiness.__getitem__)
-        near = [sparsest // 2, sparsest, 2 * sparsest] if sparsest != usual else []
-        # At a low ratio, the back-projection is too noisy to show what a few tones gain from the longest window.
-        contenders = [window for window in windows if window in (*near, usual, longest)]
-        if contenders == [usual]:
+        contenders = {usual, max(windows, key=peakiness.__getitem__)}
+        if header.ratio <= _LOW_RATIO:
+            contenders.add(longest)
+        if contenders == {usual}:
             return usual
-        errors = {window: self._error_db(trial(self._training, window)) for window in contenders}
-        errors[usual] -= _MARGIN_DB
-        return min(errors, key=errors.__getitem__)
+
+        @cache
+        def error_db(window: int) -> float:
+            error = self._error_db(trial(self._training, window))
+            return error - _MARGIN_DB if window == usual else error
+
+        best = min(sorted(contenders), key=error_db)
+        if best == usual:
+            return usual
+        return min((window for window in windows if best / 2 <= window <= 2 * best), key=error_db)

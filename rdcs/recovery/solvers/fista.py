@@ -23,7 +23,7 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
     from rdcs.recovery.algorithms.thresholding import nesterov
     from rdcs.recovery.by_interval import continuation
 
-    schedule = continuation.Schedule(
+    schedule = continuation.Descent(
         first=0.3,
         last=settings.tol or DEFAULT_TOL,
         per_decade=3.5,

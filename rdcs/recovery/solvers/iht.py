@@ -22,7 +22,7 @@ DEFAULT_MAX_ITER = 1000
 def _solve(batch: Batch, settings: Recovery) -> Solution:
     from rdcs.recovery.by_interval import continuation
 
-    schedule = continuation.Schedule(
+    schedule = continuation.Descent(
         first=0.5,
         last=settings.tol or DEFAULT_TOL,
         per_decade=7,

@@ -5,7 +5,6 @@ See `iteration.py` for the algorithm, `search.py` for the choices around it, and
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 from rdcs.settings.entries import Method

@@ -21,7 +21,7 @@ from rdcs.recovery.problem.equalities import Equalities
 from rdcs.recovery.problem.inverse import InverseProblem
 from rdcs.recovery.short_time.validation import first_estimate
 
-DEFAULT_STOP = Stop(0.5, 24, least=3)  # where aliases are alike, the first steps are small though much is left to do
+DEFAULT_STOP = Stop(0.5, 24, least=3)
 _ROUNDS_WITHOUT_CLIPPED = 3  # a crude estimate violates most clipping constraints, and holding those would mislead it
 _LAST_REVISIONS = 3  # of the clipping constraints, under the last covariance
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from rdcs.recovery.algorithms.wiener import Stop
 from rdcs.recovery.methods.joint.constants import fitted
 from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.iteration import DEFAULT_STOP, Iteration
@@ -18,9 +19,9 @@ from rdcs.recovery.short_time.validation import Validation, stretch_with_most
 from rdcs.settings.entries import drawn_families
 from rdcs.settings.options import Recovery
 
-_SETTLED = 0.025  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
+_SETTLED = 0.035  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
 _LAST_TOL = 0.3  # a factor on the tolerance of the last solve, whose error no later round mends
-_TRIAL_ROUNDS = 3  # also the fewest before a last one
+_TRIAL_ROUNDS = 3  # also the fewest rounds before a last one, and the fewest steps of a solve
 _MOST_ROUNDS = 30
 # From this share of an interval on, a linear estimate loses the loudest sound, which the rounds win back slowly.
 _MUCH_CLIPPED = 0.1
@@ -51,12 +52,14 @@ def _has_unfamiliar_aliases(problem: InverseProblem) -> bool:
 
 def _care(problem: InverseProblem) -> float:
     """A factor on the tolerances. The less the preconditioner knows of the rows, the slower the estimate moves."""
-    is_periodic = problem.sensing.device.periodic
-    if confuses_aliases(problem, 0) or (not is_periodic and _has_unfamiliar_aliases(problem)):
+    header, sensing = problem.header, problem.sensing
+    if confuses_aliases(problem, 0) or (not sensing.device.periodic and _has_unfamiliar_aliases(problem)):
         return 0.0005
-    if problem.sensing.ranges is not None:
+    if sensing.ranges is not None:
         return 0.01
-    return 1 if is_periodic else 0.05
+    if header.serial or header.chips not in drawn_families():
+        return 0.1
+    return 1 if sensing.rows[0].is_orthogonal else 0.5
 
 
 def _iterated(
@@ -68,15 +71,17 @@ def _iterated(
     advance: Advance = lambda share: None,
 ) -> Iteration:
     tol = (settings.tol or 1) * _care(problem)
-    stop = DEFAULT_STOP._replace(tol=DEFAULT_STOP.tol * tol**0.5, most=settings.max_iter or DEFAULT_STOP.most)
+    fewest = _TRIAL_ROUNDS if tol >= 1 else _TRIAL_ROUNDS + 1  # where aliases are alike, the first steps are small
+    stop = Stop(DEFAULT_STOP.tol * tol**0.5, settings.max_iter or DEFAULT_STOP.most, fewest)
     rounds = settings.value("rounds")
     iteration = Iteration(problem, window, slope, fitted(), stop)
     if from_social:
         iteration.start_from(social_samples(problem, window, slope=slope / 2))
     left = 1.0
     for done in range((rounds or _MOST_ROUNDS) - 1):
-        if not rounds and done >= _TRIAL_ROUNDS and iteration.progress < _SETTLED * tol**0.8:
+        if not rounds and done >= fewest and iteration.progress < _SETTLED * tol**0.8:
             break
+        iteration.stop = stop._replace(least=2) if tol >= 1 and done < 2 else stop  # the first priors are crude anyway
         iteration.advance()
         share = min(1 / (rounds or _TRIAL_ROUNDS + 2), left / 2)
         advance(share)
@@ -116,8 +121,8 @@ def estimate(
     # 2. Stationary hiss takes one Wiener solve.
     validation = Validation(problem)
     slope = validation.slope()
-    if problem.is_steady and not _is_compressible(problem, slope):
-        return hiss.estimate(problem)
+    if problem.is_steady and not _is_compressible(problem, slope) and (linear := hiss.estimate(problem)):
+        return linear
 
     # 3. Any other sound is iterated from a linear estimate, or from social sparsity if much of it clipped.
     window = settings.window or validation.window(partial(trial, slope))
