@@ -21,6 +21,7 @@ RATES = [
 
 @pytest.mark.parametrize(("sample_rate", "rate"), RATES)
 @pytest.mark.parametrize("fraction", [0.013, 0.21, 0.33, 0.4])
+@pytest.mark.filterwarnings("ignore:.*lies above", "ignore:at a rate of")
 def test_tones_agree_with_the_closed_form(sample_rate, rate, fraction):
     frames = int(12 * 128 * sample_rate / rate)
     taken = rdcs.measure(np.cos(2 * np.pi * fraction * np.arange(frames) + 0.7), sample_rate, rate=rate, interval=128)
@@ -32,6 +33,7 @@ def test_tones_agree_with_the_closed_form(sample_rate, rate, fraction):
 
 @pytest.mark.parametrize("kernel", range(4))
 @pytest.mark.parametrize(("sample_rate", "rate"), [(44100, 24000), (44101, 30011), (8000, 12000)])
+@pytest.mark.filterwarnings("ignore:.*lies above")
 def test_cut_kernels_agree_with_quadrature(kernel, sample_rate, rate):
     def signal(frames):
         return np.sin(0.3 * frames) + np.cos(2.4 * frames + 1)

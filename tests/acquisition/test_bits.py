@@ -116,3 +116,22 @@ def test_opus_keeps_to_the_bytes_and_only_quantized_measurements_meet_it(cli, mo
     coded, exact = (rdcs.compare(SOUND, SOUND, 16000, rdcs.measure(SOUND, 16000, bits=bits)) for bits in (8, None))
     assert coded.codec_snr_db > 10 and exact.codec_snr_db is None
     assert (coded.bits_per_second, exact.bits_per_second) == (8 * 8000 + 32 * 16000 / 1024, 32 * 8000)
+
+
+@pytest.mark.parametrize("chips", ["serial", "lfsr"])
+@pytest.mark.parametrize("rounds", [None, 4, 25])
+def test_joint_does_not_run_away_under_three_levels(chips, rounds):
+    t = np.arange(12000) / 24000
+    horn = sum(np.sin(2 * np.pi * 466 * k * t + k**2) / k for k in range(1, 9)) * np.sin(2 * np.pi * 3 * t) ** 4 / 3
+    taken = rdcs.measure(horn, 24000, chips=chips, bits=2, seed=2)
+    result = rdcs.reconstruct(taken, method="joint", rounds=rounds).audio[:, 0]
+    assert snr(horn, result) > 4 and np.abs(result).max() < 1.5 * np.abs(horn).max()
+
+
+@pytest.mark.filterwarnings("ignore:.*slow sound")
+@pytest.mark.parametrize("bits", [1, 2])
+def test_a_quantized_offset_is_no_comb_of_tones(bits):
+    sound = 0.5 + 0.05 * SOUND
+    taken = rdcs.measure(sound, 16000, chips="spread", bits=bits, quantizer="rms")
+    joint, social = (snr(sound, rdcs.reconstruct(taken, method=method).audio) for method in ("joint", "social"))
+    assert joint > social - 1 > snr(sound, np.full_like(sound, 0.5)) - 5

@@ -49,6 +49,7 @@ def test_it_finds_every_branch_and_the_delay(delay):
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*lies above")
 def test_calibrated_recovery_is_that_of_a_perfect_device(design):
     design, impairments = {"interval": 256, "seed": 3, **design}, {"gain_error": 0.1, "offset": 0.02, "leak": 2}
     probe = np.random.default_rng(0).normal(0, 0.2, (44100, 2))
@@ -83,6 +84,7 @@ def test_dead_and_inverted_branches_are_named_drawn_and_mended(cli):
     assert snr(late[200:-200], soundfile.read("take.reconstructed.wav")[0][200:-200]) > 40
 
 
+@pytest.mark.filterwarnings("ignore:.*lies above")
 def test_a_dead_branch_does_not_part_two_channels():
     probe, impairments = np.random.default_rng(0).normal(0, 0.2, 44100), {"interval": 256, "gain_error": 0.1}
     probed, taken = (

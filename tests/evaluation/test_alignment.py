@@ -36,6 +36,7 @@ def test_a_quiet_excerpt_in_noise_is_found_in_a_longer_reference(cli):
     assert cli("compare", "a.wav", "b.wav", "--align").refused(1, "silent")
 
 
+@pytest.mark.filterwarnings("ignore:it matches the reference only weakly")
 def test_an_offset_that_decays_does_not_mislead_it():
     t = np.arange(48000) / 16000
     sound = 0.1 * music(3, 16000, 1)[:, 0] * np.sin(2 * np.pi * 1.7 * t) ** 2 + 0.01 * np.exp(-(((t - 0.8) / 0.2) ** 2))

@@ -134,6 +134,7 @@ def test_impossible_positions_are_named(cli, positions, words):
     assert cli("assemble", "values.csv", "--at", "at.csv", "--rate", "8k", "--frames", 100).refused(1, words)
 
 
+@pytest.mark.filterwarnings("ignore:.*a second cannot give sound")
 def test_listed_samples_cost_what_they_hold_and_not_what_they_span():
     kept = np.r_[:3000, 10**10]
     tracemalloc.start()

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from scipy.signal import filtfilt
 
+import rdcs
 from rdcs.model.signals.splines import CorrectionMatrix, boundary_weights, bspline, cross_correlation, overhang
 from rdcs.recovery.by_interval.batches import stitch
 from rdcs.recovery.output.correction import correct, exact_taps, filtered, fir_taps
-from tests.support import quadrature, scipy_bspline, snr
+from rdcs.recovery.pipeline import streaming
+from rdcs.settings.options import Recovery
+from tests.support import music, quadrature, scipy_bspline, snr
 
 DEGREES = range(4)
 
@@ -56,6 +59,19 @@ def test_equation_27():
     windows = np.arange(12.0).reshape(1, 2, 6)
     expected = [0, 1, 2, 3, 7 / 8 * 4 + 1 / 8 * 6, 1 / 8 * 5 + 7 / 8 * 7, 8, 9, 10, 11]
     np.testing.assert_allclose(stitch(windows, 4, 1)[0], expected)
+
+
+def test_equation_27_holds_across_the_edge_of_two_pieces(monkeypatch):
+    """`stitch` takes one piece whole. Windows that arrive in two blocks are now the pieces of a file, which overlap."""
+    taken = rdcs.measure(music(0.1), 44100, interval=32)
+    whole = rdcs.reconstruct(taken, solver=least_norm).audio
+    monkeypatch.setattr(streaming, "_BATCH_CHIPS", 1)
+    assert streaming.framing(taken.header, Recovery()).size < taken.header.intervals / 2
+    np.testing.assert_allclose(rdcs.reconstruct(taken, solver=least_norm).audio, whole, atol=1e-12)
+
+
+def least_norm(theta, y, bounds):
+    return y @ np.linalg.pinv(theta).T
 
 
 def test_iir_form_is_forward_backward_recursion():

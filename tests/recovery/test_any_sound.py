@@ -89,7 +89,27 @@ def test_on_any_matrix_joint_is_at_most_1_db_behind(kind, seed, size, step, soun
     ids=["the network's", "embedded", "linear"],
 )
 def test_the_guard_keeps_the_result_that_is_far_the_best(case, bar):
+    """The guard was fitted to such sounds and matrices, so this shows only that its weights are in use."""
     assert snr(SOUNDS[case[-1]], rdcs.reconstruct(generated(*case), method="joint").audio) > bar
+
+
+def vowel(seed):
+    """A pulse train with vibrato through three formants, which is like nothing that the guard was fitted to."""
+    rng = np.random.default_rng(seed)
+    cycles = np.cumsum(rng.uniform(110, 220) * (1 + 0.03 * np.sin(2 * np.pi * 5 * TIME[:12000, 0]))) / 44100
+    sound = np.diff(np.floor(cycles), prepend=0)
+    for hertz in rng.uniform([300, 900, 2200], [800, 1900, 3200]):
+        sound = lfilter([1], [1, -2 * 0.99 * np.cos(2 * np.pi * hertz / 44100), 0.99**2], sound)
+    return 0.5 * sound[:, None] / np.abs(sound).max()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("kind", ["low Walsh", "high Walsh", "decimating", "running sums", "differences", "held"])
+def test_the_guard_holds_on_sound_that_it_was_not_fitted_to(kind):
+    sound = vowel(len(kind))
+    taken = rdcs.measure(sound, 44100, chips=1.0 * MATRICES[kind](np.random.default_rng(0), 32, 64))
+    joint, *plain = (snr(sound, rdcs.reconstruct(taken, method=name).audio) for name in ("joint", "embedded", "linear"))
+    assert joint > min(45, max(plain) - 2)
 
 
 @pytest.mark.parametrize(
@@ -121,26 +141,39 @@ def test_a_matrix_that_hardly_sees_a_constant_invents_no_offset(method, leak):
     assert abs(rdcs.reconstruct(taken, method=method).audio.mean()) < 0.2 * GUITAR.std()
 
 
-@pytest.mark.parametrize("kind", MATRICES)
+@pytest.mark.parametrize("kind", sorted(MATRICES.keys() - UNLIKE_WHAT_THEY_LACK))
 @pytest.mark.parametrize("method", ["embedded", "joint", "linear"])
-def test_on_any_matrix_the_check_is_within_5_db_or_says_why_not(kind, method, recwarn):
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("ignore:.*all 0 or 1")
+def test_on_random_rows_the_check_is_within_4_db(kind, method, seed):
+    result = rdcs.reconstruct(generated(kind, seed, 128, 2, "guitar"), method=method, check=True)
+    assert result.estimated_snr_db == pytest.approx(snr(GUITAR, result.audio), abs=4)
+
+
+@pytest.mark.parametrize("kind", sorted(UNLIKE_WHAT_THEY_LACK))
+@pytest.mark.parametrize("method", ["embedded", "joint", "linear"])
+def test_on_structured_rows_the_check_gives_no_wrong_figure(kind, method, recwarn):
+    """Declining is the right answer here: low cosines, say, fit every held-out row and still lack the high band."""
     result = rdcs.reconstruct(generated(kind, 0, 128, 2, "guitar"), method=method, check=True)
     if result.estimated_snr_db is None:
         assert any("cannot see its error, as" in str(warning.message) for warning in recwarn)
-        assert kind in UNLIKE_WHAT_THEY_LACK
     else:
         assert result.estimated_snr_db == pytest.approx(snr(GUITAR, result.audio), abs=5)
 
 
 @pytest.mark.parametrize("method", ["embedded", "joint"])
-def test_a_row_that_repeats_another_changes_nothing(method):
-    rows = np.random.default_rng(0).choice([-1, 1], (64, 128))
+@pytest.mark.parametrize("count", [48, 64])
+@pytest.mark.filterwarnings("ignore:this design cannot see its error")
+def test_a_row_that_repeats_another_changes_nothing(method, count):
+    """The check may decline 48 rows, of which it holds out only two. It must then decline their pairs too."""
+    rows = np.random.default_rng(0).choice([-1, 1], (count, 128))
     alone, paired = (
         rdcs.reconstruct(rdcs.measure(GUITAR, 44100, chips=chips), method=method, check=True)
         for chips in (rows, np.kron(rows, [[1], [-1]]))
     )
     assert snr(GUITAR, paired.audio) == pytest.approx(snr(GUITAR, alone.audio), abs=0.1)
-    assert abs(paired.estimated_snr_db - alone.estimated_snr_db) < 0.1
+    assert paired.estimated_snr_db == pytest.approx(alone.estimated_snr_db, abs=0.1)
+    assert count == 48 or alone.estimated_snr_db is not None
 
 
 def test_the_check_sees_through_a_method_that_makes_things_up():
@@ -224,6 +257,7 @@ def test_the_warning_comes_at_a_quarter_of_the_energy(share, warned, recwarn):
 
 
 @pytest.mark.parametrize(("step", "coherence"), [(1, 0), (2, 1), (4, 1)])
+@pytest.mark.filterwarnings("ignore:.*all 0 or 1")
 def test_decimation_makes_a_tone_wholly_coherent_with_its_alias(step, coherence):
     (rows,) = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=np.eye(64)[::step])).rows
     assert rows.coherence == pytest.approx(coherence, abs=1e-4)

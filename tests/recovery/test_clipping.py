@@ -100,3 +100,14 @@ def test_joint_keeps_up_with_social_when_the_converter_clips(name, share, design
     taken = rdcs.measure(audio, 44100, full_scale=float(level), **design)
     joint, social = (snr(audio, rdcs.reconstruct(taken, method=method).audio) for method in ("joint", "social"))
     assert joint > social - 2
+
+
+@pytest.mark.parametrize("interval", [256, 1280])
+def test_rows_that_resemble_each_other_do_not_stop_the_default_solver_early(interval):
+    """Nearly square Gaussian rows are ill-conditioned, and the slack variables must still reach their places."""
+    design = {"chips": "gaussian", "ratio": "7/8", "noise": 0.03, "interval": interval}
+    sound = AUDIO[:6000, :1]
+    level = float(np.quantile(np.abs(rdcs.measure(sound, 44100, **design).y), 0.6))
+    taken = rdcs.measure(sound, 44100, full_scale=level, **design)
+    default, optimum = (snr(sound, rdcs.reconstruct(taken, tol=tol).audio) for tol in (None, 1e-3))
+    assert default > optimum - 0.5

@@ -73,6 +73,8 @@ def test_the_banded_factors_whiten_each_matrix(degree, branches):
     np.testing.assert_allclose(whitened.apply(x), whitened.rows.whiten(np.vecdot(thetas, x[:, None])))
     np.testing.assert_allclose(whitened.apply(whitened.adjoint(offset)), offset)
     assert adjoint(whitened.apply, whitened.adjoint, x.shape)
+    columns = [whitened.apply(np.tile(unit, (3, 1))) for unit in np.eye(whitened.columns)]
+    np.testing.assert_allclose(np.linalg.norm(np.stack(columns, axis=2), 2, axis=(1, 2)), 1)
 
 
 @pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
@@ -123,7 +125,9 @@ def test_the_sequence_goes_out_and_one_column_comes_back(cli, channels):
     call = ["assemble", "y.csv", "sequence.csv", "--chips-per-reading", 2, "--rate", "24k", "--sample-rate", 44100]
     np.savetxt("y.csv", column[:5555], delimiter=",")
     assert cli(*call, "-o", "b.npz", "--json").records[0]["frames"] == 5555 * 2 * 44100 // 24000
-    found, whole = (rdcs.reconstruct(own, converge=True).audio[:18000] for own in (rdcs.load("b.npz"), taken))
+    # A user's own chips are solved to the optimum by default, and drawn ones less far. So only the latter needs a flag.
+    found = rdcs.reconstruct(rdcs.load("b.npz")).audio[:18000]
+    whole = rdcs.reconstruct(taken, converge=True).audio[:18000]
     assert snr(whole, found) > 100
 
 

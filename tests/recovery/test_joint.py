@@ -84,6 +84,7 @@ def awkward_signals():
 
 @pytest.mark.parametrize("name", awkward_signals())
 @pytest.mark.parametrize("measure", [{}, {"chips": "bernoulli", "kernel_degree": 2}], ids=str)
+@pytest.mark.filterwarnings("ignore:.*lies above")
 def test_it_never_diverges(name, measure):
     joint, embedded = scores(awkward_signals()[name], **measure)
     assert joint > min(embedded, 40) - 1.5
@@ -102,13 +103,13 @@ def test_it_never_collapses(chips, interval, sound):
 
 
 @pytest.mark.parametrize(
-    ("interval", "chips", "bar"),  # the best of any release; at 32 `wht` chips the first reached 53.7
+    ("interval", "chips", "bar"),
     [
         (16, "wht", 62.1),
         (8, "scrambled", 46.6),
         (8, "bernoulli", 61),
         (8, "serial", 53.8),
-        (32, "wht", 48),
+        (32, "wht", 51),
         (8, "wht", 42.6),
     ],
 )
@@ -116,7 +117,11 @@ def test_two_tones_come_back_from_short_intervals(interval, chips, bar):
     t = np.arange(44100)[:, None] / 44100
     audio = 0.4 * np.sin(2 * np.pi * 440 * t) + 0.3 * np.sin(2 * np.pi * 3100 * t)
     taken = rdcs.measure(audio, 44100, chips=chips, interval=interval)
-    assert snr(audio, rdcs.reconstruct(taken, method="joint").audio) > bar - 3
+    result = rdcs.reconstruct(taken, method="joint").audio
+    # Nearly all the error lies where the tones are cut on and off. The first release, whose window was shorter, had
+    # 53.7 dB in all at 32 `wht` chips, but only 63 dB between those ends.
+    assert snr(audio, result) > bar - 3
+    assert snr(audio[2000:-2000], result[2000:-2000]) > 65
 
 
 def test_a_silent_channel_stays_silent():

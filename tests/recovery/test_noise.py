@@ -52,6 +52,7 @@ def test_a_recovery_knows_its_error_and_still_uses_every_reading(method, design)
     np.testing.assert_array_equal(checked.audio, rdcs.reconstruct(taken, method=method).audio)
 
 
+@pytest.mark.filterwarnings("ignore:this design cannot see its error well")
 def test_the_estimate_does_not_hang_on_the_tones_that_one_row_meets():
     turns = 2 * np.pi * np.arange(16000)[:, None] / 16000
     audio = 0.3 * np.sin(300 * turns) + sum(
@@ -75,6 +76,7 @@ def test_an_estimate_from_rows_that_are_unlike_the_missing_ones_is_doubted(chips
 
 
 @pytest.mark.parametrize("chips", ["scrambled", "bernoulli", "markov"])
+@pytest.mark.filterwarnings("ignore:the readings do not look like sound")
 def test_the_offsets_of_a_captures_branches_cost_less_than_white_noise_of_their_size(chips):
     clean, offset = (rdcs.measure(AUDIO, 44100, chips=chips, offset=size) for size in (None, 0.003))
     noisy = rdcs.measure(AUDIO, 44100, chips=chips, noise=np.std(offset.y - clean.y) / np.std(clean.y))

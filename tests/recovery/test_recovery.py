@@ -76,6 +76,7 @@ def test_the_default_kappa_is_the_size_of_the_error(measure):
 
 
 @pytest.mark.parametrize("name", ["dft", "wavelet", "identity"])
+@pytest.mark.filterwarnings("ignore:wavelet has no effect")
 def test_each_basis_recovers_what_is_sparse_in_it(name):
     n = np.arange(256)
     signals = {"dft": np.sin(np.pi * n / 16 + 1), "wavelet": (n % 128 < 48) * 1.0, "identity": (n % 50 == 7) * 1.0}

@@ -1,6 +1,7 @@
 """Whole scenes: passages beside each other, hiss, the background, and the joint method's guard."""
 
 from itertools import combinations, pairwise
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from rdcs.recovery.algorithms.partition import partition
 from rdcs.recovery.methods.joint.guard import guarded
 from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time import hiss
 from rdcs.recovery.short_time.passages import passages
 from rdcs.settings.config import shipped
 from tests.support import music, snr
@@ -129,6 +131,7 @@ def test_every_second_sample_comes_back_as_well_as_by_interpolation():
 
 
 @pytest.mark.parametrize(("chips", "is_guarded"), [(np.eye(64)[::2], True), ("spread", False)], ids=["even", "spread"])
+@pytest.mark.filterwarnings("ignore:.*all 0 or 1")
 def test_the_guard_removes_an_alias_that_no_measurement_contradicts(chips, is_guarded):
     sensing = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=chips, rate="full", point_samples=True))
     problem = InverseProblem(sensing)
@@ -156,8 +159,33 @@ def test_hiss_is_set_apart_and_no_call_is_in_it():
 def test_a_dense_steady_chord_is_no_hiss(chips):
     rng = np.random.default_rng(0)
     chord = np.sin(np.outer(np.arange(40000), rng.uniform(0.02, 0.6, 40)) + rng.uniform(0, 6, 40)).sum(axis=1)
-    problem = InverseProblem(rdcs.sensing(rdcs.measure(0.02 * chord, 24000, chips=chips)))
-    assert not any(passage.is_steady for passage in passages(problem, 3, seeks_hiss=True))
+    with patch.object(hiss, "estimate", wraps=hiss.estimate) as linear:
+        rdcs.reconstruct(rdcs.measure(0.02 * chord, 24000, chips=chips), method="joint")
+        assert not linear.called
+        rdcs.reconstruct(rdcs.measure(0.02 * rng.normal(size=40000), 24000, chips=chips), method="joint")
+        assert linear.called
+
+
+@pytest.mark.parametrize(
+    ("rate", "low", "high", "config", "bar"),
+    [(48000, 7000, 9500, None, 24), (300000, 52000, 64000, "wildlife", 40), (48000, 2000, 3500, "wildlife", 40)],
+)
+def test_a_steady_band_of_noise_is_no_hiss(rate, low, high, config, bar):
+    hertz = np.fft.rfftfreq(60000, 1 / rate)
+    band = np.fft.irfft(np.fft.rfft(np.random.default_rng(0).normal(size=60000)) * ((hertz > low) & (hertz < high)))
+    assert snr(band, rdcs.reconstruct(rdcs.measure(band, rate, config=config), method="joint").audio[:, 0]) > bar
+
+
+@pytest.mark.parametrize("rate", [2048, 16000])
+def test_the_textbook_demodulator_recovers_five_tones(rate):
+    scores = []
+    for rng in map(np.random.default_rng, range(5)):
+        tones = np.cos(np.outer(np.arange(2048), rng.uniform(0.05, 3.1, 5)) + rng.uniform(0, 6, 5)).sum(axis=1) / 6
+        chips = rng.choice([-1, 1], 2048)
+        y = (tones * chips).reshape(-1, 8).sum(axis=1)
+        taken = rdcs.assemble(y, chips, rate, chips_per_reading=8, point_samples=True)
+        scores.append(snr(tones, rdcs.reconstruct(taken, method="joint").audio[:, 0]))
+    assert np.median(scores) > 20
 
 
 def test_calls_among_hiss_are_as_good_as_alone():

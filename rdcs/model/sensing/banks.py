@@ -41,6 +41,10 @@ class Dense(_Periodic):
         return np.einsum("ij,ij->i", self.matrix, self.matrix, dtype=float)
 
     @cached_property
+    def width(self) -> int:
+        return int(np.count_nonzero(self.matrix, axis=1).max())
+
+    @cached_property
     def is_orthogonal(self) -> bool:
         """Whether A A' is diagonal, by one random probe."""
         probe = Stream(0, Purpose.TRIAL).normal(len(self.matrix))
@@ -156,7 +160,7 @@ class Walsh(_Periodic):
         chip_signs: np.ndarray | None = None,
     ) -> None:
         self.rows = rows
-        self.interval = interval
+        self.interval = self.width = interval
         self.alive = np.ones(len(rows), bool)
         self.multilevel = chip_signs is None  # whether each row lies in one octave
         self.scrambled = octave_signs is not None

@@ -16,7 +16,8 @@ from rdcs.model.sensing.waveforms import REACH, TERMS, Waveforms, nominal, taps
 from rdcs.settings.entries import Periodic
 
 T = TypeVar("T")
-# Each kind of block says whether it is `periodic` and `is_orthogonal`, and gives its rows' `energies` and `roughness`.
+# Each kind of block says whether it is `periodic` and `is_orthogonal`, and gives the `energies` and the `roughness` of
+# its rows, and the `width` in chips of the widest.
 Block = Bank | Runs
 
 
@@ -61,9 +62,9 @@ class Device:
 
     def shared(self, channel: int) -> Bank:
         """The sensing block that every interval shares under periodic chips."""
-        return self.cached(("block", channel), lambda: self._shared(channel))
+        return self.cached(("block", channel), lambda: self._built(channel))
 
-    def _shared(self, channel: int) -> Bank:
+    def _built(self, channel: int) -> Bank:
         design = self._design
         alive = self.alive[channel]
         if self.calibration:

@@ -32,6 +32,7 @@ class Runs:
         self.weights = weights
         self._places = np.broadcast_to(places, weights.shape)
         self.interval = interval
+        self.width = weights.shape[2]
         self.roughness = np.full(weights.shape[1], 2.0)  # rows that change in time count as white
 
     @cached_property

@@ -11,7 +11,7 @@ from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.operators.rows import Rows
 from rdcs.recovery.operators.stft import Stft, window
 
-_RESOLVED_PERIODS = 8  # of periodic chips in one window; with fewer, a bin's aliases lie everywhere
+RESOLVED_PERIODS = 8  # of periodic chips in one window; with fewer, a bin's aliases lie everywhere
 
 
 @lru_cache(16)
@@ -69,7 +69,7 @@ class Grid:
         self.coverage: np.ndarray = np.sum([*map(np.matmul, by_group, self.spectra)], axis=0) + 1e-7
         classes = np.zeros(stft.bins, int)
         self.periodic = channel_rows[0].block.periodic
-        if self.periodic and size >= _RESOLVED_PERIODS * interval:
+        if self.periodic and size >= RESOLVED_PERIODS * interval:
             cycles = np.arange(stft.bins) * interval / size
             classes = np.unique(np.rint(np.abs(cycles - np.rint(cycles)) * size / interval), return_inverse=True)[1]
         self.classes: Any = classes

@@ -12,6 +12,7 @@ import numpy as np
 
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.kernel import MARGIN, Kernel
+from rdcs.recovery.operators.aliases import STRONG
 from rdcs.recovery.operators.rows import Rows
 from rdcs.recovery.problem.constraints import Constraint, Ranges
 from rdcs.recovery.problem.sensing import Sensing
@@ -126,6 +127,11 @@ class InverseProblem:
     @property
     def used(self) -> np.ndarray:
         return self.shares > 0
+
+    @property
+    def has_unfamiliar_aliases(self) -> bool:
+        """Whether the matrix is a user's own, on which nothing was fitted, and has strong aliases."""
+        return not self.header.family.draw and self.sensing.rows[0].coherence > STRONG
 
     def grid(self, window: int) -> "Grid":
         from rdcs.recovery.operators.grid import Grid

@@ -258,7 +258,7 @@ class Sensing:
         from scipy.sparse.linalg import LinearOperator, cg
 
         gram = LinearOperator((image.size,) * 2, lambda dual: rows.apply(self.kernel.apply(adjoint(dual))), dtype=float)
-        return adjoint(cg(gram, image.ravel(), rtol=_ACCURACY / 10, maxiter=_MOST_STEPS)[0])
+        return adjoint(cg(gram, image.ravel(), rtol=_ACCURACY**2, maxiter=_MOST_STEPS)[0])
 
     @cached_property
     def norm(self) -> float:

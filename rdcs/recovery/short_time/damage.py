@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.model.sensing.banks import Bank, Dense
+from rdcs.model.sensing.device import Block
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.problem.sensing import Sensing
 
 _SHORTEST_GAP = 8  # chips
@@ -19,20 +18,14 @@ def runs_of(marked: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _heard(block: Bank | Runs, known: np.ndarray) -> np.ndarray:
+def _heard(block: Block, known: np.ndarray) -> np.ndarray:
     """The (intervals, N) chips that enter any of the `known` (intervals, M) measurements."""
-    if isinstance(block, Runs):
+    if not block.periodic:
         return np.bincount(block.matrix.indices, minlength=block.matrix.shape[1]).reshape(len(known), -1) > 0
-    if not isinstance(block, Dense) or block.matrix[0].all():
+    if block.width == block.interval:
         return known.any(axis=1, keepdims=True).repeat(block.interval, axis=1)
     patterns, which = np.unique(known, axis=0, return_inverse=True)
     return (patterns.astype(np.float32) @ (block.matrix != 0).astype(np.float32) > 0)[which.ravel()]
-
-
-def _reads_single_samples(block: Bank | Runs) -> bool:
-    if isinstance(block, Runs):
-        return block.weights.shape[2] == 1
-    return isinstance(block, Dense) and bool((np.count_nonzero(block.matrix, axis=1) <= 1).all())
 
 
 class Damage(NamedTuple):
@@ -60,7 +53,7 @@ class Damage(NamedTuple):
             gaps[start:stop] = True
         sides = np.zeros(len(unheard), np.int8)
         missed = lengths[lengths < shortest].sum()
-        is_dense = missed <= (1 - _DENSE) * (heard + missed) and _reads_single_samples(block)
+        is_dense = missed <= (1 - _DENSE) * (heard + missed) and block.width == 1
         if is_dense and sensing.clipped[:, index].any():
             sides[MARGIN:-MARGIN] = np.sign(block.adjoint(sensing.clipped[:, index].astype(float))).ravel()
         return cls(unheard, gaps, sides, bool(is_dense and not missed))

@@ -17,7 +17,7 @@ _SPECTRUM_CHIPS = 1 << 15
 _MOST_EXPLAINED = 0.97  # of the power
 
 
-def estimate_spectrum(problem: InverseProblem, grid: Grid, rounds: int = 5) -> np.ndarray:
+def estimate_spectrum(problem: InverseProblem, grid: Grid, rounds: int = 6) -> np.ndarray:
     """The long-term spectrum of the scaled samples: the maximum-likelihood fit of a stationary Gaussian model.
 
     By the fixed-point update of MacKay (1992), each bin's variance becomes the power of its Wiener estimate over the

@@ -32,6 +32,13 @@ class _Share:
         self.advance(self._left)
 
 
+def _has_sound(problem: InverseProblem) -> bool:
+    """Whether the measurements exceed their stated noise by over three deviations of its energy."""
+    sensing = problem.sensing.taking(problem.focus)
+    noise = np.sum(sensing.bounds**2) * (1 + 3 * (2 / sensing.y.size) ** 0.5) if problem.noise_is_stated else 0
+    return bool(problem.scales.any() and (not noise or np.sum(np.square(sensing.y, dtype=float)) > noise))
+
+
 def recover(
     problem: InverseProblem,
     estimate: Estimator,
@@ -52,7 +59,7 @@ def recover(
         progress = _Share(advance, len(group) * len(kept) / (channels * intervals))
         recovered = np.zeros((len(group), part.sensing.n))
         places = np.array(group)[:, None], kept
-        if part.scales.any():
+        if _has_sound(part):
             scaled, iterations[places] = estimate(part, progress.advance)
             recovered = scaled * part.scales
         recovered += offsets

@@ -11,12 +11,12 @@ from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.iteration import DEFAULT_STOP, Iteration
 from rdcs.recovery.methods.joint.repair import repaired
 from rdcs.recovery.methods.social import social_samples
-from rdcs.recovery.operators.aliases import EXACT, STRONG
+from rdcs.recovery.operators.aliases import EXACT
+from rdcs.recovery.operators.grid import RESOLVED_PERIODS
 from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
 from rdcs.recovery.short_time import hiss, piecewise
 from rdcs.recovery.short_time.damage import Damage
 from rdcs.recovery.short_time.validation import Validation, stretch_with_most
-from rdcs.settings.entries import drawn_families
 from rdcs.settings.options import Recovery
 
 _SETTLED = 0.035  # the share by which a round must make the spectra sparser for another to follow, at a `tol` of 1
@@ -45,19 +45,14 @@ def _is_compressible(problem: InverseProblem, slope: float) -> bool:
     return iteration.progress > 1 - _SPARSER
 
 
-def _has_unfamiliar_aliases(problem: InverseProblem) -> bool:
-    """Whether the matrix is a user's own, on which the network was not fitted, and has strong aliases."""
-    return problem.header.chips not in drawn_families() and problem.sensing.rows[0].coherence > STRONG
-
-
-def _care(problem: InverseProblem) -> float:
+def _care(problem: InverseProblem, window: int) -> float:
     """A factor on the tolerances. The less the preconditioner knows of the rows, the slower the estimate moves."""
     header, sensing = problem.header, problem.sensing
-    if confuses_aliases(problem, 0) or (not sensing.device.periodic and _has_unfamiliar_aliases(problem)):
+    if confuses_aliases(problem, 0) or (not sensing.device.periodic and problem.has_unfamiliar_aliases):
         return 0.0005
     if sensing.ranges is not None:
         return 0.01
-    if header.serial or header.chips not in drawn_families():
+    if header.serial or not header.family.draw or window >= RESOLVED_PERIODS * header.interval:
         return 0.1
     return 1 if sensing.rows[0].is_orthogonal else 0.5
 
@@ -70,18 +65,20 @@ def _iterated(
     from_social: bool,
     advance: Advance = lambda share: None,
 ) -> Iteration:
-    tol = (settings.tol or 1) * _care(problem)
+    tol = (settings.tol or 1) * _care(problem, window)
     fewest = _TRIAL_ROUNDS if tol >= 1 else _TRIAL_ROUNDS + 1  # where aliases are alike, the first steps are small
-    stop = Stop(DEFAULT_STOP.tol * tol**0.5, settings.max_iter or DEFAULT_STOP.most, fewest)
+    # The first two priors are crude, and need only short solves. A tight solve takes all its steps, in many rounds.
+    early = Stop(DEFAULT_STOP.tol * tol**0.5, settings.max_iter or DEFAULT_STOP.most, 2 if tol >= 1 else fewest)
+    stop = Stop(early.tol, settings.max_iter or early.most * (4 if tol >= 0.1 else 1), fewest)
     rounds = settings.value("rounds")
-    iteration = Iteration(problem, window, slope, fitted(), stop)
+    iteration = Iteration(problem, window, slope, fitted())
     if from_social:
         iteration.start_from(social_samples(problem, window, slope=slope / 2))
     left = 1.0
     for done in range((rounds or _MOST_ROUNDS) - 1):
         if not rounds and done >= fewest and iteration.progress < _SETTLED * tol**0.8:
             break
-        iteration.stop = stop._replace(least=2) if tol >= 1 and done < 2 else stop  # the first priors are crude anyway
+        iteration.stop = early if done < 2 else stop
         iteration.advance()
         share = min(1 / (rounds or _TRIAL_ROUNDS + 2), left / 2)
         advance(share)
@@ -99,7 +96,7 @@ def _is_trapped(iteration: Iteration, iterate: Callable[[InverseProblem, bool], 
     so both starts are tried where the estimate is least sparse, and the second must end clearly sparser.
     """
     problem = iteration.problem
-    is_in_doubt = confuses_aliases(problem, 0) or _has_unfamiliar_aliases(problem)
+    is_in_doubt = confuses_aliases(problem, 0) or problem.has_unfamiliar_aliases
     if not is_in_doubt or problem.sensing.rows[0].coherence >= EXACT:
         return False
     spreads = np.sqrt(np.abs(iteration.spectra)).mean(axis=2)
