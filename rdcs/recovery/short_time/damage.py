@@ -21,7 +21,7 @@ def runs_of(marked: np.ndarray) -> np.ndarray:
 def _heard(block: Block, known: np.ndarray) -> np.ndarray:
     """The (intervals, N) chips that enter any of the `known` (intervals, M) measurements."""
     if not block.periodic:
-        return np.bincount(block.matrix.indices, minlength=block.matrix.shape[1]).reshape(len(known), -1) > 0
+        return (abs(block.matrix).T @ np.ones(known.size)).reshape(len(known), -1) > 0
     if block.width == block.interval:
         return known.any(axis=1, keepdims=True).repeat(block.interval, axis=1)
     patterns, which = np.unique(known, axis=0, return_inverse=True)

@@ -28,7 +28,7 @@ _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
 _SPARSER_DB = 0.05
 _DECISIVE_DB = 2.0  # a lead in the back-projection that no trial may overrule, since held-out rows cannot see an alias
-_LOW_RATIO = 0.25  # from which the back-projection is too noisy to show what a few tones gain from a long window
+_LOW_RATIO = 0.25  # from which the back-projection is too noisy to rule out a much longer or shorter window
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
 _NOISE_STEP = 0.1
 _LEAST_NOISE = 1e-9
@@ -112,7 +112,7 @@ class Validation:
         peakiness[usual] += _SPARSER_DB
         contenders = {usual, max(windows, key=peakiness.__getitem__)}
         if header.ratio <= _LOW_RATIO:
-            contenders.add(longest)
+            contenders |= {longest, max(usual // 4, limits.MIN_WINDOW)}
         contenders = {window for window in contenders if peakiness[window] > max(peakiness.values()) - _DECISIVE_DB}
         if contenders == {usual}:
             return usual
