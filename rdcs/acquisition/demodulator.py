@@ -174,7 +174,7 @@ class Demodulators:
             return exact, convert(exact, piece[1], header)
 
         for exact, readings in threads.map(measured, pieces()):
-            self.clipped += int(np.count_nonzero(readings.clipped(header.full_scale)))
+            self.clipped += int(np.count_nonzero(readings.clipped(header._limits)))
             if header.quantizer == "rms":
                 self._energies += np.sum((readings.y - exact) ** 2), np.sum(exact**2)
             yield readings

@@ -125,7 +125,8 @@ def assemble(
     noise: float | str | None = None,
     missing: float | str | None = None,
     index_from: int | None = None,
-    full_scale: float | str | None = None,
+    full_scale: float | str | tuple[float, float] | None = None,
+    gap: str | Sequence[str | tuple[float, float]] | None = None,
     chips_per_reading: int | None = None,
     mixers: int | None = None,
     phase: int | str | None = None,
@@ -172,11 +173,11 @@ def assemble(
     True
     """
     settings = given(Capture, locals())[1]
-    is_damaged = missing is not None or full_scale is not None
+    is_damaged = any(value is not None for value in (missing, full_scale, gap))
     if rate is None or (chips is not None and at is not None) or (chips is None and at is None and not is_damaged):
         raise UsageError(
             "an argument is missing or surplus; give the rate, and either `chips` or the positions `at`, "
-            "or for a damaged recording `missing` or `full_scale`"
+            "or for a damaged recording `missing`, `gap` or `full_scale`"
         )
     capture = Capture.layered(settings)
     if chips is None:

@@ -70,6 +70,6 @@ def reconstruction(decoder: Decoder, blocks: Iterable[np.ndarray], measurements:
         decoder.sample_rate,
         decoder.outcome.unconverged,
         (decoder.knots(0, coefficients.shape[1] + degree + 1), coefficients.T, degree),
-        int(np.count_nonzero(measurements.readings.clipped(measurements.header.full_scale))),
+        int(np.count_nonzero(measurements.readings.clipped(measurements.header._limits))),
         decoder.noise.overall if decoder.noise else None,
     )

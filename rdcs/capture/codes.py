@@ -35,7 +35,7 @@ def codes_of(y: ArrayLike, capture: Capture) -> np.ndarray:
 def scaled_values(codes: np.ndarray, capture: Capture) -> np.ndarray:
     with np.errstate(over="ignore"):
         values = real_numbers((codes - (capture.zero or 0)) * capture.scale, "y times its scale", nan_allowed=True)
-    top = capture.full_scale or 0
+    top = capture.limit or 0
     code = abs(capture.scale)
     if top > 4 * code and not (codes % 1 > 0).any():  # two's complement stops one code short at its upper end
         is_highest = codes == np.fmax.reduce(codes, axis=None)

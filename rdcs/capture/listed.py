@@ -103,7 +103,7 @@ def _masked(values: ArrayLike, mask: np.ndarray, capture: Capture) -> tuple[Meas
         )
     mask = np.broadcast_to(mask, (len(mask), table.shape[1]))
     known = table.T[mask.T] if len(table) == len(mask) else table.T.ravel()
-    if np.ptp(mask.sum(axis=0)):  # a list holds as many positions for each channel
+    if np.ptp(mask.sum(axis=0)) or capture.gap or capture.full_scale != capture.limit:  # which no list can hold
         samples = np.full(mask.T.shape, np.nan)
         samples[mask.T] = codes_of(known, capture)
         return recording.assemble(samples, replace(capture, missing="nan", signed_bits=None))
@@ -116,6 +116,7 @@ def assemble(values: ArrayLike, positions: np.ndarray, capture: Capture) -> tupl
     """Measurements from (samples,) or (samples, channels) values and their `checked_positions`, and any warnings."""
     if positions.dtype == bool:
         return _masked(values, positions, capture)
+    recording.check_other_settings(capture)
     codes = codes_of(values, capture)
     count = len(positions)
     if codes.ndim == 3:  # (intervals, channels, M), as a measurement file has them
@@ -141,7 +142,7 @@ def assemble(values: ArrayLike, positions: np.ndarray, capture: Capture) -> tupl
         channels=codes.shape[1],
         sample_rate=capture.sample_rate or round(capture.rate),
         frames=capture.frames or ceil((int(positions.max()) + 1) * _frames_per_sample(capture)),
-        full_scale=capture.full_scale,
+        full_scale=capture.limit,
         noise=capture.noise or 0,
         noise_stated=not capture.noise or None,
     )

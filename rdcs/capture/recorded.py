@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from rdcs.capture.codes import codes_of, counting_lost, scaled_values
 from rdcs.capture.levels import with_levels
 from rdcs.capture.phase import settle_phase
+from rdcs.capture.recording import check_other_settings
 from rdcs.capture.slips import capture_warnings
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.messages import Message
@@ -43,6 +44,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
         raise UsageError(Message("--index-from goes with --at; leave it out"))
     if capture.interval:
         raise UsageError(Message("--interval goes with --at, since chips say how long an interval is; leave it out"))
+    check_other_settings(capture)
     codes = codes_of(y, capture)
     mixers = capture.mixers or 1
     misfit = f"y {np.shape(y)} and chips {bank.shape} do not fit; give"
@@ -74,7 +76,7 @@ def assemble(y: ArrayLike, bank: np.ndarray, capture: Capture) -> tuple[Measurem
     count, channels, branches = values.shape
     header = Header(
         chips="sequence" if each else "custom",
-        full_scale=capture.full_scale,
+        full_scale=capture.limit,
         rate=capture.rate,
         interval=interval,
         branches=branches,

@@ -96,13 +96,13 @@ def capture_warnings(codes: np.ndarray, made: Measurements, capture: Capture) ->
     yield from loss_warnings(int(np.count_nonzero(is_lost)), codes.size, capture)
     codes = codes[~is_lost]
     made = zero_filled(made)
-    yield from sanity_warnings(made.header, int(np.count_nonzero(made.readings.clipped(capture.full_scale))), False)
+    yield from sanity_warnings(made.header, int(np.count_nonzero(made.readings.clipped(capture.limit))), False)
     if not codes.any():
         yield "the readings are all zero; check the capture, and which columns were read"
     yield from _about_zero(codes, made, capture)
-    if capture.full_scale and (peak := np.abs(made.y).max()) > 1.01 * capture.full_scale:
+    if capture.limit and (peak := np.abs(made.y).max()) > 1.01 * capture.limit:
         yield Message(
-            "readings reach {:g}, beyond --full-scale {:g}, and count as clipped; check it", peak, capture.full_scale
+            "readings reach {:g}, beyond --full-scale {:g}, and count as clipped; check it", peak, capture.limit
         )
     if (rms := _least_rms(made)) > _LOUDEST_RMS:
         yield Message(

@@ -14,7 +14,7 @@ CHIPS_EXAMPLES = ("rdcs chips song.npz -o chips.npy", "rdcs chips song.npz -o ch
 ASSEMBLE_EXAMPLES = (
     "rdcs assemble y.npy phi.npy --rate 8k --point-samples",
     "rdcs assemble take.wav --missing 0",
-    "rdcs assemble take.wav --full-scale 0.5",
+    "rdcs assemble take.wav --full-scale auto --gap 1.20-1.21",
     "rdcs assemble values.csv --at positions.csv --rate 44100 --frames 100000",
     "rdcs assemble y.csv chips.csv --rate 24k -o recorded.npz",
     "rdcs assemble y.csv sequence.csv --chips-per-reading 2 --rate 24k -o recorded.npz",
@@ -72,12 +72,13 @@ def assemble(
     from rdcs.jobs.plan import name_outputs
 
     second = chips or at
-    if (chips and at) or not (second or given["missing"] or given["full_scale"]):
+    if (chips and at) or not (second or given["missing"] or given["full_scale"] or given["gap"]):
         raise UsageError(
             "give either a table of CHIPS, or --at with a table of the samples' positions, "
-            "or for a damaged recording --missing or --full-scale"
+            "or for a damaged recording --missing, --gap or --full-scale"
         )
-    if not (rate := given["rate"] or (None if second else audio_rate(y))):
+    stated_rate = None if chips else audio_rate(y)
+    if not (rate := given["rate"] or stated_rate):
         raise UsageError("the option --rate is missing, and a table does not say its rate; add it")
     capture = Capture.layered(given, {"rate": rate})
     notation = Notation.layered(written)
@@ -87,8 +88,8 @@ def assemble(
     (target,) = name_outputs([split_name(y)[0]], output, None, ".npz")
 
     def task(_: object) -> Record:
-        if not second:
-            return assemble_recording(y, target, capture, notation, metadata)
+        if not second or stated_rate:
+            return assemble_recording(y, at, target, capture, notation, metadata)
         return (assemble_samples if at else assemble_file)(y, second, target, capture, notation)
 
     record = run_task(

@@ -24,9 +24,11 @@ class FlagsOf:
     def parameters(self) -> list[Parameter]:
         parameters = []
         for item in self._fields:
-            _, metavar, about, panel, _ = item.metadata["setting"]
+            _, metavar, about, panel, _, repeats = item.metadata["setting"]
             name = item.name.replace("_", "-")
             annotation: object = Annotated[Text, flag(metavar, about, panel=panel)]
+            if repeats:
+                annotation = Annotated[list[str] | None, flag(metavar, about, panel=panel)]
             if not metavar:
                 annotation = Annotated[bool | None, toggle(f"--{name}/--no-{name}", about, panel)]
             parameters.append(Parameter(item.name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation))

@@ -1,4 +1,4 @@
-"""Text made fit for where it is shown: a message, a command line, a picture or page, a spreadsheet."""
+"""Text from bytes, and made fit for where it is shown: a message, a command line, a picture or page, a spreadsheet."""
 
 import re
 import shlex
@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable
 
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be", "cp1252", "latin_1"]
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -14,6 +15,14 @@ def command_line(words: Iterable[str]) -> str:
     if sys.platform != "win32":
         return shlex.join(words)
     return " ".join(word if re.fullmatch(r"[\w./\\:+-]+", word) else f'"{word}"' for word in words)
+
+
+def decoded(data: bytes) -> str:
+    """Text as any editor saves it, without byte-order marks and with plain line ends."""
+    from charset_normalizer import from_bytes
+
+    text = str(from_bytes(data, threshold=10, cp_isolation=_ENCODINGS).best())
+    return re.sub("\r\r?\n|\r", "\n", re.sub("^(\ufeff|ï»¿)+", "", text))
 
 
 def readable(text: str) -> str:

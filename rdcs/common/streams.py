@@ -51,6 +51,11 @@ def spans(length: int, size: int) -> Iterator[tuple[int, int]]:
     return ((length * part // count, length * (part + 1) // count) for part in range(count))
 
 
+def runs_of(marked: np.ndarray) -> np.ndarray:
+    """The (runs, 2) starts and stops of the runs of marked values."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+
+
 def available_cores() -> int:
     """The cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

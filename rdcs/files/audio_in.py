@@ -1,7 +1,7 @@
 """Reading audio as it comes, in blocks, for as long as there is any."""
 
 import re
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -20,8 +20,8 @@ from rdcs.files.headers.joins import part_starts
 from rdcs.files.inputs import Stretch, read_at, reading, size_of
 from rdcs.files.metadata import read_metadata
 from rdcs.files.quirks import OPENING_BYTES, QUIRKS, Signs
-from rdcs.model.metadata import Metadata, within_limit
-from rdcs.model.signals.audio import require_finite
+from rdcs.model.metadata import Metadata
+from rdcs.model.signals.audio import excerpt, require_finite
 from rdcs.model.signals.speakers import Arrangement
 
 _TABLES = (".mat", ".csv", ".tsv")
@@ -139,11 +139,15 @@ class AudioReader:
         self.warnings: list[str] = []
         self._file = file
         self._mendings = []
+        self._header_tags: dict[str, str] = {}
         opening = read_at(file, 0, OPENING_BYTES)
         is_mono_pcm16 = opening.startswith(b"RIFF") and (first.channels, first.subtype) == (1, "PCM_16")
-        self._signs = Signs(str(path), opening, is_mono_pcm16, mend(file).start if is_mono_pcm16 else 0)
+        self._signs = Signs(
+            str(path), opening, is_mono_pcm16, mend(file).start if is_mono_pcm16 else 0, first.sample_rate
+        )
         for quirk in (quirk for quirk in QUIRKS.values() if quirk.applies(self._signs)):
             self._mendings += [quirk.mended] if quirk.mended else []
+            self._header_tags |= quirk.tags(self._signs) if quirk.tags else {}
             self.warnings += [quirk.warning(self._signs)] if quirk.warning else []
         if _speakers(first) is None and self.channels > 2:
             self.warnings.append("WAV has no names for its speakers, so the output will name none; the order is kept")
@@ -151,7 +155,7 @@ class AudioReader:
 
     def metadata(self) -> Metadata:
         """What the recording says about itself. Ask before `blocks`, or after it is used up."""
-        metadata, warnings = within_limit(read_metadata(self._file, self._first.tags))
+        metadata, warnings = read_metadata(self._file, self._first.tags | self._header_tags)
         self.warnings += warnings
         return metadata
 
@@ -200,8 +204,13 @@ class AudioReader:
             )
         return faults
 
-    def blocks(self) -> Iterator[np.ndarray]:
-        """Yield (channels, frames) blocks of finite samples."""
+    def excerpt(self, start: float | None, duration: float | None) -> Iterable[np.ndarray]:
+        """The `blocks` of so many seconds from `start` on. None stands for the recording's own start or end."""
+        return excerpt(self.blocks(is_bounded=bool(duration)), self.sample_rate, start, duration)
+
+    def blocks(self, is_bounded: bool = False) -> Iterator[np.ndarray]:
+        """Yield (channels, frames) blocks of finite samples. `is_bounded` says that the caller stops by itself."""
+        self._signs = self._signs._replace(is_bounded=is_bounded)
         with naming(self._path):
             faults = yield from self._blocks_of(self._first)
             faults = [f"in its part 1, {fault}" for fault in faults] if self._rest else faults

@@ -12,7 +12,7 @@ from rdcs.files.aiff import aiff_header, caf_header
 from rdcs.files.headers.flac import IMPLIED_MASKS, MASK_TAG
 from rdcs.files.headers.ogg import vorbis_speakers
 from rdcs.files.inputs import read_at
-from rdcs.files.metadata import library_tags, wav_chunks
+from rdcs.files.metadata import SOFTWARE, library_tags, wav_chunks
 from rdcs.files.overlay import Overlay
 from rdcs.files.wav import MOST_RIFF_BYTES, format_chunk, w64_header, wav_header
 from rdcs.model.metadata import Metadata
@@ -126,14 +126,15 @@ class AudioWriter:
 
     def _header(self) -> bytes:
         form = (not self.subtype.startswith("PCM"), _BITS[self.subtype], self.sample_rate, self.channels, self.layout)
+        remark = self.metadata.get(SOFTWARE, b"")
         if self.container == "AIFF":
             if self._data_bytes > MOST_RIFF_BYTES - 4096:
                 raise RdcsError("AIFF cannot hold more than 4 GB; write a .wav, which becomes RF64")
-            return aiff_header(*form, self.frames)
+            return aiff_header(form, self.frames, remark)
         if self.container == "CAF":
-            return caf_header(*form, self.frames)
+            return caf_header(form, self.frames, remark)
         if self.container == "W64":
-            return w64_header(format_chunk(*form), self._data_bytes)
+            return w64_header(format_chunk(*form), self._data_bytes, remark)
         return wav_header(format_chunk(*form), self._data_bytes, self.container == "RF64", wav_chunks(self.metadata))
 
     def _write_plain(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
@@ -161,7 +162,7 @@ class AudioWriter:
         mask = self.layout.channel_mask if self.container == "FLAC" else 0
         tag = b"%s=0x%04X" % (MASK_TAG, mask) if mask not in (0, IMPLIED_MASKS.get(self.channels)) else b""
         view = Overlay(file)
-        tags = library_tags(self.metadata)
+        tags = library_tags(self.metadata, self.container)
         spare = next((name for name in ("license", "genre", "album") if name not in tags), "license")
         stand_in = f"{spare}=".encode().ljust(len(tag), b"x")
         if tag:  # libsndfile writes only the tags that it knows, so one of the same length holds the place

@@ -23,7 +23,7 @@ from rdcs.model.measurements import Header, Measurements, Readings
 from rdcs.settings import limits
 from rdcs.settings.entries import Key
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _OFF = {"bits": 0, "prefilter": -1}  # how None is stored; any other setting that is off is left out
 _METADATA = "metadata_"  # opens the key of each item
 _PIECE = 1 << 19  # values
@@ -39,7 +39,12 @@ class Acquired(Protocol):
 
 def _oldest_format(header: Header) -> int:
     """A file is written in the oldest format that can hold it, so that earlier releases read as much as they can."""
-    needs = {2: header.mixers, 3: header.point_samples, 4: header.lost or header.quantizer or is_packed(header)}
+    needs = {
+        2: header.mixers,
+        3: header.point_samples,
+        4: header.lost or header.quantizer or is_packed(header),
+        5: header.levels,
+    }
     return max([header.family.format_version, *(version for version, needed in needs.items() if needed)])
 
 
@@ -63,7 +68,9 @@ def write_measurements(
         with NpzWriter(file) as archive:
             for name, value in (*scalars.items(), *acquisition.design.arrays.items()):
                 if value is not None or name in _OFF:
-                    archive.add(name, _OFF[name] if value is None else value)
+                    archive.add(
+                        name, _OFF[name] if value is None else np.array(value, float) if name == "levels" else value
+                    )
             for name, value in metadata().items():
                 archive.add(_METADATA + name, np.frombuffer(value, np.uint8))
             if final.bits is None:
@@ -102,7 +109,7 @@ class MeasurementFile:
                 lost += int(np.count_nonzero(np.isnan(part.y)))
                 if np.isinf(part.y).any() or lost > (header.lost or 0):
                     raise self._arrays.inconsistent("some measurements are NaN or infinite")
-                self.clipped += int(np.count_nonzero(part.clipped(header.full_scale)))
+                self.clipped += int(np.count_nonzero(part.clipped(header._limits)))
 
     def _stored_values(self, shape: tuple[int, int, int]) -> Stored:
         if not self.header.bits or "codes" in self._arrays or self.format_version < 4:
@@ -151,9 +158,10 @@ class MeasurementFile:
 
     def _header(self) -> Header:
         required = {"chips", "interval", *(item.name for item in fields(Header) if item.default is MISSING)}
-        values = {
-            name: self._arrays.scalar(name) for name in Header.names() if name in required or name in self._arrays
-        }
+        names = [name for name in Header.names() if name in required or name in self._arrays]
+        values = {name: self._arrays.scalar(name) for name in names if name != "levels"}
+        if "levels" in names:
+            values["levels"] = self._arrays.array("levels", (values["channels"], 2)).whole()
         values = {name: value for name, value in values.items() if name not in _OFF or value != _OFF[name]}
         values |= {
             name: bool(values[name])

@@ -5,10 +5,12 @@ import struct
 from collections.abc import Iterator, Mapping
 from typing import BinaryIO
 
-from rdcs.files.headers import after_tags, flac
+from rdcs.common.quoting import decoded
+from rdcs.files.headers import after_tags
 from rdcs.files.headers.riff import chunks_of
 from rdcs.files.inputs import read_at
-from rdcs.model.metadata import CHUNK, GUANO, TAG, Metadata, label
+from rdcs.files.tags import PICTURE, read_tags
+from rdcs.model.metadata import CHUNK, GUANO, TAG, Metadata, label, left_out, within_limit
 from rdcs.settings import limits
 
 # The tags that libsndfile knows in every format, with their names in a WAV file's INFO list.
@@ -24,13 +26,15 @@ INFO_NAMES = {
     "genre": b"IGNR",
 }
 _TAGS = {code: name for name, code in INFO_NAMES.items()}
-_SYNONYMS = {"description": "comment", "track": "tracknumber", "creation_time": "date"}
+_SYNONYMS = {"description": "comment", "track": "tracknumber", "creation_time": "date", "year": "date"}
 # These describe the container, the encoder or the exact samples, and not the recording.
-_STRUCTURAL = re.compile(rb"fmt |data|fact|ds64|junk|pad |fllr|peak|levl|md5 |chna|elm1|minf|ovwf", re.IGNORECASE)
+_STRUCTURAL = re.compile(rb"fmt |data|fact|ds64|junk|pad |fllr|peak|levl|md5 |elm1|minf|ovwf", re.IGNORECASE)
 _TECHNICAL = re.compile(
-    r"encoder|major_brand|minor_version|compatible_brands|handler_name|vendor_id|language|duration|waveformat.*"
-    r"|replaygain.*|itunsmpb|metadata_block_picture"
+    r"encoder.*|major_brand|minor_version|compatible_brands|handler_name|vendor_id|language|duration|waveformat.*|itun.*"
 )
+# No output could keep these true: HARP's byte offsets, and the two halves of ADM's description of the tracks.
+_NEVER_CARRIED = (TAG + PICTURE, *(CHUNK + name for name in ("harp", "chna", "axml")))
+SOFTWARE = TAG + "software"
 
 
 def _info_tags(body: bytes) -> Iterator[tuple[str, bytes]]:
@@ -42,25 +46,25 @@ def _info_tags(body: bytes) -> Iterator[tuple[str, bytes]]:
         position += 8 + size + size % 2
 
 
-def read_metadata(file: BinaryIO, tags: Mapping[str, str]) -> Metadata:
-    """All that a file says about its recording. `tags` are those that its decoder found."""
+def read_metadata(file: BinaryIO, tags: Mapping[str, str]) -> tuple[Metadata, list[str]]:
+    """All that a file says about its recording, and warnings. Its decoder's `tags` serve if tinytag reads none."""
     start = after_tags(file)
-    magic = read_at(file, start, 4)
-    named = {name: value.encode("utf-8", "replace") for name, value in tags.items()}
-    named = flac.comments(file, start) if magic == b"fLaC" else named
     items: Metadata = {}
-    for name, value in named.items():
-        name = _SYNONYMS.get(name.lower(), name.lower())
-        if re.fullmatch(r"[\w .-]{1,60}", name, re.ASCII) and not _TECHNICAL.fullmatch(name):
-            items[GUANO if name == "guano" else TAG + name] = value
+    is_wav = read_at(file, start + 8, 4) == b"WAVE"  # whose INFO list is kept byte for byte, below
+    for name, value in ((None if is_wav else read_tags(file)) or tags).items():
+        name = re.sub(r"[^\w .-]", "_", _SYNONYMS.get(name.lower(), name.lower()), flags=re.ASCII)[:60]
+        if not _TECHNICAL.fullmatch(name):
+            items[GUANO if name == "guano" else TAG + name] = value.encode("utf-8", "replace")
     for code, body in chunks_of(file, start, limits.MAX_METADATA_BYTES + 1):
         if code == b"LIST" and body.startswith(b"INFO"):
             items.update(_info_tags(body))
         elif re.fullmatch(rb"[\w ]{4}", code) and not _STRUCTURAL.fullmatch(code):
             items.setdefault(CHUNK + code.decode(), body)
-    if re.match(rb"Lavf|libsndfile", items.get(TAG + "software", b"")):
-        del items[TAG + "software"]
-    return {name: value for name, value in items.items() if value}
+    if re.match(rb"Lavf|libsndfile", items.get(SOFTWARE, b"")):
+        del items[SOFTWARE]
+    never = [label(name) for name in _NEVER_CARRIED if items.pop(name, None) is not None]
+    kept, warnings = within_limit({name: value for name, value in items.items() if value})
+    return kept, left_out(never, "is never carried along; keep the source for it") + warnings
 
 
 def _chunk(code: bytes, body: bytes) -> bytes:
@@ -90,20 +94,24 @@ def wav_chunks(metadata: Mapping[str, bytes]) -> bytes:
     return chunks + (_chunk(b"LIST", b"INFO" + info) if info else b"")
 
 
-def library_tags(metadata: Mapping[str, bytes]) -> dict[str, str]:
-    """The items that libsndfile can write into FLAC, Ogg and MP3, by its names for them."""
-    known = {name: metadata[TAG + name] for name in (*INFO_NAMES, "license") if TAG + name in metadata}
-    return {name: value.decode("utf-8", "replace").replace("\0", " ") for name, value in known.items()}
+def library_tags(metadata: Mapping[str, bytes], container: str) -> dict[str, str]:
+    """The items that libsndfile can write into a file of this kind, by its names for them."""
+    names = {"FLAC": (*INFO_NAMES, "license"), "OGG": (*INFO_NAMES, "license"), "MP3": INFO_NAMES}.get(container, ())
+    tags = {name: decoded(metadata[TAG + name]).replace("\0", " ") for name in names if TAG + name in metadata}
+    if container == "MP3":  # which has no place for these two, so the mark of a recovery joins the comment
+        tags.pop("copyright", None)
+        if "software" in tags:
+            tags["comment"] = "; ".join(filter(None, [tags.pop("software"), tags.get("comment")]))
+    return tags
 
 
 def unheld(metadata: Mapping[str, bytes], container: str) -> list[str]:
-    """A warning about the items that a file of this kind cannot hold."""
+    """A warning about the items that a file of this kind cannot hold. Every kind of audio file holds the software."""
     if container in ("WAV", "RF64"):
         names = [name for name in metadata if not _wav_code(name)]
     else:
-        held = library_tags(metadata) if container in ("FLAC", "OGG", "MP3") else {}
+        held = [*library_tags(metadata, container), *["software"] * (container in ("MP3", "AIFF", "CAF", "W64"))]
         names = [name for name in metadata if name.removeprefix(TAG) not in held]
-    if not (listed := ", ".join(label(name) for name in names if name != TAG + "software")):
-        return []
     way = "write a .wav" if any(map(_wav_code, names)) else "`rdcs info` shows it"
-    return [f"{container} cannot hold its {listed:.120} metadata, which was left out; {way}"]
+    listed = ", ".join(f"mark {decoded(metadata[name])!r}" if name == SOFTWARE else label(name) for name in names)
+    return [f"{container} cannot hold its {listed:.200} metadata, which was left out; {way}"] if names else []

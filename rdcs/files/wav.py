@@ -37,10 +37,12 @@ def wav_header(fmt: bytes, data_bytes: int, rf64: bool = False, metadata: bytes 
     return b"RF64" + unknown + b"WAVE" + ds64 + chunks + fact + b"data" + unknown
 
 
-def w64_header(fmt: bytes, data_bytes: int) -> bytes:
+def w64_header(fmt: bytes, data_bytes: int, remark: bytes = b"") -> bytes:
     """The bytes of a W64 file before its samples. Nothing may follow those, since libsndfile reads to the end."""
     fmt += bytes(-len(fmt) % 8)
     chunks = b"fmt " + _W64_GUID + struct.pack("<Q", 24 + len(fmt)) + fmt
+    if remark:  # in the description of a Broadcast WAV chunk
+        chunks += b"bext" + _W64_GUID + struct.pack("<Q", 24 + 608) + remark[:256].ljust(608, b"\0")
     chunks += b"data" + _W64_GUID + struct.pack("<Q", 24 + data_bytes)
     riff = b"riff" + bytes.fromhex("2e91cf11a5d628db04c10000")
     return riff + struct.pack("<Q", 40 + len(chunks) + data_bytes) + b"wave" + _W64_GUID + chunks

@@ -23,7 +23,7 @@ from rdcs.jobs.plan import misnamed_npz
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.device.clocks import Clock
 from rdcs.model.measurements import Header, Measurements, check_rates
-from rdcs.model.signals.audio import excerpt, mix_down
+from rdcs.model.signals.audio import mix_down
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
 
@@ -88,7 +88,7 @@ def calibrate_files(
         taken = Measurements(header, file.design, next(file.read([(0, header.intervals)])))
     with naming(probe, unless=[capture]):
         with open_audio(probe, sample_rate) as audio:
-            blocks = excerpt(audio.blocks(), audio.sample_rate, None, (header.start or 0) + most / header.sample_rate)
+            blocks = audio.excerpt(None, (header.start or 0) + most / header.sample_rate)
             samples = np.hstack(list(header.matching(blocks, audio.sample_rate, audio.expected_frames)))
         try:
             calibration = calibrate_arrays(samples, audio.sample_rate, taken, progress)

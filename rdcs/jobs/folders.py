@@ -10,6 +10,7 @@ from typing import NamedTuple
 from rdcs.common.errors import UsageError
 from rdcs.jobs.plan import name_outputs
 
+_OF_THE_SYSTEM = ("$recycle.bin", "__macosx", "system volume information")
 _SOUND_SUFFIXES = (
     *(".wav", ".wave", ".bwf", ".w64", ".rf64", ".flac", ".aif", ".aiff", ".aifc", ".caf", ".au", ".snd", ".sph"),
     *(".ogg", ".oga", ".opus", ".mp3", ".mp2", ".m4a", ".aac", ".wma", ".wv", ".ape", ".mka", ".amr", ".ac3", ".dsf"),
@@ -57,10 +58,15 @@ def _walk(folder: str, kind: Kind, out_dir: str | None) -> tuple[list[Path], int
     """The files of this kind, and the number of the others. Hidden ones, such as macOS's ._ files, are never taken."""
     taken = []
     others = 0
+    root = Path(folder).resolve()
     skipped = {os.path.realpath(out_dir)} if out_dir and kind is SOUND else set()
-    for parent, folders, names in os.walk(folder, onerror=_unreadable):
-        shown = (name for name in folders if not name.startswith((".", "$", "__MACOSX", "System Volume Information")))
-        folders[:] = sorted(name for name in shown if os.path.realpath(Path(parent, name)) not in skipped)
+    for parent, folders, names in os.walk(folder, onerror=_unreadable, followlinks=True):
+        skipped.add(os.path.realpath(parent))  # so that no link leads to a folder twice
+        shown = sorted(name for name in folders if not name.startswith(".") and name.lower() not in _OF_THE_SYSTEM)
+        targets = {name: Path(parent, name).resolve() for name in shown}
+        # A link into the folder itself is passed over, since its target is reached under its own name.
+        inward = [name for name in shown if Path(parent, name).is_symlink() and targets[name].is_relative_to(root)]
+        folders[:] = [name for name in shown if name not in inward and str(targets[name]) not in skipped]
         for path in (Path(parent, name) for name in sorted(names)):
             if not path.name.startswith(".") and path.is_file() and kind.includes(path):
                 taken.append(path)

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
 from rdcs.capture import listed, recording
-from rdcs.capture.pairing import drop_row_numbers, in_sequence, paired, without_index
+from rdcs.capture.pairing import drop_row_numbers, in_sequence, paired
 from rdcs.capture.recorded import assemble
 from rdcs.common.errors import RdcsError, naming
 from rdcs.files.arrays import WAVEFORMS, array_format, waveforms_per_file, write_array, write_waveforms
@@ -20,6 +21,7 @@ from rdcs.files.measurements import open_measurements, save_measurements, write_
 from rdcs.files.tables import holds_table, read_table, split_name
 from rdcs.files.tables.table import Table
 from rdcs.jobs.describe import describe
+from rdcs.jobs.measure import carried_metadata, read_chips
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.model.chips.design import Design
 from rdcs.model.chips.user_chips import chips_of
@@ -77,12 +79,6 @@ def export_chips(source: str, output: str, force: bool) -> Record:
     }
 
 
-def read_chips(name: str) -> Table:
-    table = read_table(name, "chips")
-    without_index(table)
-    return table
-
-
 def assemble_file(y: str, chips: str, output: str, capture: Capture, notation: Notation) -> Record:
     free_running = bool(capture.chips_per_reading)
     mixers = capture.mixers or 1
@@ -131,28 +127,37 @@ def audio_rate(name: str) -> int | None:
             return audio.sample_rate
 
 
-def assemble_recording(y: str, output: str, capture: Capture, notation: Notation, keeps_metadata: bool) -> Record:
-    """A recording with missing or clipped samples, from a table or, in a stream, from an audio file."""
+def assemble_recording(
+    y: str, at: str | None, output: str, capture: Capture, notation: Notation, keeps_metadata: bool
+) -> Record:
+    """A recording with missing or clipped samples, from a table or, in a stream, from an audio file and any mask."""
     if audio_rate(y) is None:
         table = read_table(y, "y", notation, nan_allowed=capture.nan_allowed)
         drop_row_numbers(table, np.arange(len(table.values)))
         with naming(y):
             made, warnings = recording.assemble(table.values, capture)
         return _saved(made, output, [(y, table, warnings)])
-    with naming(y), open_audio(y) as audio:
-        audio.nan_allowed = capture.nan_allowed
-        taken = recording.Recording(capture, audio.channels, audio.subtype)
+    with naming(at):
+        known = None if at is None else listed.checked_positions(read_table(at, "positions").values, capture)
+    with naming(y), open_audio(y) as audio, open_audio(y) as again:
+        if known is not None and (known.dtype != bool or known.shape[1] not in (1, audio.channels)):
+            raise RdcsError(
+                f"{at} is no mask of its samples; give true or false for each, in one column or one a channel"
+            )
+        audio.nan_allowed = again.nan_allowed = capture.nan_allowed or known is not None
+        taken = recording.Recording(capture, audio.channels, audio.subtype, known)
         taken.header = replace(taken.header, channel_mask=audio.layout.channel_mask, ambisonic=audio.layout.ambisonic)
-        metadata = audio.metadata() if keeps_metadata else {}
-        write_measurements(output, taken.run(audio.blocks()), taken, lambda: metadata)
+        carried = partial(carried_metadata, audio, audio.metadata() if keeps_metadata else {}, taken)
+        passes = iter([audio.blocks(), again.blocks()])
+        write_measurements(output, taken.run(passes.__next__), taken, carried)
     warnings = audio.warnings + taken.warnings + misnamed_npz(output)
-    return describe(taken.header, taken.design, taken.clipped) | {"notes": [], "warnings": warnings}
+    return describe(taken.header, taken.design, taken.clipped) | {"notes": taken.notes, "warnings": warnings}
 
 
 def _saved(made: Measurements, output: str, tables: list[tuple[str, Table, list[str]]]) -> Record:
     """Write the file. `tables` are the name, the contents and any further warnings of each input."""
     save_measurements(output, made)
-    clipped = int(np.count_nonzero(made.readings.clipped(made.header.full_scale)))
+    clipped = int(np.count_nonzero(made.readings.clipped(made.header._limits)))
     return describe(made.header, made.design, clipped) | {
         "notes": [f"{name}: {remark}" for name, table, _ in tables for remark in table.remarks],
         "warnings": [f"{name}: {warning}" for name, table, more in tables for warning in table.warnings + more]

@@ -1,32 +1,53 @@
 """The work of `measure`: from an audio file to a measurement file."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.common.streams import threads
-from rdcs.files.audio_in import open_audio
-from rdcs.files.measurements import write_measurements
+from rdcs.files.audio_in import AudioReader, open_audio
+from rdcs.files.measurements import Acquired, write_measurements
 from rdcs.jobs.describe import describe
 from rdcs.jobs.plan import misnamed_npz
-from rdcs.model.metadata import Metadata, retimed, time_expansion
-from rdcs.model.signals.audio import excerpt
+from rdcs.model.metadata import Cut, Metadata, retimed, time_expansion
 from rdcs.model.signals.speakers import Layout
 from rdcs.running.progress import Progress, watched
 from rdcs.running.tasks import Record
 from rdcs.settings.options import Acquisition
+
+if TYPE_CHECKING:
+    from rdcs.files.tables.table import Table
+
+
+def read_chips(name: str) -> "Table":
+    from rdcs.capture.pairing import without_index
+    from rdcs.files.tables import read_table
+
+    table = read_table(name, "chips")
+    without_index(table)
+    return table
 
 
 def read_user_chips(settings: Acquisition) -> tuple[np.ndarray | None, list[str]]:
     """The table that `chips_from` names, if it names one, and the warnings from reading it."""
     if settings.chips_from is None:
         return None, []
-    from rdcs.jobs.hardware import read_chips
-
     table = read_chips(settings.chips_from)
     return table.values, [f"{settings.chips_from}: {warning}" for warning in table.warnings]
+
+
+def carried_metadata(audio: AudioReader, metadata: Metadata, acquisition: Acquired) -> Metadata:
+    """A recording's metadata, true for what was taken of it. Any warning joins the reader's."""
+    header = acquisition.header
+    if header.start is not None or header.sample_rate != audio.sample_rate:
+        cut = Cut(header.start or 0, header.seconds, audio.sample_rate, header.sample_rate)
+        metadata, warnings = retimed(metadata, cut)
+        audio.warnings += warnings
+    return metadata
 
 
 def measure_file(
@@ -46,21 +67,11 @@ def measure_file(
         demodulators.header = replace(
             demodulators.header, channel_mask=layout.channel_mask, ambisonic=layout.ambisonic, config=config
         )
-        frames: float | None = audio.expected_frames
-        if settings.duration:
-            frames = min(frames or inf, ((settings.start or 0) + settings.duration) * audio.sample_rate)
-        blocks = excerpt(
-            watched(audio.blocks(), frames, progress), audio.sample_rate, settings.start, settings.duration
-        )
+        frames = max((audio.expected_frames or inf) - (settings.start or 0) * audio.sample_rate, 1)
+        frames = min(frames, (settings.duration or inf) * audio.sample_rate)
+        blocks = watched(audio.excerpt(settings.start, settings.duration), None if frames == inf else frames, progress)
         metadata = audio.metadata()
-
-        def carried() -> Metadata:
-            header = demodulators.header
-            timing = header.start or 0, header.seconds, header.sample_rate, header.sample_rate
-            items, warnings = retimed(metadata if keeps_metadata else {}, *timing, is_changed=header.start is not None)
-            audio.warnings += warnings
-            return items
-
+        carried = partial(carried_metadata, audio, metadata if keeps_metadata else {}, demodulators)
         write_measurements(output, demodulators.run(blocks, pool), demodulators, carried)
     record = describe(demodulators.header, demodulators.design, demodulators.clipped)
     record["warnings"] = audio.warnings + demodulators.warnings + misnamed_npz(output)

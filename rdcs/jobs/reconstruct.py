@@ -18,7 +18,7 @@ from rdcs.files.spline import saving_spline
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.jobs.plugins import Plugged
 from rdcs.model.device.calibration import Calibration
-from rdcs.model.metadata import Metadata, marked, retimed
+from rdcs.model.metadata import Cut, Metadata, marked, retimed
 from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.running.progress import Progress, accumulating
 from rdcs.running.tasks import Record, afterwards
@@ -49,8 +49,8 @@ def _writer(output: str, decoder: Decoder, metadata: Metadata) -> AudioWriter | 
 def _carried(metadata: Metadata, decoder: Decoder) -> tuple[Metadata, list[str]]:
     """The metadata of the output, and warnings. Sound that is partly made up says so even without any metadata."""
     header, settings = decoder.header, decoder.settings
-    rates = header.sample_rate, decoder.sample_rate
-    metadata, warnings = retimed(metadata, 0, header.seconds, *rates, is_changed=rates[0] != rates[1])
+    cut = Cut(0, header.seconds, header.sample_rate, decoder.sample_rate)
+    metadata, warnings = (metadata, []) if cut.rate == cut.new_rate else retimed(metadata, cut)
     if not (metadata or settings.background):
         return metadata, warnings
     background = ", with a synthetic background" if settings.background else ""

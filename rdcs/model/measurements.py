@@ -17,7 +17,16 @@ from rdcs.settings import limits
 from rdcs.settings.entries import FAMILIES, FreeRunning, Periodic, Sampled
 from rdcs.settings.options import Converter
 from rdcs.settings.schema import setting
-from rdcs.settings.values import choice, hertz, switch, text, whole
+from rdcs.settings.values import Unwanted, choice, hertz, switch, text, whole
+
+Levels = tuple[tuple[float | None, ...], ...]  # the lower and the upper of each channel; None for one never reached
+
+
+def _levels(value: object) -> Levels:
+    table = np.array(value, float)
+    if table.shape[1:] != (2,) or np.isinf(table).any() or (table * [-1, 1] <= 0).any():
+        raise Unwanted("a level below 0 and one above for each channel")
+    return tuple(tuple(None if np.isnan(level) else level for level in pair) for pair in table.tolist())
 
 
 def check_rates(rate: float, sample_rate: int) -> None:
@@ -56,6 +65,7 @@ class Header(Converter):
     phase: int | None = setting(whole(0, limits.MAX_CHIPS), None)  # by which a capture's chips were shifted
     samples: int | None = setting(whole(1, limits.MAX_TABLE_VALUES), None)  # in each channel, if they are listed
     lost: int | None = setting(whole(1, 2 * limits.MAX_SAMPLES), None)  # readings that are NaN, over all channels
+    levels: Levels | None = setting(_levels, None)  # where a recording clipped, in the place of `full_scale`
     config: str | None = setting(text, None)  # the shipped one with which it was measured
 
     def check(self) -> None:
@@ -82,6 +92,11 @@ class Header(Converter):
     @property
     def layout(self) -> Layout:
         return Layout(self.channel_mask, self.ambisonic)
+
+    @property
+    def _limits(self) -> float | Levels | None:
+        """Where the measurements clip, for `Readings.clipped`."""
+        return self.levels or self.full_scale
 
     @property
     def captured(self) -> bool:
@@ -183,12 +198,14 @@ class Readings(NamedTuple):
             return self.values
         return (self.values * self.steps[..., None].astype(float)).astype(np.float32)
 
-    def clipped(self, full_scale: float | None) -> np.ndarray:
+    def clipped(self, full_scale: float | Levels | None) -> np.ndarray:
         """Shaped like `values`: +1 or -1 for a reading at that end of the converter's range, and otherwise 0."""
         if full_scale is None:
             return np.zeros(self.values.shape, np.int8)
-        y, edge = self.y, full_scale * (1 - 4e-7)  # allowing for single precision
-        return (y >= edge).astype(np.int8) - (y <= -edge)
+        levels = np.array(full_scale if isinstance(full_scale, tuple) else [(-full_scale, full_scale)], float)
+        y = self.y
+        low, high = levels.T.reshape(2, -1, *[1] * (y.ndim - 2)) * (1 - 4e-7)  # allowing for single precision
+        return (y >= high).astype(np.int8) - (y <= low)
 
     def last(self, intervals: int) -> "Readings":
         return Readings(self.values[-intervals:], None if self.steps is None else self.steps[-intervals:])

@@ -6,10 +6,12 @@ are kept as bytes. GUANO (Riggs, 2016), Broadcast WAV (EBU Tech 3285) and an Aud
 
 import re
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
+from rdcs.common.quoting import decoded
 from rdcs.settings import limits
 
 Metadata = dict[str, bytes]
@@ -18,17 +20,25 @@ CHUNK = "chunk_"
 TAG = "tag_"
 GUANO = CHUNK + "guan"
 _BROADCAST = CHUNK + "bext"
-_COMMENT = TAG + "comment"
-_TIME_REFERENCE = 338  # where Broadcast WAV counts the samples since midnight
-_CODING_HISTORY = 602
-# These count frames or state a rate in ways that rdcs does not correct.
-_TIMED = [CHUNK + name for name in ("cue ", "smpl", "plst", "LIST", "iXML", "wamd", "acid", "cart")]
+_WILDLIFE = CHUNK + "wamd"
+# The places of Broadcast WAV's fields. The time reference counts the samples since midnight.
+_MADE, _TIME_REFERENCE, _LOUDNESS, _CODING_HISTORY = slice(320, 338), 338, slice(412, 422), 602
+_UNSET_LOUDNESS = b"\xff\x7f" * 5
+_WAMD_START = 5  # the number of the field in which Wildlife Acoustics' recorders keep their time
+_TIMELESS = {TAG + name for name in ("title", "artist", "album", "genre", "copyright", "license", "software")}
+_OF_THE_WHOLE = re.compile(r"end$|stop|length|loop|sample|frame|rate|chapter|cue|gain|peak|loud|offset", re.IGNORECASE)
+_TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d)([T ])(\d\d:\d\d:\d\d(?:\.\d+)?)(Z|[-+]\d\d?(?::?\d\d)?)?")
 _AUDIOMOTH_TIME = re.compile(rb"(?<=^Recorded at )\d\d:\d\d:\d\d \d\d/\d\d/\d{4}")
 _SHOWN_CHARACTERS = 200
 
 
 def label(name: str) -> str:
     return {GUANO: "GUANO", _BROADCAST: "Broadcast WAV"}.get(name) or name.partition("_")[2].strip()
+
+
+def left_out(labels: Sequence[str], cause: str) -> list[str]:
+    """A warning that names these items, if there are any."""
+    return [f"its {', '.join(labels):.200} metadata was left out, as it {cause}"] if labels else []
 
 
 def within_limit(metadata: Mapping[str, bytes]) -> tuple[Metadata, list[str]]:
@@ -40,21 +50,12 @@ def within_limit(metadata: Mapping[str, bytes]) -> tuple[Metadata, list[str]]:
             and sum(map(len, [*kept.values(), metadata[name]])) <= limits.MAX_METADATA_BYTES
         ):
             kept[name] = metadata[name]
-    left_out = ", ".join(label(name) for name in metadata if name not in kept)
-    warning = f"its {left_out:.80} metadata is over the limit of 256 kB, and was left out; keep the source for it"
-    return kept, [warning] if left_out else []
+    labels = [label(name) for name in metadata if name not in kept]
+    return kept, left_out(labels, "is over the limit of 256 kB; keep the source for it")
 
 
 def _field(guano: bytes, key: str) -> re.Match[bytes] | None:
     return re.search(rb"(?m)^([ \t]*%s[ \t]*:[ \t]*)([^\r\n\0]*)" % re.escape(key.encode()), guano)
-
-
-def _revised(guano: bytes, key: str, revise: Callable[[str], str]) -> bytes:
-    """GUANO with one field revised. A field that is absent or cannot be understood stays as it is."""
-    if match := _field(guano, key):
-        with suppress(ValueError, OverflowError):
-            return guano[: match.start(2)] + revise(match[2].decode().strip()).encode() + guano[match.end(2) :]
-    return guano
 
 
 def time_expansion(metadata: Mapping[str, bytes]) -> float:
@@ -67,44 +68,97 @@ def time_expansion(metadata: Mapping[str, bytes]) -> float:
 
 
 def _later(timestamp: str, seconds: float) -> str:
-    return (datetime.fromisoformat(timestamp) + timedelta(seconds=seconds)).isoformat()
+    """An ISO time so much later, with its zone as it was written. It raises ValueError for any other text."""
+    if not seconds:
+        return timestamp
+    if not (match := _TIMESTAMP.fullmatch(timestamp.strip())):
+        raise ValueError(timestamp)
+    moved = datetime.fromisoformat(f"{match[1]}T{match[3]}") + timedelta(seconds=seconds)
+    return moved.isoformat(match[2]) + (match[4] or "")
 
 
-def _audiomoth_later(match: re.Match[bytes], seconds: float) -> bytes:
-    form = "%H:%M:%S %d/%m/%Y"
-    with suppress(ValueError, OverflowError):
-        return (datetime.strptime(match[0].decode(), form) + timedelta(seconds=round(seconds))).strftime(form).encode()
-    return match[0]
+class Cut(NamedTuple):
+    """How a recording became another: so many `seconds` of it from `start` on, at a new rate."""
+
+    start: float
+    seconds: float
+    rate: int
+    new_rate: int
 
 
-def retimed(
-    metadata: Mapping[str, bytes], start: float, seconds: float, rate: int, new_rate: int, is_changed: bool
-) -> tuple[Metadata, list[str]]:
-    """The metadata of so many `seconds` from `start` on, at a new rate, and a warning about items that became untrue.
+def _guano(value: bytes, cut: Cut, slower: float, untrue: list[str]) -> bytes:
+    revisions: dict[str, Callable[[str], str]] = {
+        "Timestamp": lambda old: _later(old, cut.start / slower),
+        "Length": lambda _: f"{cut.seconds / slower:.9g}",
+        "Samplerate": lambda _: str(round(cut.new_rate * slower)),
+    }
+    for key, revise in revisions.items():
+        if match := _field(value, key):
+            try:
+                value = value[: match.start(2)] + revise(match[2].decode()).encode() + value[match.end(2) :]
+            except (ValueError, OverflowError):
+                value = value[: match.start()] + value[match.end() :].removeprefix(b"\r").removeprefix(b"\n")
+                untrue.append(f"GUANO {key}")
+    return value
 
-    `is_changed` says that this is not the whole recording at its own rate.
-    """
-    items = dict(metadata)
-    if not is_changed:
-        return items, []
-    slower = time_expansion(items)
-    if GUANO in items:
-        if start:
-            items[GUANO] = _revised(items[GUANO], "Timestamp", lambda old: _later(old, start / slower))
-        items[GUANO] = _revised(items[GUANO], "Length", lambda _: f"{seconds / slower:.9g}")
-        items[GUANO] = _revised(items[GUANO], "Samplerate", lambda _: str(round(new_rate * slower)))
-    if len(items.get(_BROADCAST, b"")) >= _TIME_REFERENCE + 8:
-        chunk = bytearray(items[_BROADCAST])
-        (samples,) = struct.unpack_from("<Q", chunk, _TIME_REFERENCE)
-        struct.pack_into("<Q", chunk, _TIME_REFERENCE, (samples + round(start * rate)) * new_rate // rate % 2**64)
-        items[_BROADCAST] = bytes(chunk)
-    if _COMMENT in items:
-        items[_COMMENT] = _AUDIOMOTH_TIME.sub(lambda match: _audiomoth_later(match, start), items[_COMMENT])
-    untrue = ", ".join(label(name) for name in _TIMED if items.pop(name, None) is not None)
-    warning = (
-        f"its {untrue} metadata counts the source's frames, and was left out; keep the length and the rate to keep it"
-    )
-    return items, [warning] if untrue else []
+
+def _broadcast(value: bytes, cut: Cut, untrue: list[str]) -> bytes:
+    chunk = bytearray(value)
+    (samples,) = struct.unpack_from("<Q", chunk, _TIME_REFERENCE)
+    samples = (samples + round(cut.start * cut.rate)) % (86400 * cut.rate)
+    struct.pack_into("<Q", chunk, _TIME_REFERENCE, samples * cut.new_rate // cut.rate)
+    with suppress(ValueError):  # where it states no date
+        made = datetime.strptime(re.sub(r"\D", "", chunk[_MADE].decode()), "%Y%m%d%H%M%S")
+        made += timedelta(seconds=int(cut.start))
+        chunk[_MADE] = made.strftime("%Y-%m-%d%H:%M:%S").encode()
+    if any(chunk[_LOUDNESS]) and chunk[_LOUDNESS] != _UNSET_LOUDNESS:
+        chunk[_LOUDNESS] = _UNSET_LOUDNESS
+        untrue.append("Broadcast WAV loudness")
+    return bytes(chunk)
+
+
+def _wildlife(value: bytes, seconds: float) -> bytes:
+    """A `wamd` chunk, which is a list of numbered fields, with a later time."""
+    position = 0
+    while position + 6 <= len(value):
+        number, size = struct.unpack_from("<HI", value, position)
+        start, position = position + 6, position + 6 + size
+        if number == _WAMD_START:  # in whole seconds, it keeps its length
+            value = value[:start] + _later(value[start:position].decode(), round(seconds)).encode() + value[position:]
+    return value
+
+
+def _tag(name: str, value: bytes, seconds: float) -> bytes:
+    """A tag so much later. It raises ValueError for one that speaks of the whole, or has a time of an unknown form."""
+    if name in _TIMELESS:
+        return value
+    if _OF_THE_WHOLE.search(name):
+        raise ValueError(name)
+    if match := _AUDIOMOTH_TIME.search(value):
+        form = "%H:%M:%S %d/%m/%Y"
+        moved = datetime.strptime(match[0].decode(), form) + timedelta(seconds=round(seconds))
+        return value.replace(match[0], moved.strftime(form).encode(), 1)
+    return _later(value.decode(), seconds).encode() if seconds and re.search(rb"\d:\d\d", value) else value
+
+
+def retimed(metadata: Mapping[str, bytes], cut: Cut) -> tuple[Metadata, list[str]]:
+    """The metadata of an excerpt, or at a new rate. What cannot be corrected is left out, and named in a warning."""
+    slower = time_expansion(metadata)
+    items: Metadata = {}
+    untrue: list[str] = []
+    for name, value in metadata.items():
+        with suppress(ValueError, OverflowError, struct.error):
+            if name == GUANO:
+                items[name] = _guano(value, cut, slower, untrue)
+            elif name == _BROADCAST:
+                items[name] = _broadcast(value, cut, untrue)
+            elif name == _WILDLIFE:
+                items[name] = _wildlife(value, cut.start / slower)
+            elif name.startswith(TAG):
+                items[name] = _tag(name, value, cut.start / slower)
+        if name not in items:
+            untrue.append(label(name))
+    return items, left_out(untrue, "may count the source's frames or time; keep the length and the rate to keep it")
 
 
 def marked(metadata: Mapping[str, bytes], remark: str) -> Metadata:
@@ -122,7 +176,7 @@ def marked(metadata: Mapping[str, bytes], remark: str) -> Metadata:
 
 
 def _text(value: bytes) -> str:
-    return value.rstrip(b"\0").decode("utf-8", "replace").strip()[:_SHOWN_CHARACTERS]
+    return decoded(value.rstrip(b"\0")).strip()[:_SHOWN_CHARACTERS]
 
 
 def described(metadata: Mapping[str, bytes]) -> dict[str, str]:

@@ -18,7 +18,7 @@ from rdcs.jobs.measure import read_user_chips
 from rdcs.jobs.plugins import Plugins
 from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.measurements import Header, Measurements
-from rdcs.model.signals.audio import excerpt, mix_down
+from rdcs.model.signals.audio import mix_down
 from rdcs.model.signals.speakers import Layout
 from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline.decoder import Decoder
@@ -86,7 +86,7 @@ class Excerpt:
 
 def read_excerpt(source: str, settings: Acquisition, scorers: Scorers, sample_rate: int | None) -> Excerpt:
     with open_audio(source, sample_rate) as reader:
-        audio = np.hstack(list(excerpt(reader.blocks(), reader.sample_rate, settings.start, settings.duration)))
+        audio = np.hstack(list(reader.excerpt(settings.start, settings.duration)))
     audio, layout = (mix_down(audio), Layout()) if settings.mono else (audio, reader.layout)
     original = [Version("Original", audio)]
     return Excerpt(

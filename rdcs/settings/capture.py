@@ -1,6 +1,7 @@
 """The settings of `assemble` and `probe`."""
 
 from dataclasses import MISSING, dataclass
+from numbers import Real
 
 from rdcs.common.errors import UsageError
 from rdcs.common.messages import Message
@@ -34,6 +35,29 @@ def _decimal(value: object) -> str:
 
 def _marker(value: object) -> object:
     return NAN if str(value).lower() == NAN else either(real(), NAN)(value)
+
+
+def _levels(value: object) -> object:
+    parts = value.split(",") if isinstance(value, str) else value
+    if isinstance(parts, list | tuple) and len(parts) == 2:
+        low, high = sorted(map(real(), parts))
+        if low < 0 < high:
+            return low, high
+        raise Unwanted("one level, or one below 0 and one above, written like -0.29,0.3")
+    return either(converter_range, AUTO)(value)
+
+
+def _stretches(value: object) -> tuple[tuple[float, float], ...]:
+    """Pairs of times, each written as 1.20-1.21 or given as two numbers."""
+    items = value if isinstance(value, list | tuple) else [value]
+    items = [items] if items and isinstance(items[0], Real) else items
+    stretches = []
+    for item in items:
+        ends = item.split("-") if isinstance(item, str) else item
+        if not isinstance(ends, list | tuple) or len(ends) != 2 or seconds()(ends[0]) >= seconds()(ends[1]):
+            raise Unwanted("a time and a later one, written like 1.20-1.21")
+        stretches.append((seconds()(ends[0]), seconds()(ends[1])))
+    return tuple(stretches)
 
 
 def _radix(value: object) -> int:
@@ -98,7 +122,15 @@ class Capture(Schema):
     index_from: int | None = setting(
         whole(0, 1), None, "0|1", "With --at: the first sample's index, which is 1 in MATLAB. Default: 0."
     )
-    full_scale: float | None = setting(converter_range, None, "X", "Where readings clip, after --zero and --scale.")
+    full_scale: float | tuple[float, float] | str | None = setting(
+        _levels,
+        None,
+        "X|LOW,HIGH|auto",
+        "Where readings clip, after --zero and --scale. A recording may have two levels, and auto finds them.",
+    )
+    gap: tuple[tuple[float, float], ...] | None = setting(
+        _stretches, None, "FROM-TO", "A gap in a recording, in seconds: 1.20-1.21. It may be repeated.", repeats=True
+    )
     chips_per_reading: int | None = setting(
         whole(1, limits.MAX_INTERVAL),
         None,
@@ -120,6 +152,11 @@ class Capture(Schema):
     scale: float = setting(
         real(zero=False), 1.0, "X", "What one code is worth: a measurement is (code - zero) × scale."
     )
+
+    @property
+    def limit(self) -> float | None:
+        """The full scale, if it is one number for both signs."""
+        return self.full_scale if isinstance(self.full_scale, int | float) else None
 
     @property
     def nan_allowed(self) -> bool:

@@ -1,14 +1,13 @@
 """TOML configs: found by name or path, decoded as editors save them, and checked key by key."""
 
-import codecs
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rdcs.common.errors import UsageError, naming
 from rdcs.common.messages import Message
+from rdcs.common.quoting import decoded
 from rdcs.settings.options import Acquisition, Recovery
 from rdcs.settings.schema import Schema, refuse_unknown
 
@@ -16,11 +15,6 @@ S = TypeVar("S", bound=Schema)
 
 TABLES: dict[str, type[Schema]] = {"measure": Acquisition, "reconstruct": Recovery}
 _MOST_BYTES = 1 << 20
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
-_UNMARKED = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
 
 
 def shipped(folder: str) -> Path:
@@ -40,50 +34,16 @@ def _locate(name: str | Path) -> Path:
     raise UsageError(f"no such config; give a TOML file or one of {', '.join(known)}")
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """Detect UTF-16 or UTF-32, by the byte-order mark or by where the zeros of ASCII characters lie."""
-    if marked := next((name for marks, name in _MARKS if data.startswith(marks)), None):
-        return marked
-    opening = data[:4096]
-    zeros = [2 * opening[place::4].count(0) > len(opening) / 4 for place in range(4)]
-    return _UNMARKED.get("".join("0" if zero else "x" for zero in zeros))
-
-
-def decode_text(data: bytes, fallback: str, errors: str = "replace") -> str:
-    """Text as any editor saves it: UTF-8, -16 or -32, with any marks and line ends. Anything else is `fallback`."""
-    try:
-        decoded = data.decode(_wide_encoding(data) or "utf-8")
-    except UnicodeDecodeError:
-        decoded = re.sub(b"^(%s)+" % codecs.BOM_UTF8, b"", data).decode(fallback, errors)
-    decoded = decoded[re.match("(\ufeff|ï»¿)*", decoded).end() :]  # type: ignore[union-attr]
-    return decoded.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _parsed(data: bytes) -> dict[str, Any]:
-    """Parse TOML whose comments may be in any code page. A value may not be, since nothing says which."""
-    import tomllib
-
-    lines = decode_text(data, "utf-8", "surrogateescape").split("\n")
-
-    def document(stand_in: str, stop: int) -> dict[str, Any]:
-        replaced = (re.sub("[\udc80-\udcff]", stand_in if at < stop else "x", line) for at, line in enumerate(lines))
-        return tomllib.loads("\n".join(replaced))
-
-    parsed = document("x", 0)
-    for at in [at for at, line in enumerate(lines) if re.search("[\udc80-\udcff]", line)][:100]:
-        if repr(document("y", at + 1)) != repr(parsed):
-            raise UsageError(f"line {at + 1} is not UTF-8 or UTF-16 text; save the file as UTF-8")
-    return parsed
-
-
 def read_toml(name: str | Path) -> dict[str, Any]:
     """The contents of the config with this name or path."""
+    import tomllib
+
     try:
         with _locate(name).open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
         if len(data) > _MOST_BYTES:
             raise UsageError("too large to be a config; give a TOML file")
-        return _parsed(data)
+        return tomllib.loads(decoded(data))
     except OSError as error:
         raise UsageError(f"{error.strerror}; give a config that can be read") from None
     except UsageError:

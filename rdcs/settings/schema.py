@@ -25,11 +25,14 @@ class Setting(NamedTuple):
     help: str = ""
     panel: str = STUDIES
     stored: bool = False  # whether the measurement file keeps it; said only of a chip family's settings
+    repeats: bool = False  # whether its flag may be given several times, for a list of values
 
 
-def setting(parser: Parser, default: object = MISSING, metavar: str = "", help: str = "", panel: str = GENERAL) -> Any:
+def setting(
+    parser: Parser, default: object = MISSING, metavar: str = "", help: str = "", panel: str = GENERAL, **more: bool
+) -> Any:
     """Declare a field that `parser` reads. A default of None stands for "work it out" or "off"."""
-    return field(default=default, metadata={"setting": Setting(parser, metavar, help, panel)})
+    return field(default=default, metadata={"setting": Setting(parser, metavar, help, panel, **more)})
 
 
 def with_settings(declared: Mapping[str, Setting]) -> Callable[[type[T]], type[T]]:

@@ -19,7 +19,7 @@ from rdcs.files.audio_out import AudioWriter
 from rdcs.jobs.codec import codec_snr_db
 from rdcs.jobs.scoring import Scorers, scores_afterwards
 from rdcs.model.measurements import Header, Measurements
-from rdcs.model.signals.audio import excerpt, mix_down
+from rdcs.model.signals.audio import mix_down
 from rdcs.model.signals.bases import basis
 from rdcs.model.signals.speakers import Layout
 from rdcs.model.signals.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
@@ -91,7 +91,7 @@ def _audio_trial(
 ) -> Record:
     settings = trial.acquisition
     with open_audio(path, trial.source.sample_rate) as audio:
-        blocks = list(excerpt(audio.blocks(), audio.sample_rate, settings.start, settings.duration))
+        blocks = list(audio.excerpt(settings.start, settings.duration))
     demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype, trial.chips)
     measurements = demodulators.collect(blocks, pool)
     header = measurements.header
@@ -138,7 +138,7 @@ def _fitted_spline(cell: Cell, signal: Signal, source: Input, degree: int) -> np
     with open_audio(source.path, source.sample_rate) as audio:
         header = opening_header(cell.acquisition, audio.sample_rate, 1, audio.subtype)
         front = FrontEnd(header.frames_per_chip, interval, 0, header.hold)
-        blocks = excerpt(audio.blocks(), audio.sample_rate, cell.acquisition.start, cell.acquisition.duration)
+        blocks = audio.excerpt(cell.acquisition.start, cell.acquisition.duration)
         tape = Tape(map(mix_down, blocks), (1,))
         samples = front.integrate(tape.read(*front.span(0, signal.intervals)), 0, signal.intervals)
     samples = samples[:, : replace(header, frames=tape.end).intervals].reshape(1, -1)

@@ -83,7 +83,7 @@ def test_the_paper_config():
         (b"measure = 3", "must be a table"),
         (b"[sweep]", "rdcs sweep"),
         (b"[measure]\nratio = 1/2", "line 2"),
-        (b"[reconstruct] # caf\xe9\nwavelet = 'caf\xe9'", "line 2 is not UTF-8"),
+        (b"[reconstruct] # caf\xe9\nwavelet = caf\xe9", "not valid"),
     ],
 )
 def test_bad_configs_name_the_file_and_the_cause(content, words):

@@ -1,6 +1,7 @@
 """Sound that was saved as an array: .npy, .mat or .csv."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import BinaryIO
 
 import numpy as np
@@ -18,13 +19,15 @@ _LOUDEST = 100  # times full scale; anything louder is more likely a converter's
 
 
 def _samples(file: BinaryIO, name: str) -> Table:
-    """The variable x, as rdcs writes it, or else MATLAB's usual y, or else the only array."""
+    """The variable x, as rdcs writes it, or else MATLAB's usual y, or else the only array. An x may be a time axis."""
+    tables = []
     for variable in ("x", "y"):
-        try:
-            return table_in(file, name, variable, variable)
-        except RdcsError:
-            continue
-    return table_in(file, name, "x")
+        with suppress(RdcsError):
+            tables.append(table_in(file, name, variable, variable))
+    if len(tables) > 1 and is_counter(tables[0].values.ravel()):
+        tables[1].warnings.append("its x rises evenly, so it was taken for a time, and y for the sound; check it")
+        return tables[1]
+    return tables[0] if tables else table_in(file, name, "x")
 
 
 def _stated_rate(file: BinaryIO, name: str) -> int | None:

@@ -17,6 +17,10 @@ _SYNTAX = {
     b"RIFX": Syntax("big", b"data"),
     b"riff": Syntax("little", b"data", first=40, name_bytes=16, size_bytes=8, align=8, counted=24),
 }
+# The fields of the `fmt ` chunk that matter here. All but the first lie in its extension.
+_TAG, _BLOCK_FRAMES, _CHANNEL_MASK, _GUID_TAIL = slice(0, 2), slice(18, 20), slice(20, 24), slice(26, 40)
+_PLAIN_FORMAT_BYTES = 16
+_DS64 = struct.Struct("<QQ")  # the sizes of an RF64 file and of its samples
 _MP3 = 0x55
 _UNBLOCKED = (1, 3, 6, 7, EXTENSIBLE)  # PCM, floats, A-law and mu-law have no padding, and often a stale `fact`
 _SHORTEST_BLOCK = 160  # frames, for codecs that do not say
@@ -39,21 +43,21 @@ def mend(file: BinaryIO, start: int) -> Mended:
     syntax = _SYNTAX[magic]
     chunks = Chunked(file, start, syntax)
     fmt = chunks.bodies.get(b"fmt ", b"")
-    if not chunks.body or len(fmt) < 16:
+    if not chunks.body or len(fmt) < _PLAIN_FORMAT_BYTES:
         return Mended(start=start)
-    tag, block, mask = (int.from_bytes(part, syntax.order) for part in (fmt[:2], fmt[18:20], fmt[20:24]))
+    tag, block, mask = (int.from_bytes(fmt[field], syntax.order) for field in (_TAG, _BLOCK_FRAMES, _CHANNEL_MASK))
     if tag == _MP3:
         mended = mp3.mend(file, chunks.body)
         return replace(mended, warning=mended.warning or chunks.samples()[2])
-    if magic in (b"RF64", b"BW64") and len(chunks.bodies.get(b"ds64", b"")) >= 16:
-        chunks.outer, chunks.declared = struct.unpack_from("<QQ", chunks.bodies[b"ds64"])
+    if magic in (b"RF64", b"BW64") and len(chunks.bodies.get(b"ds64", b"")) >= _DS64.size:
+        chunks.outer, chunks.declared = _DS64.unpack_from(chunks.bodies[b"ds64"])
     if magic in (b"RIFX", b"riff"):
         mended = chunks.mended()
     else:  # a header of our own, which is RF64 if the samples need it
         first, stop, warning = chunks.samples()
         mended = Mended(wav_header(fmt, stop - first), first, stop, warning)
     if tag == EXTENSIBLE:
-        layout = Layout(mask % 2 ** len(SPEAKERS), fmt[26:40] == AMBISONIC_GUID)
+        layout = Layout(mask % 2 ** len(SPEAKERS), fmt[_GUID_TAIL] == AMBISONIC_GUID)
         return replace(mended, speakers=Arrangement(layout))
     if tag in _UNBLOCKED or mended.warning:
         return mended

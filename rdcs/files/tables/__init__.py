@@ -14,7 +14,7 @@ from rdcs.common.errors import RdcsError, naming
 from rdcs.common.ignoring import ignoring
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.inputs import read_at, reading, size_of
-from rdcs.files.tables import variables
+from rdcs.files.tables import matlab, variables
 from rdcs.files.tables.choice import choose, parted
 from rdcs.files.tables.inference import infer
 from rdcs.files.tables.layout import Request, Sheet, pick_columns
@@ -100,9 +100,9 @@ def _read(file: BinaryIO, role: str, request: Request) -> Table:
             return _from_workbook(file, role, request)
         container = variables.in_npz
     elif _HDF5 in (opening[:4], opening[512:]):
-        container = variables.in_hdf5
+        container = matlab.in_hdf5
     elif _is_mat(opening, request.name):
-        container = partial(variables.in_mat, wanted=request.columns or role)
+        container = partial(matlab.in_mat, wanted=request.columns or role)
     elif opening.startswith(b"\x93NUMPY"):
         return _from_array(variables.read_npy(file), request)
     elif kind := next((kind for mark, kind in _OTHER_KINDS.items() if opening.startswith(mark)), None):

@@ -88,6 +88,7 @@ def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
     numbers = array("q")
     headings = [row.cells for row in layout.heading]
     filled = 0
+    blank: list[int] = []  # lines in a table of one column
     example = None
 
     for row in sheet.rows(layout.separator):
@@ -97,6 +98,9 @@ def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
             continue
         if cells is None or cells in headings or (not cells and unit == "line" and layout.width > 1):
             filled += 1
+            continue
+        if not cells and unit == "line" and not request.nan_allowed:
+            blank.append(row.number)
             continue
         chosen = cells[run] if in_order else [cells[at] for at in layout.columns if at < len(cells)]
         parsed = plain_numbers(chosen, mark) if radix == 10 and len(chosen) == count else None
@@ -126,7 +130,12 @@ def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
 
     table = Table(np.frombuffer(values).reshape(-1, count), exact=bool(request.columns))
     table.columns = layout.columns
-    table.skipped = [counted(filled, unit)] if filled else []
+    table.skipped = [counted(filled + len(blank), unit)] if filled or blank else []
+    # Blank lines that part equal blocks are a layout. Any other may be a value that was lost.
+    blocks = np.diff([layout.first - 1, *blank, layout.last + 1])
+    if blank and (len(blank) < 2 or np.ptp(blocks[blocks > 1])):
+        way = "mark it with --missing nan" if request.notation else "fill it in"
+        table.warnings.append(f"line {blank[0]} is blank, and was skipped; if it stands for a lost value, {way}")
     if aside := list(islice(_left_out(layout, example or []), _SHOWN_COLUMNS + 1)):
         more = ", ..." if len(aside) > _SHOWN_COLUMNS else ""
         table.skipped.append(f"the column{'s' * (len(aside) > 1)} {', '.join(aside[:_SHOWN_COLUMNS])}{more}")

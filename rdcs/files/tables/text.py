@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from rdcs.common.errors import RdcsError
+from rdcs.common.quoting import decoded
 from rdcs.files.tables.cells import Cell, is_missing, number
 from rdcs.files.tables.layout import Row
 from rdcs.files.tables.table import check_values
-from rdcs.settings.config import decode_text
 
 _SAMPLE_LINES = 200  # from each end
 _SAMPLE_CHARACTERS = 1 << 17  # after which no further line is taken, once there are a few
@@ -75,7 +75,7 @@ class Text:
     unit = "line"
 
     def __init__(self, data: bytes, skipped: int = 0, last: int | None = None) -> None:
-        self._text = text = decode_text(data, fallback="cp1252").rstrip("\0\x1a")
+        self._text = text = decoded(data).rstrip("\0\x1a")
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise RdcsError(f"line {line} is not text; give a .csv, .tsv, .txt, .dat, .xlsx, .npy, .npz or .mat file")

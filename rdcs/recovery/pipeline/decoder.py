@@ -135,7 +135,9 @@ class Decoder:
             result = batches.recover(problem, self.settings, advance, self.user.as_solver)
         else:
             result = self._method.recover(problem, self.settings, advance)
-        if not self.settings.background:
+        if self.header.chips == "recording" and self.settings.by_interval:  # so that intact samples stay bit for bit
+            result = result._replace(samples=problem.within_bounds(result.samples).samples)
+        if not self.settings.background or self.header.ratio == 1:  # at which no part of the sound is lacking
             return result
         from rdcs.recovery.short_time.background import with_background
 

@@ -97,7 +97,7 @@ class Observer:
         y = readings.y
         lost = np.isnan(y) if self.header.lost else None
         span = first, first + len(y)
-        clipped = readings.clipped(self.header.full_scale)
+        clipped = readings.clipped(self.header._limits)
         if device.calibration or not device.alive.all():
             y = (y - device.silence(*span)) * device.alive
             clipped = clipped * device.alive

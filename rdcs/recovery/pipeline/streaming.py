@@ -76,7 +76,7 @@ def framing(header: Header, settings: Recovery) -> Framing:
     window = usual_window(header.rate)
     size = _PIECE_WINDOWS * window
     overlap = context(header, settings.window)
-    if header.lost or header.samples or (header.sampled and header.full_scale):  # it may need a repair
+    if header.lost or header.samples or (header.sampled and header._limits):  # it may need a repair
         size = 2 * size // 3  # a measurement for every sample takes more memory
         overlap = max(overlap, context(header, _REPAIR_WINDOWS * window))
     return Framing(max(7 * overlap, _FEWEST_INTERVALS, round(size / header.interval)), overlap)

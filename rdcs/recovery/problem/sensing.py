@@ -238,7 +238,7 @@ class Sensing:
         differences = self.y - self.readings(samples)
         norms = np.linalg.norm(self.y.astype(float), axis=2)
         rounding = 1e-7 * norms + 1e-9 * norms.max(axis=0)  # which a weak direction of the rows would amplify
-        bounds = np.maximum(self.bounds * (1 - 1e-6), rounding)
+        bounds = np.maximum(self.bounds * (1 - 1e-6), 0 if self.device.header.sampled else rounding)
         for index, rows in enumerate(self.rows):
             ranges = self.ranges and self.ranges.of(index)
             slack = ranges and np.clip(-differences[:, index], *ranges)

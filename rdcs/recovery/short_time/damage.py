@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.common.streams import runs_of
 from rdcs.model.sensing.device import Block
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.problem.sensing import Sensing
@@ -11,11 +12,6 @@ from rdcs.recovery.problem.sensing import Sensing
 _SHORTEST_GAP = 8  # chips
 _CHANCE_NEPERS = 20  # a gap is so long that random sampling leaves one like it with a chance of exp(-20)
 _DENSE = 0.9  # of the samples outside the gaps
-
-
-def runs_of(marked: np.ndarray) -> np.ndarray:
-    """The (runs, 2) starts and stops of the runs of marked values."""
-    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _heard(block: Block, known: np.ndarray) -> np.ndarray:

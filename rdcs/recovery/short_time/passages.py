@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from rdcs.common.streams import runs_of
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.partition import partition
 from rdcs.recovery.operators.stft import Stft, usual_window
 from rdcs.recovery.problem.inverse import InverseProblem
-from rdcs.recovery.short_time.damage import runs_of
 
 _PAUSE_SECONDS = 0.25  # a shorter pause, as between notes or calls, belongs to its passage
 _PENALTY = 10.0  # for a cut, in usual windows × nepers of misjudged power

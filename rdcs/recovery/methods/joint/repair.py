@@ -8,12 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rdcs.common.streams import runs_of
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.inpainting import inpainted
 from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
 from rdcs.recovery.operators.stft import Stft, usual_window
 from rdcs.recovery.problem.inverse import InverseProblem
-from rdcs.recovery.short_time.damage import Damage, runs_of
+from rdcs.recovery.short_time.damage import Damage
 
 # By the window's length in usual windows: the frames on each side over which the power is smoothed.
 _GAP_REACHES = {1: 4, 2: 1, 4: 1}
