@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 AUDIO ?= samples
+CLIPS ?= out/clips
 
-.PHONY: demo test test-windows lint bench docs
+.PHONY: demo test test-windows lint bench table docs
 
 demo: $(VENV)/.has-plot
 	$(BIN)/rdcs measure samples/guitar.flac --out-dir out --force
@@ -31,6 +32,10 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks.race $(AUDIO)
 	$(BIN)/python -m benchmarks.solvers $(AUDIO) --plot out/solvers.png
 	$(BIN)/python -m benchmarks.commands $(AUDIO)
+
+table: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.clips $(CLIPS)
+	$(BIN)/python -m benchmarks.headline $(CLIPS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rdcs needs Python 3.11 or newer; try make PYTHON=python3.11")'

@@ -71,8 +71,7 @@ def _rows(clips: Sequence[Clip], python: str, designs: Sequence[str], opus: Sequ
             yield row(f"`{design.replace('|', '/')}`", sum(path.stat().st_size for path in measured))
         for bits in opus:
             for clip, output in zip(clips, outputs, strict=True):
-                decoded = through_opus(clip.audio.T, clip.sample_rate, bits * clip.sample_rate)
-                assert decoded is not None
+                decoded = np.hstack(list(through_opus([clip.audio.T], clip.sample_rate, bits * clip.sample_rate)))
                 soundfile.write(output, decoded.T, clip.sample_rate, "PCM_16")
             yield row(f"Opus at up to {bits} bits a sample", bits * sum(clip.audio.size for clip in clips) / 8)
 

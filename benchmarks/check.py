@@ -9,7 +9,7 @@ import numpy as np
 
 import rdcs
 from benchmarks.common import Clip, parser, print_table, snr_db
-from rdcs.evaluation.baseline import Downsampling
+from rdcs.evaluation.converters import Converters
 
 DESIGNS: dict[str, dict[str, Any]] = {
     "scrambled": {},
@@ -30,7 +30,9 @@ def _miss(clip: Clip, method: str, **design: Any) -> tuple[float, bool]:
     taken = rdcs.measure(clip.audio, clip.sample_rate, **design)
     with warnings.catch_warnings(record=True, action="always") as said:
         result = rdcs.reconstruct(taken, method=method, check=True)
-    in_band = Downsampling(taken.header.rate / 2 / clip.sample_rate).whole(clip.audio.T).T
+    in_band = np.hstack(
+        [*Converters([(0, taken.header.rate / 2 / clip.sample_rate)]).kept([clip.audio.T], clip.audio.shape[1])]
+    ).T
     estimate = np.nan if result.estimated_snr_db is None else result.estimated_snr_db
     return estimate - snr_db(in_band, result.audio), any("as rough" in str(warning.message) for warning in said)
 

@@ -1,4 +1,4 @@
-"""The scores of each method on each clip at equal measurements a second, and its lead over plain downsampling."""
+"""The scores of each method on each clip at equal measurements a second, and its lead over plain converters."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 import rdcs
 from benchmarks.common import Clip, parser, print_table
-from rdcs.evaluation.baseline import Downsampling
+from rdcs.jobs.baselines import BASELINES, Source
 from rdcs.settings.options import DEFAULT_RATE
 
 COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -23,21 +23,32 @@ COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def _estimates(clip: Clip, columns: Sequence[str], budget: float, seed: int) -> Iterator[np.ndarray]:
-    """Each column's estimate, and then plain downsampling. A source below 24 kHz gets the same share of its rate."""
+CONVERTERS = ("downsampling", "mid_side", "best_split")
+
+
+def estimates(clip: Clip, columns: Sequence[str], budget: float, seed: int = 0) -> Iterator[np.ndarray]:
+    """Each column's estimate, and then those of the `CONVERTERS`, which for mono are all plain downsampling.
+
+    A source below 24 kHz gets the same share of its rate as the others do of the chipping rate.
+    """
     per_second = budget * min(1, clip.sample_rate / DEFAULT_RATE)
     for measure, reconstruct in map(COLUMNS.__getitem__, columns):
         taken = rdcs.measure(clip.audio, clip.sample_rate, budget=per_second, seed=seed, **measure)
         yield rdcs.reconstruct(taken, **reconstruct).audio
-    yield Downsampling(per_second / 2 / clip.sample_rate).whole(clip.audio.T).T
+    header = rdcs.measure(clip.audio, clip.sample_rate, budget=per_second).header
+    source = Source(lambda: [clip.audio.T], clip.sample_rate, clip.audio.shape[1], header)
+    for name in CONVERTERS:
+        baseline = BASELINES[name if BASELINES[name].applies(source) else "downsampling"]
+        yield np.hstack(list(baseline.make(source).blocks)).T
 
 
 def _rows(clips: Sequence[Clip], table: np.ndarray) -> Iterator[list[object]]:
     yield from ([clip.name, *row] for clip, row in zip(clips, table, strict=True))
-    leads = table[:, :-1] - table[:, -1:]
+    methods, converters = np.hsplit(table, [-len(CONVERTERS)])
+    leads = methods - converters[:, :2].max(axis=1, keepdims=True)  # over the better one that needs no hindsight
     yield ["**mean**", *table.mean(axis=0)]
-    yield ["median lead", *(f"{lead:+.2f}" for lead in np.median(leads, axis=0)), ""]
-    yield ["worst clip", *(f"{lead:+.2f}" for lead in leads.min(axis=0)), ""]
+    yield ["median lead", *(f"{lead:+.2f}" for lead in np.median(leads, axis=0)), *[""] * len(CONVERTERS)]
+    yield ["worst clip", *(f"{lead:+.2f}" for lead in leads.min(axis=0)), *[""] * len(CONVERTERS)]
 
 
 def main() -> None:
@@ -51,13 +62,13 @@ def main() -> None:
         scores = [
             [
                 rdcs.compare(clip.audio, estimate, clip.sample_rate, perceptual=given.perceptual)
-                for estimate in _estimates(clip, given.columns, budget, given.seed)
+                for estimate in estimates(clip, given.columns, budget, given.seed)
             ]
             for clip in given.clips
         ]
         for name in ["snr_db"] + ["zimtohrli_mos"] * given.perceptual:
             table = np.array([[getattr(scores, name) for scores in row] for row in scores])
-            print_table([f"{name}, {budget:,} a second", *given.columns, "downsampling"], _rows(given.clips, table))
+            print_table([f"{name}, {budget:,} a second", *given.columns, *CONVERTERS], _rows(given.clips, table))
 
 
 if __name__ == "__main__":

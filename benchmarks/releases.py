@@ -9,6 +9,8 @@ import numpy as np
 import soundfile
 
 from benchmarks.common import RDCS, Clip, of_checkout, parser, print_table, snr_db
+from rdcs.settings.options import Acquisition
+from tests.combinations import COMMON, MEASURE, Space, flags_of, words
 
 DESIGNS = (
     "",
@@ -38,6 +40,24 @@ DESIGNS = (
 )
 
 
+def _made_up() -> Iterator[tuple[Clip, str]]:
+    """Sounds unlike the clips, each with the design that it tries: steady bands of noise, tones, and a large offset."""
+    random = np.random.default_rng(0)
+    for rate, low, high, design in ((48000, 7000, 9500, ""), (300_000, 52000, 64000, "--config wildlife")):
+        frequencies = np.fft.rfftfreq(rate, 1 / rate)
+        band = np.fft.irfft(np.fft.rfft(random.standard_normal(rate)) * (low < frequencies) * (frequencies < high))
+        yield Clip(f"noise from {low} to {high} Hz", 0.1 * band[:, None] / band.std(), rate), design
+    phases = 2 * np.pi * (np.arange(2048)[:, None] * random.uniform(0.01, 0.45, 5) + random.uniform(size=5))
+    yield Clip("five tones", 0.15 * np.sin(phases).sum(axis=1, keepdims=True), 24000), "--chips serial --ratio 1/8"
+    tone = 0.05 * np.sin(2 * np.pi * 440 / 24000 * np.arange(24000))[:, None]
+    yield Clip("a tone under an offset", 0.5 + tone, 24000), "--chips spread --bits 1"
+
+
+def _combinations(count: int) -> list[str]:
+    space = Space([Acquisition], COMMON | MEASURE | dict.fromkeys(("start", "duration", "chips_from"), ()))
+    return [" ".join(words(flags_of(row, Acquisition))) for row in space.sparse(0, count)]
+
+
 def _succeeds(*call: object) -> bool:
     return not run([*map(str, call), "--force"], capture_output=True).returncode
 
@@ -60,9 +80,9 @@ def _scores(clips: Sequence[Clip], earlier: Sequence[str], design: str, method: 
         return np.array(scores)
 
 
-def _rows(clips: Sequence[Clip], checkout: Path, designs: Sequence[str], method: str) -> Iterator[list[object]]:
+def _rows(cases: Sequence[tuple[Sequence[Clip], str]], checkout: Path, method: str) -> Iterator[list[object]]:
     worst = []
-    for design in designs:
+    for clips, design in cases:
         if (scores := _scores(clips, of_checkout(checkout), design, method)) is not None:
             changes = scores[1] - scores[0]
             name = f"`{design}`" if design else "the defaults"
@@ -78,11 +98,14 @@ def main() -> None:
     arguments.add_argument("--designs", nargs="+", default=DESIGNS, help="flags of `rdcs measure`, each set quoted")
     arguments.add_argument("--method", default="joint")
     arguments.add_argument("--seconds", type=float, default=2, help="from the start of each clip, in mono")
+    arguments.add_argument("--combinations", type=int, default=0, help="add so many of the tests' random designs")
     given = arguments.parse_args()
     clips = [clip.opening(given.seconds) for clip in given.clips]
+    cases = [(clips, design) for design in (*given.designs, *_combinations(given.combinations))]
+    cases += [([sound], design) for sound, design in _made_up()]
     for checkout in given.checkouts:
         heading = ["measured with", f"mean SNR by {checkout.name}", "by this release", "worst change", "on"]
-        print_table(heading, _rows(clips, checkout, given.designs, given.method))
+        print_table(heading, _rows(cases, checkout, given.method))
 
 
 if __name__ == "__main__":

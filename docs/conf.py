@@ -44,6 +44,14 @@ def _write_formula(writer: Any, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def _name_flag_rows(app: Sphinx, doctree: nodes.document) -> None:
+    """Give each flag's row in the reference an address of its own, such as #rdcs-measure-bits."""
+    for section in doctree.findall(nodes.section) if app.env.docname == "flags" else ():
+        for row in section.findall(nodes.row) if section.parent is not doctree else ():
+            if flag := re.match(r"--[\w-]+", row.astext()):
+                row["ids"].append(section["ids"][0] + flag[0][1:])
+
+
 def _write_passages(app: Sphinx, error: Exception | None) -> None:
     """Write every paragraph and table row into a script for `static/search.js`.
 
@@ -60,11 +68,12 @@ def _write_passages(app: Sphinx, error: Exception | None) -> None:
             while section.parent and not isinstance(section, nodes.section):
                 section = section.parent
             titles = dict.fromkeys([app.env.titles[name].astext(), section[0].astext()])
-            address = f"{name}.html#{next(iter(section.get('ids', [])), '')}"
+            address = f"{name}.html#{next(iter(node['ids'] or section.get('ids', [])), '')}"
             passages.append([address, " > ".join(titles), " ".join(node.astext().split())])
     Path(app.outdir, "_static", "passages.js").write_text(f"const PASSAGES = {json.dumps(passages)};", encoding="ascii")
 
 
 def setup(app: Sphinx) -> None:
+    app.connect("doctree-read", _name_flag_rows)
     app.connect("build-finished", _write_passages)
     app.add_html_math_renderer("mathml", (_write_formula, None), (_write_formula, None))

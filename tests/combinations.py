@@ -9,6 +9,44 @@ from rdcs.common.errors import UsageError
 from rdcs.settings.values import Unwanted
 
 _CANDIDATES = ("0.02", "2", "256", "8k")
+# Sizes that a real device might have. Any other setting takes its values from its declaration.
+COMMON = {"kernel_degree": [2], "noise": [0.02], "mixers": [2], "interval": [32, 96], "sample_rate": [11025]}
+RECOVERY = {
+    "degree": [0, 2],
+    "wavelet": ["haar"],
+    "kappa": [0.02, "auto"],
+    "tol": [0.02],
+    "max_iter": [12],
+    "window": [128],
+    "subtype": ["PCM_24", "FLOAT"],
+    "derivative": [1],
+    "rounds": [2],
+    "atoms": [6],
+    "options": [],  # they need a plug-in
+}
+MEASURE = {
+    "prefilter": [2],
+    "seed": [2],
+    "noise_seed": [2],
+    "bits": [1, 2, 8, 12],
+    "high_pass": [20],
+    "jitter": [0.02],
+    "gain_error": [0.02],
+    "offset": [0.001],
+    "leak": [20],
+    "full_scale": [3],
+    "start": [0.02],
+    "duration": [0.06],
+    "flip_rate": [900],
+    "chips_from": ["matrix.npy"],
+    "rate": ["6k", "full"],
+    "ratio": ["1/4", 1],
+    "branches": [20],
+    "budget": ["3k"],
+    "most_branches": [24],
+    "taps": ["9,5"],
+    "state": [3],
+}
 
 
 def _takes(declared, value):

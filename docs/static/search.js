@@ -13,7 +13,7 @@
     const earlier = sections.get(address);
     const excerpt = (place > 80 ? "…" : "") + text.slice(Math.max(place - 80, 0), place + 240);
     // A heading is a poor excerpt, and a passage that opens with the word, as a flag's row does, is the best.
-    const score = (earlier?.score ?? 0) + (place < 8 ? 5 : 1);
+    const score = (earlier?.score ?? 0) + (place < 8 ? 5 : 1) + (address.startsWith("flags.html") && address.endsWith(query.trim().replace(/^-*/, "-")) ? 100 : 0);
     const isHeading = earlier && title.endsWith(earlier.excerpt);
     sections.set(address, { address, title, score, excerpt: earlier && !isHeading ? earlier.excerpt : excerpt });
   }

@@ -14,8 +14,7 @@ from itertools import count
 
 import numpy as np
 
-from rdcs.acquisition import chip_table
-from rdcs.acquisition.bandwidth import Bandwidth
+from rdcs.acquisition import advice, chip_table
 from rdcs.acquisition.converter import convert
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.acquisition.high_pass import high_passed
@@ -26,16 +25,15 @@ from rdcs.common.streams import Tape, Threads
 from rdcs.model.chips.design import Design, stacked
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header, Measurements, Readings
-from rdcs.model.quantizers import relative_error
 from rdcs.model.sanity import sanity_warnings
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.signals.audio import mix_down
+from rdcs.model.signals.events import Events
 from rdcs.settings import limits
 from rdcs.settings.entries import Periodic
 from rdcs.settings.options import POINT_KERNEL, Acquisition, Converter
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
-_OVERLOAD = 0.1  # the share of the energy by which the error of `rms` may exceed that for Gaussian measurements
 _DENSE_UP_TO = 1024  # chips; so far a product with the matrix is as fast as a fast transform
 
 
@@ -104,8 +102,9 @@ class Demodulators:
         self.clipped = 0
         self._device = Impairments(header)
         self._silent = True
-        self._energies = np.zeros(2)  # of the error of the rms quantizer, and of the exact measurements
-        self._bandwidth = Bandwidth(header.rate, sample_rate)
+        self._errors = np.zeros(3)  # see `advice.quantizer_errors`
+        self._events = Events(sample_rate)
+        self._adjustments = list(advice.adjustments(settings, header))
         self._banks = [_bank(self.design, channel) for channel in range(header.channels) if self.design.periodic]
 
     @property
@@ -113,18 +112,10 @@ class Demodulators:
         return [
             *self._about_chips,
             *sanity_warnings(self.header, self.clipped, self._silent),
-            *self._bandwidth.warnings,
-            *self._overload_warnings(),
+            *self._adjustments,
+            *advice.about_band(self._events, self.header),
+            *advice.about_quantizer(self._errors, self._events, self.header),
         ]
-
-    def _overload_warnings(self) -> Iterator[str]:
-        error, whole = self._energies
-        if whole and error / whole > relative_error(self.header.bits or 1) + self.header.noise**2 + _OVERLOAD:
-            yield Message(
-                "a few large measurements overload the rms quantizer, whose error has {:.0%} of their energy; "
-                "use --chips spread, or --quantizer peak with more bits",
-                error / whole,
-            )
 
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
         """The measurements (intervals, M) of one channel's kernel integrals (intervals, N)."""
@@ -163,7 +154,8 @@ class Demodulators:
                     raise RdcsError("there is no audio in it; give a recording of at least one frame")
                 self.header = replace(header, frames=tape.end)
                 self._silent = self._silent and not frames.any()
-                self._bandwidth.add(frames[:, max(0, -first) : tape.end - first])
+                if header.bits or header.rate < header.sample_rate:
+                    self._events.add(frames[:, max(0, -first) : tape.end - first])
                 wanted = min(size, self.header.intervals - start)
                 if wanted <= 0:
                     return
@@ -171,12 +163,11 @@ class Demodulators:
 
         def measured(piece: tuple[np.ndarray, int, int]) -> tuple[np.ndarray, Readings]:
             exact = self._exact(front.integrate(*piece), piece[1])
-            return exact, convert(exact, piece[1], header)
+            return advice.quantizer_errors(exact, header), convert(exact, piece[1], header)
 
-        for exact, readings in threads.map(measured, pieces()):
-            self.clipped += int(np.count_nonzero(readings.clipped(header._limits)))
-            if header.quantizer == "rms":
-                self._energies += np.sum((readings.y - exact) ** 2), np.sum(exact**2)
+        for errors, readings in threads.map(measured, pieces()):
+            self.clipped += int(np.count_nonzero(readings.clipped(header.full_scale)))
+            self._errors += errors
             yield readings
 
     def collect(self, audio: Iterable[np.ndarray], threads: Threads) -> Measurements:

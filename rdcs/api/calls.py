@@ -16,10 +16,13 @@ from rdcs.common.ignoring import without_false_alarms
 from rdcs.common.messages import Flag, Message
 from rdcs.common.streams import Threads, load_every_blas, threads
 from rdcs.files.calibrations import load_calibration
+from rdcs.jobs.inputs import with_atoms
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
+from rdcs.model.numbers import real_numbers
+from rdcs.model.signals.bases import Atoms
 from rdcs.settings.capture import Capture
-from rdcs.settings.config import shipped
+from rdcs.settings.config import configure, shipped
 from rdcs.settings.options import Acquisition, Recovery
 from rdcs.settings.schema import Schema, Setting, parse, refuse_unknown
 from rdcs.settings.values import Unwanted, choice, switch, whole
@@ -127,6 +130,14 @@ def given(schema: type[Schema], arguments: Mapping[str, Any]) -> tuple[str | Pat
     config = arguments.get("config")
     config, further = config if isinstance(config, _Extended) else (config, {})
     return config, {name: arguments.get(name) for name in schema.names()} | dict(further)
+
+
+def recovery_of(config: str | Path | None, settings: Mapping[str, Any]) -> Recovery:
+    """The settings of a recovery, with the atoms of a `basis` that is an array or names a table."""
+    basis = settings["basis"]
+    if not isinstance(basis, str | os.PathLike | None):
+        basis = Atoms.of("array.npy", real_numbers(basis, "the basis"))
+    return with_atoms(configure(Recovery, config, {**settings, "basis": basis}))
 
 
 def cores(jobs: int | None) -> AbstractContextManager[Threads]:

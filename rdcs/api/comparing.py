@@ -1,7 +1,7 @@
 """The public function that scores an estimate."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from rdcs.api.calls import checked_measurements, public, warn_of
 from rdcs.common.errors import RdcsError
 from rdcs.evaluation import alignment
-from rdcs.evaluation.scores import Comparison, Scores
-from rdcs.jobs.codec import codec_snr_db
+from rdcs.evaluation.scores import Scores
+from rdcs.jobs.baselines import Source, released_keys, score_baselines
+from rdcs.jobs.scoring import Judge
 from rdcs.model.measurements import Measurements
 from rdcs.model.signals.audio import channels_first, checked_rate, mix_down
 
@@ -60,7 +61,7 @@ def compare(
         original = np.hstack(list(header.matching([original], sample_rate, original.shape[1])))
     if header and header.mono:
         original = mix_down(original)
-    comparison = Comparison(sample_rate, len(original), header, perceptual)
+    judge = Judge(sample_rate, len(original), perceptual)
     aligned = None
     pair: tuple[Iterable[np.ndarray], Iterable[np.ndarray]] = [original], [estimated]
     if align and len(original) == len(estimated):
@@ -71,6 +72,9 @@ def compare(
             f"the reference is {original.shape[::-1]} and the estimate {estimated.shape[::-1]}; "
             "give the same frames and channels"
         )
-    scores = replace(comparison.run(*pair), codec_snr_db=codec_snr_db([original], sample_rate, header))
-    warn_of([*comparison.warnings, *comparison.level_warnings, *(aligned.warnings() if aligned else ())])
-    return replace(scores, **aligned.scores()) if aligned else scores
+    record = judge(*pair)
+    if header:
+        source = Source(lambda: [original], sample_rate, len(original), header)
+        record |= released_keys(header, score_baselines(source, judge))
+    warn_of(chain(*record.pop("warnings"), aligned.warnings() if aligned else ()))
+    return Scores(**record | (aligned.scores() if aligned else {}))

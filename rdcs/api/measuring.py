@@ -11,7 +11,7 @@ from rdcs.acquisition.demodulator import Demodulators
 from rdcs.api.calls import checked_measurements, cores, given, public, warn_of
 from rdcs.capture import listed, recorded, recording
 from rdcs.common.errors import UsageError
-from rdcs.jobs.measure import read_user_chips
+from rdcs.jobs.inputs import read_user_chips
 from rdcs.model.chips.user_chips import chips_of
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements

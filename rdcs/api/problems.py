@@ -1,12 +1,14 @@
 """The recovery problem as arrays and operators, for a user's own method, and the way from its solution to sound."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, warn_of
+from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, recovery_of, warn_of
 from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.streams import Tape
@@ -20,7 +22,6 @@ from rdcs.recovery.by_interval.batches import dictionary_of, to_samples
 from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.recovery.pipeline.external import within_bounds
 from rdcs.recovery.problem.sensing import Sensing
-from rdcs.settings.config import configure
 from rdcs.settings.options import Recovery
 
 
@@ -105,10 +106,11 @@ def problem(
     calibration: Calibration | str | Path | None = None,
     method: str | None = None,
     degree: int | None = None,
-    basis: str | None = None,
+    basis: str | Path | ArrayLike | None = None,
     wavelet: str | None = None,
     filter_form: str | None = None,
     solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
     kappa: float | str | None = None,
     tol: float | str | None = None,
     max_iter: int | None = None,
@@ -148,7 +150,7 @@ def problem(
     (1, 32, 64)
     """
     config, settings = given(Recovery, locals())
-    recovery = replace(configure(Recovery, config, settings), solver="admm")
+    recovery = replace(recovery_of(config, settings), solver="admm")
     if not recovery.by_interval:
         raise UsageError(
             f"the {recovery.method} method has no problem for each interval; use embedded or filter, or `sensing`"
@@ -211,10 +213,11 @@ def sensing(
     calibration: Calibration | str | Path | None = None,
     method: str | None = None,
     degree: int | None = None,
-    basis: str | None = None,
+    basis: str | Path | ArrayLike | None = None,
     wavelet: str | None = None,
     filter_form: str | None = None,
     solver: str | None = None,
+    options: Mapping[str, Any] | None = None,
     kappa: float | str | None = None,
     tol: float | str | None = None,
     max_iter: int | None = None,
@@ -255,7 +258,7 @@ def sensing(
     (4000, 8128)
     """
     config, settings = given(Recovery, locals())
-    recovery = replace(configure(Recovery, config, settings), method="embedded", solver="admm")
+    recovery = replace(recovery_of(config, settings), method="embedded", solver="admm")
     decoder = Decoder(checked_measurements(measurements), recovery, calibration=checked_calibration(calibration))
     whole = _whole(decoder)
     return replace(whole, ends=_Ends(measurements, recovery, whole))

@@ -1,22 +1,25 @@
 """The public function that recovers the audio."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, warn_of
+from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, recovery_of, warn_of
 from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import explain
 from rdcs.common.streams import Threads
+from rdcs.jobs.plugins import Options, refuse_untaken, taken_by
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import Measurements
 from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.recovery.pipeline.external import UserFunction
 from rdcs.recovery.problem.sensing import Sensing
-from rdcs.settings.config import configure, forgotten_settings
+from rdcs.settings.config import forgotten_settings
 from rdcs.settings.options import Recovery
 
 
@@ -40,10 +43,11 @@ def reconstruct(
     check: bool = False,
     method: str | Callable[[Sensing], ArrayLike] | None = None,
     degree: int | None = None,
-    basis: str | None = None,
+    basis: str | Path | ArrayLike | None = None,
     wavelet: str | None = None,
     filter_form: str | None = None,
     solver: str | Callable[[np.ndarray, np.ndarray, np.ndarray], ArrayLike] | None = None,
+    options: Mapping[str, Any] | None = None,
     kappa: float | str | None = None,
     tol: float | str | None = None,
     max_iter: int | None = None,
@@ -97,12 +101,16 @@ def reconstruct(
     True
     """
     config, settings = given(Recovery, locals())
+    functions = {kind: settings[kind] for kind in ("solver", "method") if callable(settings[kind])}
+    settings |= dict.fromkeys(functions, "python:function") | {"options": None}
+    recovery = recovery_of(config, settings)
+    wanted = tuple((dict(recovery.options or ()) | dict(options or {})).items())  # here a value may be any object
     user = None
-    for kind in ("solver", "method"):
-        if callable(function := settings[kind]):
-            user = UserFunction(getattr(function, "__name__", type(function).__name__), function)
-            settings[kind] = "python:function"
-    recovery = configure(Recovery, config, settings)
+    taken: Options = ()
+    for kind, function in functions.items():
+        taken = taken_by(function, kind, wanted)
+        user = UserFunction(getattr(function, "__name__", type(function).__name__), partial(function, **dict(taken)))
+    refuse_untaken(wanted, [taken])
     decoder = Decoder(checked_measurements(measurements), recovery, user, checked_calibration(calibration))
     forgotten = [] if config else forgotten_settings(decoder.header.config, decoder.header.chips, settings)
     warn_of(recovery.warnings_about(settings) + forgotten)

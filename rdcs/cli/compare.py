@@ -1,13 +1,16 @@
 """The `compare` command."""
 
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Annotated
 
 from rdcs.cli import console, flags
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task
+from rdcs.cli.settings import FlagsOf, Given
 from rdcs.files.pictures import check_picture
 from rdcs.running.tasks import Record
+from rdcs.settings.options import Recovery
 from rdcs.settings.schema import HARDWARE
 
 EXAMPLES = (
@@ -31,25 +34,39 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         rows.append(("Correlation", f"{record['correlation']:6.3f}"))
     if (opinion := record["zimtohrli_mos"]) is not None:
         rows.append(("Zimtohrli MOS", f"{opinion:6.2f} of 5 (a model's estimate, not a listening test)"))
-    if (plain := record["downsample_snr_db"]) is not None:
-        lead = record["snr_db"] - plain
-        winner = "this estimate" if lead > 0 else "downsampling"
-        caveat = f"; {record['downsample_caveat']}" if record["downsample_caveat"] else ""
-        rows.append(("SNR of plain downsampling", f"{plain:6.2f} dB ({winner} wins by {abs(lead):.2f} dB){caveat}"))
-        rows.append(
-            ("SNR of the best single band", f"{record['bandpass_snr_db']:6.2f} dB (as wide, and chosen in hindsight)")
+    if (in_band := record["event_snr_db"]) is not None and record["event_band_hz"]:
+        low, high = (edge / 1000 for edge in record["event_band_hz"])
+        rows.insert(
+            1, ("SNR of the events", f"{in_band:6.2f} dB (from {low:.3g} to {high:.3g} kHz, above the slow sound)")
         )
     if record["bits_per_second"] is not None:
         rows.append(("Bit rate", f"{record['bits_per_second'] / 1000:6.2f} kbit/s a channel"))
-    if (codec := record["codec_snr_db"]) is not None:
-        rows.append(("SNR of Opus at that bit rate", f"{codec:6.2f} dB (it aims at the ear, and not at SNR)"))
     return rows
+
+
+def _baseline_rows(record: Record, labels: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """Each baseline's SNR and its scores that have these `labels`, and a verdict on the strongest fair one."""
+    from rdcs.evaluation.scores import MOST_DB
+    from rdcs.jobs.baselines import BASELINES, FAIR
+
+    baselines = record["baselines"]
+    for name, scores in baselines.items():
+        parts = ["exact, as it keeps every sample" if scores["snr_db"] == MOST_DB else f"{scores['snr_db']:6.2f} dB"]
+        parts += [f"{label} {scores[key]:.4g}" for key, label in labels.items() if scores.get(key) is not None]
+        remark = " (chosen in hindsight)" if BASELINES[name].in_hindsight else ""
+        remark = " (it aims at the ear, and not at SNR)" if BASELINES[name].is_codec else remark
+        yield f"SNR of {BASELINES[name].label}", ", ".join(parts) + remark
+    rival = max((name for name in FAIR if name in baselines), key=lambda name: baselines[name]["snr_db"])
+    label, lead = BASELINES[rival].label, record["snr_db"] - baselines[rival]["snr_db"]
+    margin = "" if baselines[rival]["snr_db"] == MOST_DB else f" by {abs(lead):.2f} dB"
+    verdict = f"this estimate wins{margin} over {label}" if lead > 0 else f"{label} wins{margin}"
+    yield "Verdict in SNR", "; ".join(filter(None, [verdict, record["downsample_caveat"]]))
 
 
 def compare(
     reference: Annotated[str, flags.argument("REFERENCE", "The original recording.")],
     estimate: Annotated[str, flags.argument("ESTIMATE", "Its reconstruction; - is standard input.")],
-    measurements: Annotated[Text, flag("NPZ", "Also score the baselines: plain downsampling, and Opus.")] = None,
+    measurements: Annotated[Text, flag("NPZ", "Also score the baselines: plain converters, and Opus.")] = None,
     plot: Annotated[Text, flag("FILE", "Draw spectrograms and SNR over time: .png, .pdf or .svg.")] = None,
     align: Annotated[
         bool, flags.toggle("--align", "Fit a delay, a drift and a gain; score the overlap.", HARDWARE)
@@ -59,38 +76,37 @@ def compare(
     plugin: flags.Plugins = None,
     sample_rate: flags.ArrayRate = None,
     *,
+    given: Annotated[Given, FlagsOf(Recovery, only=("options",))],
     reporting: flags.Reporting,
 ) -> None:
     """Score a reconstruction: SNR, mean squared error, segmental SNR and log-spectral distance."""
-    from rdcs.jobs.compare import compare_files
-    from rdcs.jobs.plugins import Plugins
-    from rdcs.jobs.scoring import scorers
+    from rdcs.jobs.compare import Request, compare_files
+    from rdcs.jobs.plugins import Plugins, refuse_untaken
+    from rdcs.jobs.scoring import scorers, with_options
 
     if plot is not None:
         check_picture(plot)
-    added_scores = scorers(score, Plugins(plugin or []))
+    options = Recovery.layered(given).options
+    added_scores = with_options(scorers(score, Plugins(plugin or [])), options)
+    refuse_untaken(options, (scorer.options for scorer in added_scores.values()))
     if plugin and not any(scorer.plugged for scorer in added_scores.values()):
         console.warn("--plugin has no effect without --score; add one, as in --score mine:score")
+
+    request = Request(
+        reference, estimate, measurements, plot, perceptual, align, added_scores, flags.array_rate(sample_rate)
+    )
 
     def show(record: Record) -> None:
         added = [
             (scorer.label, f"{record[key]:6.4g}") for key, scorer in added_scores.items() if record[key] is not None
         ]
-        console.say_table(_rows(record) + added)
+        labels = {"event_snr_db": "events", "zimtohrli_mos": "MOS"}
+        labels |= {key: scorer.label for key, scorer in added_scores.items()}
+        console.say_table([*_rows(record), *added, *(_baseline_rows(record, labels) if record["baselines"] else ())])
 
     run_task(
         "Comparing",
-        partial(
-            compare_files,
-            reference,
-            estimate,
-            measurements,
-            plot,
-            perceptual,
-            align,
-            added_scores,
-            flags.array_rate(sample_rate),
-        ),
+        partial(compare_files, request),
         reporting,
         reads=[name for name in (estimate, reference, measurements) if name is not None],
         writes={"plot": plot},

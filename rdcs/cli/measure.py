@@ -43,7 +43,8 @@ def measure(
 ) -> None:
     """Simulate a bank of random demodulators: song.wav -> song.npz."""
     settings = configure(Acquisition, config, given)
-    from rdcs.jobs.measure import measure_file, read_user_chips
+    from rdcs.jobs.inputs import read_user_chips
+    from rdcs.jobs.measure import measure_file
 
     chips, table_warnings = read_user_chips(settings)
     warnings = settings.warnings_about(given) + table_warnings

@@ -12,7 +12,7 @@ from rdcs.common.quoting import counted
 from rdcs.jobs.folders import MEASUREMENTS
 from rdcs.running.tasks import Record
 from rdcs.settings.config import configure
-from rdcs.settings.options import Recovery
+from rdcs.settings.options import BASES, Recovery
 from rdcs.settings.schema import HARDWARE, OUTPUT
 
 EXAMPLES = (
@@ -57,25 +57,27 @@ def reconstruct(
         MEASUREMENTS,
         ".reconstructed.wav",
         {} if spline is None else {"spline": spline},
-        [calibration] if calibration else [],
+        [path for path in (calibration, settings.basis) if path and path not in BASES],
         settings.warnings_about(given),
         None if given["method"] or config else _HINT,
     )
     from rdcs.files.calibrations import load_calibration
-    from rdcs.jobs.plugins import Plugins
+    from rdcs.jobs.inputs import with_atoms
+    from rdcs.jobs.plugins import Plugins, refuse_untaken
     from rdcs.jobs.reconstruct import check_output_form, reconstruct_file
 
     check_output_form(batch.outputs[0], settings)
     settings.require_extras()
     device = None if calibration is None else load_calibration(calibration)
     serving = Plugins(plugin or []).serving(settings)
+    refuse_untaken(settings.options, [serving.options] if serving else [])
     if plugin and not serving:
         batch.warnings = [*batch.warnings, "--plugin has no effect without a --solver or a --method of its own"]
     batch.run(
         "Reconstructing",
         partial(
             reconstruct_file,
-            settings=settings,
+            settings=with_atoms(settings),
             plugin=serving,
             calibration=device,
             check=check,

@@ -45,6 +45,7 @@ def report(
     solver: Annotated[Several, flag("NAME,...", "Further versions: spgl1, or a plug-in's.", panel=STUDIES)] = None,
     *,
     given: Annotated[Given, FlagsOf(Acquisition, without=Acquisition.exclusive)],
+    passed: Annotated[Given, FlagsOf(Recovery, only=("options",))],
     batching: flags.Batching,
     config: flags.Config = None,
     score: flags.Scoring = None,
@@ -52,8 +53,8 @@ def report(
     sample_rate: flags.ArrayRate = None,
 ) -> None:
     """Write a page on which to hear each method: song.wav -> song.html. It takes the first 10 s unless told."""
-    from rdcs.jobs.plugins import Plugins
-    from rdcs.jobs.scoring import scorers
+    from rdcs.jobs.plugins import Plugins, refuse_untaken
+    from rdcs.jobs.scoring import scorers, with_options
     from rdcs.report.job import report_file
     from rdcs.report.recipes import Call
     from rdcs.report.versions import MOST_SECONDS, Contents
@@ -76,13 +77,9 @@ def report(
     unused = configure(Acquisition, config, sizes[0] | given).warnings_about(given)
     batch = FileBatch(inputs, batching, SOUND, ".html", warnings=unused)
     plugins = Plugins(plugin or [])
-    for kind, name in further:
-        plugins.function(kind, name)
-    batch.run(
-        "Reporting on",
-        partial(
-            report_file,
-            contents=Contents(calls, further, plugins, scorers(score, plugins), flags.array_rate(sample_rate)),
-        ),
-        _summary,
-    )
+    options = configure(Recovery, config, passed).options
+    added = with_options(scorers(score, plugins), options)
+    taken = [plugged.given(options).options for kind, name in further if (plugged := plugins.function(kind, name))]
+    refuse_untaken(options, [*taken, *(scorer.options for scorer in added.values())])
+    contents = Contents(calls, further, plugins, added, flags.array_rate(sample_rate), options)
+    batch.run("Reporting on", partial(report_file, contents=contents), _summary)

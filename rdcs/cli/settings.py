@@ -28,7 +28,9 @@ class FlagsOf:
             name = item.name.replace("_", "-")
             annotation: object = Annotated[Text, flag(metavar, about, panel=panel)]
             if repeats:
-                annotation = Annotated[list[str] | None, flag(metavar, about, panel=panel)]
+                annotation = Annotated[
+                    list[str] | None, flag(metavar, about, f"--{name.removesuffix('s')}", panel=panel)
+                ]
             if not metavar:
                 annotation = Annotated[bool | None, toggle(f"--{name}/--no-{name}", about, panel)]
             parameters.append(Parameter(item.name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation))

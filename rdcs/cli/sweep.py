@@ -1,5 +1,6 @@
 """The `sweep` command."""
 
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -14,61 +15,53 @@ from rdcs.common import extras
 from rdcs.common.errors import UsageError
 from rdcs.common.quoting import counted
 from rdcs.jobs.plan import make_folder
-from rdcs.settings.options import Acquisition
+from rdcs.running.tasks import Record, Task
+from rdcs.settings.entries import SCORES
+from rdcs.settings.options import Acquisition, Recovery
 
 if TYPE_CHECKING:
-    from rdcs.jobs.scoring import Scorers
     from rdcs.sweep.grid import SweepGrid
-    from rdcs.sweep.results import Row
+    from rdcs.sweep.outputs import Outputs
 
 EXAMPLES = (
+    "rdcs sweep payoff recordings/ --target snr_db=18",
     "rdcs sweep rivals song.wav",
     "rdcs sweep table4 -o table4 --trials 1",
     "rdcs sweep ratios *.flac -o ratios",
 )
 
 
-def _conclude(
-    grid: "SweepGrid", rows: "list[Row]", extra_scores: "Scorers", folder: Path, reporting: flags.Reporting
-) -> None:
-    """Write the summary and the plots, and show the summary."""
-    from rdcs.sweep.outputs import write_outputs
+def _show(outputs: "Outputs", grid: "SweepGrid", trials: int) -> None:
     from rdcs.sweep.tables import markdown
 
-    summary, tables, note, written, warnings = write_outputs(grid, rows, extra_scores, folder)
-    for warning in warnings:
-        console.warn(warning)
-    if reporting.json:
-        for cell in summary:
-            console.say_json(cell)
-    elif not reporting.quiet:
-        if grid.study.across:
-            for line in (line for table in tables for line in markdown(table)):
+    for table in outputs.tables[grid.study.phase_map :]:  # a map's hundreds of cells say less than its picture
+        if grid.study.across or table is not outputs.tables[0]:
+            for line in markdown(table):
                 console.say(line)
-        elif not grid.study.phase_map:  # whose hundreds of cells say less than its picture
-            heading, *body = tables[0].rows
-            console.say_wide_table(heading, body, tables[0].text_columns)
-            if any(cell.get("snr_diff_db") is not None for cell in summary):
+        else:
+            console.say_wide_table(table.rows[0], table.rows[1:], table.text_columns)
+            if any(cell.get("snr_diff_db") is not None for cell in outputs.summary):
                 console.say("diff: from the first entry, paired")
-        if note and not grid.study.phase_map:
-            console.say(note)
-        if any(cell.acquisition.noise or cell.acquisition.bits for cell in grid.cells if not cell.signal):
-            console.say("Plain downsampling is scored with no noise and no quantization.")
-        console.say(f"{counted(len(rows), 'trial')}; wrote {', '.join(map(str, written))}")
+    if any(cell.acquisition.noise or cell.acquisition.bits for cell in grid.cells if not cell.signal):
+        console.say("Plain downsampling is scored with no noise and no quantization.")
+    for note in outputs.notes if not grid.study.phase_map else ():
+        console.say(note)
+    console.say(f"{counted(trials, 'trial')}; wrote {', '.join(map(str, outputs.paths))}")
 
 
 def sweep(
     config: Annotated[
         str,
         flags.argument(
-            "CONFIG", "rivals, phase, fig5, table3, fig6, table4, fig7, ratios, chips, tolerances, or a TOML file."
+            "CONFIG", "payoff, rivals, phase, ratios, chips, tolerances, fig5 to fig7, table3, table4, or a TOML file."
         ),
     ],
-    audio: Annotated[list[str] | None, flags.files("[AUDIO...]", "Default: the samples that rdcs ships.")] = None,
+    audio: Annotated[list[str] | None, flags.files("[AUDIO...]", "Files or folders. Default: rdcs's samples.")] = None,
     output: Annotated[
         Text, flag("DIR", "Default: the config's name.", "--output", "-o", "--out-dir", panel=flags.FILES)
     ] = None,
     trials: Annotated[Text, flag("T", "Seeds for each cell and input. Default: the config's.")] = None,
+    target: Annotated[Text, flag("SCORE=VALUE", "Find the measurements a second that reach this score.")] = None,
     keep_audio: Annotated[bool, flags.toggle("--keep-audio", "Write each trial's sound into DIR/audio.")] = False,
     perceptual: flags.Perceptual = False,
     score: flags.Scoring = None,
@@ -76,58 +69,73 @@ def sweep(
     sample_rate: flags.ArrayRate = None,
     *,
     part: Annotated[Given, FlagsOf(Acquisition, only=("start", "duration"))],
+    passed: Annotated[Given, FlagsOf(Recovery, only=("options",))],
     cores: flags.Cores,
     reporting: flags.Reporting,
 ) -> None:
     """Run a grid of settings × seeds × inputs, such as the paper's experiments. It resumes, unless --force."""
+    from rdcs.jobs.folders import recordings
     from rdcs.jobs.plugins import Plugins
     from rdcs.jobs.scoring import scorers
-    from rdcs.sweep.grid import RESERVED, Study, read_grid
+    from rdcs.sweep import earlier, needed
+    from rdcs.sweep.grid import RESERVED, read_grid
+    from rdcs.sweep.outputs import write_outputs
     from rdcs.sweep.plan import plan_trials
-    from rdcs.sweep.results import Results, predates_noise_seeds
-    from rdcs.sweep.trial import run_trial
+    from rdcs.sweep.results import Results
+    from rdcs.sweep.trial import Scoring, run_trial
 
     plugins = Plugins(plugin or [])
-    extra_scores = scorers(score, plugins, RESERVED)
-    grid = read_grid(config, extra_scores, **part)
+    aimed_at = (target or "").partition("=")[0].strip()
+    extra_scores = scorers([*(score or []), *[aimed_at] * (aimed_at in SCORES or ":" in aimed_at)], plugins, RESERVED)
+    grid = read_grid(config, extra_scores, plugins, part | passed | {"trials": trials, "target": target})
     workers = cores.workers()
-    count = Study.layered({"trials": grid.study.trials}, {"trials": trials}).trials
     folder = Path(output or Path(config).stem)
-    shares_noise = not reporting.force and predates_noise_seeds(folder / "results.csv")
-    plan = plan_trials(grid, audio or [], count, plugins, flags.array_rate(sample_rate), shares_noise)
-    planned = plan.trials
-    for warning in plan.warnings:
-        console.warn(warning)
-    if perceptual := perceptual or "zimtohrli_mos" in grid.study.y:
-        extras.require("zimtohrli", "the perceptual score", UsageError)
-    make_folder(folder / "audio" if keep_audio else folder)
-    results = Results(folder / "results.csv", plan, grid.axes, extra_scores, afresh=reporting.force)
-    todo = results.missing(perceptual, keep_audio)
+    shares_noise = not reporting.force and earlier.shares_noise(folder / "results.csv")
+    inputs = recordings(audio or [], str(folder))
+    plan = plan_trials(grid, inputs, grid.study.trials, plugins, flags.array_rate(sample_rate), shares_noise)
     warn_once = cache(console.warn)
     fail_once = cache(console.fail)
-    if len(todo) < len(planned) and not reporting.quiet:
-        console.say(f"Resuming: {len(planned) - len(todo)} of {len(planned)} trials are done", aside=True)
+    for warning in grid.warnings + plan.warnings:
+        warn_once(warning)
+    if perceptual := perceptual or "zimtohrli_mos" in grid.study.y:
+        extras.require("zimtohrli", "the perceptual score", UsageError)
+    scoring = Scoring(perceptual, extra_scores)
+    make_folder(folder / "audio" if keep_audio else folder)
+    results = Results(folder / "results.csv", plan, grid, extra_scores, afresh=reporting.force)
+    todo = results.missing(perceptual, keep_audio)
+    if len(todo) < len(plan.trials) and not reporting.quiet:
+        console.say(f"Resuming: {len(plan.trials) - len(todo)} of {len(plan.trials)} trials are done", aside=True)
     if todo and any(row["version"] != __version__ for row in results.rows):
         console.warn(f"{folder}: another release began it, and may have scored otherwise; --force starts afresh")
+    reads = list({trial.source.path: None for trial in plan.trials if trial.source.path})
 
-    with console.progress_bar(f"Running {counted(len(todo), 'trial')}", reporting.quiet) as progress:
-        kept = [
-            f"audio/{trial.audio_name(grid.axes)}" if keep_audio and not trial.cell.signal else None for trial in todo
-        ]
-        paths = [name and str(folder.absolute() / name) for name in kept]
-        tasks = [
-            partial(run_trial, trial, perceptual, extra_scores, path) for trial, path in zip(todo, paths, strict=True)
-        ]
-        reads = [trial.source.path for trial in todo if trial.source.path]
-        for ended, (index, record) in enumerate(workers.run(tasks, reads, [*filter(None, paths)]), start=1):
-            progress(ended / len(todo))
-            for warning in record.get("warnings", ()):
-                warn_once(warning)
-            if "error" in record:
-                fail_once(record["error"], record.get("traceback", ""))
-            if "snr_db" in record:
-                results.add(todo[index], record | {"audio": kept[index]})
+    def run(title: str, tasks: Sequence[Task], writes: Sequence[str] = ()) -> Iterator[tuple[int, Record]]:
+        with console.progress_bar(title, reporting.quiet) as progress:
+            for ended, (index, record) in enumerate(workers.run(tasks, reads, writes), start=1):
+                progress(ended / len(tasks))
+                for warning in record.get("warnings", ()):
+                    warn_once(warning)
+                if "error" in record:
+                    fail_once(record["error"], record.get("traceback", ""))
+                yield index, record
+
+    kept = [f"audio/{trial.audio_name(grid.axes)}" if keep_audio and not trial.cell.signal else None for trial in todo]
+    paths = [name and str(folder.absolute() / name) for name in kept]
+    tasks: list[Task] = [partial(run_trial, trial, scoring, path) for trial, path in zip(todo, paths, strict=True)]
+    for index, record in run(f"Running {counted(len(todo), 'trial')}", tasks, [*filter(None, paths)]):
+        if "snr_db" in record:
+            results.add(todo[index], record | {"audio": kept[index]})
     results.tidy()
+
+    tasks = list(needed.searches(grid, results.done, scoring)) if grid.study.target else []
+    found = dict(run("Searching for the target", tasks)) if tasks else {}
+    needs = [needed.Need(**found[index]) for index in sorted(found) if "error" not in found[index]]
     if results.distinct:
-        _conclude(grid, results.distinct, extra_scores, folder, reporting)
-    raise typer.Exit(int(bool(results.missing(perceptual, keep_audio))))
+        outputs = write_outputs(grid, results.distinct, extra_scores, folder, needs)
+        for warning in outputs.warnings:
+            console.warn(warning)
+        for cell in outputs.summary if reporting.json else ():
+            console.say_json(cell)
+        if reporting.talkative:
+            _show(outputs, grid, len(results.distinct))
+    raise typer.Exit(int(bool(results.missing(perceptual, keep_audio)) or len(needs) < len(tasks)))

@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from rdcs.model.signals.events import Events
 from rdcs.model.signals.resample import to_rate
 
 HEARING_HZ = 16000
 _INAUDIBLE_HZ = 20000
-_RUMBLE_HZ = 2000
 _ULTRASOUND_SHARE = 0.05  # of the energy
-_EVENT_SHARE = 0.25
-_FAINTEST = 1e-6  # of the strongest bin
-_FRAME = 1024
+_EVENT_SHARE = 0.2
 _RATE = 48000  # the only one that it takes
 _PIECE_SECONDS = 10  # its time and memory grow with the square of the length
 _MOST_FRAMES = 1 << 22  # in a piece, at rates far above those of sound
@@ -18,22 +16,12 @@ _FEWEST_FRAMES = 9600  # on a few hundred it corrupts its memory and ends the pr
 
 
 def is_ultrasound(audio: np.ndarray, sample_rate: int) -> bool:
-    """Whether what matters in (channels, frames) lies above hearing.
-
-    That is so if much of the energy lies there. It is also so if events stand out there as strongly as in the middle of
-    the audible band, whatever rumble lies below, as a bat's calls do.
-    """
+    """Whether much of the energy of (channels, frames) lies above hearing, or of its events, as a bat's calls do."""
     if sample_rate <= _RATE:
         return False
-    padded = np.pad(audio - audio.mean(axis=1, keepdims=True), ((0, 0), (0, -audio.shape[1] % _FRAME)))
-    power = np.sum(np.abs(np.fft.rfft(padded.reshape(len(audio), -1, _FRAME) * np.hanning(_FRAME))) ** 2, axis=0)
-    hertz = np.fft.rfftfreq(_FRAME, 1 / sample_rate)
-    if power[:, hertz > HEARING_HZ].sum() > _ULTRASOUND_SHARE * power.sum():
-        return True
-    above = power[:, hertz > _INAUDIBLE_HZ].sum(axis=1)
-    middle = power[:, (hertz > _RUMBLE_HZ) & (hertz < HEARING_HZ)].sum(axis=1)
-    events_above, events_in_middle = (band.max() - np.median(band) for band in (above, middle))
-    return bool(events_above > max(_EVENT_SHARE * events_in_middle, np.median(above), _FAINTEST * power.max()))
+    events = Events(sample_rate)
+    events.add(audio)
+    return events.energy_above(HEARING_HZ) > _ULTRASOUND_SHARE or events.events_above(_INAUDIBLE_HZ) > _EVENT_SHARE
 
 
 class Opinion:

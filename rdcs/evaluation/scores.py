@@ -1,4 +1,4 @@
-"""SNR, mean squared error, segmental SNR, log-spectral distance, and the baselines' SNR, in one pass over the audio."""
+"""SNR, mean squared error, segmental SNR, log-spectral distance and the SNR of events, in one pass over the audio."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -11,9 +11,8 @@ from rdcs.common import extras
 from rdcs.common.errors import RdcsError
 from rdcs.common.messages import Message
 from rdcs.common.streams import Tape
-from rdcs.evaluation.baseline import REACH, BestBand, Downsampling, cutoff_hz
 from rdcs.evaluation.perceptual import Opinion
-from rdcs.model.measurements import Header
+from rdcs.model.signals.events import Events
 
 MOST_DB = 300.0  # stands for an exact match, since JSON has no infinity
 SEGMENT_LIMITS_DB = (-10.0, 80.0)
@@ -37,6 +36,13 @@ class Scores:
         The mean SNR in dB of segments of about 20 ms, each limited to between -10 and 80.
     log_spectral_distance_db : float
         The mean over frames of the root-mean-square difference of the spectra, in dB.
+    event_snr_db : float or None
+        For faint events over loud slow sound, such as calls over wind: the SNR in dB within `event_band_hz`.
+    event_band_hz : tuple of float or None
+        The edges of the band that holds those events.
+    baselines : dict or None
+        With `measurements`: the scores of ``downsampling``, ``mid_side``, ``best_split``, ``bandpass`` and ``codec``,
+        as far as they apply. Each is a dict with the keys of the result's own scores.
     downsample_snr_db, bandpass_snr_db : float or None
         With `measurements`: the SNR in dB of an ideal converter with as many samples a second, on the lowest band and
         on the best single band.
@@ -77,6 +83,9 @@ class Scores:
     correlation: float | None = None
     bits_per_second: float | None = None
     codec_snr_db: float | None = None
+    event_snr_db: float | None = field(default=None, compare=False)
+    event_band_hz: tuple[float, float] | None = field(default=None, compare=False)
+    baselines: dict[str, dict[str, float | None]] | None = field(default=None, compare=False)
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -84,6 +93,10 @@ def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarra
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = 10 * (np.log10(signal) - np.log10(error))
     return np.clip(np.where(np.equal(error, 0), MOST_DB, ratio), -MOST_DB, MOST_DB)
+
+
+def segment_frames(sample_rate: int) -> int:
+    return int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, 1 << 14))
 
 
 def _spectra(samples: np.ndarray, window: np.ndarray) -> np.ndarray:
@@ -111,17 +124,17 @@ class _Mean:
 class Comparison:
     """Compares two streams of (channels, frames) blocks."""
 
-    def __init__(self, sample_rate: int, channels: int, header: Header | None = None, perceptual: bool = False) -> None:
+    def __init__(self, sample_rate: int, channels: int, perceptual: bool = False) -> None:
         if perceptual:
             extras.require("zimtohrli", "the perceptual score")
         self._opinion = Opinion(sample_rate, channels) if perceptual else None
         self._channels = channels
-        self._bits_per_second = header.bits_per_second if header else None
-        self.segment = int(np.clip(2 ** round(np.log2(_SEGMENT_SECONDS * sample_rate)), 16, REACH))
+        self.segment = segment_frames(sample_rate)
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
-        self._downsampling = None if header is None else Downsampling(cutoff_hz(header) / sample_rate)
-        self._best_band = None if header is None else BestBand(cutoff_hz(header) / sample_rate)
-        self._signal = self._estimate = self._error = self._above_cutoff = 0.0
+        self._events = Events(sample_rate)
+        self._hertz = np.fft.rfftfreq(2 * self.segment, 1 / sample_rate)
+        self._by_bin = np.zeros((2, len(self._hertz)))  # the energies of the reference and of the error
+        self._signal = self._estimate = self._error = 0.0
         self._segmental = _Mean()
         self._distance = _Mean()
         self._distance_from_silence = _Mean()
@@ -153,19 +166,18 @@ class Comparison:
     ) -> Scores:
         """Score the estimate. `watch` receives the (3, frames, bins) powers of reference, estimate and error."""
         tapes = [Tape(blocks, (self._channels,)) for blocks in (reference, estimate)]
-        lead = 2 * REACH
+        lead = self.segment
         for start in count(0, _PIECE):
             pair = np.stack([tape.read(start - lead, start + _PIECE) for tape in tapes])
             end = max(tape.end for tape in tapes)
-            if start - REACH >= end:
+            if start >= end:
                 break
-            self._add_downsampling(pair[0], start - REACH, end)
-            if start < end:
-                stop = lead + min(_PIECE, -(-(end - start) // self.segment) * self.segment)
-                self._add_segments(pair[..., lead:stop])
-                if self._opinion:
-                    self._opinion.add(pair[..., lead : lead + end - start])
-                self._add_spectra(pair[..., lead - self.segment : stop], watch)
+            stop = lead + min(_PIECE, -(-(end - start) // self.segment) * self.segment)
+            self._add_segments(pair[..., lead:stop])
+            self._events.add(pair[0, :, lead : lead + end - start])
+            if self._opinion:
+                self._opinion.add(pair[..., lead : lead + end - start])
+            self._add_spectra(pair[..., :stop], watch)
         if tapes[0].end != tapes[1].end:
             raise RdcsError(
                 Message(
@@ -175,18 +187,16 @@ class Comparison:
                 )
             )
         snr = float(decibels(self._signal, self._error))
-        best_band = None
-        if self._best_band:  # the lowest band is one of its choices
-            best_band = float(decibels(self._signal, min(self._best_band.lost, self._above_cutoff)))
+        band = self._events.band
+        in_band = band and self._by_bin @ ((self._hertz >= band[0]) & (self._hertz <= band[1]))
         return Scores(
             snr,
             self._segmental.value(float(np.clip(snr, *SEGMENT_LIMITS_DB))),
             self._distance.value(self._distance_from_silence.value(0.0)),
-            None if self._downsampling is None else float(decibels(self._signal, self._above_cutoff)),
-            self._opinion.mos() if self._opinion else None,
+            zimtohrli_mos=self._opinion.mos() if self._opinion else None,
             mse=float(self._error / max(1, tapes[0].end * self._channels)),
-            bandpass_snr_db=best_band,
-            bits_per_second=self._bits_per_second,
+            event_snr_db=None if in_band is None else float(decibels(*in_band)),
+            event_band_hz=band,
         )
 
     def _add_segments(self, pair: np.ndarray) -> None:
@@ -205,13 +215,7 @@ class Comparison:
         ours, theirs = np.maximum(powers[:, floors > 0], floors[floors > 0, None])
         distances = np.sqrt(np.mean((10 * np.log10(ours / theirs)) ** 2, axis=-1))
         (self._distance if heard else self._distance_from_silence).add(distances)
+        errors = _power(spectra[:1] - spectra[1:])
+        self._by_bin += powers[0].sum(axis=(0, 1)), errors[0].sum(axis=(0, 1))
         if watch:
-            all_three = np.concatenate([powers, _power(spectra[:1] - spectra[1:])])
-            watch(all_three.mean(axis=1) / (self._hann.sum() / 2) ** 2)
-
-    def _add_downsampling(self, reference: np.ndarray, first: int, end: int) -> None:
-        """Add a block's downsampling error, over the clip's frames alone. Frame `first` lies REACH into `reference`."""
-        if self._downsampling and self._best_band:
-            self._best_band.add(reference[:, REACH:])
-            lost = reference[:, REACH:-REACH] - self._downsampling(reference)
-            self._above_cutoff += np.sum(lost[:, max(-first, 0) : end - first] ** 2)
+            watch(np.concatenate([powers, errors]).mean(axis=1) / (self._hann.sum() / 2) ** 2)

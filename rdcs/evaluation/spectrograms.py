@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdcs.common.quoting import readable
-from rdcs.evaluation.scores import Scores, decibels
+from rdcs.evaluation.scores import decibels, segment_frames
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,8 +18,8 @@ _RANGE_DB = 90
 class Spectrograms:
     """Collects frame powers, merging neighbours so that a recording of any length takes the same memory."""
 
-    def __init__(self, hop: int, sample_rate: int) -> None:
-        self._hop = hop
+    def __init__(self, sample_rate: int) -> None:
+        self._hop = hop = segment_frames(sample_rate)
         self._sample_rate = sample_rate
         self._sums = np.zeros((3, 2 * _MOST_COLUMNS, min(hop, _MOST_ROWS)))
         self._frames = 0
@@ -38,7 +38,7 @@ class Spectrograms:
         np.add.at(self._sums.swapaxes(0, 1), columns, pooled.swapaxes(0, 1))
         self._frames += count
 
-    def draw(self, title: str, scores: Scores) -> "Figure":
+    def draw(self, title: str, snr_db: float, downsample_snr_db: float | None) -> "Figure":
         from matplotlib.figure import Figure
 
         counts = np.bincount(np.arange(self._frames) // self._merged)
@@ -62,10 +62,9 @@ class Spectrograms:
         signal, _, error = powers.sum(axis=2)
         times = start + (np.arange(len(counts)) + 0.5) * width
         bottom.plot(times, np.where(signal > 0, decibels(signal, error), np.nan), linewidth=1)
-        bottom.axhline(scores.snr_db, color="black", linestyle="--", linewidth=1, label="whole file")
-        if scores.downsample_snr_db is not None:
-            label = "plain downsampling, whole file"
-            bottom.axhline(scores.downsample_snr_db, color="tab:red", linestyle=":", label=label)
+        bottom.axhline(snr_db, color="black", linestyle="--", linewidth=1, label="whole file")
+        if downsample_snr_db is not None:
+            bottom.axhline(downsample_snr_db, color="tab:red", linestyle=":", label="plain downsampling, whole file")
         bottom.set(title="SNR over time", xlabel="Time (s)", ylabel="SNR (dB)", xlim=(0, extent[1]))
         bottom.legend(loc="best", ncols=2)
         bottom.grid(alpha=0.3)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -137,7 +137,7 @@ class AudioReader:
         self.frames = 0
         self.nan_allowed = False
         self.warnings: list[str] = []
-        self._file = file
+        self._file = self._whole = file
         self._mendings = []
         self._header_tags: dict[str, str] = {}
         opening = read_at(file, 0, OPENING_BYTES)
@@ -152,6 +152,10 @@ class AudioReader:
         if _speakers(first) is None and self.channels > 2:
             self.warnings.append("WAV has no names for its speakers, so the output will name none; the order is kept")
         self.layout = (_speakers(first) or Arrangement()).layout.among(self.channels)
+
+    def again(self) -> AbstractContextManager["AudioReader"]:
+        """Another reader of the same recording, from its start."""
+        return _reader(self._whole, self._path, self.sample_rate)
 
     def metadata(self) -> Metadata:
         """What the recording says about itself. Ask before `blocks`, or after it is used up."""
@@ -245,13 +249,21 @@ def _array_decoder(file: BinaryIO, path: str | Path, sample_rate: int | None) ->
 
 
 @contextmanager
+def _reader(whole: BinaryIO, path: str | Path, sample_rate: int | None) -> Iterator[AudioReader]:
+    file = cast(BinaryIO, Stretch(whole, 0, size_of(whole)))  # which has a position of its own
+    if array := _array_decoder(file, path, sample_rate):
+        yield AudioReader(array, [], 1, path, file)
+        return
+    edges = [*part_starts(file), size_of(file)]
+    first, *rest = (cast(BinaryIO, Stretch(file, *part)) for part in pairwise(edges))
+    with closing(_decoder(first, path)) as decoder:
+        reader = AudioReader(decoder, rest, edges[1] / edges[-1], path, first)
+        reader._whole = whole
+        yield reader
+
+
+@contextmanager
 def open_audio(path: str | Path, sample_rate: int | None = None) -> Iterator[AudioReader]:
     """Open a recording, or "-" for standard input. `sample_rate` serves for an array that states none."""
-    with reading(path) as file:
-        if array := _array_decoder(file, path, sample_rate):
-            yield AudioReader(array, [], 1, path, file)
-            return
-        edges = [*part_starts(file), size_of(file)]
-        first, *rest = (cast(BinaryIO, Stretch(file, *part)) for part in pairwise(edges))
-        with closing(_decoder(first, path)) as decoder:
-            yield AudioReader(decoder, rest, edges[1] / edges[-1], path, first)
+    with reading(path) as file, _reader(file, path, sample_rate) as reader:
+        yield reader

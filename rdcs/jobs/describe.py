@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from rdcs.files.measurements import open_measurements
+from rdcs.jobs.inputs import with_atoms
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
 from rdcs.model.metadata import described
@@ -32,5 +33,5 @@ def describe_file(path: str, matrix: Recovery | None = None) -> Record:
         if matrix:
             from rdcs.recovery.diagnostics.matrix import matrix_figures
 
-            record |= matrix_figures(file.header, file.design, matrix)
+            record |= matrix_figures(file.header, file.design, with_atoms(matrix))
         return record

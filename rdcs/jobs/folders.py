@@ -75,6 +75,14 @@ def _walk(folder: str, kind: Kind, out_dir: str | None) -> tuple[list[Path], int
     return taken, others
 
 
+def recordings(names: Sequence[str], out_dir: str) -> list[str]:
+    """The names, with the recordings of each folder in its place."""
+    listed = {name: _walk(name, SOUND, out_dir)[0] if os.path.isdir(name) else [name] for name in names}
+    for name in (name for name, paths in listed.items() if not paths):
+        raise UsageError(f"{name}: this is a folder with no recordings; check its name, or name the files themselves")
+    return [str(path) for paths in listed.values() for path in paths]
+
+
 def list_work(names: Sequence[str], kind: Kind, output: str | None, out_dir: str | None, ending: str) -> Listing:
     """Each input and its output. A folder's tree is kept in `out_dir`, under the folder's name if there are several."""
     folders = [name for name in names if os.path.isdir(name)]

@@ -21,7 +21,8 @@ from rdcs.files.measurements import open_measurements, save_measurements, write_
 from rdcs.files.tables import holds_table, read_table, split_name
 from rdcs.files.tables.table import Table
 from rdcs.jobs.describe import describe
-from rdcs.jobs.measure import carried_metadata, read_chips
+from rdcs.jobs.inputs import read_chips
+from rdcs.jobs.measure import carried_metadata
 from rdcs.jobs.plan import misnamed_npz
 from rdcs.model.chips.design import Design
 from rdcs.model.chips.user_chips import chips_of
@@ -139,7 +140,7 @@ def assemble_recording(
         return _saved(made, output, [(y, table, warnings)])
     with naming(at):
         known = None if at is None else listed.checked_positions(read_table(at, "positions").values, capture)
-    with naming(y), open_audio(y) as audio, open_audio(y) as again:
+    with naming(y), open_audio(y) as audio, audio.again() as again:
         if known is not None and (known.dtype != bool or known.shape[1] not in (1, audio.channels)):
             raise RdcsError(
                 f"{at} is no mask of its samples; give true or false for each, in one column or one a channel"

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 from math import inf
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,26 +17,6 @@ from rdcs.model.signals.speakers import Layout
 from rdcs.running.progress import Progress, watched
 from rdcs.running.tasks import Record
 from rdcs.settings.options import Acquisition
-
-if TYPE_CHECKING:
-    from rdcs.files.tables.table import Table
-
-
-def read_chips(name: str) -> "Table":
-    from rdcs.capture.pairing import without_index
-    from rdcs.files.tables import read_table
-
-    table = read_table(name, "chips")
-    without_index(table)
-    return table
-
-
-def read_user_chips(settings: Acquisition) -> tuple[np.ndarray | None, list[str]]:
-    """The table that `chips_from` names, if it names one, and the warnings from reading it."""
-    if settings.chips_from is None:
-        return None, []
-    table = read_chips(settings.chips_from)
-    return table.values, [f"{settings.chips_from}: {warning}" for warning in table.warnings]
 
 
 def carried_metadata(audio: AudioReader, metadata: Metadata, acquisition: Acquired) -> Metadata:

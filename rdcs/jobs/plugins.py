@@ -5,12 +5,13 @@ import linecache
 import os
 import sys
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.util import decode_source
+from inspect import signature
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,6 +19,25 @@ from typing import Any
 from rdcs.common.errors import PluginError, RdcsError, UsageError
 from rdcs.recovery.pipeline.external import UserFunction
 from rdcs.settings.options import Recovery, is_plugged
+
+Options = tuple[tuple[str, Any], ...]
+_POSITIONAL = {"method": 1, "solver": 3, "score": 3}  # the arguments that rdcs gives each kind of function
+
+
+def taken_by(function: Callable[..., Any], kind: str, options: Options) -> Options:
+    """The options that a function of this kind has a keyword for."""
+    parameters = list(signature(function).parameters.values()) if options else []
+    names = {parameter.name for parameter in parameters[_POSITIONAL[kind] :]}
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    return tuple((name, value) for name, value in options if takes_any or name in names)
+
+
+def refuse_untaken(options: Options | None, taken: Iterable[Options]) -> None:
+    """Refuse an option that none of a call's functions has taken."""
+    known = {name for some in taken for name, _ in some}
+    for name, _ in options or ():
+        if name not in known:
+            raise UsageError(f"no plug-in's function here takes the option {name}; give it that keyword, or correct it")
 
 
 @contextmanager
@@ -57,8 +77,9 @@ class Plugged:
     plugin: Plugin
     kind: str
     name: str
+    options: Options = ()
 
-    def load(self) -> UserFunction:
+    def _function(self) -> Callable[..., Any]:
         plugin = self.plugin
         module = _imported(plugin.name, plugin.path, plugin.source)
         attribute = self.name.partition(":")[2]
@@ -70,6 +91,15 @@ class Plugged:
             raise UsageError(
                 f"the plug-in {plugin.name} has no function {attribute}; it has {', '.join(public) or 'none'}"
             )
+
+        return function
+
+    def given(self, options: Options | None) -> "Plugged":
+        """The function with those of the options that it takes."""
+        return replace(self, options=taken_by(self._function(), self.kind, options or ()))
+
+    def load(self) -> UserFunction:
+        function = partial(self._function(), **dict(self.options))
 
         def guarded(*arguments: Any) -> Any:
             with _users_code(f"the {self.kind} {self.name}"):
@@ -143,5 +173,6 @@ class Plugins:
         return plugged
 
     def serving(self, settings: Recovery) -> Plugged | None:
-        """The plug-in function that these settings name as their method or solver, if any."""
-        return self.function("method", settings.method) or self.function("solver", settings.solver)
+        """The plug-in function that these settings name as their method or solver, if any, with its options."""
+        plugged = self.function("method", settings.method) or self.function("solver", settings.solver)
+        return plugged and plugged.given(settings.options)

@@ -118,6 +118,7 @@ def reconstruct_file(
         "subtype": writer.subtype,
         "intervals": header.intervals,
         "unconverged": outcome.unconverged,
+        "diverged": bool(outcome.divergence),
         "mean_iterations": outcome.iterations / outcome.problems,
         "clipped_readings": measurements.clipped,
         "clipped": writer.clipped,

@@ -1,17 +1,18 @@
 """The scores that `--score` adds: functions from (reference, estimate, sample_rate) to a number."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, fields
 from functools import partial
 from numbers import Real
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from rdcs.common import extras
 from rdcs.common.errors import RdcsError, UsageError
-from rdcs.evaluation.scores import Scores
-from rdcs.jobs.plugins import Plugged, Plugins
+from rdcs.evaluation.scores import Comparison, Scores
+from rdcs.jobs.plugins import Options, Plugged, Plugins
 from rdcs.running.tasks import Record, afterwards
 from rdcs.settings.entries import SCORES
 
@@ -31,6 +32,10 @@ class Scorer(NamedTuple):
         """Changes with a plug-in's code."""
         return self.plugged.plugin.digest if self.plugged else "built-in"
 
+    @property
+    def options(self) -> Options:
+        return self.plugged.options if self.plugged else ()
+
     def load(self) -> Callable[..., object]:
         return self.plugged.load().function if self.plugged else SCORES[self.name].function
 
@@ -38,7 +43,10 @@ class Scorer(NamedTuple):
 Scorers = Mapping[str, Scorer]  # by the key under which each is reported
 
 # A plug-in's function may go by the name of a score that was added later than plug-ins were, and then takes its place.
-REPLACEABLE = ("mse", "bandpass_snr_db", "overlap", "overlap_seconds", "correlation", "bits_per_second", "codec_snr_db")
+REPLACEABLE = (
+    *("mse", "bandpass_snr_db", "overlap", "overlap_seconds", "correlation", "bits_per_second", "codec_snr_db"),
+    *("event_snr_db", "event_band_hz", "diverged", "options"),
+)
 _ALWAYS = ("snr_db", "segmental_snr_db", "log_spectral_distance_db", "mse")
 _TAKEN = {
     *(item.name for item in fields(Scores) if item.name not in REPLACEABLE),
@@ -67,6 +75,11 @@ def scorers(names: Sequence[str] | None, plugins: Plugins, taken: Collection[str
     return scorers
 
 
+def with_options(scorers: Scorers, options: Options | None) -> Scorers:
+    """The scorers, each with those of the options that it takes."""
+    return {key: Scorer(name, plugged and plugged.given(options)) for key, (name, plugged) in scorers.items()}
+
+
 def _score(key: str, scorer: Scorer, reference: np.ndarray, estimate: np.ndarray, sample_rate: int) -> Record:
     value = scorer.load()(reference.T.copy(), estimate.T.copy(), sample_rate)
     if np.size(value) == 1 and hasattr(value, "item"):  # type: ignore[arg-type]
@@ -78,14 +91,33 @@ def _score(key: str, scorer: Scorer, reference: np.ndarray, estimate: np.ndarray
     return {key: float(value)}
 
 
-def scores_afterwards(
-    scorers: Scorers, reference: np.ndarray, estimate: np.ndarray, sample_rate: int, kept: str
-) -> Record:
-    """The scores of two (channels, frames) arrays. Each function gets copies, shaped (frames, channels).
+class Judge(NamedTuple):
+    """Gives an estimate, or a baseline, every score that a call asks for."""
 
-    A score that fails is None, and leaves an "error" that says what was `kept`.
-    """
-    record: Record = dict.fromkeys(scorers)
-    for key, scorer in scorers.items():
-        record |= afterwards("a score", kept, partial(_score, key, scorer, reference, estimate, sample_rate))
-    return record
+    sample_rate: int
+    channels: int
+    perceptual: bool = False
+    scorers: Scorers = MappingProxyType({})
+    kept: str = "the other scores stand"  # what is said if one of the `scorers` fails
+
+    @property
+    def keys(self) -> list[str]:
+        return [*_ALWAYS, "event_snr_db", *["zimtohrli_mos"] * self.perceptual, *self.scorers]
+
+    def __call__(
+        self,
+        reference: Iterable[np.ndarray],
+        estimate: Iterable[np.ndarray],
+        watch: Callable[[np.ndarray], None] | None = None,
+    ) -> Record:
+        """The scores of (channels, frames) blocks, with "warnings" about the reference and about the estimate.
+
+        A scorer gets whole copies, shaped (frames, channels). One that fails gives None, and leaves an "error".
+        """
+        whole = [np.hstack(list(blocks)) for blocks in (reference, estimate)] if self.scorers else []
+        comparison = Comparison(self.sample_rate, self.channels, self.perceptual)
+        record = asdict(comparison.run(whole[:1] or reference, whole[1:] or estimate, watch))
+        for key, scorer in self.scorers.items():
+            score = partial(_score, key, scorer, whole[0], whole[1], self.sample_rate)
+            record |= {key: None} | afterwards("a score", self.kept, score)
+        return record | {"warnings": (comparison.warnings, comparison.level_warnings)}

@@ -1,10 +1,8 @@
 """The work of `report`: from an audio file to its page."""
 
-from dataclasses import asdict
-
 from rdcs.common.streams import threads
-from rdcs.evaluation.baseline import cutoff_hz
 from rdcs.files.atomic import writing
+from rdcs.jobs.baselines import cutoff_hz
 from rdcs.report.page import render
 from rdcs.report.versions import Contents, make_versions
 from rdcs.running.progress import Progress
@@ -21,10 +19,7 @@ def report_file(source: str, output: str, jobs: int, progress: Progress | None, 
         {
             "name": version.name,
             "measurements_per_second": 2 * cutoff_hz(version.header),
-            **asdict(version.scores),
-            **version.extra_scores,
-        }
-        | {
+            **version.scores,
             "estimated_snr_db": version.estimated_snr_db,
             "recovery_seconds": version.seconds,
             "commands": version.commands,

@@ -111,6 +111,7 @@ function lowPassed(buffer, speed) {
 
 async function changeSpeed() {
   const chosen = byId("speed").value;
+  byId("pace").textContent = chosen === "1" ? "" : ` · played ${chosen} times slower`;
   const speed = Number(page.dataset.slowed) / Number(chosen);
   const buffers = await Promise.all(stored.map((buffer) => lowPassed(buffer, speed)));
   if (player && speed !== player.speed && chosen === byId("speed").value) player.retune(buffers, speed);
@@ -194,7 +195,10 @@ function onKey(event) {
   if (button) byId(button).click();
   else if (step) player?.seek(player.position + step);
   else if (key === "home" && within("#stage")) player?.seek(0);
-  else if (card) part(card, "input").click();
+  else if (card) {
+    part(card, "input").click();
+    if (within("input")) part(card, "input").focus(); // or the card that was clicked would keep its focus ring
+  }
   else return;
   event.preventDefault();
   if (within("select")) event.target.blur(); // or the key would change its choice too
@@ -209,7 +213,10 @@ byId("error").onclick = () => {
   press("error", !pressed("error"));
   showChoice();
 };
-byId("blind").onclick = () => setBlind(!pressed("blind"));
+byId("blind").onclick = () => {
+  const hasRanks = pressed("blind") && cards.some((card) => part(card, ".rank").value);
+  if (!hasRanks || confirm("End the blind test, and discard its ranks?")) setBlind(!pressed("blind"));
+};
 byId("reveal").onclick = () => {
   setBlind(false, true);
   byId("stage").focus(); // on a button, Space would press that and wipe the results

@@ -11,7 +11,7 @@ from string import Template
 
 from rdcs import __version__
 from rdcs.common.quoting import counted, readable
-from rdcs.evaluation.baseline import caveat, cutoff_hz
+from rdcs.jobs.baselines import caveat, cutoff_hz
 from rdcs.report import pictures
 from rdcs.report.sound import flac, playable
 from rdcs.report.versions import Excerpt, Version
@@ -21,6 +21,7 @@ _ULTRASOUND_SPEEDS = (1, 4, 10, 20, 32)
 _COLUMNS = {
     "kilobits_per_second": "kbit/s a channel",
     "snr_db": "SNR (dB)",
+    "event_snr_db": "SNR of the events (dB)",
     "estimated_snr_db": "SNR by --check (dB)",
     "segmental_snr_db": "Segmental SNR (dB)",
     "log_spectral_distance_db": "Log-spectral distance (dB)",
@@ -70,7 +71,7 @@ def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: fl
             number=number,
             checked=" checked" if not number else "",
             name=_text(version.name),
-            detail=f"{version.scores.snr_db:.1f} dB · {_per_second(version)}/s" if version.scores else "as recorded",
+            detail=f"{version.scores['snr_db']:.1f} dB · {_per_second(version)}/s" if version.scores else "as recorded",
             cutoff=f"{min(cutoff / top_hz, 1):.4f}",
             cutoff_text=f"{cutoff / 1000:.3g} kHz",
             sound=sound,
@@ -80,11 +81,9 @@ def _cards(clip: Excerpt, sounds: list[str], images: list[list[str]], top_hz: fl
 
 
 def _cells(version: Version) -> dict[str, float | None]:
-    assert version.header
-    is_coded = version.header.bits and (version.seconds is not None or version.name.startswith("Opus"))
-    kilobits = version.header.bits_per_second / 1000 if is_coded else None
-    more = {"estimated_snr_db": version.estimated_snr_db, "kilobits_per_second": kilobits, **version.extra_scores}
-    return vars(version.scores) | more
+    assert version.header and version.scores
+    kilobits = version.header.bits_per_second / 1000 if version.is_coded else None
+    return {"estimated_snr_db": version.estimated_snr_db, "kilobits_per_second": kilobits} | version.scores
 
 
 def _table(clip: Excerpt) -> str:
@@ -131,15 +130,18 @@ def _commands(clip: Excerpt) -> Iterator[str]:
 
 def _remarks(clip: Excerpt, changes: list[str]) -> Iterator[str]:
     scores = clip.versions[1].scores
-    if scores and scores.zimtohrli_mos is not None:
+    if scores and scores["event_band_hz"]:
+        low, high = (edge / 1000 for edge in scores["event_band_hz"])
+        yield f"Slow sound has most of the energy, so the events also have an SNR, from {low:.3g} to {high:.3g} kHz."
+    if scores and scores["zimtohrli_mos"] is not None:
         yield "Zimtohrli MOS, from 1 to 5, is a model's estimate of listeners' opinion. It is not a listening test."
     if any(version.estimated_snr_db is not None for version in clip.versions):
         yield (
             f"SNR by --check is estimated from the measurements alone, with no original. It counts nothing above "
             f"{clip.header.rate / 2000:.3g} kHz, and is left out where a design cannot see its error."
         )
-    if any(version.name == "Best single band" for version in clip.versions):
-        yield "The best single band is as wide as that of plain downsampling, and was chosen in hindsight."
+    if any(version.name.startswith("Best") for version in clip.versions):
+        yield "A version that is called the best has as many samples as plain downsampling, and is chosen in hindsight."
     if impairments := caveat(clip.header):
         yield f"Plain downsampling is ideal here: {impairments}."
     if changes:
@@ -161,7 +163,7 @@ def render(clip: Excerpt) -> str:
         title=_text("standard input" if clip.source == "-" else Path(clip.source).name),
         facts=f"{seconds:.3g} s from {int(clip.start // 60)}:{clip.start % 60:04.1f} · "
         f"{counted(len(clip.original), 'channel')} · {clip.sample_rate / 1000:g} kHz"
-        + (f" · played {played.slowed} times slower" if played.slowed > 1 else ""),
+        + f'<span id="pace">{f" · played {played.slowed} times slower" if played.slowed > 1 else ""}</span>',
         slowed=played.slowed,
         speeds=_speeds(played.slowed),
         sample_rate=played.sample_rate,

@@ -1,5 +1,6 @@
 """The versions of a report, each as the two commands that make it. The settings come from those same flags."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,6 +69,8 @@ class Recipe:
         plugin = (
             [] if self.plugin is None else ["--plugin", Path(self.plugin.plugin.path or self.plugin.plugin.name).name]
         )
+        for name, value in self.plugin.options if self.plugin else ():
+            plugin += ["--option", f"{name}={json.dumps(value, ensure_ascii=False)}"]
         return [
             command_line(["rdcs", "measure", source, *self.measure.words(), "-o", npz]),
             command_line(["rdcs", "reconstruct", npz, *plugin, *self.reconstruct.words()]),

@@ -1,7 +1,8 @@
 """Making and scoring every version of an excerpt."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,19 +11,21 @@ import numpy as np
 from rdcs.acquisition.demodulator import Demodulators
 from rdcs.common import extras
 from rdcs.common.errors import UsageError
+from rdcs.common.quoting import command_line
 from rdcs.common.streams import Threads
-from rdcs.evaluation.scores import Comparison, Scores
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
-from rdcs.jobs.measure import read_user_chips
-from rdcs.jobs.plugins import Plugins
-from rdcs.jobs.scoring import Scorers, scores_afterwards
+from rdcs.files.opus import TooFewBytes
+from rdcs.jobs import baselines
+from rdcs.jobs.baselines import BASELINES, Source
+from rdcs.jobs.inputs import read_user_chips, with_atoms
+from rdcs.jobs.plugins import Options, Plugins
+from rdcs.jobs.scoring import Judge, Scorers
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import mix_down
 from rdcs.model.signals.speakers import Layout
 from rdcs.recovery.diagnostics.check import estimate_snr
 from rdcs.recovery.pipeline.decoder import Decoder
-from rdcs.report.baselines import baselines
 from rdcs.report.recipes import Call, Recipe, recipes
 from rdcs.report.sound import slowing
 from rdcs.running.progress import Progress, accumulating
@@ -31,6 +34,7 @@ from rdcs.settings.config import configure
 from rdcs.settings.options import Acquisition
 
 MOST_SECONDS = 120
+_HINDSIGHT_DB = 0.5
 _KEPT = "the page was written"
 
 
@@ -38,11 +42,11 @@ class Version(NamedTuple):
     name: str
     audio: np.ndarray  # (channels, frames)
     header: Header | None = None  # None for the original, as are the rest
-    scores: Scores | None = None
+    scores: Record | None = None
     seconds: float | None = None  # that its recovery took
     commands: Sequence[str] = ()
-    extra_scores: Mapping[str, float] = {}
     estimated_snr_db: float | None = None
+    is_coded: bool = False  # whether it has the measurements' bit rate
 
 
 @dataclass
@@ -78,10 +82,10 @@ class Excerpt:
         return [version.header for version in self.versions if version.header][1]
 
     def scored(self, name: str, audio: np.ndarray, header: Header, as_heard: np.ndarray) -> Version:
-        is_audible = slowing(self.original, self.sample_rate) == 1
-        comparison = Comparison(self.sample_rate, len(audio), header, is_audible and extras.installed("zimtohrli"))
-        added = self._noting_failure(scores_afterwards(self.scorers, self.original, as_heard, self.sample_rate, _KEPT))
-        return Version(name, audio, header, comparison.run([self.original], [as_heard]), extra_scores=added)
+        perceptual = slowing(self.original, self.sample_rate) == 1 and extras.installed("zimtohrli")
+        scores = Judge(self.sample_rate, len(audio), perceptual, self.scorers, _KEPT)([self.original], [as_heard])
+        del scores["warnings"]
+        return Version(name, audio, header, self._noting_failure(scores))
 
 
 def read_excerpt(source: str, settings: Acquisition, scorers: Scorers, sample_rate: int | None) -> Excerpt:
@@ -95,7 +99,7 @@ def read_excerpt(source: str, settings: Acquisition, scorers: Scorers, sample_ra
 
 
 def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads, suffix: str) -> Version:
-    settings = recipe.recovery
+    settings = with_atoms(recipe.recovery)
     started = time.perf_counter()
     if settings.sample_rate or settings.derivative:
         raise UsageError("a report scores the audio as it came; remove sample_rate and derivative from the config")
@@ -112,9 +116,37 @@ def _recovered(clip: Excerpt, recipe: Recipe, taken: Measurements, pool: Threads
     written = as_written(audio, subtype)
     return clip.scored(recipe.name, audio, taken.header, written)._replace(
         seconds=seconds,
+        is_coded=bool(taken.header.bits),
         commands=recipe.commands(clip.source, suffix),
         estimated_snr_db=clip.checked(decoder, pool),
     )
+
+
+def _baselines(clip: Excerpt, header: Header, suffix: str) -> dict[str, Version]:
+    cut = [
+        "-ss",
+        f"{header.start or 0:.10g}",
+        "-t",
+        f"{header.seconds:g}",
+        "-i",
+        clip.source,
+        *["-ac", "1"] * header.mono,
+    ]
+    made = {}
+    for name, make in baselines.versions(Source(lambda: [clip.original], clip.sample_rate, len(clip.original), header)):
+        with suppress(TooFewBytes):
+            blocks, options, ending = make()
+            audio = np.hstack(list(blocks))
+            label = BASELINES[name].label.removeprefix("the ")
+            command = f"{command_line(['ffmpeg', *cut, *options, name + suffix + ending])}  # nearly"
+            version = clip.scored(label[0].upper() + label[1:], audio, header, audio)
+            made[name] = version._replace(commands=[command], is_coded=BASELINES[name].is_codec)
+    return made
+
+
+def _snr_db(version: Version) -> float:
+    assert version.scores
+    return float(version.scores["snr_db"])
 
 
 class Contents(NamedTuple):
@@ -123,6 +155,7 @@ class Contents(NamedTuple):
     plugins: Plugins
     scorers: Scorers
     sample_rate: int | None = None  # of an array that states none
+    options: Options | None = None
 
 
 def _measured(clip: Excerpt, settings: Acquisition, pool: Threads) -> tuple[Measurements, list[str]]:
@@ -137,15 +170,25 @@ def make_versions(source: str, contents: Contents, pool: Threads, progress: Prog
     clip = read_excerpt(source, settings, contents.scorers, contents.sample_rate)
     advance = accumulating(len(calls), progress)
     for number, call in enumerate(calls, start=1):
+        first = len(clip.versions)
         suffix = f"-{number}" if len(calls) > 1 else ""
         ours, warnings = _measured(clip, configure(Acquisition, call.config, call.flags), pool)
         clip.warnings += [warning for warning in warnings if warning not in clip.warnings]
         for recipe in (made_by := recipes(call, ours.header, contents.further, contents.plugins)):
             # The user did not choose the paper's design, so advice on it is left out.
             taken = ours if recipe.measure is call else _measured(clip, recipe.acquisition, pool)[0]
+            recipe = replace(recipe, plugin=recipe.plugin and recipe.plugin.given(contents.options))
             clip.versions.append(_recovered(clip, recipe, taken, pool, suffix))
             advance(1 / (len(made_by) + 1))
-        for name, audio, command in baselines(clip.original, ours.header, clip.source, suffix):
-            clip.versions.append(clip.scored(name, audio, ours.header, audio)._replace(commands=[command]))
+        plain = _baselines(clip, ours.header, suffix)
+        fair_db = max(_snr_db(version) for name, version in plain.items() if name in baselines.FAIR)
+        for name, version in plain.items():  # one that hindsight hardly helps would sound like a fair one
+            if not BASELINES[name].in_hindsight or _snr_db(version) > fair_db + _HINDSIGHT_DB:
+                clip.versions.append(version)
+        scores = {name: version.scores or {} for name, version in plain.items()}
+        for version in clip.versions[first:]:
+            (version.scores or {}).update(
+                baselines.released_keys(version.header or ours.header, scores), baselines=None
+            )
         advance(1 / (len(made_by) + 1))
     return clip

@@ -63,7 +63,7 @@ def table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
     return renamed
 
 
-def _read_config(name: str | Path) -> dict[type[Schema], dict[str, Any]]:
+def read_config(name: str | Path) -> dict[type[Schema], dict[str, Any]]:
     with naming(name):
         document = read_toml(name)
         if "sweep" in document:
@@ -100,4 +100,4 @@ def forgotten_settings(measured_with: str | None, chips: str, given: Mapping[str
 
 def configure(schema: type[S], config: str | Path | None, given: Mapping[str, object]) -> S:
     """Settings from their defaults, then a config, then the flags or keywords that were `given`."""
-    return schema.layered({} if config is None else _read_config(config)[schema], given)
+    return schema.layered({} if config is None else read_config(config)[schema], given)

@@ -1,5 +1,6 @@
 """The settings of `measure` and `reconstruct`: their names, defaults and possible values."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from rdcs.settings.entries import (
     Sampled,
     drawn_families,
 )
-from rdcs.settings.schema import HARDWARE, OUTPUT, STUDIES, Schema, setting, with_settings
+from rdcs.settings.schema import HARDWARE, OUTPUT, STUDIES, Schema, parse, setting, with_settings
 from rdcs.settings.values import (
     Parser,
     Unwanted,
@@ -30,6 +31,7 @@ from rdcs.settings.values import (
     file_name,
     fraction,
     hertz,
+    named_values,
     power_of_two,
     seconds,
     switch,
@@ -43,6 +45,7 @@ MOST_SOURCE_RATE = 48000
 POINT_KERNEL = -1  # the degree of Dirac's impulse as a B-spline, whose convolution with the box is the box
 SUBTYPES = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "PCM_U8", "PCM_S8", "VORBIS", "MPEG_LAYER_III")
 AUTO = "auto"
+BASES = ("dct", "dft", "wavelet", "identity")
 
 spline_degree = whole(0, 3)
 converter_range = between(1e-30, 1e30)
@@ -51,6 +54,16 @@ converter_range = between(1e-30, 1e30)
 def is_plugged(name: str) -> bool:
     """Whether this is NAME:FUNCTION, of a plug-in. A name alone never imports anything."""
     return bool(re.fullmatch(r"\w[\w .-]{0,99}:[^\W\d][\w.]{0,99}", name))
+
+
+def _basis(value: object) -> str:
+    """One of `BASES`, or the name of a table, which is told from a misspelling by its ending."""
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and "." in value):
+        return value if isinstance(value, str) else file_name(value)
+    try:
+        return choice(*BASES)(value)
+    except Unwanted as wanted:
+        raise Unwanted(f"{wanted}, or a table such as atoms.npy") from None
 
 
 def _or_plugged(names: tuple[str, ...], example: str) -> Parser:
@@ -275,10 +288,10 @@ class Recovery(Schema):
     )
     degree: int = setting(spline_degree, 3, "0..3", "Degree of the B-spline generator. Default: 3.", STUDIES)
     basis: str = setting(
-        choice("dct", "dft", "wavelet", "identity"),
+        _basis,
         "dct",
-        "NAME",
-        "The sparsity basis: dct (default), dft, wavelet or identity.",
+        "NAME|TABLE",
+        "The sparsity basis: dct (default), dft, wavelet, identity, or a table with an atom in each column.",
         STUDIES,
     )
     wavelet: str = setting(text, "sym8", "NAME", "The orthogonal wavelet of --basis wavelet. Default: sym8.", STUDIES)
@@ -291,6 +304,14 @@ class Recovery(Schema):
         "NAME",
         f"The solver of each interval's problem, or a plug-in's NAME:FUNCTION. Default: admm. {SOLVERS.described()}",
         STUDIES,
+    )
+    options: tuple[tuple[str, Any], ...] | None = setting(
+        named_values,
+        None,
+        "NAME=VALUE",
+        "A keyword for a plug-in's function. It may be repeated.",
+        STUDIES,
+        repeats=True,
     )
     kappa: float | str | None = setting(
         either(fraction(1), AUTO),
@@ -327,6 +348,12 @@ class Recovery(Schema):
         switch, None, "", "Add noise like the recording's own hiss, which detectors expect. It lowers the SNR.", OUTPUT
     )
     raw: bool = setting(switch, False, "", "Sample the spline as it is, with no low-pass.", OUTPUT)
+
+    @classmethod
+    def layered(cls, *layers: Mapping[str, object]) -> Self:
+        """Build from layers, in which a later option replaces only the one of its name."""
+        options = [pair for layer in layers for pair in parse("options", named_values, layer.get("options") or ())]
+        return super().layered(*({**layer, "options": None} for layer in layers), {"options": options or None})
 
     @property
     def by_interval(self) -> bool:

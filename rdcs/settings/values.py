@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from numbers import Real
 
 Parser = Callable[[object], object]
@@ -180,6 +181,30 @@ def text(value: object) -> str:
     if isinstance(value, str) and value.strip() and len(value) <= 200 and not _NOT_IN_A_LINE.search(value):
         return value.strip()
     raise Unwanted("a short line of text")
+
+
+def named_values(value: object) -> tuple[tuple[str, object], ...]:
+    """Names with plain data, sorted: a table, or texts such as steps=40, whose values are read as TOML or stay text."""
+    import tomllib
+
+    def plain(data: object) -> object:
+        if isinstance(data, list | tuple):
+            return tuple(map(plain, data))
+        if not isinstance(data, str | Real | os.PathLike):
+            raise Unwanted("numbers, words, true or false as values")
+        return os.fspath(data) if isinstance(data, os.PathLike) else data
+
+    values = {}
+    for item in value.items() if isinstance(value, dict) else value if isinstance(value, list | tuple) else [value]:
+        if isinstance(item, str) and "=" in item:
+            name, written = map(str.strip, item.split("=", 1))
+            item = name, written
+            with suppress(ValueError):  # which leaves it text
+                item = name, plain(tomllib.loads(f"value = {written}")["value"])
+        if not (isinstance(item, tuple) and len(item) == 2 and str(item[0]).replace("-", "_").isidentifier()):
+            raise Unwanted("a name and its value, written like steps=40")
+        values[item[0].replace("-", "_")] = plain(item[1])
+    return tuple(sorted(values.items()))
 
 
 def file_name(value: object) -> str:

@@ -30,7 +30,9 @@ def donoho_tanner(ratios: ArrayLike) -> np.ndarray:
 
 def draw_map(grid: SweepGrid, rows: Sequence[Row], label: str) -> "Figure":
     """A panel for each value of the settings that vary besides the ratio and the density."""
+    from matplotlib.collections import PatchCollection
     from matplotlib.figure import Figure
+    from matplotlib.patches import Rectangle
 
     names = [name for name in grid.axes if name not in ("ratio", "branches", "relative_sparsity", "sparsity")]
     panels = grouped(rows, names)
@@ -45,9 +47,11 @@ def draw_map(grid: SweepGrid, rows: Sequence[Row], label: str) -> "Figure":
         shares = {
             (float(ratio), float(density)): mean_of(part, "exact_share").value for (ratio, density), part in parts
         }
-        ratios, densities = (sorted(set(axis)) for axis in zip(*shares, strict=True))
-        image = np.array([[shares.get((ratio, density)) for ratio in ratios] for density in densities], float)
-        mesh = axes.pcolormesh(ratios, densities, image, cmap="Blues_r", vmin=0, vmax=1, shading="nearest")
+        width, height = (min(np.diff(sorted(set(axis))), default=0.1) for axis in zip(*shares, strict=True))
+        cells = [Rectangle((ratio - width / 2, density - height / 2), width, height) for ratio, density in shares]
+        mesh = PatchCollection(cells, array=np.array([*shares.values()], float), cmap="Blues_r", clim=(0, 1), ec="face")
+        unmeasured = axes.add_patch(Rectangle((0, 0), 1, 1, fc="0.8", ec="0.55", hatch="////", lw=0, zorder=0))
+        axes.add_collection(mesh)
         axes.plot(curve, donoho_tanner(curve), color="white", lw=3)
         (line,) = axes.plot(curve, donoho_tanner(curve), color="black", lw=1.2)
         axes.set_title(", ".join(f"{name} {value}" for name, value in zip(names, key, strict=True)), fontsize=8)
@@ -61,5 +65,12 @@ def draw_map(grid: SweepGrid, rows: Sequence[Row], label: str) -> "Figure":
     bar = figure.colorbar(mesh, ax=all_axes, shrink=0.8)
     bar.set_label(label, fontsize=8)
     bar.ax.tick_params(labelsize=7)
-    figure.legend([line], ["Donoho-Tanner curve"], loc="outside lower center", fontsize=7, frameon=False)
+    figure.legend(
+        [line, unmeasured],
+        ["Donoho-Tanner curve", "not measured"],
+        loc="outside lower center",
+        ncols=2,
+        fontsize=7,
+        frameon=False,
+    )
     return figure

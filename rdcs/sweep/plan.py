@@ -3,8 +3,9 @@
 import hashlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ import numpy as np
 from rdcs.common.errors import UsageError, naming
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.audio_in import open_audio
-from rdcs.jobs.measure import read_user_chips
+from rdcs.jobs.inputs import read_user_chips, with_atoms
 from rdcs.jobs.plugins import Plugged, Plugins
+from rdcs.model.signals.bases import Atoms
 from rdcs.settings.config import shipped
 from rdcs.settings.options import Acquisition
 from rdcs.settings.schema import refuse_unknown
+from rdcs.sweep import earlier
 from rdcs.sweep.grid import Cell, SweepGrid
 
 _MUSIC = ("bells", "ensemble", "guitar")  # the samples that a sweep takes unless it names others
@@ -38,7 +41,8 @@ class Trial:
     group: str  # the same for every seed of one cell on one input, and for nothing else
     plugin: Plugged | None = None
     chips: np.ndarray | None = field(default=None, compare=False)  # those of `chips_from`
-    shares_noise: bool = False  # whether all inputs get the same noise, as in the folders of releases up to 0.4
+    shares_noise: bool = False  # whether all inputs get the same noise: see `earlier.py`
+    atoms: str | None = field(default=None, compare=False)  # the `basis`, with the contents of any table
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -57,9 +61,14 @@ class Trial:
     def audio_name(self, axes: Sequence[str]) -> str:
         """A file name that says which trial it is, and that any file system takes."""
         columns = self.cell.columns()
-        parts = [Path(self.source.name).stem, *(f"{name}-{columns[name]}" for name in axes)]
+        parts = [Path(self.source.name).stem, *(f"{name}-{columns.get(name)}" for name in axes)]
         stem = re.sub(r"[^A-Za-z0-9_.-]+", "-", "_".join(parts)).lstrip(".-")
         return f"{stem:.180}_{'-'.join(filter(None, self.key))}.wav"
+
+
+def _digest(path: str) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _checked(name: str, path: str, sample_rate: int | None = None) -> Input:
@@ -67,8 +76,8 @@ def _checked(name: str, path: str, sample_rate: int | None = None) -> Input:
     with naming(name):
         if path == STANDARD_STREAM or (os.path.exists(path) and not os.path.isfile(path)):
             raise UsageError("a sweep reads each input many times; name regular files")
-        with open_audio(path, sample_rate), open(path, "rb") as file:
-            return Input(name, os.path.abspath(path), hashlib.file_digest(file, "sha256").hexdigest(), sample_rate)
+        with open_audio(path, sample_rate):
+            return Input(name, os.path.abspath(path), _digest(path), sample_rate)
 
 
 def _inputs(grid: SweepGrid, audio: Sequence[str], sample_rate: int | None) -> list[Input]:
@@ -89,15 +98,8 @@ class Plan(NamedTuple):
     warnings: list[str]
 
 
-def _group(cell: Cell, source: Input, digests: dict[str, str]) -> str:
-    # Settings at None are left out, so that a release with a new optional setting resumes an old sweep. So is
-    # `converge`, which says what earlier releases did unasked, unless the sweep could run the same cell without it.
-    left_out = ("seed", "noise_seed", "converge")
-    settings = sorted(
-        (name, value) for name, value in cell.columns().items() if value is not None and name not in left_out
-    )
-    identity = ([*settings, *digests.items()], os.path.basename(source.name), source.digest)
-    return hashlib.sha256(ascii(identity).encode()).hexdigest()[:16]
+def _table_digest(table: np.ndarray) -> str:
+    return hashlib.sha256(repr(table.shape).encode() + table.astype("<f8").tobytes()).hexdigest()
 
 
 def _reseeded(settings: Acquisition, offset: int, vary: str) -> Acquisition:
@@ -125,20 +127,29 @@ def plan_trials(
     }
     inputs = _inputs(grid, audio, sample_rate)
 
-    def first_trials(cell: Cell) -> list[Trial]:
+    bases = {cell.recovery.basis: cell.recovery for cell in (*grid.cells, *grid.twins) if cell.recovery.by_interval}
+    atoms = {name: with_atoms(recovery).basis for name, recovery in bases.items()}
+    file_digest = cache(_digest)
+
+    def first_trials(cell: Cell) -> Iterator[Trial]:
+        """A trial's group changes with its settings, its input, its code and every file that those name."""
         plugin = serving.get(cell.recovery)
         chips = tables[cell.acquisition.chips_from][0]
+        basis = atoms.get(cell.recovery.basis)
+        settings, marks = earlier.identity(cell, grid.axes, shares_noise)
         digests = {"plugin": plugin.plugin.digest} if plugin else {}
-        if chips is not None:
-            digests["table"] = hashlib.sha256(repr(chips.shape).encode() + chips.astype("<f8").tobytes()).hexdigest()
-        if cell.acquisition.noise and cell.needs_audio and not shares_noise:
-            digests["noise"] = "of each input"
-        if cell.recovery.value("converge") and "converge" in grid.axes:
-            digests["converge"] = "true"
-        if sample_rate:
-            digests["array rate"] = str(sample_rate)
-        sources = inputs if cell.needs_audio else [Input("random")]
-        return [Trial(cell, source, _group(cell, source, digests), plugin, chips, shares_noise) for source in sources]
+        digests |= ({} if chips is None else {"table": _table_digest(chips)}) | marks
+        digests |= {"array rate": str(sample_rate)} if sample_rate else {}
+        digests |= {"atoms": _table_digest(basis.matrix)} if isinstance(basis, Atoms) else {}
+        for name, value in cell.recovery.options or ():
+            paths = (
+                part for part in np.ravel(np.array(value, object)) if isinstance(part, str) and os.path.isfile(part)
+            )
+            digests |= {f"{name} {path}": file_digest(path) for path in paths}
+        for source in inputs if cell.needs_audio else [Input("random")]:
+            identity = [*settings, *digests.items()], os.path.basename(source.name), source.digest
+            group = hashlib.sha256(ascii(identity).encode()).hexdigest()[:16]
+            yield Trial(cell, source, group, plugin, chips, shares_noise, basis)
 
     firsts = [trial for cell in grid.cells for trial in first_trials(cell)]
     trials = {}

@@ -2,8 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,19 @@ from rdcs import __version__
 from rdcs.common.errors import RdcsError
 from rdcs.common.quoting import as_cell, from_cell, readable
 from rdcs.files.atomic import writing
-from rdcs.jobs.scoring import Scorers
-from rdcs.sweep.grid import SCORES, TIMES
+from rdcs.jobs.baselines import BASELINES
+from rdcs.jobs.scoring import Judge, Scorers
+from rdcs.sweep.earlier import NOISE_OF
+from rdcs.sweep.grid import SCORES, TIMES, SweepGrid
 from rdcs.sweep.plan import Plan, Trial
 
 Row = dict[str, str]
+PER_SECOND = "measurements_per_second"  # as they were taken, whatever was asked for
+
+
+def baseline_columns(score: str) -> dict[str, str]:
+    """The column that holds this score for each baseline, with the baseline's label."""
+    return {f"{baseline.prefix}_{score}": baseline.label for baseline in BASELINES.values()}
 
 
 def as_text(value: object) -> str:
@@ -35,34 +42,31 @@ def write_csv(path: Path, rows: Iterable[Iterable[str]]) -> None:
         file.write(_encode(rows))
 
 
-def predates_noise_seeds(path: Path) -> bool:
-    """Whether these results have noisy trials of a release that gave all inputs the same noise.
-
-    Such a sweep goes on in that way, so that its trials keep one meaning.
-    """
-    with suppress(OSError, csv.Error), path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = csv.DictReader(file)
-        return any(row.get("noise") not in (None, "", "0") and row.get("noise_of") != "each input" for row in rows)
-    return False
-
-
 class Results:
     """The rows of one sweep. Opening it keeps the finished trials that are in the file, unless `afresh`."""
 
-    def __init__(self, path: Path, plan: Plan, axes: Sequence[str], extra_scores: Scorers, afresh: bool) -> None:
+    def __init__(self, path: Path, plan: Plan, grid: SweepGrid, extra_scores: Scorers, afresh: bool) -> None:
+        axes = grid.axes
+        baseline_scores = Judge(0, 0, True, extra_scores).keys
+        self._needs_budgets = bool(grid.study.target)
         self._path = path
         self._trials = plan.trials
         self._twin_groups = plan.twin_groups
         # An axis is left empty where it has no effect.
         self._blanks = {trial.group: {name: "" for name in trial.cell.unused if name in axes} for trial in plan.trials}
+        for trial in plan.trials:
+            self._blanks[trial.group]["name"] = as_text(trial.cell.name)
         self._score_digests = {f"{key}_plugin": scorer.digest for key, scorer in extra_scores.items()}
         self._score_keys = list(extra_scores)
         self._columns = [
             "input",
-            *plan.trials[0].cell.columns(),
-            *(score for score in SCORES if score not in TIMES and score not in extra_scores),
+            *{name: None for trial in plan.trials for name in trial.cell.columns()},
+            PER_SECOND,
+            *(score for score in SCORES if score not in (*TIMES, *extra_scores)),
             *extra_scores,
+            *(column for score in baseline_scores for column in baseline_columns(score) if column not in SCORES),
             "unconverged",
+            "diverged",
             *TIMES,
             "noise_of",
             "audio",
@@ -77,7 +81,7 @@ class Results:
     def _earlier(self) -> dict[tuple[str, str, str], Row]:
         text = self._path.read_bytes().decode("utf-8-sig", "surrogateescape")
         refusal = RdcsError(
-            f"{self._path}: it holds other settings or inputs; choose another -o, or start afresh with --force"
+            f"{self._path}: it holds other settings, inputs or files; choose another -o, or start afresh with --force"
         )
         reader = csv.DictReader(io.StringIO(text[: text.rfind("\n") + 1]))  # a kill may have torn the last row
         try:
@@ -113,15 +117,20 @@ class Results:
         """The rows without the duplicates that an earlier release ran."""
         return [row for row in self.rows if row["group"] not in self._twin_groups]
 
+    @property
+    def done(self) -> list[tuple[Trial, Row]]:
+        return [(trial, self._rows[trial.key]) for trial in self._trials if trial.key in self._rows]
+
     def missing(self, perceptual: bool, audio: bool) -> list[Trial]:
         """The trials that are not done, or that lack a score or a sound file that is wanted now."""
 
         def done(trial: Trial) -> bool:
             row = self._rows.get(trial.key)
             if row is None or trial.cell.signal:
-                return row is not None
+                return row is not None and bool(row[PER_SECOND] or not self._needs_budgets)
             kept = (self._path.parent / row["audio"]).is_file()
             scored = self._score_digests.items() <= row.items() and all(row[key] for key in self._score_keys)
+            scored &= bool(row[PER_SECOND] or not self._needs_budgets)
             return scored and (kept or not audio) and bool(row["zimtohrli_mos"] or not perceptual)
 
         return [trial for trial in self._trials if not done(trial)]
@@ -130,7 +139,7 @@ class Results:
         values = {"input": trial.source.name, **trial.cell.columns(), **scores}
         values |= {"plugin": trial.plugin and trial.plugin.plugin.digest, "version": __version__, "group": trial.group}
         if trial.cell.acquisition.noise:
-            values["noise_of"] = "all inputs" if trial.shares_noise else "each input"
+            values["noise_of"] = NOISE_OF[trial.shares_noise]
         values |= self._score_digests | self._blanks[trial.group]
         earlier = self._rows.get(trial.key, {})
         earlier = {name: text for name, text in earlier.items() if name not in self._score_keys or name not in scores}

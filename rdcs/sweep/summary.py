@@ -9,11 +9,33 @@ from collections.abc import Collection, Sequence
 from statistics import fmean, stdev
 from typing import NamedTuple
 
-from rdcs.sweep.grid import SCORES, TIMES, SweepGrid
-from rdcs.sweep.results import Row
+from rdcs.evaluation.scores import MOST_DB
+from rdcs.sweep.grid import LEAD, SCORES, TIMES, SweepGrid
+from rdcs.sweep.results import PER_SECOND, Row, as_text, baseline_columns
 
-LEAD = "lead_over_downsampling_db"
-_RIVALS = ("method", "solver", "chips", "chips_from")
+_RIVALS = ("name", "method", "solver", "basis", "chips", "chips_from")
+
+
+def comparable(rows: Sequence[Row]) -> tuple[list[Row], int]:
+    """The rows as means take them, and the number of rows in which an exact match was left out.
+
+    A baseline for stereo is plain downsampling on any other input, so that all means cover the same inputs.
+    """
+    in_use = {name for row in rows for name, text in row.items() if text}
+    prepared = []
+    for row in rows:
+        stereo = (name for name in in_use if name.startswith(("mid_side_", "best_split_")) and not row[name])
+        row = row | {name: row["downsample_" + name.split("_", 2)[2]] for name in stereo}
+        exact = [
+            name.removesuffix("snr_db")
+            for name, text in row.items()
+            if name.endswith("snr_db") and text == f"{MOST_DB:g}"
+        ]
+        row |= {prefix + score: "" for prefix in exact for score in ("snr_db", "mse") if prefix + score in row}
+        is_known = row["snr_db"] and row["downsample_snr_db"]
+        lead = float(row["snr_db"]) - float(row["downsample_snr_db"]) if is_known else None
+        prepared.append((row | {LEAD: as_text(lead)}, bool(exact)))
+    return [row for row, _ in prepared], sum(is_exact for _, is_exact in prepared)
 
 
 def grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:
@@ -25,7 +47,7 @@ def grouped(rows: Sequence[Row], names: Sequence[str]) -> dict[tuple[str, ...], 
 
 
 def values(rows: Sequence[Row], score: str) -> list[float]:
-    return [float(row[score]) for row in rows if row[score]]
+    return [float(row[score]) for row in rows if row.get(score)]
 
 
 def _entries(grid: SweepGrid) -> list[str]:
@@ -46,7 +68,7 @@ class Mean(NamedTuple):
     high: float | None = None
 
 
-def _mean(observations: Sequence[tuple[str, float]]) -> Mean:
+def mean_over_inputs(observations: Sequence[tuple[str, float]]) -> Mean:
     """The mean of numbers, each of which comes with the name of its input."""
     by_input = defaultdict(list)
     for name, number in observations:
@@ -62,17 +84,17 @@ def _mean(observations: Sequence[tuple[str, float]]) -> Mean:
 
 
 def mean_of(rows: Sequence[Row], score: str) -> Mean:
-    return _mean([(row["input"], float(row[score])) for row in rows if row[score]])
+    return mean_over_inputs([(row["input"], float(row[score])) for row in rows if row.get(score)])
 
 
-def _paired(rows: Sequence[Row], others: Sequence[Row], score: str, their_score: str) -> Mean:
+def _paired(rows: Sequence[Row], others: Sequence[Row], score: str) -> Mean:
     """The mean difference on the same inputs and seeds."""
 
     def key(row: Row) -> tuple[str, ...]:
         return row["input"], row["seed"], row["noise_seed"]
 
-    theirs = {key(row): float(row[their_score]) for row in others if row[their_score]}
-    return _mean(
+    theirs = {key(row): float(row[score]) for row in others if row[score]}
+    return mean_over_inputs(
         [(row["input"], float(row[score]) - theirs[key(row)]) for row in rows if row[score] and key(row) in theirs]
     )
 
@@ -99,7 +121,9 @@ def summarize(
     rows: Sequence[Row], grid: SweepGrid, extra_scores: Collection[str]
 ) -> list[dict[str, str | float | None]]:
     """For each cell: its number of trials, the mean of each score, and its paired lead over its race's first entry."""
-    scores = [score for score in dict.fromkeys([*SCORES, *extra_scores]) if values(rows, score)]
+    of_baselines = [column for score in (*grid.study.y, "zimtohrli_mos") for column in baseline_columns(score)]
+    listed = dict.fromkeys([*SCORES, *extra_scores, *of_baselines, PER_SECOND])
+    scores = [score for score in listed if score == "snr_db" or values(rows, score)]
     raced = [score for score in scores if grid.axes and score in ("snr_db", "zimtohrli_mos", *extra_scores)]
     conditions = [name for name in grid.axes if name not in _entries(grid)]
     cells = grouped(rows, grid.axes)
@@ -128,15 +152,14 @@ def summarize(
             "trials": len(members),
             **means,
         }
-        cell["snr_sd_db"] = stdev(values(members, "snr_db")) if len(members) > 1 else None
+        cell["snr_sd_db"] = stdev(values(members, "snr_db")) if values(members, "snr_db")[1:] else None
         first = first_of(members[0])
         for score in raced:
-            difference = _paired(members, [] if first is members else first, score, score)
+            difference = _paired(members, [] if first is members else first, score)
             cell |= zip(difference_keys(score), difference, strict=True)
-        for score in (score for score in scores if score in ("snr_db", *grid.study.y) and score not in TIMES):
+        for score in (score for score in scores if score in ("snr_db", LEAD, *grid.study.y) and score not in TIMES):
             cell |= zip(interval_keys(score), mean_of(members, score), strict=True)
-        if "downsample_snr_db" in scores:
-            cell |= zip(interval_keys(LEAD), _paired(members, members, "snr_db", "downsample_snr_db"), strict=True)
         cell["inputs"] = len({row["input"] for row in members})
+        cell["diverged"] = sum(row["diverged"] == "true" for row in members)
         summary.append(cell | {"unconverged": sum(int(row["unconverged"]) for row in members), **times})
     return summary

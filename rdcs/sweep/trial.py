@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from rdcs.evaluation.scores import Comparison, decibels
 from rdcs.files.atomic import writing
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import AudioWriter
-from rdcs.jobs.codec import codec_snr_db
-from rdcs.jobs.scoring import Scorers, scores_afterwards
+from rdcs.jobs.baselines import BASELINES, Source, score_baselines
+from rdcs.jobs.scoring import Judge, Scorers, with_options
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import mix_down
 from rdcs.model.signals.bases import basis
@@ -30,9 +31,12 @@ from rdcs.settings.options import DEFAULT_RATE, POINT_KERNEL, Acquisition, Recov
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import Cell, Signal
 from rdcs.sweep.plan import Input, Trial
+from rdcs.sweep.results import PER_SECOND
 
 EXACT_DB = 70.0  # the paper's mark of a perfect recovery
 _EXACT_TOL = 1e-5
+_DIVERGED_DB = -6.0  # silence scores 0
+_recent: dict[str, Record] = {}
 
 _Recovered = tuple[Decoder, list[np.ndarray], Record]  # the coefficients, and how their recovery went
 _Recover = Callable[[Measurements], _Recovered]
@@ -59,13 +63,22 @@ def _exacting(cell: Cell) -> Recovery:
     return replace(recovery, tol=_EXACT_TOL) if is_open else recovery
 
 
-def run_trial(trial: Trial, perceptual: bool, extra_scores: Scorers, keep: str | None) -> Record:
+class Scoring(NamedTuple):
+    """What a trial on audio scores."""
+
+    perceptual: bool
+    scorers: Scorers
+    baselines: tuple[str, ...] = tuple(BASELINES)
+    recovers: bool = True  # or else only the baselines are wanted
+
+
+def run_trial(trial: Trial, scoring: Scoring, keep: str | None) -> Record:
     """The scores of one trial. Its sound is written to `keep`."""
     cell = trial.cell
     path = trial.source.path
     with naming(path or "random"), threads(1) as pool:
         user = trial.plugin.load() if trial.plugin else None
-        recovery = _exacting(cell) if cell.signal else cell.recovery
+        recovery = replace(_exacting(cell) if cell.signal else cell.recovery, basis=trial.atoms or cell.recovery.basis)
         _import_libraries(recovery)
         started = time.perf_counter()
 
@@ -73,62 +86,65 @@ def run_trial(trial: Trial, perceptual: bool, extra_scores: Scorers, keep: str |
             begun = time.perf_counter()
             decoder = Decoder(measurements, recovery, user)
             coefficients = list(decoder.coefficients(pool))
-            seconds = round(time.perf_counter() - begun, 4)
-            return decoder, coefficients, {"unconverged": decoder.outcome.unconverged, "recovery_seconds": seconds}
+            record = {"unconverged": decoder.outcome.unconverged, "diverged": bool(decoder.outcome.divergence)}
+            return decoder, coefficients, record | {"recovery_seconds": round(time.perf_counter() - begun, 4)}
 
-        if cell.signal is None:
-            assert path is not None
-            scores = _audio_trial(trial, path, pool, recover, perceptual, extra_scores, keep)
-        else:
-            scores = _sparse_trial(trial, cell.signal, recover)
+        scores = (
+            _sparse_trial(trial, cell.signal, recover)
+            if cell.signal
+            else _audio_trial(trial, pool, recover, scoring, keep)
+        )
     if "error" in scores:
         scores["error"] = f"{path}: {scores['error']}"
+    if scores.get("snr_db", 0) < _DIVERGED_DB:
+        scores["diverged"] = True
     return scores | {"seconds": round(time.perf_counter() - started, 3)}
 
 
-def _audio_trial(
-    trial: Trial, path: str, pool: Threads, recover: _Recover, perceptual: bool, extra_scores: Scorers, keep: str | None
-) -> Record:
+def _baseline_columns(trial: Trial, source: Source, judge: Judge, names: tuple[str, ...]) -> Record:
+    """The baselines' scores. A process keeps those of recent trials, since the entries of a race share them."""
+    header = source.header
+    bit_rate = header.bits and header.bits_per_second
+    key = repr((trial.source.digest, header.start, header.frames, source.width, bit_rate, judge, names))
+    if key not in _recent:
+        scored = score_baselines(source, judge, names).items()
+        _recent[key] = {
+            f"{BASELINES[name].prefix}_{score}": scores[score] for name, scores in scored for score in scores
+        }
+    return _recent[key]
+
+
+def _audio_trial(trial: Trial, pool: Threads, recover: _Recover, scoring: Scoring, keep: str | None) -> Record:
     settings = trial.acquisition
-    with open_audio(path, trial.source.sample_rate) as audio:
+    with open_audio(str(trial.source.path), trial.source.sample_rate) as audio:
         blocks = list(audio.excerpt(settings.start, settings.duration))
     demodulators = Demodulators(settings, audio.sample_rate, audio.channels, audio.subtype, trial.chips)
     measurements = demodulators.collect(blocks, pool)
     header = measurements.header
-    if header.mono:
-        blocks = list(map(mix_down, blocks))
+    blocks = list(map(mix_down, blocks)) if header.mono else blocks
+    scorers = with_options(scoring.scorers, trial.cell.recovery.options)
+    judge = Judge(header.sample_rate, header.channels, scoring.perceptual, scorers, "the trial is kept")
+    source = Source(lambda: blocks, header.sample_rate, header.channels, header)
+    record = {PER_SECOND: header.ratio * header.rate, **_baseline_columns(trial, source, judge, scoring.baselines)}
+    if not scoring.recovers:
+        return record
 
-    decoder, coefficients, record = recover(measurements)
+    decoder, coefficients, recovered = recover(measurements)
     estimate = list(decoder.audio(coefficients))
-    raw_audio = Decoder(measurements, replace(decoder.settings, raw=True), decoder.user).audio(coefficients)
-    scores = Comparison(header.sample_rate, header.channels, header, perceptual).run(blocks, estimate)
-    raw = Comparison(header.sample_rate, header.channels).run(blocks, raw_audio)
+    raw = Decoder(measurements, replace(decoder.settings, raw=True), decoder.user).audio(coefficients)
     if keep:  # as floats, so that the file has the score of its row
         layout = Layout() if header.mono else audio.layout
         with writing(keep) as file:
             AudioWriter("WAV", "FLOAT", header.sample_rate, header.channels, header.frames, layout).write(
                 file, estimate
             )
-    return record | {
-        "snr_db": scores.snr_db,
-        "raw_snr_db": raw.snr_db,
-        "downsample_snr_db": scores.downsample_snr_db,
-        "bandpass_snr_db": scores.bandpass_snr_db,
-        "codec_snr_db": codec_snr_db(blocks, header.sample_rate, header),
-        "bits_per_second": header.bits_per_second,
-        "mse": scores.mse,
-        "zimtohrli_mos": scores.zimtohrli_mos,
-        **scores_afterwards(
-            extra_scores, np.hstack(blocks), np.hstack(estimate), header.sample_rate, "the trial is kept"
-        ),
-        **(
-            {"ratio": header.ratio, "branches": header.branches}
-            if trial.cell.columns()["branches"] is None or trial.chips is not None
-            else {}
-        ),
-        **({} if header.interval == settings.interval else {"interval": header.interval}),
-        "warnings": [f"{path}: {warning}" for warning in audio.warnings + demodulators.warnings],
-    }
+    record = {"bits_per_second": header.bits_per_second} | record | recovered
+    record |= {key: value for key, value in judge(blocks, estimate).items() if value is not None}
+    record["raw_snr_db"] = Comparison(header.sample_rate, header.channels).run(blocks, raw).snr_db
+    if trial.cell.columns()["branches"] is None or trial.chips is not None:
+        record |= {"ratio": header.ratio, "branches": header.branches}
+    record |= {} if header.interval == settings.interval else {"interval": header.interval}
+    return record | {"warnings": [f"{trial.source.path}: {text}" for text in audio.warnings + demodulators.warnings]}
 
 
 def _fitted_spline(cell: Cell, signal: Signal, source: Input, degree: int) -> np.ndarray:
@@ -198,5 +214,6 @@ def _sparse_trial(trial: Trial, signal: Signal, recover: _Recover) -> Record:
     error = _energies(d - estimate, header, degree)
     return record | {
         "snr_db": float(decibels(energy.sum(), error.sum())),
+        PER_SECOND: header.ratio * header.rate,
         "exact_share": float(np.mean(decibels(energy, error) >= EXACT_DB)),
     }

@@ -11,55 +11,19 @@ import rdcs
 from rdcs.capture.recording import check_settings
 from rdcs.settings.capture import Capture
 from rdcs.settings.options import Acquisition, Recovery
-from tests.combinations import Space, flags_of, words
+from tests.combinations import COMMON, MEASURE, RECOVERY, Space, flags_of, words
 from tests.support import music
 
 RATE = 8000
 SOURCE = music(0.1, RATE)
 PARTS = 8  # so that the cores share the work
-# Sizes that a real device might have. Any other setting takes its values from its declaration.
-COMMON = {"kernel_degree": [2], "noise": [0.02], "mixers": [2], "interval": [32, 96], "sample_rate": [11025]}
-RECOVERY = {
-    "degree": [0, 2],
-    "wavelet": ["haar"],
-    "kappa": [0.02, "auto"],
-    "tol": [0.02],
-    "max_iter": [12],
-    "window": [128],
-    "subtype": ["PCM_24", "FLOAT"],
-    "derivative": [1],
-    "rounds": [2],
-    "atoms": [6],
-}
-MEASURE = {
-    "prefilter": [2],
-    "seed": [2],
-    "noise_seed": [2],
-    "bits": [1, 2, 8, 12],
-    "high_pass": [20],
-    "jitter": [0.02],
-    "gain_error": [0.02],
-    "offset": [0.001],
-    "leak": [20],
-    "full_scale": [3],
-    "start": [0.02],
-    "duration": [0.06],
-    "flip_rate": [900],
-    "chips_from": ["matrix.npy"],
-    "rate": ["6k", "full"],
-    "ratio": ["1/4", 1],
-    "branches": [20],
-    "budget": ["3k"],
-    "most_branches": [24],
-    "taps": ["9,5"],
-    "state": [3],
-}
 ASSEMBLE = {
     "rate": [],
     "frames": [],
     "missing": ["nan", 30000],
     "index_from": [1],
-    "full_scale": [0.3],
+    "full_scale": [0.3, "auto"],
+    "gap": ["0.02-0.023"],
     "phase": [5],
     "chips_per_reading": [],
     "signed_bits": [16],
@@ -166,7 +130,7 @@ def written_by_a_device(form, flags):
         )
     chips = np.roll(chips, flags.get("phase", 0), axis=-1)
     np.save("chips.npy", chips > 0 if flags.get("bipolar") else chips)
-    if "full_scale" in flags:
+    if flags.get("full_scale", "auto") != "auto":
         flags["full_scale"] = round(0.8 * np.abs(y).max(), 2)
         y = y.clip(-flags["full_scale"], flags["full_scale"])
     if "signed_bits" in flags:

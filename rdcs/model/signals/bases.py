@@ -9,16 +9,41 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rdcs.common.errors import RdcsError
+
 
 class Basis(NamedTuple):
     """A basis Psi, as its two products."""
 
     synthesize: Callable[[np.ndarray], np.ndarray]  # Psi x
-    analyze: Callable[[np.ndarray], np.ndarray]  # Psi' d, which is also the inverse
+    analyze: Callable[[np.ndarray], np.ndarray]  # Psi' d, which is also the inverse unless the atoms are a user's
+
+
+class Atoms(str):
+    """The name of a user's dictionary, as `--basis` has it, with its (L, K) `matrix` of atoms in columns."""
+
+    matrix: np.ndarray
+
+    @classmethod
+    def of(cls, name: str, matrix: np.ndarray) -> "Atoms":
+        atoms = cls(name)
+        atoms.matrix = matrix.astype(float)
+        return atoms
+
+    def check(self, length: int) -> None:
+        """Refuse a matrix that is neither square nor overcomplete for vectors of this length."""
+        shape = self.matrix.shape
+        if len(shape) != 2 or not length == shape[0] <= shape[1]:
+            raise RdcsError(
+                f"the basis {self} has the shape {shape}, but this interval and method need ({length}, {length}) or "
+                f"more columns; give atoms of {length} values, one in each column"
+            )
 
 
 def basis(name: str, wavelet: str = "sym8") -> Basis:
     """The basis that `--basis` names."""
+    if isinstance(name, Atoms):
+        return Basis(lambda x: x @ name.matrix.T, lambda d: d @ name.matrix)
     return {
         "dct": Basis(_inverse_dct, _dct),
         "dft": Basis(_inverse_dft, _dft),

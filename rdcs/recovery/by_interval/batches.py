@@ -9,6 +9,7 @@ import numpy as np
 from rdcs.common.streams import spans
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.kernel import MARGIN
+from rdcs.model.signals.bases import Atoms
 from rdcs.model.signals.splines import boundary_weights, cross_correlation, join_windows, overhang
 from rdcs.recovery.by_interval.theta import DENSE_UP_TO, Dictionary, Theta, synthesis_of
 from rdcs.recovery.problem.constraints import Ranges
@@ -69,6 +70,9 @@ class Batch:
         """
         sensing, dictionary = self.sensing, self.dictionary
         device = sensing.device
+        if not device.periodic and isinstance(dictionary.basis, Atoms):  # the batch is then a single interval
+            matrix = sensing.blocks[0].matrix @ device.cached(("dense", dictionary, sensing.channels), self._matrix)
+            return Theta.of_matrix(matrix, device.cached(("cycles", dictionary), lambda: dictionary.cycles))
         if not device.periodic:
             synthesis = device.cached(dictionary, lambda: synthesis_of(dictionary))
             return Theta.of_runs(sensing.rows[0], dictionary, synthesis)
@@ -125,7 +129,10 @@ def dictionary_of(header: Header, settings: Recovery) -> Dictionary:
     sparse_degree = METHODS[settings.method].sparse_degree
     assert sparse_degree
     generator = sparse_degree(header.kernel, settings.degree)
-    return Dictionary(header.kernel, generator, header.interval, settings.basis, settings.wavelet)
+    dictionary = Dictionary(header.kernel, generator, header.interval, settings.basis, settings.wavelet)
+    if isinstance(settings.basis, Atoms):
+        settings.basis.check(dictionary.length)
+    return dictionary
 
 
 def stitch(windows: np.ndarray, interval: int, generator: int) -> np.ndarray:
@@ -159,6 +166,8 @@ def recover(problem: InverseProblem, settings: Recovery, advance: Advance, solve
     size = None
     if solve is None:
         solve, size = SOLVERS[settings.solver].solve, SOLVERS[settings.solver].batch
+    if isinstance(dictionary.basis, Atoms) and not sensing.device.periodic:  # no banded Gram matrix serves them
+        size = 1
     solution = Solution.zeros(len(sensing.y), dictionary.columns)
     norms = np.linalg.norm(sensing.y[:, 0].astype(float), axis=1)
     live = np.flatnonzero(norms > sensing.bounds[:, 0])  # for the others, silence too, x = 0 is the answer

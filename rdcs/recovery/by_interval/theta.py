@@ -13,7 +13,7 @@ import numpy as np
 from rdcs.model.sensing.banks import Dense
 from rdcs.model.sensing.operators import Operator, precision
 from rdcs.model.sensing.runs import Runs
-from rdcs.model.signals.bases import Basis, basis
+from rdcs.model.signals.bases import Atoms, Basis, basis
 from rdcs.model.signals.splines import CorrectionMatrix, cross_correlation, overhang, repeat_edges, wrap_edges
 from rdcs.recovery.operators.rows import Banded, Rows, orthonormalized
 
@@ -33,6 +33,11 @@ class Dictionary(NamedTuple):
 
     @property
     def columns(self) -> int:
+        return self.basis.matrix.shape[1] if isinstance(self.basis, Atoms) else self.length
+
+    @property
+    def length(self) -> int:
+        """L, the spline's coefficients that reach one interval."""
         return self.interval + 2 * overhang(self.generator)
 
     @property
@@ -58,6 +63,9 @@ class Dictionary(NamedTuple):
     def cycles(self) -> np.ndarray | None:
         """Each column's frequency in cycles a chip, or None if the basis is not one of sinusoids."""
         size = self.columns
+        if isinstance(self.basis, Atoms):  # the centre of each atom's cosine spectrum
+            power = basis("dct").analyze(self.basis.matrix.T) ** 2
+            return power @ np.arange(self.length) / (2 * self.length * power.sum(axis=1) + 1e-300)
         if self.basis == "dct":
             return np.arange(size) / (2 * size)
         if self.basis == "dft":
@@ -71,7 +79,7 @@ class Dictionary(NamedTuple):
         R is a symmetric filter, so R Psi is the middle of a basis of sinusoids times a diagonal. A kernel that is wider
         than the box is cut at the edges, where R is then no filter.
         """
-        if self.kernel > 0:
+        if self.kernel > 0 or isinstance(self.basis, Atoms):
             return None
         if self.cycles is None:
             return None if self.generator else np.ones(self.columns)

@@ -26,7 +26,7 @@ from rdcs.recovery.operators.rows import Rows
 from rdcs.recovery.output import playback
 from rdcs.recovery.pipeline import streaming
 from rdcs.recovery.pipeline.decoder import Decoder
-from rdcs.recovery.pipeline.observer import Observer, Piece
+from rdcs.recovery.pipeline.observer import COARSE_BITS, Observer, Piece
 from rdcs.recovery.problem.inverse import Advance, InverseProblem
 from rdcs.recovery.problem.sensing import Sensing
 from rdcs.recovery.short_time.damage import Damage
@@ -236,7 +236,13 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
             sums.add("sound by error", sound, missed)
             if header.samples or not piece.first:
                 _simulate(simulated.of((channel,)), kept, weights, sums, stream)
-    return _concluded(sums, float(ratio), _leak_error(decoder))
+    estimate = _concluded(sums, float(ratio), _leak_error(decoder))
+    if estimate.snr_db is not None and header.high_pass:
+        advice = "that SNR is against the sound above --high-pass {:g}, and does not count what the filter took out"
+        estimate.warnings.append(Message(advice, header.high_pass))
+    if estimate.snr_db is not None and (header.bits or 24) <= COARSE_BITS and header.quantizer != "rms":
+        estimate.warnings.append("what so few bits round to 0 cannot be checked, so that SNR may be some 3 dB too high")
+    return estimate
 
 
 def _concluded(sums: _Sums, ratio: float, leak_error: float) -> Estimate:

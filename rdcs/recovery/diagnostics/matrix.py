@@ -12,7 +12,7 @@ from rdcs.common.streams import spans
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.device import Block, Device
-from rdcs.model.signals.bases import Basis, basis
+from rdcs.model.signals.bases import Atoms, Basis, basis
 from rdcs.recovery.operators.products import gram_of
 from rdcs.settings.options import Recovery
 
@@ -52,6 +52,9 @@ def matrix_figures(header: Header, design: Design, settings: Recovery) -> dict[s
     eigenvalues = _eigenvalues(block)
     eigenvalues = eigenvalues if len(eigenvalues) else np.zeros(1)
     rows, size = len(eigenvalues), header.interval
+    if isinstance(settings.basis, Atoms):
+        settings.basis.check(size)
+        size = settings.basis.matrix.shape[1]
     rank = int(np.count_nonzero(eigenvalues > _LEAST_EIGENVALUE * eigenvalues.max()))
     coherence, zero_columns = _coherence(block, basis(settings.basis, settings.wavelet), size)
     return {

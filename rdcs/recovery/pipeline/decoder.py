@@ -137,7 +137,8 @@ class Decoder:
             result = self._method.recover(problem, self.settings, advance)
         if self.header.chips == "recording" and self.settings.by_interval:  # so that intact samples stay bit for bit
             result = result._replace(samples=problem.within_bounds(result.samples).samples)
-        if not self.settings.background or self.header.ratio == 1:  # at which no part of the sound is lacking
+        is_complete = self.header.ratio == 1 and not sensing.bounds.any()  # so no part of the sound is lacking
+        if is_complete or not self.settings.background:
             return result
         from rdcs.recovery.short_time.background import with_background
 

@@ -14,7 +14,7 @@ from rdcs.model.quantizers import cell_edges, relative_error
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.problem.sensing import Sensing
 
-_COARSE_BITS = 6
+COARSE_BITS = 6
 _STRETCH = 1 << 15  # chips
 
 
@@ -71,7 +71,7 @@ class Observer:
         # Cells say more than a noise variance only if they are coarse, and if nothing else disturbs the measurements.
         # Signs alone would leave the scale free.
         is_clean = bound is None and not (header.noise or header.flawed or header.full_scale or device.calibration)
-        self._has_coarse_cells = is_clean and 1 < (header.bits or 0) <= _COARSE_BITS
+        self._has_coarse_cells = is_clean and 1 < (header.bits or 0) <= COARSE_BITS
 
     def _bounds(self, y: np.ndarray, centred: np.ndarray, readings: Readings) -> np.ndarray:
         """The bound on each interval's residual: kappa ||y||, or the expected norm of its noise."""

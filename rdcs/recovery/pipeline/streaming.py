@@ -22,6 +22,8 @@ _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and tak
 _REPAIR_WINDOWS = 6  # the usual windows that the filling of a gap reaches on each side
 _FEWEST_INTERVALS = 16  # in a piece
 _BATCH_CHIPS = 1 << 19  # of one channel, for a method that solves each interval apart
+_MOST_MISSED = 0.5  # of the measurements' energy
+_MOST_LOUDER = 30.0
 _STITCHED_CHIPS = 12  # how far such a method's samples depend on the next interval
 
 
@@ -34,6 +36,8 @@ class Outcome:
     unconverged: int = 0
     first_unconverged: list[int] = field(default_factory=list)  # intervals; ten at most
     iterations: float = 0
+    # Of the measurements, of a user's residual beyond its bounds, and of the measurements of white noise as loud as it.
+    energies: np.ndarray = field(default_factory=lambda: np.zeros(3))
     advance: Advance = lambda problems: None  # told, from any thread, of so much more work done
 
     def add(self, start: int, converged: np.ndarray, iterations: float) -> None:
@@ -44,7 +48,24 @@ class Outcome:
         failed = start + np.flatnonzero(~converged.all(axis=0))
         self.first_unconverged += failed[: 10 - len(self.first_unconverged)].tolist()
 
+    def weigh(self, sensing: Sensing, samples: np.ndarray) -> None:
+        """Take the (channels, n) result of a user's function."""
+        beyond = np.maximum(np.linalg.norm(sensing.residuals(samples.T), axis=2) - sensing.bounds, 0)
+        gain = np.mean([block.energies.mean() for block in sensing.blocks]) * sensing.y.shape[2]
+        as_white = np.sum(samples**2) * gain / sensing.device.header.interval
+        self.energies += np.sum(np.square(sensing.y, dtype=float)), np.sum(beyond**2), as_white
+
+    @property
+    def divergence(self) -> str | None:
+        """How a user's function has diverged, if it has."""
+        measured, missed, as_white = self.energies
+        if missed > _MOST_MISSED * measured:
+            return "its result is far from the measurements"
+        return "its result is far louder than the measurements allow" if as_white > _MOST_LOUDER * measured else None
+
     def warning(self) -> str | None:
+        if self.divergence:
+            return f"{self.users} diverged: {self.divergence}; check its steps, and see `project` in docs/solvers.md"
         if not self.unconverged:
             return None
         count = f"{self.unconverged} of {self.problems} intervals (over all channels)"
@@ -104,7 +125,10 @@ def recovered(
         iterations = np.vstack([np.broadcast_to(result.iterations, result.converged.shape) for result in results])
         start = piece.sensing.first + piece.kept.start
         outcome.add(start, converged[:, piece.kept], float(iterations[:, piece.kept].sum()))
-        yield piece, np.vstack([result.samples for result in results])
+        samples = np.vstack([result.samples for result in results])
+        if outcome.users:
+            outcome.weigh(piece.sensing, samples)
+        yield piece, samples
 
 
 def joined(parts: Iterable[tuple[Piece, np.ndarray]]) -> Iterator[np.ndarray]:

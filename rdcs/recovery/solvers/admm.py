@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Solver, drawn_families
+from rdcs.settings.entries import Solver
 from rdcs.settings.schema import Setting
 from rdcs.settings.values import switch
 
@@ -23,7 +23,7 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
 
     header = batch.sensing.device.header
     # A user's own matrix may hardly tell aliases apart, and the norm then says little of how far the optimum is.
-    is_own = header.chips not in drawn_families()
+    is_own = not header.family.draw or batch.dictionary.columns > batch.dictionary.length  # or its atoms be alike
     converges = settings.value("converge") or is_own or header.interval < _SHORTEST_INTERVAL
     tol = settings.tol or (CONVERGED_TOL if converges else None)
     ends_soon = tol is None and header.chips in _MULTILEVEL and header.ratio <= _MOST_QUICK_RATIO

@@ -1,0 +1,94 @@
+"""What ideal plain converters would keep of a recording: one band of each channel, or of its mid and its side.
+
+Frequencies are in cycles a frame.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rdcs.common.streams import Tape
+from rdcs.model.signals.resample import LowPass
+
+_REACH = 1 << 14  # frames on each side; makes a filter as good as ideal
+_BETA = 16.0
+_PIECE = 6 * _REACH
+_MID_SIDE = np.array([[1, 1], [1, -1]]) / np.sqrt(2)  # its own inverse
+
+Band = tuple[float, float]
+
+
+def _response(cutoff: float) -> np.ndarray:
+    """The spectrum of a low-pass that delays by _REACH frames."""
+    lags = np.arange(-_REACH, _REACH + 1.0)
+    taps = (
+        LowPass(2 * cutoff * _REACH, _BETA, 1 / (2 * cutoff))(lags) if 0 < cutoff < 0.5 else (lags == 0) * (cutoff > 0)
+    )
+    return np.fft.rfft(taps, _PIECE + 2 * _REACH)
+
+
+class Converters(NamedTuple):
+    """Their `bands` are one that all channels share, or that of the mid and that of the side."""
+
+    bands: Sequence[Band]
+
+    def kept(self, audio: Iterable[np.ndarray], channels: int) -> Iterator[np.ndarray]:
+        """Filter (channels, frames) blocks, taking silence around them."""
+        if all(low == 0 and high >= 0.5 for low, high in self.bands):
+            yield from audio
+            return
+        responses = np.stack([_response(high) - _response(low) for low, high in self.bands])
+        rotation = _MID_SIDE if len(self.bands) == 2 else np.eye(channels)
+        tape = Tape(audio, (channels,))
+        for start in count(0, _PIECE):
+            spectra = np.fft.rfft(rotation @ tape.read(start - _REACH, start + _PIECE + _REACH))
+            if start >= tape.end:
+                return
+            yield rotation @ np.fft.irfft(spectra * responses)[:, 2 * _REACH :][:, : tape.end - start]
+
+
+def _energies(audio: Iterable[np.ndarray], channels: int) -> np.ndarray:
+    """The (channels, bins) energies of a whole recording, or for stereo those of its mid and its side."""
+    # The squares of this window add up to 1 at half overlap, so the spectra keep the recording's energy.
+    window = np.sin(np.pi / 2 * np.sin(np.pi * (np.arange(2 * _REACH) + 0.5) / (2 * _REACH)) ** 2)
+    energies = np.zeros((channels, _REACH + 1))
+    tape = Tape(audio, (channels,))
+    for start in count(-_REACH, _PIECE):
+        block = tape.read(start, start + _PIECE + _REACH)
+        if start >= tape.end:
+            break
+        frames = sliding_window_view(_MID_SIDE @ block if channels == 2 else block, 2 * _REACH, axis=1)[:, ::_REACH]
+        energies += np.sum(np.abs(np.fft.rfft(frames * window)) ** 2, axis=1)
+    return energies * np.r_[0.5, np.ones(_REACH - 1), 0.5]
+
+
+def _above(energies: np.ndarray) -> np.ndarray:
+    """The energy from each bin on, and a 0 for the bin after the last."""
+    return np.r_[np.cumsum(energies[::-1])[::-1], 0]
+
+
+def best_band(audio: Iterable[np.ndarray], channels: int, width: float) -> Converters:
+    """The band of this width that holds the most energy. The lowest wins a near tie, as its filter has one edge."""
+    energies = _energies(audio, channels).sum(axis=0)
+    bins = min(round(2 * _REACH * width), _REACH + 1)
+    lost = np.r_[0, np.cumsum(energies)][: _REACH + 2 - bins] + _above(energies)[bins:]
+    low = int(np.argmin(lost)) / (2 * _REACH) if lost.min() < 0.99 * lost[0] and width < 0.5 else 0
+    return Converters([(low, low + width)])
+
+
+def split(width: float, mid: float) -> Converters:
+    """The mid takes this cut-off, if the recording reaches so high, and the side what is left of twice the `width`."""
+    mid = min(mid, 0.5)
+    return Converters([(0, mid), (0, 2 * width - mid)])
+
+
+def best_split(audio: Iterable[np.ndarray], width: float) -> Converters:
+    """The split between mid and side that loses the least energy."""
+    bins = np.arange(_REACH + 2) / (2 * _REACH)
+    mids = np.linspace(max(2 * width - 0.5, 0), min(2 * width, 0.5), 1201)
+    above_mid, above_side = map(_above, _energies(audio, 2))
+    lost = np.interp(mids, bins, above_mid) + np.interp(2 * width - mids, bins, above_side)
+    return split(width, float(mids[np.argmin(lost)]) if width < 0.5 else width)
