@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain, count, tee
 from math import ceil, log10
@@ -28,32 +29,31 @@ _LEAST_OVERLAP = 0.45  # of the reference
 _Pair = tuple[np.ndarray, np.ndarray]
 
 
+@dataclass
 class Aligned:
     """Two recordings and their fit. `scores` and `warnings` are right once the `streams` are used up."""
 
-    def __init__(
-        self,
-        pair: tuple[Iterable[np.ndarray], Iterable[np.ndarray]],
-        form: tuple[int, int, int],
-        clock: Clock,
-        gain: float,
-    ) -> None:
-        self._pair = pair
-        self._channels, self._sample_rate, self._margin = form
-        self._clock = clock
-        self._gain = gain  # the estimate over the reference; negative if it is inverted
+    reference: Iterable[np.ndarray]
+    estimate: Iterable[np.ndarray]
+    channels: int
+    sample_rate: int
+    margin: int  # the frames at each end of the estimate that interpolation cannot give
+    clock: Clock
+    gain: float  # the estimate over the reference; negative if it is inverted
+
+    def __post_init__(self) -> None:
         self._reference_frames = 0
         self._frames = 0
         self._products = np.zeros((2, 2))
 
     def _blocks(self) -> Iterator[np.ndarray]:
         def counted() -> Iterator[np.ndarray]:
-            for block in self._pair[0]:
+            for block in self.reference:
                 self._reference_frames += block.shape[1]
                 yield block
 
         reference = counted()
-        for pair in _overlap(reference, self._pair[1], self._channels, self._clock, self._margin):
+        for pair in _overlap(reference, self.estimate, self.channels, self.clock, self.margin):
             self._frames += pair.shape[2]
             centred = (pair - pair.mean(axis=2, keepdims=True)).reshape(2, -1)
             self._products += centred @ centred.T
@@ -63,15 +63,15 @@ class Aligned:
     def streams(self) -> tuple[Iterable[np.ndarray], Iterable[np.ndarray]]:
         """The overlap of the reference and of the estimate, with the delay, the drift and the gain undone."""
         first, second = tee(self._blocks())
-        return (pair[0] for pair in first), (pair[1] / self._gain for pair in second)
+        return (pair[0] for pair in first), (pair[1] / self.gain for pair in second)
 
     def scores(self) -> dict[str, Any]:
         return {
-            "delay_seconds": self._clock.delay / self._sample_rate,
-            "drift_ppm": 1e6 * self._clock.drift,
-            "gain_db": 20 * log10(abs(self._gain)),
-            "inverted": self._gain < 0,
-            "overlap_seconds": self._frames / self._sample_rate,
+            "delay_seconds": self.clock.delay / self.sample_rate,
+            "drift_ppm": 1e6 * self.clock.drift,
+            "gain_db": 20 * log10(abs(self.gain)),
+            "inverted": self.gain < 0,
+            "overlap_seconds": self._frames / self.sample_rate,
             "overlap": self._frames / self._reference_frames,
             "correlation": float(abs(self._products[0, 1]) / (np.sqrt(self._products.diagonal().prod()) + 1e-300)),
         }
@@ -124,22 +124,28 @@ def _whole_delay(reference: np.ndarray, estimate: np.ndarray) -> int:
     """The lag of the largest correlation coefficient, among those at which much of the shorter one overlaps."""
     from scipy.signal import fftconvolve
 
-    ours, theirs = reference.shape[1], estimate.shape[1]
-    lags = np.arange(1 - ours, theirs)
+    reference_frames, estimate_frames = reference.shape[1], estimate.shape[1]
+    lags = np.arange(1 - reference_frames, estimate_frames)
     products = sum(fftconvolve(one, other[::-1]) for one, other in zip(estimate, reference, strict=True))
-    low, high = np.maximum(0, -lags), np.minimum(ours, theirs - lags)
-    sums = [np.r_[0, np.cumsum(np.sum(signal**2, axis=0))] for signal in (reference, estimate)]
-    energies = (sums[0][high] - sums[0][low] + 1e-6 * sums[0][-1]) * (
-        sums[1][high + lags] - sums[1][low + lags] + 1e-6 * sums[1][-1]
-    )
-    match = np.abs(products) / np.sqrt(energies) * ((high - low) / min(ours, theirs)) ** 0.1
-    match[4 * (high - low) < min(ours, theirs)] = 0
-    # A peak between two lags is higher than either: compare the parabolas' tops, or a tone might slip by a period.
-    before, after = np.r_[0, match[:-1]], np.r_[match[1:], 0]
-    peaks = (match >= before) & (match >= after)
-    return int(
-        lags[np.argmax(peaks * (match + (after - before) ** 2 / (8 * (2 * match - before - after) * peaks + 1e-30)))]
-    )
+    starts, stops = np.maximum(0, -lags), np.minimum(reference_frames, estimate_frames - lags)  # in the reference
+    energies = _energies(reference, starts, stops) * _energies(estimate, starts + lags, stops + lags)
+    overlaps = (stops - starts) / min(reference_frames, estimate_frames)
+    match = np.where(overlaps >= 0.25, np.abs(products) / np.sqrt(energies) * overlaps**0.1, 0)
+    return int(lags[_highest_peak(match)])
+
+
+def _energies(signal: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The energy of each stretch, with a floor for silence."""
+    before = np.r_[0, np.cumsum(np.sum(signal**2, axis=0))]
+    return before[stops] - before[starts] + 1e-6 * before[-1]
+
+
+def _highest_peak(values: np.ndarray) -> int:
+    """Peaks are compared at the tops of their parabolas, since by their samples a tone might slip by a period."""
+    before, after = np.r_[0, values[:-1]], np.r_[values[1:], 0]
+    is_peak = (values >= before) & (values >= after)
+    curvature = np.maximum(2 * values - before - after, 1e-30)
+    return int(np.argmax(np.where(is_peak, values + (after - before) ** 2 / (8 * curvature), 0)))
 
 
 def _fraction(reference: np.ndarray, estimate: np.ndarray, whole: int, margin: int) -> float:
@@ -172,37 +178,35 @@ def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndar
     return opening[:, : _FITTED_SAMPLES // len(opening)], chain([opening], rest)
 
 
-def _clock(ours: np.ndarray, theirs: np.ndarray, passed: _Pair, margin: int) -> tuple[Clock, _Pair]:
-    """The clock that fits best, and the pair of signals that it fits: the high-passed `passed`, or the originals."""
+def _clock(original: _Pair, passed: _Pair, margin: int) -> tuple[Clock, _Pair]:
+    """The clock that fits best, and the pair of signals that it fits: the `original` or the high-passed one."""
     whole = _whole_delay(*passed)
-    pairs = [(ours, theirs), passed]
-    steady = [Clock(whole + _fraction(*pair, whole, margin)) for pair in pairs]
-    errors = [unexplained(*pair, clock) for pair, clock in zip(pairs, steady, strict=True)]
-    best = int(errors[1] < errors[0] / 2)
-    clock = drifting(*passed, [whole]) if errors[best] > 1e-9 else None
-    if clock and unexplained(*passed, clock) < _DRIFT_PAYS * errors[1] - 1e-9:
+    original_clock, passed_clock = (Clock(whole + _fraction(*pair, whole, margin)) for pair in (original, passed))
+    original_error, passed_error = unexplained(*original, original_clock), unexplained(*passed, passed_clock)
+    clock = drifting(*passed, [whole]) if min(original_error, passed_error) > 1e-9 else None
+    if clock and unexplained(*passed, clock) < _DRIFT_PAYS * passed_error - 1e-9:
         return clock, passed
-    return steady[best], pairs[best]
+    return (passed_clock, passed) if passed_error < original_error / 2 else (original_clock, original)
 
 
 def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], sample_rate: int) -> Aligned:
     """Fit on the opening of two streams of (channels, frames) blocks, and apply the fit to all of the overlap."""
     ours, reference = _opening(reference)
     theirs, estimate = _opening(estimate)
-    unfit = RdcsError(
-        Message("no delay can be fitted where either recording is silent or very short; leave out --align")
-    )
-    if not (ours.any() and theirs.any()) or min(ours.shape[1], theirs.shape[1]) < 16:
-        raise unfit
-    margin = min(int(_SINC.half_width), ours.shape[1] // 16, theirs.shape[1] // 16)
-    clock, (ours, theirs) = _clock(
-        ours, theirs, (_without_offset(ours, sample_rate), _without_offset(theirs, sample_rate)), margin
-    )
-    margin *= clock != Clock(round(clock.delay))  # interpolation needs frames on both sides
-    products = sum(
-        np.einsum("ij,kij->k", pair[0], pair) for pair in _overlap([ours], [theirs], len(ours), clock, margin)
-    )
-    if not np.all(products):
-        raise unfit
-    gain = float(np.divide(*np.flip(products)))
-    return Aligned((reference, estimate), (len(ours), sample_rate, margin), clock, gain)
+    channels, frames = len(ours), min(ours.shape[1], theirs.shape[1])
+    unfit = Message("no delay can be fitted where either recording is silent or very short; leave out --align")
+    if not (ours.any() and theirs.any()) or frames < 16:
+        raise RdcsError(unfit)
+    margin = min(int(_SINC.half_width), frames // 16)
+    passed = _without_offset(ours, sample_rate), _without_offset(theirs, sample_rate)
+    clock, (ours, theirs) = _clock((ours, theirs), passed, margin)
+    if clock == Clock(round(clock.delay)):  # nothing is interpolated
+        margin = 0
+
+    energy = product = 0.0
+    for original, shifted in _overlap([ours], [theirs], channels, clock, margin):
+        energy += float(np.vdot(original, original))
+        product += float(np.vdot(original, shifted))
+    if not (energy and product):
+        raise RdcsError(unfit)
+    return Aligned(reference, estimate, channels, sample_rate, margin, clock, gain=product / energy)

@@ -250,12 +250,11 @@ def _array_decoder(file: BinaryIO, path: str | Path, sample_rate: int | None) ->
 
 @contextmanager
 def _reader(whole: BinaryIO, path: str | Path, sample_rate: int | None) -> Iterator[AudioReader]:
-    file = cast(BinaryIO, Stretch(whole, 0, size_of(whole)))  # which has a position of its own
-    if array := _array_decoder(file, path, sample_rate):
-        yield AudioReader(array, [], 1, path, file)
+    if array := _array_decoder(whole, path, sample_rate):
+        yield AudioReader(array, [], 1, path, whole)
         return
-    edges = [*part_starts(file), size_of(file)]
-    first, *rest = (cast(BinaryIO, Stretch(file, *part)) for part in pairwise(edges))
+    edges = [*part_starts(whole), size_of(whole)]
+    first, *rest = (cast(BinaryIO, Stretch(whole, *part)) for part in pairwise(edges))  # each has its own position
     with closing(_decoder(first, path)) as decoder:
         reader = AudioReader(decoder, rest, edges[1] / edges[-1], path, first)
         reader._whole = whole

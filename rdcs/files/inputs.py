@@ -52,6 +52,9 @@ class Stretch:
         self._position = offset + {os.SEEK_SET: 0, os.SEEK_CUR: self._position, os.SEEK_END: self.size}[whence]
         return self._position
 
+    def tell(self) -> int:
+        return self._position
+
     def read(self, count: int) -> bytes:
         count = min(count, self.size - self._position)
         data = read_at(self._file, self._start + self._position, count) if count > 0 else b""

@@ -30,7 +30,7 @@ _SYNONYMS = {"description": "comment", "track": "tracknumber", "creation_time": 
 # These describe the container, the encoder or the exact samples, and not the recording.
 _STRUCTURAL = re.compile(rb"fmt |data|fact|ds64|junk|pad |fllr|peak|levl|md5 |elm1|minf|ovwf", re.IGNORECASE)
 _TECHNICAL = re.compile(
-    r"encoder.*|major_brand|minor_version|compatible_brands|handler_name|vendor_id|language|duration|waveformat.*|itun.*"
+    r"encode(r.*|d_by)|major_brand|minor_version|compatible_brands|handler_name|vendor_id|language|duration|waveformat.*|itun.*"
 )
 # No output could keep these true: HARP's byte offsets, and the two halves of ADM's description of the tracks.
 _NEVER_CARRIED = (TAG + PICTURE, *(CHUNK + name for name in ("harp", "chna", "axml")))
@@ -64,7 +64,7 @@ def read_metadata(file: BinaryIO, tags: Mapping[str, str]) -> tuple[Metadata, li
         del items[SOFTWARE]
     never = [label(name) for name in _NEVER_CARRIED if items.pop(name, None) is not None]
     kept, warnings = within_limit({name: value for name, value in items.items() if value})
-    return kept, left_out(never, "is never carried along; keep the source for it") + warnings
+    return kept, left_out(never, "could not stay true") + warnings
 
 
 def _chunk(code: bytes, body: bytes) -> bytes:

@@ -11,6 +11,7 @@ def read_tags(file: BinaryIO) -> dict[str, str] | None:
     """The tags by their names in lower case, with those of one name joined, or None for a file of another kind."""
     from tinytag import TinyTag, TinyTagException
 
+    file.seek(0)
     with suppress(TinyTagException):
         tags = TinyTag.get(file_obj=file, duration=False, image=True)
         values = {name: value for name, value in tags.as_dict().items() if name not in _NOT_TAGS}

@@ -92,7 +92,8 @@ def compare_files(request: Request, progress: Progress | None) -> Record:
             record |= released_keys(header, score_baselines(Source(read, rate, estimate.channels, header), judge))
 
     about_reference, about_estimate = record.pop("warnings")
-    about_estimate += aligned.warnings() if aligned else []
+    if aligned:  # which has undone the gain, so the level says nothing
+        about_estimate = list(aligned.warnings())
     if estimate.channels < reference.channels and not (header and header.mono):
         about_estimate.append("it is mono, so it is scored against the mean of the reference's channels")
     warnings = [f"{request.reference}: {warning}" for warning in about_reference + reference.warnings]

@@ -36,9 +36,9 @@ def label(name: str) -> str:
     return {GUANO: "GUANO", _BROADCAST: "Broadcast WAV"}.get(name) or name.partition("_")[2].strip()
 
 
-def left_out(labels: Sequence[str], cause: str) -> list[str]:
+def left_out(labels: Sequence[str], cause: str, way: str = "keep the source for it") -> list[str]:
     """A warning that names these items, if there are any."""
-    return [f"its {', '.join(labels):.200} metadata was left out, as it {cause}"] if labels else []
+    return [f"its {', '.join(labels):.200} metadata {cause}, and was left out; {way}"] if labels else []
 
 
 def within_limit(metadata: Mapping[str, bytes]) -> tuple[Metadata, list[str]]:
@@ -51,7 +51,7 @@ def within_limit(metadata: Mapping[str, bytes]) -> tuple[Metadata, list[str]]:
         ):
             kept[name] = metadata[name]
     labels = [label(name) for name in metadata if name not in kept]
-    return kept, left_out(labels, "is over the limit of 256 kB; keep the source for it")
+    return kept, left_out(labels, "is over the limit of 256 kB")
 
 
 def _field(guano: bytes, key: str) -> re.Match[bytes] | None:
@@ -158,7 +158,7 @@ def retimed(metadata: Mapping[str, bytes], cut: Cut) -> tuple[Metadata, list[str
                 items[name] = _tag(name, value, cut.start / slower)
         if name not in items:
             untrue.append(label(name))
-    return items, left_out(untrue, "may count the source's frames or time; keep the length and the rate to keep it")
+    return items, left_out(untrue, "may count the source's frames or time", "keep the length and the rate to keep it")
 
 
 def marked(metadata: Mapping[str, bytes], remark: str) -> Metadata:

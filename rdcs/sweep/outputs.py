@@ -38,7 +38,8 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
 def _draw(grid: SweepGrid, rows: Sequence[Row], labels: Mapping[str, str], folder: Path, outputs: Outputs) -> None:
     for score in grid.study.y:
         if not values(rows, score):
-            outputs.warnings.append(f"no trial has a value of {score}, so it has no plot; check `y` in the config")
+            if score in SCORES:  # a plug-in's score has told why it failed
+                outputs.warnings.append(f"no trial has a value of {score}, so it has no plot; check `y` in the config")
         elif grid.study.phase_map and score == "exact_share":
             _save(partial(phase.draw_map, grid, rows, labels[score]), folder / score, outputs)
         else:

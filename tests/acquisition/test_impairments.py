@@ -89,7 +89,7 @@ def test_the_deviations_are_those_given_and_the_device_is_the_seeds():
     assert np.cumsum(lengths - 1, dtype=float).std() == pytest.approx(0.05, rel=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:.*lies above")
+@pytest.mark.filterwarnings("ignore:.*lies above", "ignore:.*readings are clipped")
 def test_flaws_at_zero_change_nothing_and_the_file_holds_only_their_values():
     np.testing.assert_array_equal(measure(jitter=0, gain_error=0, offset=0).y, measure().y)
     impairments = {"jitter": 0.05, "gain_error": 0.02, "offset": 0.001, "leak": 10, "full_scale": 3}
@@ -100,7 +100,7 @@ def test_flaws_at_zero_change_nothing_and_the_file_holds_only_their_values():
     np.testing.assert_array_equal(flawed["packed"], perfect["packed"])
 
 
-@pytest.mark.filterwarnings("ignore:.*lies above", "ignore:.*readings are clipped")
+@pytest.mark.filterwarnings("ignore:.*lies above", "ignore:.*readings are clipped", "ignore:slow sound")
 def test_a_fixed_range_clips_and_gives_one_step():
     exact, taken = measure().y, measure(full_scale=3, bits=5)
     np.testing.assert_allclose(measure(full_scale=3).y, np.clip(exact, -3, 3))

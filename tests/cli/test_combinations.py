@@ -59,7 +59,7 @@ def is_refused(outcome):
     return outcome.code != 0 and outcome.refused(outcome.code)
 
 
-def gives_sound(cli, flags):
+def gives_sound(cli, flags, is_heard=True):
     """Open m.npz with every command. Only flags that no file could serve, or that this one cannot, are refused."""
     names = zipfile.ZipFile("m.npz").namelist()
     assert len(names) == len(set(names))
@@ -73,6 +73,9 @@ def gives_sound(cli, flags):
     assert rate == flags.get("sample_rate", about["sample_rate"])
     assert audio.shape == (-(-about["frames"] * rate // about["sample_rate"]), about["channels"])
     peak = np.abs(audio).max() / np.abs(SOURCE).max()
+    if not is_heard:  # a quantizer so coarse that every code is 0
+        assert peak < 0.1
+        return
     if flags.get("derivative"):  # per second, and of an error that may lie as high as half the rate
         assert 0 < peak < 3 * np.pi * about["rate"]
         return
@@ -103,7 +106,7 @@ def test_what_measure_writes_gives_sound(cli, part):
         np.save("matrix.npy", matrix if flags.get("bipolar") else 2 * matrix - 1)
         measured = cli("measure", "a.wav", "-o", "m.npz", "--force", "-q", *words({"interval": 64} | flags))
         if not is_refused(measured):
-            gives_sound(cli, flags_of(row, Recovery))
+            gives_sound(cli, flags_of(row, Recovery), rdcs.load("m.npz").y.any())
 
     each(measuring()[part::PARTS], attempt)
 

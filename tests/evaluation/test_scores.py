@@ -45,13 +45,13 @@ def test_exact_matches_and_silence_have_finite_scores():
 
 
 def test_a_long_picture_merges_columns_and_keeps_its_time_axis():
-    pictures = Spectrograms(16, 1600)
+    pictures = Spectrograms(800)
     for _ in range(10):
         pictures.add(np.ones((3, 1000, 17)) * np.array([1, 1, 0.01])[:, None, None])
-    bottom = pictures.draw("a $ title", rdcs.Scores(20, 20, 0)).axes[3]
+    bottom = pictures.draw("a $ title", 20, None).axes[3]
     times, values = bottom.lines[0].get_data()
     assert len(times) == 2500
-    assert times[-1] == pytest.approx(100, abs=0.1)
+    assert times[-1] == pytest.approx(200, abs=0.2)
     np.testing.assert_allclose(values, 20)
 
 

@@ -54,7 +54,14 @@ def test_files_of_every_format_open_whole(name):
 
 
 def test_every_format_has_a_stored_file():
-    assert {int(np.load(FIXTURES / name)["format_version"]) for name in RELEASED} == {*range(1, FORMAT_VERSION + 1)}
+    stored = {int(np.load(FIXTURES / name)["format_version"]) for name in (*RELEASED, "recording5.npz")}
+    assert stored == {*range(1, FORMAT_VERSION + 1)}
+
+
+def test_a_recording_with_two_levels_of_format_5_opens_whole():
+    old, source = rdcs.load(FIXTURES / "recording5.npz"), music(0.05, 8000, 1)
+    assert old.header.levels == ((-0.2, 0.3),)
+    assert snr(source, rdcs.reconstruct(old, method="joint").audio) > snr(source, source.clip(-0.2, 0.3)) + 3
 
 
 def test_a_damaged_recording_of_format_4_opens_whole():
@@ -130,7 +137,7 @@ def test_the_file_shrinks_with_the_bits():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 5}, "newer"),
+        ({"format_version": FORMAT_VERSION + 1}, "newer"),
         ({"format_version": None}, "not a measurement file"),
         ({"format_version": "one"}, "format_version"),
         ({"rows": None}, "lacks rows"),

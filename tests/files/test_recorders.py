@@ -132,12 +132,14 @@ def test_chunks_travel_as_bytes_and_times_move_on(cli):
     broadcast = b"Take 1".ljust(338, b"\0") + struct.pack("<Q", 160_000).ljust(264, b"\0")
     unknown, cues = chunk(b"zzzz", bytes(range(7))), chunk(b"cue ", bytes(28))
     write_wav("a.wav", np.tile(CODES, 3), chunk(b"bext", broadcast) + audiomoth(), unknown + cues)
-    assert "cue" in cli("measure", "a.wav", "--start", 2).err
+    assert "zzzz, cue" in cli("measure", "a.wav", "--start", 2).err
     cli("reconstruct", "a.npz", "--sample-rate", 32000)
     written = Path("a.reconstructed.wav").read_bytes()
-    assert unknown in written and cues not in written
+    assert unknown not in written and cues not in written
     assert struct.unpack_from("<Q", written, written.index(b"bext") + 8 + 338) == (2 * (160_000 + 32000),)
     assert soundfile.SoundFile("a.reconstructed.wav").comment.startswith("Recorded at 21:00:02 01/06/2024")
+    cli("measure", "a.wav", "--force"), cli("reconstruct", "a.npz", "--force")
+    assert unknown in (whole := Path("a.reconstructed.wav").read_bytes()) and cues in whole
 
 
 @pytest.mark.parametrize("source", ["flac", "wav", "ogg"])

@@ -68,7 +68,7 @@ def test_a_score_is_a_key_a_column_and_a_plot(mine, measured):
     assert all(float(row["peak"]) > 0 for row in rows()) and Path("study/peak.png").exists()
     call = ["report", "song.wav", "--duration", 0.2, "--method", "research:least", "--score", "research:peak", "--json"]
     versions = mine(*call).records[0]["versions"]
-    assert len(versions) == 5 and all(own["peak"] > 0 for own in versions)
+    assert len(versions) == 6 and all(own["peak"] > 0 for own in versions)
 
 
 def test_a_race_gives_paired_differences_within_80_columns(song):

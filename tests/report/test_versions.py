@@ -3,6 +3,8 @@ import html
 import io
 import re
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +32,7 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
     (record,) = cli("report", "song.wav", *flags.split(), "--json").records
     page = html.unescape(Path("song.html").read_text(encoding="utf-8"))
     original, *sounds = (soundfile.read(own)[0] for own in embedded("audio/flac"))
-    assert len(sounds) == len(record["versions"]) == (10 if "--ratio" in flags else 5)
+    assert len(sounds) == len(record["versions"]) == (13 if "--ratio" in flags else 5)
     if "--mono" in flags:  # the page rounds the mix to 16 bits, and the scores do not
         np.testing.assert_allclose(original, mix := song[: len(original)].mean(axis=1), atol=2**-16)
         original = mix
@@ -39,9 +41,9 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
         assert snr(original, sound) == pytest.approx(version["snr_db"], abs=0.01)
         if version["name"] == "Plain downsampling":
             assert version["snr_db"] == pytest.approx(version["downsample_snr_db"], abs=1e-3)
-            continue
         if version["name"].startswith("Opus"):
             assert version["bits_per_second"] > 8 * version["measurements_per_second"]
+        if version["commands"][0].startswith("ffmpeg"):
             continue
         measure, reconstruct, compare = (shlex.split(line)[1:] for line in version["commands"])
         assert cli(*measure).code == cli(*reconstruct).code == 0
@@ -49,6 +51,25 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
         for key in ("snr_db", "segmental_snr_db", "log_spectral_distance_db", "zimtohrli_mos"):
             assert version[key] == pytest.approx(scores[key])
         np.testing.assert_array_equal(sound, soundfile.read(compare[2])[0])
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+@pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (44100, 2), (384000, 2), (48000, 3)])
+def test_the_baselines_commands_run_and_give_nearly_their_scores(cli, rate, channels):
+    t = np.arange(rate // 4)[:, None] / rate
+    sound = sum(
+        a * np.sin(2 * np.pi * f * rate * t + k) for a, f, k in ((0.1, 0.01, 0), (0.3, 0.4, np.arange(channels)))
+    )
+    soundfile.write("song.wav", sound := sound * np.hanning(len(t))[:, None], rate, "FLOAT")
+    flags = "--rate", "full", "--ratio", "1/4", "--interval", 64, "--bits", 16
+    (record,) = cli("report", "song.wav", *flags, "--json").records
+    listed = {version["name"]: version for version in record["versions"] if "ffmpeg" in version["commands"][0]}
+    assert {"Plain downsampling", "Best single band", "Opus at equal bytes"} <= {*listed}
+    for name, version in listed.items():
+        call = shlex.split(version["commands"][0], comments=True)
+        subprocess.run(call, check=True, capture_output=True)
+        if not name.startswith("Opus"):
+            assert snr(sound, soundfile.read(call[-1], always_2d=True)[0]) == pytest.approx(version["snr_db"], abs=0.5)
 
 
 @pytest.mark.parametrize(("level", "channels", "rate"), [(8, 2, 44100), (1e-4, 1, 4000), (1, 6, 96000)])

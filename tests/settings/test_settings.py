@@ -115,6 +115,7 @@ def test_any_damage_to_a_config_is_refused_or_gives_settings(junk, position):
         assert 1 <= configure(Acquisition, "mine.toml", {}).branches_at(24000) <= 1024
 
 
+@pytest.mark.filterwarnings("ignore:.*a rate of 8000 Hz allows, so 8000 was used")
 @pytest.mark.parametrize("sample_rate", [8000, 22050, 44100, 96000])
 @pytest.mark.parametrize("budget", [750, 6000, 11999.5, 12000])
 @pytest.mark.parametrize("rate", [None, "source", 44100])

@@ -6,6 +6,7 @@ import pytest
 import scipy.fft
 
 import rdcs
+from rdcs.jobs.plugins import Plugins
 from rdcs.model.signals.bases import basis
 from rdcs.sweep import sparse
 from rdcs.sweep.grid import read_grid
@@ -103,7 +104,7 @@ def test_overlapping_windows_are_all_sparse():
     ],
 )
 def test_shipped_sweeps(name, cells):
-    assert len(read_grid(name).cells) == cells
+    assert len(read_grid(name, {}, Plugins([]), {}).cells) == cells
 
 
 @pytest.mark.parametrize(

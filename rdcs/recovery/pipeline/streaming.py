@@ -64,12 +64,13 @@ class Outcome:
         return "its result is far louder than the measurements allow" if as_white > _MOST_LOUDER * measured else None
 
     def warning(self) -> str | None:
-        if self.divergence:
-            return f"{self.users} diverged: {self.divergence}; check its steps, and see `project` in docs/solvers.md"
-        if not self.unconverged:
+        if not (self.unconverged or self.divergence):
             return None
         count = f"{self.unconverged} of {self.problems} intervals (over all channels)"
         first = ", ".join(map(str, self.first_unconverged))
+        if self.divergence:
+            missed = f", and {count} miss their bound" if self.unconverged else ""
+            return f"{self.users} diverged: {self.divergence}{missed}; see `project` in docs/solvers.md"
         if self.users:
             return Message("{} miss their bound with {}, first {}; try a larger --kappa", count, self.users, first)
         return Message("{} did not converge, first {}; raise --max-iter, --tol or --kappa", count, first)
