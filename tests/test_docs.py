@@ -19,6 +19,7 @@ import rdcs
 from rdcs.calibration.findings import findings
 from rdcs.files.calibrations import load_calibration
 from rdcs.settings.capture import Capture, Notation
+from rdcs.settings.entries import FAMILIES
 from rdcs.settings.options import Acquisition, Recovery
 from tests.support import music, rows, snr
 
@@ -106,7 +107,7 @@ def test_report_recipe():
 
 
 def test_solver_walk():
-    plugin, script, _ = blocks("solvers.md", "python")
+    plugin, script, *_ = blocks("solvers.md", "python")
     Path("mine.py").write_text(plugin)
     run_recipes(blocks("solvers.md", "sh")[0])
     scores = {row["solver"]: float(row["snr_db"]) for row in rows("race/summary.csv")}
@@ -119,9 +120,27 @@ def test_solver_walk():
 def test_method_walk():
     Path("whole.py").write_text(blocks("solvers.md", "python")[2])
     run_recipes(blocks("solvers.md", "sh")[1])
-    joint, own, embedded = (float(row["snr_db"]) for row in rows("methods/summary.csv"))
-    assert joint > own > embedded
+    snrs = {(row["method"], row["options.steps"]): float(row["snr_db"]) for row in rows("methods/summary.csv")}
+    assert sorted(snrs, key=snrs.get) == [("whole:loop", "2"), ("embedded", ""), ("whole:loop", "40"), ("joint", "")]
     assert Path("methods/peak_error.png").exists()
+
+
+@pytest.mark.parametrize("noise", [0, 0.03])
+@pytest.mark.parametrize("chips", [name for name in FAMILIES if name in Acquisition.declarations()["chips"].help])
+def test_the_manuals_method_is_near_gabor_on_every_family(chips, noise):
+    exec(blocks("solvers.md", "python")[2], whole := {})
+    sound = music(0.5, 16000, 1)
+    taken = rdcs.measure(sound, 16000, chips=chips, noise=noise, interval=256)
+    own, gabor = (snr(sound, rdcs.reconstruct(taken, method=method).audio) for method in (whole["loop"], "gabor"))
+    assert own > min(gabor, 25) - 3
+
+
+def test_dictionary_walk():
+    Path("learn.py").write_text(blocks("solvers.md", "python")[3])
+    run_recipes(blocks("solvers.md", "sh")[2])
+    dct, learned = rows("bases/summary.csv")
+    assert float(learned["snr_diff_db"]) == pytest.approx(float(learned["snr_db"]) - float(dct["snr_db"]), abs=1e-6)
+    assert float(learned["snr_diff_db"]) > -3
 
 
 def test_damage_walk():

@@ -63,6 +63,7 @@ def _converted(source: Source, converters: Converters) -> Version:
     passed = bands[0] if len(bands) == 1 else f"if(ch,{bands[1]},{bands[0]})"
     resolution = f"delay={4096 / rate:.3g}:accuracy={rate / 16384:.3g}"
     filters = f"firequalizer=zero_phase=on:multi=on:{resolution}:gain='if({passed},0,-200)'"
+    filters += f",atrim=0:{source.header.seconds:.10g}"
     if len(bands) == 2:
         filters = f"aformat=fltp,pan=2c|c0=.5*c0+.5*c1|c1=.5*c0-.5*c1,{filters},pan=stereo|c0=c0+c1|c1=c0-c1"
     return Version(converters.kept(source.read(), source.channels), ("-af", filters))

@@ -87,21 +87,23 @@ def searches(grid: SweepGrid, done: Sequence[tuple[Trial, Row]], scoring: Scorin
     margin = partial(_signed, _direction(rows, score) if rows else 1, target)
     for (name,), of_input in grouped(rows, ["input"]).items():
         entries = grouped(of_input, grid.designs)
-        jobs = [(grid.label(grid.designs, key) or "rdcs", members, score, ()) for key, members in entries.items()]
+        named = tuple(key for key, baseline in BASELINES.items() if key in score or baseline.prefix in score)
+        jobs = [(grid.label(grid.designs, key) or "rdcs", members, score, named) for key, members in entries.items()]
         first = next(iter(entries.values()))
         for key, baseline in BASELINES.items():
             if not baseline.is_codec and all(row.get(f"{baseline.prefix}_{score}") for row in first):
-                jobs.append((key, first, f"{baseline.prefix}_{score}", (key,)))  # type: ignore[arg-type]
+                jobs.append((key, first, f"{baseline.prefix}_{score}", (key,)))
         for entry, members, column, baselines in jobs:
             by_budget = grouped(members, [PER_SECOND])
             points = sorted(
                 (float(at), margin(fmean(float(row[column]) for row in same))) for (at,), same in by_budget.items()
             )
             seeds = [trials[id(row)] for row in next(iter(grouped(members, ["group"]).values()))]
-            narrowed = scoring._replace(baselines=baselines, recovers=not baselines)
-            run = partial(_margin, seeds[:1] if baselines else seeds, narrowed, column, margin)
+            is_design = column == score
+            narrowed = scoring._replace(baselines=baselines, recovers=is_design)
+            run = partial(_margin, seeds if is_design else seeds[:1], narrowed, column, margin)
             need = Need(name, entry, None, REACHED, points[0][0], points[-1][0])
-            yield partial(_search, need, points, run, _BASELINE_BRACKET if baselines else _BRACKET)
+            yield partial(_search, need, points, run, _BRACKET if is_design else _BASELINE_BRACKET)
 
 
 class Share(NamedTuple):

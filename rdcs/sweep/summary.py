@@ -54,7 +54,7 @@ def _entries(grid: SweepGrid) -> list[str]:
     """The axes along which cells race each other. The other axes are the conditions of each race."""
     plotted = {*grid.study.x, *grid.study.panels}
     return (
-        [name for name in grid.axes if name in _RIVALS]
+        [name for name in grid.axes if name in _RIVALS or name.startswith("options.")]
         or [name for name in grid.axes if name not in plotted]
         or grid.axes
     )

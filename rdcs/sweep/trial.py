@@ -29,7 +29,7 @@ from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.running.tasks import Record
 from rdcs.settings.options import DEFAULT_RATE, POINT_KERNEL, Acquisition, Recovery, is_plugged
 from rdcs.sweep import sparse
-from rdcs.sweep.grid import Cell, Signal
+from rdcs.sweep.grid import LEAD, Cell, Signal
 from rdcs.sweep.plan import Input, Trial
 from rdcs.sweep.results import PER_SECOND
 
@@ -140,6 +140,8 @@ def _audio_trial(trial: Trial, pool: Threads, recover: _Recover, scoring: Scorin
             )
     record = {"bits_per_second": header.bits_per_second} | record | recovered
     record |= {key: value for key, value in judge(blocks, estimate).items() if value is not None}
+    if "downsample_snr_db" in record:
+        record[LEAD] = record["snr_db"] - record["downsample_snr_db"]
     record["raw_snr_db"] = Comparison(header.sample_rate, header.channels).run(blocks, raw).snr_db
     if trial.cell.columns()["branches"] is None or trial.chips is not None:
         record |= {"ratio": header.ratio, "branches": header.branches}

@@ -164,6 +164,21 @@ def test_a_digit_switches_versions_and_leaves_the_rank(page):
     assert (rank.input_value(), page.inner_text("#now")) == ("2", "Version D")
 
 
+def test_one_card_looks_chosen_after_a_click_and_a_digit(page):
+    page.click(".version >> nth=1")
+    page.keyboard.press("4")
+    assert page.locator(".version input:is(:checked, :focus)").count() == 1
+
+
+def test_b_asks_before_it_discards_ranks(page):
+    page.keyboard.press("b")
+    page.locator(".rank").first.select_option("2")
+    for answer, is_blind in (("dismiss", "true"), ("accept", "false")):
+        page.once("dialog", lambda dialog, answer=answer: getattr(dialog, answer)())
+        page.keyboard.press("b")
+        assert page.get_attribute("#blind", "aria-pressed") == is_blind
+
+
 def test_space_plays_after_reveal_and_the_results_stay(page):
     page.keyboard.press("b")
     for place in range(5):
@@ -183,6 +198,7 @@ def test_arrows_seek_after_a_click_on_a_control(page, control):
 
 def test_half_speed_takes_twice_as_long(page):
     page.select_option("#speed", "2")
+    assert "2 times slower" in page.inner_text("header")
     page.click("#play")
     started = page.evaluate("() => tap.context.currentTime")
     play_on(page, 1)

@@ -23,11 +23,14 @@ class Atoms(str):
     """The name of a user's dictionary, as `--basis` has it, with its (L, K) `matrix` of atoms in columns."""
 
     matrix: np.ndarray
+    is_orthogonal: bool
 
     @classmethod
     def of(cls, name: str, matrix: np.ndarray) -> "Atoms":
         atoms = cls(name)
-        atoms.matrix = matrix.astype(float)
+        atoms.matrix = matrix = matrix.astype(float)
+        is_square = matrix.shape == (len(matrix), len(matrix))
+        atoms.is_orthogonal = is_square and np.allclose(matrix.T @ matrix, np.eye(len(matrix)), atol=1e-5)
         return atoms
 
     def check(self, length: int) -> None:

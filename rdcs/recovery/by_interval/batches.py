@@ -70,7 +70,7 @@ class Batch:
         """
         sensing, dictionary = self.sensing, self.dictionary
         device = sensing.device
-        if not device.periodic and isinstance(dictionary.basis, Atoms):  # the batch is then a single interval
+        if not (device.periodic or dictionary.is_orthogonal):  # the batch is then a single interval
             matrix = sensing.blocks[0].matrix @ device.cached(("dense", dictionary, sensing.channels), self._matrix)
             return Theta.of_matrix(matrix, device.cached(("cycles", dictionary), lambda: dictionary.cycles))
         if not device.periodic:
@@ -82,7 +82,7 @@ class Batch:
             thorough = thorough and dictionary.interval <= DENSE_UP_TO
         else:
             thorough = True
-        factored = thorough or dictionary.gains is None
+        factored = thorough or device.cached(("gains", dictionary), lambda: dictionary.gains) is None
         key = ("whitened", dictionary, sensing.channels, factored)
         if factored:
             return device.cached(key, lambda: Theta.of_matrix(self._matrix(), dictionary.cycles))
@@ -166,7 +166,7 @@ def recover(problem: InverseProblem, settings: Recovery, advance: Advance, solve
     size = None
     if solve is None:
         solve, size = SOLVERS[settings.solver].solve, SOLVERS[settings.solver].batch
-    if isinstance(dictionary.basis, Atoms) and not sensing.device.periodic:  # no banded Gram matrix serves them
+    if not (sensing.device.periodic or dictionary.is_orthogonal):
         size = 1
     solution = Solution.zeros(len(sensing.y), dictionary.columns)
     norms = np.linalg.norm(sensing.y[:, 0].astype(float), axis=1)

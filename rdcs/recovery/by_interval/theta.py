@@ -36,6 +36,11 @@ class Dictionary(NamedTuple):
         return self.basis.matrix.shape[1] if isinstance(self.basis, Atoms) else self.length
 
     @property
+    def is_orthogonal(self) -> bool:
+        """Whether Psi is. The Gram matrix of Theta is then that of Phi R, which is banded if the chips run freely."""
+        return not isinstance(self.basis, Atoms) or self.basis.is_orthogonal
+
+    @property
     def length(self) -> int:
         """L, the spline's coefficients that reach one interval."""
         return self.interval + 2 * overhang(self.generator)
@@ -79,12 +84,14 @@ class Dictionary(NamedTuple):
         R is a symmetric filter, so R Psi is the middle of a basis of sinusoids times a diagonal. A kernel that is wider
         than the box is cut at the edges, where R is then no filter.
         """
-        if self.kernel > 0 or isinstance(self.basis, Atoms):
+        if self.kernel > 0 or not self.is_orthogonal:
             return None
-        if self.cycles is None:
+        if (cycles := self.cycles) is None:
             return None if self.generator else np.ones(self.columns)
         taps = cross_correlation(self.kernel, self.generator)
-        return np.cos(2 * np.pi * np.outer(self.cycles, np.arange(len(taps)) - len(taps) // 2)) @ taps
+        gains = np.cos(2 * np.pi * np.outer(cycles, np.arange(len(taps)) - len(taps) // 2)) @ taps
+        probe = np.cos(np.arange(self.columns) ** 2.0)[None]  # a table's atoms need not be sinusoids
+        return gains if np.allclose(self.apply(probe), _Middle(self).apply(gains * probe), atol=1e-4) else None
 
 
 class _Middle:

@@ -238,7 +238,7 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
                 _simulate(simulated.of((channel,)), kept, weights, sums, stream)
     estimate = _concluded(sums, float(ratio), _leak_error(decoder))
     if estimate.snr_db is not None and header.high_pass:
-        advice = "that SNR is against the sound above --high-pass {:g}, and does not count what the filter took out"
+        advice = "that SNR is against the filtered sound, and leaves out what --high-pass {:g} removed"
         estimate.warnings.append(Message(advice, header.high_pass))
     if estimate.snr_db is not None and (header.bits or 24) <= COARSE_BITS and header.quantizer != "rms":
         estimate.warnings.append("what so few bits round to 0 cannot be checked, so that SNR may be some 3 dB too high")
