@@ -10,7 +10,7 @@ from rdcs.model.quantizers import quantize_by_peak, quantize_by_rms, relative_er
 from rdcs.model.signals.events import Events
 from rdcs.settings.options import Acquisition
 
-_MOST_ABOVE = 0.25  # of the energy, or of the events
+_MOST_ABOVE = 0.25  # of the energy
 _OVERLOAD = 0.1  # the share of the energy by which the error of `rms` may exceed that for Gaussian measurements
 _HEARD = 1e-3  # the least error of a quantizer, over the power of the events, that matters to them
 _NEGLIGIBLE = 1e-6  # of the energy
@@ -41,7 +41,7 @@ def about_band(events: Events, header: Header) -> Iterator[str]:
     )
     if (share := events.energy_above(header.rate / 2)) > _MOST_ABOVE:
         yield Message("{:.0%} of its energy lies " + lost, share, header.rate / 2000)
-    elif events.events_above(header.rate / 2) > _MOST_ABOVE:
+    elif events.events_above(header.rate / 2) > 0.5:
         yield Message("its events, such as calls, lie " + lost, header.rate / 2000)
 
 

@@ -97,11 +97,23 @@ def _described(schema: type[Schema], function: Callable[..., Any]) -> str:
     return "\n".join(lines)
 
 
-def public(schema: type[Schema] | None = None) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Mark a public function whose keywords include the settings of `schema`. Their help joins its docstring."""
+def public(
+    schema: type[Schema] | None = None, like: Callable[..., Any] | None = None
+) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Mark a public function whose keywords include the settings of `schema`. Their help joins its docstring.
+
+    If it is `like` another, its last parameter `**settings` stands for that one's keywords.
+    """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
-        names = list(inspect.signature(function).parameters)
+        signature = inspect.signature(function)
+        if schema and like:
+            shared = [
+                keyword for keyword in inspect.signature(like).parameters.values() if keyword.name in schema.names()
+            ]
+            signature = signature.replace(parameters=[*signature.parameters.values()][:-1] + shared)
+            function.__signature__ = signature  # type: ignore[attr-defined]
+        names = list(signature.parameters)
 
         @wraps(function)
         def call(*arguments: P.args, **keywords: P.kwargs) -> T:
@@ -134,7 +146,7 @@ def given(schema: type[Schema], arguments: Mapping[str, Any]) -> tuple[str | Pat
 
 def recovery_of(config: str | Path | None, settings: Mapping[str, Any]) -> Recovery:
     """The settings of a recovery, with the atoms of a `basis` that is an array or names a table."""
-    basis = settings["basis"]
+    basis = settings.get("basis")
     if not isinstance(basis, str | os.PathLike | None):
         basis = Atoms.of("array.npy", real_numbers(basis, "the basis"))
     return with_atoms(configure(Recovery, config, {**settings, "basis": basis}))

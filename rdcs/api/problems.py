@@ -1,6 +1,5 @@
 """The recovery problem as arrays and operators, for a user's own method, and the way from its solution to sound."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.api.calls import checked_calibration, checked_measurements, cores, given, public, recovery_of, warn_of
+from rdcs.api.recovering import reconstruct
 from rdcs.api.results import Reconstruction, reconstruction
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.streams import Tape
@@ -97,32 +97,14 @@ def _whole(decoder: Decoder) -> Sensing:
     return whole.with_measurements(whole.y.astype(float))
 
 
-@public(Recovery)
+@public(Recovery, like=reconstruct)
 def problem(
     measurements: Measurements,
     /,
     *,
     config: str | Path | None = None,
     calibration: Calibration | str | Path | None = None,
-    method: str | None = None,
-    degree: int | None = None,
-    basis: str | Path | ArrayLike | None = None,
-    wavelet: str | None = None,
-    filter_form: str | None = None,
-    solver: str | None = None,
-    options: Mapping[str, Any] | None = None,
-    kappa: float | str | None = None,
-    tol: float | str | None = None,
-    max_iter: int | None = None,
-    window: int | None = None,
-    sample_rate: int | str | None = None,
-    subtype: str | None = None,
-    derivative: int | None = None,
-    background: bool | None = None,
-    raw: bool | None = None,
-    rounds: int | None = None,
-    converge: bool | None = None,
-    atoms: int | None = None,
+    **settings: Any,
 ) -> Problem:
     """Return the sparse problems that the embedded or the filter method would solve, for a solver of your own.
 
@@ -149,8 +131,7 @@ def problem(
     >>> rdcs.problem(rdcs.measure(tone, 8000, interval=64), method="filter").theta.shape  # (channels, M, L)
     (1, 32, 64)
     """
-    config, settings = given(Recovery, locals())
-    recovery = replace(recovery_of(config, settings), solver="admm")
+    recovery = replace(recovery_of(*given(Recovery, settings | {"config": config})), solver="admm")
     if not recovery.by_interval:
         raise UsageError(
             f"the {recovery.method} method has no problem for each interval; use embedded or filter, or `sensing`"
@@ -204,32 +185,14 @@ class _Ends:
         return reconstruction(decoder, coefficients, self.measurements)
 
 
-@public(Recovery)
+@public(Recovery, like=reconstruct)
 def sensing(
     measurements: Measurements,
     /,
     *,
     config: str | Path | None = None,
     calibration: Calibration | str | Path | None = None,
-    method: str | None = None,
-    degree: int | None = None,
-    basis: str | Path | ArrayLike | None = None,
-    wavelet: str | None = None,
-    filter_form: str | None = None,
-    solver: str | None = None,
-    options: Mapping[str, Any] | None = None,
-    kappa: float | str | None = None,
-    tol: float | str | None = None,
-    max_iter: int | None = None,
-    window: int | None = None,
-    sample_rate: int | str | None = None,
-    subtype: str | None = None,
-    derivative: int | None = None,
-    background: bool | None = None,
-    raw: bool | None = None,
-    rounds: int | None = None,
-    converge: bool | None = None,
-    atoms: int | None = None,
+    **settings: Any,
 ) -> Sensing:
     """Return the whole recording as one linear inverse problem for each channel, for a method of your own.
 
@@ -257,8 +220,7 @@ def sensing(
     >>> sensing.operators[0].shape  # (intervals × M, n)
     (4000, 8128)
     """
-    config, settings = given(Recovery, locals())
-    recovery = replace(recovery_of(config, settings), method="embedded", solver="admm")
+    recovery = replace(recovery_of(*given(Recovery, settings | {"config": config})), method="embedded", solver="admm")
     decoder = Decoder(checked_measurements(measurements), recovery, calibration=checked_calibration(calibration))
     whole = _whole(decoder)
     return replace(whole, ends=_Ends(measurements, recovery, whole))

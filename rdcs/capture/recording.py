@@ -135,7 +135,10 @@ class Recording:
         self.clipped = int(clipped.sum())
         self._check_length()
         self.header = replace(header, frames=max(1, int(tape.end * header.frames_per_chip)), lost=lost or None)
-        self.warnings = dropouts.warnings + loss_warnings(lost, tape.end * header.channels, capture)
+        total = tape.end * header.channels
+        self.warnings = dropouts.warnings + loss_warnings(
+            total if capture.missing == peak == 0 else lost, total, capture
+        )
         if peak > _LOUDEST:
             self.warnings.append(Message("its samples reach {:.6g}, and full scale is 1; add a --scale", peak))
         if capture.full_scale == AUTO:

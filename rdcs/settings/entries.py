@@ -5,6 +5,7 @@ The functions of an entry take objects of the layer in which the entry stands, s
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from rdcs.settings.registry import Entry, Registry
@@ -21,6 +22,11 @@ class Key(NamedTuple):
     low: float
     high: float
     nonzero: bool = False
+
+
+def later(name: str) -> Callable[..., Any]:
+    """The function "module:name", imported when it is called, so that `--help` needs no NumPy."""
+    return lambda *arguments: resolve_name(name)(*arguments)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -97,4 +97,4 @@ def test_the_race_prints_entries_against_ratios(cli, song):
     assert (outcome.code, heading) == (0, ["chips", "method", "solver", "ratio 0.125", "ratio 0.25", "ratio 0.5"])
     assert {row[2] for row in body} == {"admm", "omp", "fista", "iht", "spgl1", ""} and len(body) == 30
     assert all(cell.endswith(")") for row in body[:-2] for cell in row[3:])
-    assert [row[0] for row in body[-2:]] == ["plain downsampling", "best single band"]
+    assert [row[0] for row in body[-2:]] == ["plain downsampling", "the best single band"]

@@ -23,6 +23,10 @@ def _powers(frames: np.ndarray) -> np.ndarray:
     return 2 * np.abs(spectra) ** 2 / (_FRAME * window @ window)
 
 
+def _smoothed(powers: np.ndarray) -> np.ndarray:
+    return np.pad((powers[:, :-2] + powers[:, 1:-1] + powers[:, 2:]) / 3, ((0, 0), (1, 1)))
+
+
 class Events:
     """It takes a recording in (channels, frames) blocks."""
 
@@ -47,12 +51,10 @@ class Events:
         drawn = _powers(frames[energies.searchsorted(energies[-1] * evenly)])
         self._energies += energies[-1] * np.mean(drawn / (drawn.sum(axis=1, keepdims=True) + 1e-300), axis=0)
 
-        self._usual += len(frames) * np.median(_powers(frames[(evenly * len(frames)).astype(int)]), axis=0)
+        self._usual += len(frames) * np.median(_smoothed(_powers(frames[(evenly * len(frames)).astype(int)])), axis=0)
         steps = np.diff(frames[:, 1:-1])  # in which slow sound hardly counts
         loudest = _powers(frames[np.argsort(np.vecdot(steps, steps))[-_DRAWN:]])
-        self._peaks[1:-1] = np.maximum(
-            self._peaks[1:-1], (loudest[:, :-2] + loudest[:, 1:-1] + loudest[:, 2:]).max(0) / 3
-        )
+        self._peaks = np.maximum(self._peaks, _smoothed(loudest).max(axis=0))
 
     def energy_above(self, hertz: float) -> float:
         """The share of the energy, without that of an offset."""

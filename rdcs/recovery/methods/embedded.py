@@ -8,27 +8,12 @@ where Phi (M, H) holds the chips, R (H, L) is the correction matrix, and Psi (L,
 the spline's coefficients themselves, so the correction filter is embedded in the problem.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from rdcs.settings.entries import Method
-
-if TYPE_CHECKING:
-    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
-    from rdcs.settings.options import Recovery
-
-
-def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery.by_interval import batches
-
-    return batches.recover(problem, settings, advance)
-
+from rdcs.settings.entries import Method, later
 
 ENTRY = Method(
     name="embedded",
     help="the paper's method",
     shared_settings=("basis", "wavelet", "solver"),
-    recover=_recover,
+    recover=later("rdcs.recovery.by_interval.batches:recover"),
     sparse_degree=lambda kernel, generator: generator,
 )

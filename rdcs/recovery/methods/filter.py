@@ -8,17 +8,9 @@ where Phi (M, N) holds the chips and Psi (N, N) is the sparsity basis. Psi x are
 correction filter then turns into the spline's coefficients. On point samples this is textbook compressed sensing.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from rdcs.common.errors import RdcsError
 from rdcs.common.messages import Message
-from rdcs.settings.entries import Method
-
-if TYPE_CHECKING:
-    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
-    from rdcs.settings.options import Recovery
+from rdcs.settings.entries import Method, later
 
 
 def _sparse_degree(kernel: int, generator: int) -> int:
@@ -33,16 +25,10 @@ def _sparse_degree(kernel: int, generator: int) -> int:
     return 0
 
 
-def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery.by_interval import batches
-
-    return batches.recover(problem, settings, advance)
-
-
 ENTRY = Method(
     name="filter",
     help="the paper's other method, which is plain basis pursuit on the samples",
     shared_settings=("basis", "wavelet", "solver", "filter_form"),
-    recover=_recover,
+    recover=later("rdcs.recovery.by_interval.batches:recover"),
     sparse_degree=_sparse_degree,
 )

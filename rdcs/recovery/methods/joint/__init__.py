@@ -3,24 +3,9 @@
 See `iteration.py` for the algorithm, `search.py` for the choices around it, and docs/joint.md for its results.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from rdcs.settings.entries import Method
+from rdcs.settings.entries import Method, later
 from rdcs.settings.schema import Setting
 from rdcs.settings.values import whole
-
-if TYPE_CHECKING:
-    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
-    from rdcs.settings.options import Recovery
-
-
-def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery.methods.joint.search import recover
-
-    return recover(problem, settings, advance)
-
 
 ENTRY = Method(
     name="joint",
@@ -29,7 +14,7 @@ ENTRY = Method(
     settings={
         "rounds": Setting(whole(1, 100), "INT", "Rounds of the joint method. Default: until its estimate settles.")
     },
-    recover=_recover,
+    recover=later("rdcs.recovery.methods.joint.search:recover"),
     together=2,
     removes_offset=True,
     seeks_noise=True,
