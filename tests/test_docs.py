@@ -102,6 +102,11 @@ def test_hardware_walk():
     assert [found["coupling_hz"], found["low_pass_hz"], found["reset_ns"]] == pytest.approx([*corners, 6000], rel=0.1)
 
 
+def test_payoff_recipe():
+    assert re.search(r"At snr_db = 15 it .*pay", run_recipes(*blocks("payoff.md", "sh")))
+    assert {"best", "one mixer", "downsampling"} <= {row["entry"] for row in rows("noisy/needed.csv")}
+
+
 def test_report_recipe():
     assert "13 versions" in run_recipes(*blocks("report.md", "sh"))
 

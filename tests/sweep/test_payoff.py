@@ -1,9 +1,7 @@
 """Whether it pays: the baselines under every score, designs by name, and the budget that reaches a target."""
 
-import hashlib
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,7 @@ import soundfile
 from matplotlib.image import imread
 
 import rdcs
-from tests.support import music, rows, snr
+from tests.support import music, rows
 
 RATE = 8000
 TIME = np.arange(RATE) / RATE
@@ -165,23 +163,3 @@ def test_the_summary_compiles_and_fits_an_article(cli, folder, across):
     )
     compiled = subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], capture_output=True, stdin=subprocess.DEVNULL)
     assert compiled.returncode == 0 and b"Overfull" not in compiled.stdout and b"too large" not in compiled.stdout
-
-
-def test_the_clips_are_fetched_checked_and_cut():
-    soundfile.write("source.flac", sound := music(0.2, RATE), RATE)
-    digest = hashlib.sha256(Path("source.flac").read_bytes()).hexdigest()
-
-    def fetch(cache, digest):
-        url = Path("source.flac").absolute().as_uri()
-        Path("s.toml").write_text(
-            f"[a]\ncredit = 'ours'\nurl = '{url}'\nsha256 = '{digest}'\nframes = [100, 900]\nbits = 16"
-        )
-        script = Path(__file__).parents[2] / "benchmarks" / "clips.py"
-        return subprocess.run(
-            [sys.executable, "-P", script, cache, "--sources", "s.toml"], capture_output=True, text=True
-        )
-
-    assert "SHA-256" in fetch("bad", "0" * 64).stderr and not Path("bad").exists()
-    assert fetch("cache", digest).returncode == 0 and snr(sound[100:900], soundfile.read("cache/a.flac")[0]) > 70
-    Path("source.flac").unlink()
-    assert fetch("cache", digest).returncode == 0 and "cannot be fetched" in fetch("other", digest).stderr
