@@ -54,9 +54,8 @@ def about_quantizer(errors: np.ndarray, events: Events, header: Header) -> Itera
     slow_power = events.power_below(events.slow_hz)
     if events.band and error * slow_power > _HEARD * events.spectrum.sum():
         corner = float(f"{2 * events.slow_hz:.1g}")
-        yield Message(
-            "slow sound, such as wind or an offset, takes the quantizer's range; add --high-pass {:g}", corner
-        )
+        advice = "slow sound takes the quantizer's range from higher events; if it is wind or an offset, add "
+        yield Message(advice + "--high-pass {:g}", corner)
     elif error > _HEARD and events.power_below(0) > 0.9 * events.power_below(np.inf) > 0:
         yield Message(
             "slow sound, such as an offset, takes the quantizer's range; add --high-pass {}", _OFFSET_CORNER_HZ

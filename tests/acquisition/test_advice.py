@@ -7,6 +7,7 @@ import pytest
 import soundfile
 
 import rdcs
+from rdcs.settings.config import shipped
 from tests.support import music, snr
 
 RATE = 192000
@@ -34,6 +35,13 @@ def test_slow_sound_under_calls_is_named_with_the_high_pass_that_helps(cli, slow
     again, after, _ = recovered(*re.search(r"--high-pass \d+", said)[0].split())
     assert after > before + 6 and not again
     assert scores["event_band_hz"][0] < 40e3 < scores["event_band_hz"][1] and scores["event_snr_db"] < after - 3
+
+
+@pytest.mark.parametrize("name", ["ensemble", "guitar", "piano"])
+def test_the_bass_of_music_is_no_rumble(cli, name):
+    path = shipped("samples") / f"{name}.flac"
+    assert "--high-pass" not in cli("measure", path, "--bits", 4, "-o", "a.npz").err
+    assert cli("compare", path, path, "--json").records[0]["event_band_hz"] is None
 
 
 def test_faint_events_above_half_the_rate_are_named(cli):

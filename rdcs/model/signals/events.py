@@ -14,6 +14,9 @@ _SLOW_HZ = 500  # wind, traffic and an offset lie below
 _SLOW_BINS = 3
 _APART = 2.5  # the lowest frequency of events that stand apart from slow sound, over the highest of that
 _OUTSIDE = 0.05  # of the events' spectrum, on each side of their band
+# Music has partials from its bass up to its events, and those hardly stand out from the usual sound of their band.
+_BRIDGED = 0.06  # the power between the slow sound and the events, over that of the slow sound
+_PROMINENT = 30  # the events' power, over the usual one of their band
 
 
 def _powers(frames: np.ndarray) -> np.ndarray:
@@ -79,6 +82,10 @@ class Events:
         """The band of the events in Hz, if they stand apart from a slow sound that has most of the energy."""
         below = np.cumsum(self.spectrum)
         low, high = self.hertz[below.searchsorted([_OUTSIDE * below[-1], (1 - _OUTSIDE) * below[-1]])].tolist()
-        if low < _APART * self.slow_hz or self.power_below(self.slow_hz) < self.power_below(np.inf) / 2:
+        slow = self.power_below(self.slow_hz)
+        if low < _APART * self.slow_hz or slow < self.power_below(np.inf) / 2:
+            return None
+        usual = self._usual @ ((low <= self.hertz) & (self.hertz <= high)) / self._frames
+        if self.power_below(low) - slow > _BRIDGED * slow and below[-1] < _PROMINENT * usual:
             return None
         return low - self.hertz[1].item(), min(high + self.hertz[1].item(), self.hertz[-1].item())
