@@ -6,7 +6,7 @@ from what suits most music, and leaves that only for something clearly better.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -30,6 +30,8 @@ _SPARSER_DB = 0.05
 _DECISIVE_DB = 2.0  # a lead in the back-projection that no trial may overrule, since held-out rows cannot see an alias
 _LOW_RATIO = 0.25  # from which the back-projection is too noisy to rule out a much longer or shorter window
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
+_BURST = 0.5  # a rise in the power of the rows like the lacking ones, over the mean power of all rows
+_UNEVEN = 16  # the largest error of an interval, over the median
 _NOISE_STEP = 0.1
 _LEAST_NOISE = 1e-9
 _REFUTING_DB = 3
@@ -46,15 +48,12 @@ def first_estimate(problem: InverseProblem, grid: Grid, slope: float) -> Posteri
     return solve_stationary(problem, grid, falling(grid.stft.bins, slope), _FIRST_STOP, _FIRST_SLACK)
 
 
-def _held_out_rows(problem: InverseProblem, grid: Grid) -> np.ndarray:
-    """Draw rows at random, mostly from the groups that are most like the rows that the device lacks."""
+def _likeness(problem: InverseProblem, grid: Grid) -> np.ndarray:
+    """How like the rows that the device lacks each of the M rows of a channel is, from 0 to 1."""
     (rows,) = problem.rows
     (spectra,) = grid.spectra
-    unmeasured = np.maximum(1 - grid.coverage, 0)
-    likeness = spectra @ unmeasured / spectra.sum(axis=1)
-    chances = _HELD_SHARE * np.minimum(1, 2 * likeness / (likeness.max() + 1e-9))
-    drawn = Stream(0, Purpose.TRIAL, 2).uniform(*problem.y.shape) < chances[rows.groups]
-    return drawn & problem.used & (problem.sides == 0)
+    likeness = spectra @ np.maximum(1 - grid.coverage, 0) / spectra.sum(axis=1)
+    return likeness[rows.groups] / (likeness.max() + 1e-9)
 
 
 def stretch_with_most(problem: InverseProblem, amounts: np.ndarray, chips: int = _TRIAL_CHIPS) -> InverseProblem:
@@ -72,16 +71,33 @@ class Validation:
         self._energies = np.vecdot(problem.measurements, problem.measurements, dtype=float)
         self._problem = stretch = stretch_with_most(problem, self._energies)
         self._grid = stretch.grid(_SLOPE_WINDOW)
-        held_out = _held_out_rows(stretch, self._grid)
+        self._likeness = _likeness(stretch, self._grid)
+        chances = _HELD_SHARE * np.minimum(1, 2 * self._likeness)
+        drawn = Stream(0, Purpose.TRIAL, 2).uniform(*stretch.y.shape) < chances
+        held_out = drawn & stretch.used & (stretch.sides == 0)
         self._training = replace(stretch, held_out=held_out)
         relative_noise = stretch.noise / (stretch.noise.min() + 1e-3)
         self._weights = held_out / (1 + relative_noise)
 
-    def _error_db(self, samples: np.ndarray) -> float:
+    @cached_property
+    def has_burst(self) -> bool:
+        """Whether the sound briefly reaches up to where rows are lacking, as an attack or a fricative does.
+
+        Most of the error then lies in the burst, which the louder and lower sound hides from a method's stop.
+        """
+        powers = np.square(self._whole.y[:, self._whole.focus], dtype=float).mean(axis=0)
+        shares = powers @ self._likeness / (powers.mean(axis=1) * self._likeness.sum() + 1e-30)
+        return bool(np.ptp(shares) > _BURST)
+
+    def _errors(self, samples: np.ndarray) -> np.ndarray:
+        """The squared error of the held-out rows in each interval."""
         problem = self._problem
         (rows,) = problem.rows
         misfit = rows.whiten(problem.residuals(samples)[0]) / (problem.scales + 1e-300)  # 0 beyond full scale
-        return float(10 * np.log10(np.sum(self._weights * misfit**2) + 1e-30))
+        return np.sum(self._weights * misfit**2, axis=(0, 2))
+
+    def _error_db(self, samples: np.ndarray) -> float:
+        return float(10 * np.log10(self._errors(samples).sum() + 1e-30))
 
     def noise_factor(self, recover: Callable[[InverseProblem], np.ndarray]) -> float:
         """The factor on the noise variance with which `recover` does best, if that is clearly below 1."""
@@ -100,8 +116,12 @@ class Validation:
         flat = self._error_db(first_estimate(self._training, self._grid, FLAT).samples)
         return FLAT if flat < steep - _MARGIN_DB else STEEP
 
-    def window(self, trial: Trial) -> int:
-        """The usual window if the back-projection is sparsest under it. Otherwise trials decide among a few."""
+    def window(self, trial: Trial, glance: Trial | None = None) -> int:
+        """Trials decide among the usual window and any that the back-projection favours.
+
+        Loud tones hide clicks from the back-projection. So a short window also contends if a trial, or the quicker
+        `glance`, leaves its error in a few intervals.
+        """
         header = self._problem.header
         usual = usual_window(header.rate)
         longest = max(usual, _LONG_WINDOW)
@@ -114,6 +134,10 @@ class Validation:
         if header.ratio <= _LOW_RATIO:
             contenders |= {longest, max(usual // 4, limits.MIN_WINDOW)}
         contenders = {window for window in contenders if peakiness[window] > max(peakiness.values()) - _DECISIVE_DB}
+        if min(contenders) == usual:
+            errors = self._errors((glance or trial)(self._training, usual))
+            if errors.max() > _UNEVEN * np.median(errors):
+                contenders.add(max(usual // 8, limits.MIN_WINDOW))
         if contenders == {usual}:
             return usual
 
@@ -122,7 +146,8 @@ class Validation:
             error = self._error_db(trial(self._training, window))
             return error - _MARGIN_DB if window == usual else error
 
-        best = min(sorted(contenders), key=error_db)
-        if best == usual:
-            return usual
-        return min((window for window in windows if best / 2 <= window <= 2 * best), key=error_db)
+        best, before = min(sorted(contenders), key=error_db), usual
+        while best not in (usual, before):
+            before = best
+            best = min((window for window in windows if before / 2 <= window <= 2 * before), key=error_db)
+        return best

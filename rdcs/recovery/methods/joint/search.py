@@ -45,7 +45,7 @@ def _is_compressible(problem: InverseProblem, slope: float) -> bool:
     return iteration.progress > 1 - _SPARSER
 
 
-def _care(problem: InverseProblem, window: int) -> float:
+def _care(problem: InverseProblem, window: int, has_burst: bool) -> float:
     """A factor on the tolerances. The less the preconditioner knows of the rows, the slower the estimate moves."""
     header, sensing = problem.header, problem.sensing
     if confuses_aliases(problem, 0) or (not sensing.device.periodic and problem.has_unfamiliar_aliases):
@@ -54,18 +54,19 @@ def _care(problem: InverseProblem, window: int) -> float:
         return 0.01
     if header.serial or not header.family.draw or window >= RESOLVED_PERIODS * header.interval:
         return 0.1
-    return 1 if sensing.rows[0].is_orthogonal else 0.5
+    return 1 if sensing.rows[0].is_orthogonal and not has_burst else 0.5
 
 
 def _iterated(
     settings: Recovery,
     window: int,
     slope: float,
+    care: float,
     problem: InverseProblem,
     from_social: bool,
     advance: Advance = lambda share: None,
 ) -> Iteration:
-    tol = (settings.tol or 1) * _care(problem, window)
+    tol = (settings.tol or 1) * care
     fewest = _TRIAL_ROUNDS if tol >= 1 else _TRIAL_ROUNDS + 1  # where aliases are alike, the first steps are small
     # The first two priors are crude, and need only short solves. A tight solve takes all its steps, in many rounds.
     early = Stop(DEFAULT_STOP.tol * tol**0.5, settings.max_iter or DEFAULT_STOP.most, 2 if tol >= 1 else fewest)
@@ -122,8 +123,8 @@ def estimate(
         return linear
 
     # 3. Any other sound is iterated from a linear estimate, or from social sparsity if much of it clipped.
-    window = settings.window or validation.window(partial(trial, slope))
-    iterate = partial(_iterated, settings, window, slope)
+    window = settings.window or validation.window(partial(trial, slope), partial(trial, slope, rounds=1))
+    iterate = partial(_iterated, settings, window, slope, _care(problem, window, validation.has_burst))
     is_much_clipped = np.mean(problem.sides != 0, axis=2).max() > _MUCH_CLIPPED
     iteration = iterate(problem, is_much_clipped, advance)
 
