@@ -27,6 +27,8 @@ _SHORT_WINDOWS = 8  # in a usual one
 _LOUDER = 10.0  # the most power in the context of a passage, over the passage's own
 _ALIKE = 0.2  # the least correlation of two channels' spectrograms for them to stay together
 _LEAST_HISS = 0.4  # of a passage, for it to be worth setting apart
+_LINE_BINS = 17  # around a spectral line, which has over twice their median power
+_MOST_IN_LINES = 0.05  # of the power of hiss; a back-projection keeps only the ratio's share of that in the lines
 _FAINTER = 30.0  # the least power of the sounds around a pause, over that within it
 _RAISED = 4.0  # the least power of a sound in a pause, over that of the dips on either side of it
 _COARSE = 7  # blocks in the longest pause; with no more than these, the dips may be too short to show
@@ -84,6 +86,7 @@ class _Blocks:
     def __init__(self, problem: InverseProblem) -> None:
         header = problem.header
         self._window = usual_window(header.rate)
+        self._ratio = header.ratio
         self.size = -(-self._window // (2 * header.interval))
         self.chips = self.size * header.interval
         self._samples = problem.adjoint(problem.y)
@@ -129,6 +132,10 @@ class _Blocks:
 
     def steady(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
         """Which of the `kept` blocks lie in a long stretch without an event. A call's echo counts as a part of it."""
+        spectrum = self._long[channels][:, kept[self._long_blocks]].sum(axis=(0, 1))
+        in_lines = np.maximum(spectrum - 2 * _around(spectrum, _LINE_BINS, np.median), 0).sum()
+        if in_lines > _MOST_IN_LINES * self._ratio * spectrum.sum():  # steady partials
+            return np.zeros_like(kept)
         steady = kept
         spectrograms = (self._long, self._long_blocks), (self._short, self._short_blocks)
         for (power, owners), channel in product(spectrograms, channels):
