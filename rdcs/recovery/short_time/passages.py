@@ -131,11 +131,7 @@ class _Blocks:
         return shares / np.maximum(_around(shares, self._pause, np.mean), 1 / self._pause**2)
 
     def steady(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
-        """Which of the `kept` blocks lie in a long stretch without an event. A call's echo counts as a part of it."""
-        spectrum = self._long[channels][:, kept[self._long_blocks]].sum(axis=(0, 1))
-        in_lines = np.maximum(spectrum - 2 * _around(spectrum, _LINE_BINS, np.median), 0).sum()
-        if in_lines > _MOST_IN_LINES * self._ratio * spectrum.sum():  # steady partials
-            return np.zeros_like(kept)
+        """Which of the `kept` blocks lie in a long stretch without events or partials. A call's echo is an event."""
         steady = kept
         spectrograms = (self._long, self._long_blocks), (self._short, self._short_blocks)
         for (power, owners), channel in product(spectrograms, channels):
@@ -144,7 +140,10 @@ class _Blocks:
             steady = _around(steady & ~_around(events, max(self._pause, 3), np.max), self._pause, np.min, np.max)
             if steady.sum() <= _LEAST_HISS * kept.sum():
                 return np.zeros_like(kept)
-        return steady
+        spectrum = self._long[channels][:, steady[self._long_blocks]].sum(axis=(0, 1))
+        in_lines = np.maximum(spectrum - 2 * _around(spectrum, _LINE_BINS, np.median), 0).sum()
+        has_partials = in_lines > _MOST_IN_LINES * self._ratio * spectrum.sum()
+        return np.zeros_like(kept) if has_partials else steady
 
     def faint(self, channels: list[int], kept: np.ndarray) -> np.ndarray:
         """Which of the `kept` blocks hold a faint sound of its own, in a pause between much louder ones."""
