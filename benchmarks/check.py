@@ -31,7 +31,7 @@ def _miss(clip: Clip, method: str, **design: Any) -> tuple[float, bool]:
     with warnings.catch_warnings(record=True, action="always") as said:
         result = rdcs.reconstruct(taken, method=method, check=True)
     in_band = np.hstack(
-        [*Converters([(0, taken.header.rate / 2 / clip.sample_rate)]).kept([clip.audio.T], clip.audio.shape[1])]
+        [*Converters([(0, taken.header.rate / 2 / clip.sample_rate)]).filtered([clip.audio.T], clip.audio.shape[1])]
     ).T
     estimate = np.nan if result.estimated_snr_db is None else result.estimated_snr_db
     return estimate - snr_db(in_band, result.audio), any("as rough" in str(warning.message) for warning in said)

@@ -12,13 +12,14 @@ import numpy as np
 
 from benchmarks.common import print_table
 from rdcs.cli.app import run
+from rdcs.model.chips.design import DRAWN_FAMILIES
 from rdcs.settings.config import shipped
-from rdcs.settings.entries import METHODS, SOLVERS, drawn_families
+from rdcs.settings.entries import METHODS, SOLVERS
 
 _MEASURE = "measure song.flac --duration 0.2 --interval 128 -o m.npz"
 _IMPAIRED = "--noise 0.02 --jitter 2% --gain-error 2% --leak 9 --bits 10 --full-scale 9 --kernel-degree 2"
 CALLS = [
-    *(call for chips in drawn_families() for call in (f"{_MEASURE} --chips {chips}", "reconstruct m.npz -o x.wav")),
+    *(call for chips in DRAWN_FAMILIES for call in (f"{_MEASURE} --chips {chips}", "reconstruct m.npz -o x.wav")),
     f"{_MEASURE} {_IMPAIRED}",
     "reconstruct m.npz --method joint --check -o x.npy",
     _MEASURE,

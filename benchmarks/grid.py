@@ -11,9 +11,9 @@ import soundfile
 
 import rdcs
 from benchmarks.common import Clip, of_checkout, parser, print_table, snr_db
-from rdcs.settings.entries import drawn_families
+from rdcs.model.chips.design import DRAWN_FAMILIES
 
-FAMILIES = drawn_families()
+FAMILIES = DRAWN_FAMILIES
 _AMPLE_DB = 45
 _BEHIND_DB = (1, 3)  # the most that it may be behind the embedded method, and behind another release
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.common import parser, print_table, snr_db
 from benchmarks.quality import CONVERTERS, estimates
-from rdcs.jobs.baselines import BASELINES
+from rdcs.evaluation.baselines import BASELINES
 
 BUDGETS = (12000, 6000)
 DESIGNS = ("embedded", "gabor", "joint", "wideband")

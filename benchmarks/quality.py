@@ -7,7 +7,8 @@ import numpy as np
 
 import rdcs
 from benchmarks.common import Clip, parser, print_table
-from rdcs.jobs.baselines import BASELINES, Source
+from rdcs.evaluation.baselines import BASELINES, Brief
+from rdcs.model.signals.audio import Sound
 from rdcs.settings.options import DEFAULT_RATE
 
 COLUMNS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
@@ -36,10 +37,10 @@ def estimates(clip: Clip, columns: Sequence[str], budget: float, seed: int = 0) 
         taken = rdcs.measure(clip.audio, clip.sample_rate, budget=per_second, seed=seed, **measure)
         yield rdcs.reconstruct(taken, **reconstruct).audio
     header = rdcs.measure(clip.audio, clip.sample_rate, budget=per_second).header
-    source = Source(lambda: [clip.audio.T], clip.sample_rate, clip.audio.shape[1], header)
+    brief = Brief(Sound.of(clip.audio.T, clip.sample_rate), header, header.per_second)
     for name in CONVERTERS:
-        baseline = BASELINES[name if BASELINES[name].applies(source) else "downsampling"]
-        yield np.hstack(list(baseline.make(source).blocks)).T
+        baseline = BASELINES[name if BASELINES[name].suits(brief) else "downsampling"]
+        yield np.hstack(list(baseline.make(brief).blocks)).T
 
 
 def _rows(clips: Sequence[Clip], table: np.ndarray) -> Iterator[list[object]]:

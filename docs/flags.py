@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from rdcs.cli.app import app
+from rdcs.cli.app import application
 
 _OPENING = """# Flags
 
@@ -36,7 +36,7 @@ def _section(name: str, command: Any, described: set[tuple[str, str]]) -> Iterat
 
 def page() -> str:
     described: set[tuple[str, str]] = set()
-    commands = typer.main.get_command(app).commands  # type: ignore[attr-defined]
+    commands = typer.main.get_command(application()).commands  # type: ignore[attr-defined]
     lines = (line for name, command in commands.items() for line in _section(name, command, described))
     return "\n".join([_OPENING, *lines]) + "\n"
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitting import sounds
 from fitting.designs import RECIPES, Recipe, bench
-from rdcs.common.streams import Tape, Threads
+from rdcs.common.streams import Tape
 from rdcs.model.measurements import Measurements, Readings
 from rdcs.model.sensing.device import Device
 from rdcs.model.signals.hold import whole_kernels
@@ -18,6 +18,7 @@ from rdcs.recovery.operators.stft import usual_window
 from rdcs.recovery.pipeline.observer import Observer
 from rdcs.recovery.problem.inverse import InverseProblem
 from rdcs.recovery.short_time.validation import FLAT, STEEP, Validation
+from rdcs.running.threads import Threads
 
 _WINDOWS = 10  # the length of an example, unless that is less than
 _FEWEST_CHIPS = 14000

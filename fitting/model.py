@@ -10,8 +10,7 @@ from torch import Tensor
 from rdcs.recovery.algorithms.wiener import Posterior
 from rdcs.recovery.methods.joint import constants as c
 from rdcs.recovery.methods.joint.features import FEATURES, ROUGH, SMOOTH
-from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood, Operations
-from rdcs.recovery.methods.joint.smoothing import time_weights
+from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood, Operations, time_weights
 from rdcs.recovery.operators.grid import Grid
 
 Weights = Mapping[str, Tensor]

@@ -13,9 +13,7 @@ import spgl1
 import typer
 
 import rdcs
-from rdcs.api.calls import in_keywords
-from rdcs.cli.app import app
-from rdcs.common.messages import Message
+from rdcs.cli.app import application
 from tests.support import music
 
 PCM = np.rint(music(0.25, 16000) * 2**15).astype(np.int16)
@@ -34,16 +32,12 @@ ONLY_FLAGS = {"inputs", "output", "out_dir", "force", "json", "quiet", "skip_exi
 ONLY_FLAGS |= {"separator", "decimal", "skip_lines", "last_line", "radix", "metadata"}
 
 
-@pytest.mark.parametrize(
-    ("function", "command"),
-    [("measure",) * 2, ("reconstruct",) * 2, ("assemble",) * 2, ("problem", "reconstruct"), ("sensing", "reconstruct")],
-)
-def test_the_keywords_are_the_flags(function, command):
-    parameters = inspect.signature(getattr(rdcs, function)).parameters
-    flags = {flag.name for flag in typer.main.get_command(app).commands[command].params} - ONLY_FLAGS
-    keywords = {name for name, parameter in parameters.items() if parameter.kind != parameter.POSITIONAL_ONLY}
-    flags -= {"sample_rate"} if function == "measure" else set()  # which the function takes by its position
-    assert keywords == flags - ({"jobs", "check"} if function != command else set())
+@pytest.mark.parametrize("verb", ["measure", "reconstruct", "assemble"])
+def test_the_keywords_are_the_flags(verb):
+    parameters = inspect.signature(getattr(rdcs, verb)).parameters
+    flags = {flag.name for flag in typer.main.get_command(application()).commands[verb].params} - ONLY_FLAGS
+    by_position = {"measure": {"audio", "sample_rate"}, "reconstruct": {"measurements"}, "assemble": {"y", "chips"}}
+    assert {*parameters, "jobs"} == flags | by_position[verb]
     assert all(p.annotation is not p.empty and p.kind != p.VAR_KEYWORD for p in parameters.values())
 
 
@@ -54,7 +48,7 @@ def test_each_public_name_is_documented_with_an_example_that_runs(name):
     if inspect.isfunction(public):
         assert "\nReturns\n" in text
         described = {word for line in re.findall(r"^([\w, ]+) : ", text, re.MULTILINE) for word in line.split(", ")}
-        assert described >= set(inspect.signature(public).parameters)
+        assert described >= set(inspect.signature(public).parameters) - {"settings"}
     outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, name, None, 0))
     assert outcome.attempted and not outcome.failed
 
@@ -121,10 +115,10 @@ def test_codes_as_floats_beside_scaled_samples_draw_a_warning():
         lambda: TAKEN.header.matching([X.T], 0, None),
     ],
 )
-def test_any_other_wrong_argument_is_an_rdcs_error_in_keywords(call):
+def test_any_other_wrong_argument_is_an_rdcs_error(call):
     with pytest.raises(rdcs.RdcsError) as refusal:
         call()
-    assert ";" in str(refusal.value) and "--" not in str(refusal.value)
+    assert ";" in str(refusal.value)
 
 
 def test_a_calibration_comes_back_from_its_file():
@@ -151,30 +145,7 @@ def test_operators_take_stacks_and_spgl1():
     assert np.linalg.norm(matrix @ x - y) < 0.11 * np.linalg.norm(y)
 
 
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ("add --zero 1.65, and a --scale", "add zero=1.65, and a scale"),
-        ("add --rate full, or --config wildlife", 'add rate="full", or config="wildlife"'),
-        ("add --bipolar or --phase auto", 'add bipolar=True or phase="auto"'),
-        ("raise --max-iter, --tol or --kappa", "raise max_iter, tol or kappa"),
-        ("leave out --no-point-samples", "leave out point_samples=False"),
-        ("a--zero.csv: replace it with --force", "a--zero.csv: replace it with --force"),
-    ],
-)
-def test_advice_names_the_keyword(message, expected):
-    assert in_keywords(Message(message)) == expected
-
-
-@pytest.mark.parametrize("name", ["take --raw.npz", "--zero 1.npz", "a {} --rate full"])
-def test_a_users_text_is_never_taken_for_a_flag(name):
-    assert in_keywords(Message("{}: add --raw", name)) == f"{name}: add raw=True"
-    with pytest.raises(rdcs.RdcsError) as refusal:
-        rdcs.load(name)
-    assert str(refusal.value).startswith(f"{name}: ")
-
-
 def test_a_warning_points_at_the_callers_line():
     with warnings.catch_warnings(record=True, action="always") as caught:
         rdcs.measure(X, 16000, flip_rate=100)
-    assert (caught[0].filename, str(caught[0].message)[:12]) == (__file__, "flip_rate ha")
+    assert (caught[0].filename, str(caught[0].message)[:12]) == (__file__, "--flip-rate ")

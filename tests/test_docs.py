@@ -18,8 +18,8 @@ import soundfile
 import rdcs
 from rdcs.calibration.findings import findings
 from rdcs.files.calibrations import load_calibration
+from rdcs.model.chips.design import FAMILIES
 from rdcs.settings.capture import Capture, Notation
-from rdcs.settings.entries import FAMILIES
 from rdcs.settings.options import Acquisition, Recovery
 from tests.support import music, rows, snr
 

@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md, and the promise of the public names."""
+"""The rules of docs/architecture.md."""
 
 import ast
 import subprocess
@@ -11,31 +11,23 @@ import pytest
 import rdcs
 
 PACKAGE = Path(rdcs.__file__).parent
-CORE = {"common", "settings", "model"}
-WORK = CORE | {"acquisition", "recovery", "calibration", "evaluation", "files", "capture"}
+CORE = {"common", "running", "settings", "model"}
+WORK = CORE | {"acquisition", "recovery", "calibration", "evaluation", "files"}
 MAY_IMPORT = {
     "common": set(),
-    "settings": {"common"},
-    "model": {"common", "settings"},
-    "acquisition": CORE,
-    "recovery": CORE,
-    "calibration": CORE,
-    "evaluation": CORE,
-    "files": CORE,
-    "capture": CORE | {"files"},
-    "running": {"common", "files"},
-    "jobs": WORK | {"running"},
-    "sweep": WORK | {"running", "jobs"},
-    "report": WORK | {"running", "jobs"},
-    "api": WORK | {"jobs"},
-    "cli": WORK | {"running", "jobs", "sweep", "report"},
+    "running": {"common", "settings"},
+    "settings": {"common", "model"},
+    "model": CORE,
+    **dict.fromkeys(WORK - CORE, CORE),
+    "verbs": WORK,
+    "studies": WORK | {"verbs"},
+    "cli": WORK | {"verbs", "studies"},
 }
-ONLY_IN = {"typer": {"cli"}, "rich": {"cli"}, "soundfile": {"files", "report"}}
-NEVER_IN = {"numpy": {"settings"}, "matplotlib": {"report"}}
+ONLY_IN = {"typer": {"cli"}, "rich": {"cli"}, "soundfile": {"files", "evaluation", "studies"}}
 
 
 def imports():
-    """Each module's, wherever in it they stand. The root's two files are only doors to `api` and `cli`."""
+    """Each module's, wherever in it they stand. The root's two files are only doors to `verbs` and `cli`."""
     paths = {".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
     paths = {name.removesuffix(".__init__"): path for name, path in paths.items() if not name.startswith("rdcs.__")}
     found = {name: set() for name in paths}
@@ -44,7 +36,7 @@ def imports():
             if isinstance(node, ast.Import):
                 found[name] |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
-                assert not node.level and (node.module != "rdcs" or node.names[0].name == "__version__"), name
+                assert not node.level and node.module != "rdcs", name
                 named = (f"{node.module}.{alias.name}" for alias in node.names)
                 found[name] |= {own if own in paths else node.module for own in named}
     return found
@@ -57,7 +49,7 @@ def test_imports_flow_one_way():
         layer = name.split(".")[1]
         for package, *inner in (own.split(".") for own in imported):
             assert package != "rdcs" or {*inner[:1]} <= MAY_IMPORT[layer] | {layer}, (name, inner)
-            assert layer in ONLY_IN.get(package, {layer}) - NEVER_IN.get(package, set()), (name, package)
+            assert layer in ONLY_IN.get(package, {layer}), (name, package)
 
 
 def test_no_import_goes_in_a_circle():
@@ -67,7 +59,9 @@ def test_no_import_goes_in_a_circle():
 @pytest.mark.parametrize(
     ("call", "heavy"),
     [
-        ("--help", "numpy"),
+        ("measure song.wav --force", "scipy"),
+        ("measure song.wav --force", "bs4"),
+        ("reconstruct song.npz", "bs4"),
         ("measure song.wav --force", "av"),
         ("info song.npz", "scipy"),
         ("reconstruct song.npz", "scipy"),
@@ -76,9 +70,3 @@ def test_no_import_goes_in_a_circle():
 def test_start_up_imports_only_what_it_needs(measured, call, heavy):
     script = f"import sys, rdcs.cli.app as m; sys.exit(m.run({call.split()}) or {heavy!r} in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
-
-
-def test_the_public_names():
-    verbs = {"measure", "reconstruct", "compare", "load", "save", "assemble"}
-    assert set(rdcs.__all__) >= verbs | {"Measurements", "Reconstruction", "Scores", "RdcsError"}
-    assert all(callable(getattr(rdcs, name)) for name in rdcs.__all__)

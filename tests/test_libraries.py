@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 import rdcs
-from rdcs.common.ignoring import ignoring
+from rdcs.common.errors import ignoring
 from tests.support import music
 
 _THREADS_SEEN = """

@@ -11,14 +11,14 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from rdcs.cli import console
-from rdcs.common import platforms, quoting
-from rdcs.common.streams import threads
+from rdcs.common import platforms, text
 from rdcs.files import atomic
+from rdcs.running.threads import threads
 from rdcs.running.workers import Workers
 
 
 def pretend(monkeypatch, platform):
-    for module in (platforms, quoting, atomic):
+    for module in (platforms, text, atomic):
         monkeypatch.setattr(module, "sys", types.SimpleNamespace(platform=platform, stdout=sys.stdout))
 
 
@@ -85,7 +85,7 @@ def test_a_hint_is_quoted_for_the_shell_at_hand(cli, monkeypatch):
     pretend(monkeypatch, "linux")
     Path("my song.xyz").write_text("no sound at all")
     assert "-i 'my song.xyz'" in cli("measure", "my song.xyz").err
-    monkeypatch.setattr(quoting, "sys", types.SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(text, "sys", types.SimpleNamespace(platform="win32"))
     assert '-i "my song.xyz"' in cli("measure", "my song.xyz").err
 
 

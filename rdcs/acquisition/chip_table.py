@@ -3,7 +3,6 @@
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.common.messages import Message
 from rdcs.model.chips.design import Design
 from rdcs.model.chips.user_chips import chips_of
 from rdcs.model.measurements import Header
@@ -32,12 +31,8 @@ def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[n
             )
     if table.shape[:-2] not in ((), (1,), (channels,)) or table.shape[-2] != (settings.mixers or table.shape[-2]):
         raise RdcsError(
-            Message(
-                "chips of shape {} do not fit {} channels; "
-                "give (M, N) or (channels, M, N), or a sequence for each of --mixers",
-                table.shape,
-                channels,
-            )
+            f"chips of shape {table.shape} do not fit {channels} channels; "
+            "give (M, N) or (channels, M, N), or a sequence for each of --mixers"
         )
     free_running = is_free_running(table, settings)
     chips, about_values = chips_of(table, bool(settings.bipolar), free_running)
@@ -49,12 +44,8 @@ def arranged(table: np.ndarray, settings: Acquisition, channels: int) -> tuple[n
         stacked = branches == interval or len(np.unique(chips, axis=-2)) < branches
         if chips.ndim == 2 and channels > 1 and not rows and not branches % channels and stacked:
             warnings.append(
-                Message(
-                    "all channels share its {} rows of chips; "
-                    "if each has its own, add --branches {}, or --mixers 1 for sequences",
-                    branches,
-                    branches // channels,
-                )
+                f"all channels share its {branches} rows of chips; "
+                f"if each has its own, add --branches {branches // channels}, or --mixers 1 for sequences"
             )
     return np.broadcast_to(chips, (channels, branches, interval)), warnings + about_values
 

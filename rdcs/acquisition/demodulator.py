@@ -11,29 +11,33 @@ and y is (intervals, channels, M). This is the front end of Vlašić and Serši�
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count
+from math import inf
+from typing import Any
 
 import numpy as np
 
 from rdcs.acquisition import advice, chip_table
-from rdcs.acquisition.converter import convert
 from rdcs.acquisition.frontend import FrontEnd
-from rdcs.acquisition.high_pass import high_passed
 from rdcs.acquisition.impairments import Impairments
 from rdcs.common.errors import RdcsError, naming
-from rdcs.common.messages import Message
-from rdcs.common.streams import Tape, Threads
+from rdcs.common.streams import Tape
 from rdcs.model.chips.design import Design, stacked
+from rdcs.model.chips.kinds import Periodic
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.model.converter import convert
+from rdcs.model.measurements import Header, Readings
+from rdcs.model.metadata import Metadata
 from rdcs.model.sanity import sanity_warnings
 from rdcs.model.sensing.banks import Bank, Dense
-from rdcs.model.signals.audio import mix_down
+from rdcs.model.signals.audio import Sound, mix_down
 from rdcs.model.signals.events import Events
+from rdcs.running.progress import Progress, watched
+from rdcs.running.threads import Threads
 from rdcs.settings import limits
-from rdcs.settings.entries import Periodic
 from rdcs.settings.options import POINT_KERNEL, Acquisition, Converter
 
 _PIECE = 1 << 18  # samples, in or out, over all channels
+_FLIP_RATE = 1200
 _DENSE_UP_TO = 1024  # chips; so far a product with the matrix is as fast as a fast transform
 
 
@@ -49,7 +53,8 @@ def opening_header(
     settings = settings.at(rate)
     kept = {name: getattr(settings, name) for name in Converter.names()}
     kept |= {name: None for name in settings.unused() if name in kept and name != "chips"}
-    kept |= settings.family.resolve(settings, rate) if settings.family.resolve else {}
+    if "flip_rate" in settings.family.settings:  # at half the chipping rate the signs are independent
+        kept["flip_rate"] = max(1, min(settings.flip_rate or _FLIP_RATE, rate / 2))
     kept["point_samples"] = settings.kernel == POINT_KERNEL or None
     if settings.start is not None or settings.duration is not None:  # an excerpt, which starts on a frame
         kept["start"] = round((settings.start or 0) * sample_rate) / sample_rate
@@ -57,7 +62,8 @@ def opening_header(
     kept["mixers"] = None if kept["mixers"] == 1 else kept["mixers"]
     if chips is None or chip_table.is_free_running(chips, settings):
         kept["branches"] = settings.branches_at(rate)
-        kept |= {} if chips is None else {"chips": "sequence", "simulated": True}
+        if chips is not None:
+            kept |= {"chips": "sequence", "simulated": True}
     else:
         kept |= {"chips": "custom", "simulated": True, "branches": chips.shape[1], "interval": chips.shape[2]}
     return Header(
@@ -88,34 +94,51 @@ def _bank(design: Design, channel: int) -> Bank:
 class Demodulators:
     """The acquisition of one recording. `header.frames`, `clipped` and `warnings` are right once `run` ends."""
 
-    def __init__(
-        self, settings: Acquisition, sample_rate: int, channels: int, subtype: str, chips: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, settings: Acquisition, sound: Sound, chips: np.ndarray | None = None) -> None:
         """`chips` is the table that `settings.chips_from` names, if it names one."""
+        self._settings = settings
+        self._sound = sound
         self._about_chips: list[str] = []
         if chips is not None:
             with naming(settings.chips_from):
-                chips, about = chip_table.arranged(chips, settings, 1 if settings.mono else channels)
-            self._about_chips = [Message("{}: {}", settings.chips_from, warning) for warning in about]
-        self.header = header = opening_header(settings, sample_rate, channels, subtype, chips)
+                chips, about = chip_table.arranged(chips, settings, 1 if settings.mono else sound.channels)
+            self._about_chips = [f"{settings.chips_from}: {warning}" for warning in about]
+        header = opening_header(settings, sound.sample_rate, sound.channels, sound.subtype, chips)
+        header.check_recoverable()
+        self.header = header if settings.mono else replace(header, **sound.layout._asdict())
         self.design = draw_design(settings, header) if chips is None else chip_table.design(chips, header)
         self.clipped = 0
         self._device = Impairments(header)
+        self._channel_energy = self._mixed_energy = 0.0
         self._silent = True
         self._errors = np.zeros(3)  # see `advice.quantizer_errors`
-        self._events = Events(sample_rate)
-        self._adjustments = list(advice.adjustments(settings, header))
+        self._events = Events(sound.sample_rate)
         self._banks = [_bank(self.design, channel) for channel in range(header.channels) if self.design.periodic]
 
     @property
+    def metadata(self) -> Metadata:
+        return self._sound.carried(self.header.start, self.header.seconds, self.header.sample_rate)
+
+    @property
     def warnings(self) -> list[str]:
+        kept = self._mixed_energy / self._channel_energy if self._channel_energy else 1
         return [
             *self._about_chips,
-            *sanity_warnings(self.header, self.clipped, self._silent),
-            *self._adjustments,
-            *advice.about_band(self._events, self.header),
+            *sanity_warnings(self.header, self.clipped, self._silent and kept > 0),
+            *advice.about_mix(kept, self._sound.channels),
+            *advice.about_rate(self._settings, self._events, self.header),
             *advice.about_quantizer(self._errors, self._events, self.header),
         ]
+
+    def revised(self) -> tuple[dict[str, Any], str]:
+        """A better value for an unstated setting, if what was measured shows one, and why."""
+        return advice.revised(self._settings, self.header, self._events, self._errors)
+
+    def _mixed(self, block: np.ndarray) -> np.ndarray:
+        mix = mix_down(block)
+        self._channel_energy += float(np.vdot(block, block)) / len(block)
+        self._mixed_energy += float(np.vdot(mix, mix))
+        return mix
 
     def _sums(self, samples: np.ndarray, channel: int, first: int) -> np.ndarray:
         """The measurements (intervals, M) of one channel's kernel integrals (intervals, N)."""
@@ -129,20 +152,26 @@ class Demodulators:
 
     def read_out(self, samples: np.ndarray, first: int) -> Readings:
         """Measure the intervals from `first` on, given their (channels, intervals, N) kernel integrals."""
-        return convert(self._exact(samples, first), first, self.header)
+        exact = self._exact(samples, first)
+        self._errors += advice.quantizer_errors(exact, self.header)
+        return convert(exact, first, self.header)
 
     def _exact(self, samples: np.ndarray, first: int) -> np.ndarray:
         y = np.stack([self._sums(integrals, channel, first) for channel, integrals in enumerate(samples)], axis=1)
         return self._device.readings(y)
 
-    def run(self, audio: Iterable[np.ndarray], threads: Threads) -> Iterator[Readings]:
-        """Measure (channels, frames) blocks of any lengths; the result does not depend on those."""
-        header = self.header
+    def run(self, threads: Threads, progress: Progress | None = None) -> Iterator[Readings]:
+        """Measure the sound, or its excerpt. The result does not depend on the lengths of its blocks."""
+        header, sound, settings = self.header, self._sound, self._settings
+        seconds = min((sound.frames or inf) / sound.sample_rate - (settings.start or 0), settings.duration or inf)
+        audio: Iterable[np.ndarray] = sound.blocks(settings.start, settings.duration)
+        audio = watched(audio, max(seconds * sound.sample_rate, 1), progress)
         front = FrontEnd(header.frames_per_chip, header.interval, header.kernel, header.hold, self._device)
         if header.mono:
-            audio = map(mix_down, audio)
-        if header.high_pass:
-            audio = high_passed(audio, header.high_pass, header.sample_rate)
+            audio = map(self._mixed, audio)
+        audio = header.filtered(audio, header.sample_rate)
+        if header.bits or header.rate < header.sample_rate:
+            audio = self._events.watching(audio)
         tape = Tape(audio, (header.channels,))
         size = max(1, int(_PIECE / header.channels / header.interval / max(1, float(header.frames_per_chip))))
 
@@ -154,8 +183,6 @@ class Demodulators:
                     raise RdcsError("there is no audio in it; give a recording of at least one frame")
                 self.header = replace(header, frames=tape.end)
                 self._silent = self._silent and not frames.any()
-                if header.bits or header.rate < header.sample_rate:
-                    self._events.add(frames[:, max(0, -first) : tape.end - first])
                 wanted = min(size, self.header.intervals - start)
                 if wanted <= 0:
                     return
@@ -169,8 +196,3 @@ class Demodulators:
             self.clipped += int(np.count_nonzero(readings.clipped(header.full_scale)))
             self._errors += errors
             yield readings
-
-    def collect(self, audio: Iterable[np.ndarray], threads: Threads) -> Measurements:
-        """`run` to the end, and keep the result in memory."""
-        readings = Readings.joined(self.run(audio, threads))
-        return Measurements(self.header, self.design, readings)

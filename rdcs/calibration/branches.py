@@ -31,7 +31,7 @@ class Channel:
         self._periodic = not taken.design.free_running
         self.has_edges = not header.kernel  # the terms are those of chips that switch
         self.y = self.by_branch(taken.y[start:stop, channel].astype(float))
-        self.unclipped = self.by_branch(taken.readings.clipped(header._limits)[start:stop, channel] == 0)
+        self.unclipped = self.by_branch(taken.readings.clipped(header.clipping_levels)[start:stop, channel] == 0)
         self._lengths = self.by_branch(np.tile(self._waveforms.lengths, (stop - start, 1)))
         self._edges = np.arange(start * header.interval, stop * header.interval + 2, dtype=float)
         self._middle = float(self._edges.mean())

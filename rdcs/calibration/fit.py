@@ -13,7 +13,6 @@ from rdcs.calibration.probe import check_breadth
 from rdcs.calibration.selection import Selection, ValidatedModel, refit_on_all
 from rdcs.calibration.signals import Probe, SignalPath
 from rdcs.common.errors import RdcsError
-from rdcs.common.messages import Message
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.device.clocks import Clock
 from rdcs.model.device.input_filter import InputFilter
@@ -77,10 +76,8 @@ def _aligned(probe: Probe, nominal: np.ndarray, taken: Measurements, phase: int)
 def _unexplained(nominal: np.ndarray, taken: Measurements) -> RdcsError:
     if holds_probe(nominal, taken):
         return CaptureError(
-            Message(
-                "it holds the probe, but most of it cannot be explained; "
-                "check its chips and their order, its --rate (the clocks may differ by 500 ppm), and the device's noise"
-            )
+            "it holds the probe, but most of it cannot be explained; "
+            "check its chips and their order, its --rate (the clocks may differ by 500 ppm), and the device's noise"
         )
     return RdcsError("the probe is not the sound that was captured, or its chips or rate are others; check both files")
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rdcs.calibration.findings import findings, relative_offsets, skews_ns, term
-from rdcs.common.quoting import readable
+from rdcs.common.text import readable
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.device.input_filter import InputFilter
 

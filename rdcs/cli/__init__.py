@@ -1,1 +1,1 @@
-"""The command line: a thin layer over `rdcs.jobs`. It imports NumPy only once there is work to do."""
+"""The command line: flags, batches and messages. `app.py` imports only the command that is called."""

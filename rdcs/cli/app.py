@@ -1,13 +1,13 @@
 """The commands as one Typer application, and the exit code of a call."""
 
-from copy import copy
+from importlib import import_module
 from typing import Annotated, Protocol, runtime_checkable
 
 import typer
 
-from rdcs import __version__
-from rdcs.cli import calibrate, compare, console, hardware, info, measure, reconstruct, report, sweep
+from rdcs.cli import console
 from rdcs.cli.command import add_command
+from rdcs.common import VERSION
 from rdcs.common.errors import PluginError, UsageError
 from rdcs.common.platforms import writing_to_pipe
 from rdcs.running.tasks import failure
@@ -21,39 +21,22 @@ class _ParserError(Protocol):
 
 
 _EXAMPLES = (
-    "rdcs help measure",
     "rdcs report song.wav",
     "rdcs measure song.wav",
     "rdcs reconstruct song.npz",
     "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",
 )
 
-app = typer.Typer(
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode="rich",
-    context_settings={"help_option_names": ["--help", "-h"]},
-    epilog="\n\n".join(["Examples:", *_EXAMPLES]),
-)
-add_command(app, measure.measure, *measure.EXAMPLES)
-add_command(app, reconstruct.reconstruct, *reconstruct.EXAMPLES)
-add_command(app, report.report, *report.EXAMPLES)
-add_command(app, compare.compare, *compare.EXAMPLES)
-add_command(app, info.info, *info.EXAMPLES)
-add_command(app, hardware.chips, *hardware.CHIPS_EXAMPLES)
-add_command(app, hardware.assemble, *hardware.ASSEMBLE_EXAMPLES)
-add_command(app, calibrate.probe, *calibrate.PROBE_EXAMPLES)
-add_command(app, calibrate.calibrate, *calibrate.EXAMPLES)
-add_command(app, sweep.sweep, *sweep.EXAMPLES)
+_COMMANDS = ("measure", "reconstruct", "report", "compare", "info", "chips", "assemble", "probe", "calibrate", "sweep")
+_MODULES = {"chips": "hardware", "assemble": "hardware", "probe": "calibrate"}  # any other has its own
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        console.say(f"rdcs {__version__}")
+        console.say(f"rdcs {VERSION}")
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
@@ -62,12 +45,19 @@ def _root(
     """Compressive acquisition of audio: simulate random demodulators, and recover the sound."""
 
 
-def _narrowed(arguments: list[str]) -> typer.Typer:
-    """Typer builds every flag of every command at each call, so it is shown only the command that is named."""
-    narrow = copy(app)
-    named = [command for command in app.registered_commands if [command.name] == arguments[:1]]
-    narrow.registered_commands = named or app.registered_commands
-    return narrow
+def application(first_word: str | None = None) -> typer.Typer:
+    """All commands, or only the one that is named, so that a call imports and builds no more than it needs."""
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="rich",
+        context_settings={"help_option_names": ["--help", "-h"]},
+        epilog="\n\n".join(_EXAMPLES),
+    )
+    app.callback()(_root)
+    for name in [name for name in _COMMANDS if name == first_word] or _COMMANDS:
+        add_command(app, getattr(import_module(f"rdcs.cli.{_MODULES.get(name, name)}"), name))
+    return app
 
 
 def run(arguments: list[str]) -> int:
@@ -78,7 +68,9 @@ def run(arguments: list[str]) -> int:
         arguments = [*(word for word in arguments[1:2] if word != "help"), "--help"]
     try:
         with writing_to_pipe():
-            code = _narrowed(arguments)(arguments or ["--help"], prog_name="rdcs", standalone_mode=False)
+            code = application(arguments[0] if arguments else None)(
+                arguments or ["--help"], prog_name="rdcs", standalone_mode=False
+            )
     except BrokenPipeError:
         raise
     except Exception as error:

@@ -1,4 +1,4 @@
-"""What `measure` and `reconstruct` share: many inputs, each with one output and one line about it."""
+"""What the commands for batches share: many inputs, each with one output and one line about it."""
 
 import os
 import time
@@ -12,10 +12,11 @@ from rdcs.cli import console
 from rdcs.cli.flags import Batching
 from rdcs.cli.runner import announce, check_names, say_written
 from rdcs.common.errors import RdcsError, UsageError
-from rdcs.common.quoting import counted
+from rdcs.common.text import counted
 from rdcs.files.atomic import STANDARD_STREAM, check_output
-from rdcs.jobs.folders import MEASUREMENTS, Kind, list_work
-from rdcs.jobs.plan import make_folder
+from rdcs.files.audio_in import open_audio
+from rdcs.files.measurements import open_measurements
+from rdcs.files.names import DAMAGED, MEASUREMENTS, Kind, list_work, make_folder
 from rdcs.running.tasks import Record
 
 
@@ -30,7 +31,7 @@ class FileBatch:
     extra: Mapping[str, str] = field(default_factory=dict)  # further outputs of a single input, by JSON key
     also_read: Sequence[str] = ()
     warnings: Sequence[str] = ()  # about the call: said once, and kept in every JSON line
-    hint: str | None = None  # ends the summary
+    beside: Sequence[str] = ()  # further inputs of a single one, which its messages name
 
     def __post_init__(self) -> None:
         flags = self.flags
@@ -38,19 +39,21 @@ class FileBatch:
         self.inputs, self.outputs, self._passed_over = listing
         self.workers = flags.workers()
         written = [*self.outputs, *self.extra.values()]
-        self._piping = STANDARD_STREAM in written
+        self.is_piping = STANDARD_STREAM in written
         if self.extra and len(self.inputs) > 1:
             raise UsageError(f"--{next(iter(self.extra))} names one file; give one input")
         if flags.force and flags.skip_existing:
             raise UsageError("--force and --skip-existing contradict each other; give only one")
-        if flags.scheduler and STANDARD_STREAM in (*self.inputs, *written):
+        if flags.scheduler and STANDARD_STREAM in (*self.inputs, *self.beside, *written):
             raise UsageError("a cluster cannot reach standard input or output; name files, or drop --scheduler")
         extras = [(f"--{key}", path) for key, path in self.extra.items()]
         check_names(
-            [*self.inputs, *self.also_read], [*zip(self.inputs, self.outputs, strict=True), *extras], flags.json
+            [*self.inputs, *self.beside, *self.also_read],
+            [*zip(self.inputs, self.outputs, strict=True), *extras],
+            flags.json,
         )
 
-    def run(self, title: str, work: Callable[..., Record], summary: Callable[[Record], str]) -> None:
+    def run(self, title: str, work: Callable[..., Record], summary: Callable[[Record], str]) -> list[Record]:
         """Call `work(source, output, jobs, progress, **extra)` for each input; report in the inputs' order."""
         flags = self.flags
         started = time.perf_counter()
@@ -62,12 +65,12 @@ class FileBatch:
         hindrances = map(self._hindrance, self.inputs, self.outputs)
         records = {index: record for index, record in enumerate(hindrances) if record}
         todo = [index for index in range(len(self.inputs)) if index not in records]
-        place: Callable[[str], str] = os.path.abspath if self.workers.scheduler else str
+        place = self.place
         statuses: list[str] = []
 
         def report_ready() -> None:
             while len(statuses) in records:
-                statuses.append(self._report(len(statuses), records.pop(len(statuses)), summary))
+                statuses.append(self._report(len(statuses), records[len(statuses)], summary))
 
         what = self.inputs[0] if len(self.inputs) == 1 else counted(len(todo), "file")
         with console.progress_bar(f"{title} {what}", flags.quiet) as show:
@@ -101,10 +104,13 @@ class FileBatch:
             others = f"; passed over {counted(self._passed_over, 'other file')}" if self._passed_over else ""
             seconds = time.perf_counter() - started
             console.say(f"{done} written, {skipped} skipped, {failed} failed in {seconds:.1f} s{others}")
-        if self.hint and "ok" in statuses and flags.talkative:
-            console.say(self.hint, aside=self._piping)
         if "failed" in statuses:
             raise typer.Exit(1)
+        return list(records.values())
+
+    def place(self, path: str) -> str:
+        """A path as the workers see it."""
+        return os.path.abspath(path) if self.workers.scheduler else path
 
     def _hindrance(self, name: str, output: str) -> Record | None:
         """The record of an input that is skipped or refused, or None if it is to be worked on."""
@@ -113,7 +119,7 @@ class FileBatch:
         if os.path.isdir(name):
             return {"error": f"this is a folder with no {self.kind.name}; check its name, or name the files themselves"}
         paths = [output, *self.extra.values()]
-        if self.flags.skip_existing and not self._piping and all(map(os.path.isfile, paths)):
+        if self.flags.skip_existing and not self.is_piping and all(map(os.path.isfile, paths)):
             return {"status": "skipped"}
         try:
             for path in paths:
@@ -124,10 +130,7 @@ class FileBatch:
 
     def _wrong_kind(self, name: str) -> str | None:
         """The refusal of an input that is not even of the right kind, which matters more than one of its output."""
-        from rdcs.files.audio_in import open_audio
-        from rdcs.files.measurements import open_measurements
-
-        if os.path.isfile(name):
+        if os.path.isfile(name) and self.kind is not DAMAGED:
             try:
                 with open_measurements(name) if self.kind is MEASUREMENTS else open_audio(name, 1):
                     pass
@@ -138,11 +141,13 @@ class FileBatch:
     def _report(self, index: int, record: Record, summary: Callable[[Record], str]) -> str:
         name = self.inputs[index]
         output = self.outputs[index]
+        names = [name, *self.beside]
         if not announce(
-            [name], {"input": name, "output": output, **self.extra, **record}, self.flags.json, self.warnings
+            names, {"input": name, "output": output, **self.extra, **record}, self.flags.json, self.warnings
         ):
             return "failed"
         status = record.get("status", "ok")
         detail = "skipped, as it exists" if status == "skipped" else summary(record)
-        say_written([name], [output, *self.extra.values()], detail, self.flags)
+        detail += "".join(f"; chose {choice}" for choice in record.get("chosen", ()))
+        say_written(names, [output, *self.extra.values()], detail, self.flags)
         return status

@@ -3,20 +3,16 @@
 from typing import Annotated
 
 from rdcs.cli import console, flags
+from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task, say_written
-from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM
+from rdcs.files.audio_out import output_format
 from rdcs.files.pictures import check_picture
 from rdcs.running.tasks import Record
 from rdcs.settings.capture import Probing
-
-PROBE_EXAMPLES = ("rdcs probe -o probe.wav", "rdcs probe --rate 48k --duration 10 -o probe.wav")
-EXAMPLES = (
-    "rdcs calibrate probe.wav probe.npz -o device.npz --plot device.png",
-    "rdcs reconstruct take.npz --calibration device.npz",
-)
+from rdcs.verbs.calibrate import calibrate_files, write_probe
 
 
 def _rows(record: Record) -> list[tuple[str, str]]:
@@ -57,9 +53,11 @@ def calibrate(
     plot: Annotated[Text, flag("FILE", "Draw the filters and each branch: .png, .pdf or .svg.")] = None,
     sample_rate: flags.ArrayRate = None,
 ) -> None:
-    """Fit a device's clock, filters and branches, for `reconstruct --calibration`."""
-    from rdcs.jobs.calibrate import calibrate_files
+    """Fit a device's clock, filters and branches, for `reconstruct --calibration`.
 
+    rdcs calibrate probe.wav probe.npz -o device.npz --plot device.png
+    rdcs reconstruct take.npz --calibration device.npz
+    """
     if output == STANDARD_STREAM:
         raise UsageError("standard output carries the findings; name a file with -o")
     if plot is not None:
@@ -83,10 +81,11 @@ def probe(
     given: Annotated[Given, FlagsOf(Probing)],
     reporting: flags.Reporting,
 ) -> None:
-    """Write noise to play into a device, for `rdcs calibrate`."""
-    from rdcs.files.audio_out import output_format
-    from rdcs.jobs.probe import write_probe
+    """Write noise to play into a device, for `rdcs calibrate`.
 
+    rdcs probe -o probe.wav
+    rdcs probe --rate 48k --duration 10 -o probe.wav
+    """
     settings = Probing.layered(given)
     output_format(output, "PCM_24")
     record = run_task(

@@ -5,18 +5,45 @@ its fields are the flags, and the command is given the instance. A parameter tha
 stands for their flags, and the command is given a dictionary.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import is_dataclass
-from inspect import Parameter, Signature, signature
-from typing import Any
+from inspect import Parameter, Signature, cleandoc, signature
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from rdcs.cli.help import with_examples
-from rdcs.cli.settings import FlagsOf
+from rdcs.cli.flags import PANELS, Text, flag, toggle
+from rdcs.common.text import flag_of
+from rdcs.settings.schema import Schema
+
+Given = dict[str, Any]  # the flags' values by setting; None stands for "not given"
 
 
-def add_command(app: typer.Typer, function: Callable[..., None], *examples: str) -> None:
+class FlagsOf(NamedTuple):
+    """Marks a command's parameter of the type `Given` as standing for the flags of these settings."""
+
+    schema: type[Schema]
+    only: Collection[str] = ()
+    without: Collection[str] = ()
+    shown: Collection[str] | None = None  # in --help, if not all
+
+    def parameters(self) -> Iterator[Parameter]:
+        for name, (_, metavar, about, panel, repeats) in self.schema.declarations().items():
+            if name in self.without or (self.only and name not in self.only):
+                continue
+            kind: Any = Text
+            if not metavar:
+                kind, option = bool | None, toggle(f"{flag_of(name)}/{flag_of(f'no_{name}')}", about, panel)
+            elif repeats:
+                kind, option = list[str] | None, flag(metavar, about, flag_of(name.removesuffix("s")), panel=panel)
+            else:
+                option = flag(metavar, about, panel=panel)
+            option.hidden = self.shown is not None and name not in self.shown
+            yield Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
+
+
+def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
+    """The first paragraph of the function's docstring is its help, and the second lists examples."""
     groups: dict[str, tuple[Any, list[str]]] = {}
     flat: list[Parameter] = []
     for parameter in signature(function).parameters.values():
@@ -26,11 +53,16 @@ def add_command(app: typer.Typer, function: Callable[..., None], *examples: str)
             groups[parameter.name] = parameter.annotation, list(members)
             flat += members.values()
         elif isinstance(mark, FlagsOf):
-            flags = mark.parameters()
+            flags = list(mark.parameters())
             flat += flags
             groups[parameter.name] = dict, [flag.name for flag in flags]
         else:
             flat.append(parameter)
+
+    def panel(parameter: Parameter) -> int:
+        return PANELS.index(parameter.annotation.__metadata__[0].rich_help_panel or PANELS[0])
+
+    flat.sort(key=panel)  # Typer draws the panels in the order of their first flags
 
     def call(**values: Any) -> None:
         made = {}
@@ -40,4 +72,5 @@ def add_command(app: typer.Typer, function: Callable[..., None], *examples: str)
 
     call.__signature__ = Signature([parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in flat])  # type: ignore[attr-defined]
     call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    app.command(function.__name__, help=function.__doc__, cls=with_examples(examples))(call)
+    about, _, examples = cleandoc(function.__doc__ or "").partition("\n\n")
+    app.command(function.__name__, help=about.replace("\n", " "), epilog="\n\n".join(examples.splitlines()))(call)

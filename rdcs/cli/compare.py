@@ -5,18 +5,18 @@ from functools import partial
 from typing import Annotated
 
 from rdcs.cli import console, flags
+from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text, flag
 from rdcs.cli.runner import run_task
-from rdcs.cli.settings import FlagsOf, Given
+from rdcs.evaluation.baselines import BASELINES, FAIR
+from rdcs.evaluation.scores import MOST_DB
+from rdcs.evaluation.scoring import Judge, scorers, with_options
 from rdcs.files.pictures import check_picture
+from rdcs.running.plugins import Plugins, refuse_untaken
 from rdcs.running.tasks import Record
 from rdcs.settings.options import Recovery
 from rdcs.settings.schema import HARDWARE
-
-EXAMPLES = (
-    "rdcs compare song.wav song.reconstructed.wav --measurements song.npz",
-    "rdcs compare song.wav song.reconstructed.wav --plot song.png",
-)
+from rdcs.verbs.compare import compare_files
 
 
 def _rows(record: Record) -> list[tuple[str, str]]:
@@ -36,9 +36,7 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         rows.append(("Zimtohrli MOS", f"{opinion:6.2f} of 5 (a model's estimate, not a listening test)"))
     if (in_band := record["event_snr_db"]) is not None and record["event_band_hz"]:
         low, high = (edge / 1000 for edge in record["event_band_hz"])
-        rows.insert(
-            1, ("SNR of the events", f"{in_band:6.2f} dB (from {low:.3g} to {high:.3g} kHz, above the slow sound)")
-        )
+        rows.insert(1, ("SNR of the events", f"{in_band:6.2f} dB (from {low:.3g} to {high:.3g} kHz)"))
     if record["bits_per_second"] is not None:
         rows.append(("Bit rate", f"{record['bits_per_second'] / 1000:6.2f} kbit/s a channel"))
     return rows
@@ -46,9 +44,6 @@ def _rows(record: Record) -> list[tuple[str, str]]:
 
 def _baseline_rows(record: Record, labels: Mapping[str, str]) -> Iterator[tuple[str, str]]:
     """Each baseline's SNR and its scores that have these `labels`, and a verdict on the strongest fair one."""
-    from rdcs.evaluation.scores import MOST_DB
-    from rdcs.jobs.baselines import BASELINES, FAIR
-
     baselines = record["baselines"]
     for name, scores in baselines.items():
         parts = ["exact, as it keeps every sample" if scores["snr_db"] == MOST_DB else f"{scores['snr_db']:6.2f} dB"]
@@ -79,22 +74,22 @@ def compare(
     given: Annotated[Given, FlagsOf(Recovery, only=("options",))],
     reporting: flags.Reporting,
 ) -> None:
-    """Score a reconstruction: SNR, mean squared error, segmental SNR and log-spectral distance."""
-    from rdcs.jobs.compare import Request, compare_files
-    from rdcs.jobs.plugins import Plugins, refuse_untaken
-    from rdcs.jobs.scoring import scorers, with_options
+    """Score a reconstruction: SNR, mean squared error, segmental SNR and log-spectral distance.
 
+    rdcs compare song.wav song.reconstructed.wav --measurements song.npz
+    rdcs compare song.wav song.reconstructed.wav --plot song.png
+    """
     if plot is not None:
         check_picture(plot)
+    plugins = Plugins(plugin or [])
     options = Recovery.layered(given).options
-    added_scores = with_options(scorers(score, Plugins(plugin or [])), options)
+    added_scores = with_options(scorers(score, plugins), options)
     refuse_untaken(options, (scorer.options for scorer in added_scores.values()))
     if plugin and not any(scorer.plugged for scorer in added_scores.values()):
         console.warn("--plugin has no effect without --score; add one, as in --score mine:score")
 
-    request = Request(
-        reference, estimate, measurements, plot, perceptual, align, added_scores, flags.array_rate(sample_rate)
-    )
+    judge = Judge(perceptual, added_scores)
+    rate = flags.array_rate(sample_rate)
 
     def show(record: Record) -> None:
         added = [
@@ -106,9 +101,9 @@ def compare(
 
     run_task(
         "Comparing",
-        partial(compare_files, request),
+        partial(compare_files, (reference, estimate), measurements, judge, align, plot, rate),
         reporting,
-        reads=[name for name in (estimate, reference, measurements) if name is not None],
+        reads=[estimate, reference, *filter(None, [measurements]), *plugins.files(options)],
         writes={"plot": plot},
         keys={"reference": reference, "estimate": estimate},
         show=None if reporting.json else show,

@@ -3,14 +3,13 @@
 import json
 import os
 import re
-import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rdcs.common.activity import listening
 from rdcs.common.platforms import writing_to_pipe
+from rdcs.running.progress import listening
 from rdcs.running.signals import before_stopping
 
 _ERASE_LINE_AND_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
@@ -46,38 +45,6 @@ def say_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         say(indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-
-
-def _lines_of(heading: str, width: int) -> list[str]:
-    """A heading broken at its underscores, to fit above values of this width."""
-    lines: list[str] = []
-    for word in re.findall(r"[^_]+_?", heading):
-        if lines and len(lines[-1] + word) <= width:
-            lines[-1] += word
-        else:
-            lines.append(word)
-    return lines
-
-
-def say_wide_table(heading: Sequence[str], rows: Sequence[Sequence[str]], keys: int) -> None:
-    """Print a table within the terminal's width: with broken headings, or in parts that repeat the `keys` columns."""
-    room = shutil.get_terminal_size().columns
-    columns = list(zip(heading, *rows, strict=True))
-
-    def fit(some: Sequence[Sequence[str]]) -> bool:
-        return sum(max(map(len, column)) + 2 for column in some) - 2 <= room
-
-    if not fit(columns):
-        tops = [_lines_of(name, max(6, *map(len, values))) for name, *values in columns]
-        depth = max(map(len, tops))
-        columns = [(*[""] * (depth - len(top)), *top, *column[1:]) for top, column in zip(tops, columns, strict=True)]
-    parts = [columns[: keys + 1]]
-    for column in columns[keys + 1 :]:
-        if not fit([*parts[-1], column]):
-            parts.append(columns[:keys])
-        parts[-1].append(column)
-    for number, part in enumerate(parts):
-        say_table(([[""] * len(part)] if number else []) + [list(row) for row in zip(*part, strict=True) if any(row)])
 
 
 @contextmanager

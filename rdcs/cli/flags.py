@@ -8,18 +8,20 @@ import typer
 
 from rdcs.cli import console
 from rdcs.common.platforms import expand_wildcards
+from rdcs.running.threads import available_cores
 from rdcs.running.workers import Workers
 from rdcs.settings import limits
-from rdcs.settings.entries import SCORES
-from rdcs.settings.schema import STUDIES, parse
+from rdcs.settings.entries import SCORES, described
+from rdcs.settings.schema import GENERAL, HARDWARE, OUTPUT, STUDIES, parse
 from rdcs.settings.values import hertz, whole
 
 Text = str | None  # values stay text here: `rdcs.settings` parses flags and configs alike
 
 FILES = "Files and running"
+PANELS = (GENERAL, OUTPUT, FILES, STUDIES, HARDWARE)
 
 
-def flag(metavar: str, about: str, *names: str, panel: str = "Settings") -> Any:
+def flag(metavar: str, about: str, *names: str, panel: str = GENERAL) -> Any:
     return typer.Option(*names, metavar=metavar, help=about, rich_help_panel=panel, show_default=False)
 
 
@@ -54,7 +56,7 @@ Plugins = Annotated[
 ]
 Scoring = Annotated[
     list[str] | None,
-    flag("NAME", f"Add a score, or a plug-in's NAME:FUNCTION. {SCORES.described()}", "--score", panel=STUDIES),
+    flag("NAME", f"Add a score, or a plug-in's NAME:FUNCTION. {described(SCORES)}", "--score", panel=STUDIES),
 ]
 Perceptual = Annotated[
     bool, toggle("--perceptual", "Add zimtohrli_mos: a model's estimate of opinion, not a listening test.", "Settings")
@@ -89,8 +91,6 @@ class Cores:
     scheduler: Annotated[Text, flag("ADDRESS", "Run on this Dask cluster.", panel=FILES)] = None
 
     def workers(self) -> Workers:
-        from rdcs.common.streams import available_cores
-
         jobs = available_cores() if self.jobs is None else parse("jobs", whole(1, 1024), self.jobs)
         return Workers(jobs, self.scheduler or None, partial(console.say, aside=True))
 

@@ -1,26 +1,23 @@
 """The `chips` and `assemble` commands, which export chips to real hardware and import its readings."""
 
+import os
+from contextlib import suppress
+from functools import partial
 from typing import Annotated
 
-from rdcs.cli import flags, measure
+from rdcs.cli import flags
+from rdcs.cli.batch import FileBatch
+from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text
-from rdcs.cli.runner import run_task, say_written
-from rdcs.cli.settings import FlagsOf, Given
-from rdcs.common.errors import UsageError
-from rdcs.running.tasks import Record
+from rdcs.cli.runner import measured, run_task, say_written
+from rdcs.common.errors import RdcsError, UsageError
+from rdcs.files.arrays import array_format
+from rdcs.files.inputs import reading, split_name
+from rdcs.files.names import DAMAGED
+from rdcs.files.tables import holds_table
 from rdcs.settings.capture import Capture, Notation
-
-CHIPS_EXAMPLES = ("rdcs chips song.npz -o chips.npy", "rdcs chips song.npz -o chips.mat")
-ASSEMBLE_EXAMPLES = (
-    "rdcs assemble y.npy phi.npy --rate 8k --point-samples",
-    "rdcs assemble take.wav --missing 0",
-    "rdcs assemble take.wav --full-scale auto --gap 1.20-1.21",
-    "rdcs assemble values.csv --at positions.csv --rate 44100 --frames 100000",
-    "rdcs assemble y.csv chips.csv --rate 24k -o recorded.npz",
-    "rdcs assemble y.csv sequence.csv --chips-per-reading 2 --rate 24k -o recorded.npz",
-    "rdcs assemble ila.csv:4 chips.csv --radix 16 --signed-bits 12 --rate 24k -o recorded.npz",
-    "rdcs assemble run.mat:codes run.mat:bits --bipolar --zero 2048 --scale 1/64 --rate 24k -o run.npz",
-)
+from rdcs.verbs.assemble import NO_RATE, assemble_file, checked_capture
+from rdcs.verbs.chips import export_chips
 
 
 def chips(
@@ -30,10 +27,11 @@ def chips(
     ],
     reporting: flags.Reporting,
 ) -> None:
-    """Export the chips: a (channels, M, N) matrix, one period of a free-running sequence, or the samples' positions."""
-    from rdcs.files.arrays import array_format
-    from rdcs.jobs.hardware import export_chips
+    """Export the chips: a (channels, M, N) matrix, one period of a free-running sequence, or the samples' positions.
 
+    rdcs chips song.npz -o chips.npy
+    rdcs chips song.npz -o chips.mat
+    """
     array_format(output)
     record = run_task(
         "Exporting",
@@ -47,58 +45,55 @@ def chips(
     say_written([source], record["outputs"], f"{record['dtype']} {record['shape']}", reporting)
 
 
+def _is_table(name: str) -> bool:
+    """Whether a name is that of a table, as far as can be told without using up a pipe."""
+    path, picked = split_name(name)
+    if picked or not os.path.isfile(path):
+        return bool(picked)
+    with suppress(RdcsError), reading(path) as file:
+        return holds_table(file, path)
+    return False
+
+
 def assemble(
-    y: Annotated[str, flags.argument("Y", "Readings or samples: text, .xlsx, .npy, .npz, .mat, or audio.")],
-    chips: Annotated[
-        Text, flags.argument("[CHIPS]", "A row for each branch. For any table: FILE:SHEET, FILE:CH1,CH2, FILE:VAR:2-5.")
-    ] = None,
+    inputs: Annotated[
+        list[str],
+        flags.files(
+            "Y [CHIPS] | AUDIO...",
+            "Tables of readings and of chips (text, .xlsx, .npy, .npz or .mat; "
+            "FILE:SHEET, FILE:CH1,CH2, FILE:VAR:2-5), "
+            "or damaged recordings, or folders of them; - is standard input.",
+        ),
+    ],
     at: Annotated[
         Text,
         flags.flag("TABLE", "In place of CHIPS: Y holds single samples, at these indices or where this mask is true."),
-    ] = None,
-    output: Annotated[
-        Text, flags.output_flag("The measurement file to write. Default: Y's name, ending in .npz.")
     ] = None,
     *,
     given: Annotated[Given, FlagsOf(Capture)],
     written: Annotated[Given, FlagsOf(Notation)],
     metadata: flags.KeepsMetadata = True,
-    reporting: flags.Reporting,
+    batching: flags.Batching,
 ) -> None:
-    """Build a measurement file from readings and chips, from samples and positions, or from a damaged recording."""
-    from rdcs.capture.recording import check_settings
-    from rdcs.files.tables import split_name
-    from rdcs.jobs.hardware import assemble_file, assemble_recording, assemble_samples, audio_rate
-    from rdcs.jobs.plan import name_outputs
+    """Build a measurement file from readings and chips, from samples and positions, or from a damaged recording.
 
-    second = chips or at
-    if (chips and at) or not (second or given["missing"] or given["full_scale"] or given["gap"]):
-        raise UsageError(
-            "give either a table of CHIPS, or --at with a table of the samples' positions, "
-            "or for a damaged recording --missing, --gap or --full-scale"
-        )
-    stated_rate = None if chips else audio_rate(y)
-    if not (rate := given["rate"] or stated_rate):
-        raise UsageError("the option --rate is missing, and a table does not say its rate; add it")
-    capture = Capture.layered(given, {"rate": rate})
+    rdcs assemble y.npy phi.npy --rate 8k --point-samples
+    rdcs assemble takes/ --missing 0 --out-dir marked
+    rdcs assemble take.wav --full-scale auto --gap 1.20-1.21
+    rdcs assemble values.csv --at positions.csv --rate 44100 --frames 100000
+    rdcs assemble y.csv chips.csv --rate 24k -o recorded.npz
+    rdcs assemble y.csv sequence.csv --chips-per-reading 2 --rate 24k -o recorded.npz
+    rdcs assemble ila.csv:4 chips.csv --radix 16 --signed-bits 12 --rate 24k -o recorded.npz
+    rdcs assemble run.mat:codes run.mat:bits --bipolar --zero 2048 --scale 1/64 --rate 24k -o run.npz
+    """
+    is_damaged = any(given[name] is not None for name in ("missing", "full_scale", "gap"))
+    has_chips = len(inputs) == 2 and not os.path.isdir(inputs[1]) and (not is_damaged or any(map(_is_table, inputs)))
+    chips = inputs.pop() if has_chips else None
+    checked_capture(given, has_chips, at is not None)
+    if given["rate"] is None and (has_chips or any(map(_is_table, inputs))):
+        raise UsageError(NO_RATE)
+    batch = FileBatch(inputs, batching, DAMAGED, ".npz", beside=[*filter(None, [chips, at])])
+    chips, at = (name and batch.place(name) for name in (chips, at))
     notation = Notation.layered(written)
-    if not chips:
-        check_settings(capture)
-    inputs = [y, second] if second else [y]
-    (target,) = name_outputs([split_name(y)[0]], output, None, ".npz")
-
-    def task(_: object) -> Record:
-        if not second or stated_rate:
-            return assemble_recording(y, at, target, capture, notation, metadata)
-        return (assemble_samples if at else assemble_file)(y, second, target, capture, notation)
-
-    record = run_task(
-        "Assembling",
-        task,
-        reporting,
-        reads=[split_name(name)[0] for name in inputs],
-        writes={"output": target},
-        keys={"input": y},
-        subjects=inputs,
-    )
-    say_written(inputs, [target], measure.summary(record), reporting)
+    work = partial(assemble_file, chips=chips, at=at, flags=given, notation=notation, keeps_metadata=metadata)
+    batch.run("Assembling", work, measured)

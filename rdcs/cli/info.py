@@ -6,14 +6,12 @@ from typing import Annotated
 import typer
 
 from rdcs.cli import console, flags
-from rdcs.cli.measure import clipping
-from rdcs.cli.runner import announce
-from rdcs.cli.settings import FlagsOf, Given
+from rdcs.cli.command import FlagsOf, Given
+from rdcs.cli.runner import announce, clipping
 from rdcs.model.signals.speakers import Layout
 from rdcs.running.tasks import Record, attempt
 from rdcs.settings.options import Recovery
-
-EXAMPLES = ("rdcs info song.npz", "rdcs info song.npz --matrix", "rdcs info *.npz --json")
+from rdcs.verbs.info import describe_file
 
 _IMPAIRMENTS = ("jitter", "gain_error", "offset", "leak", "full_scale")
 
@@ -49,7 +47,10 @@ def _rows(record: Record) -> list[tuple[str, str]]:
         lines["rank"] = "{rank}"
         lines["condition number"] = "{condition_number:.4g}" if record["condition_number"] else "infinite"
         lines["coherence"] = "{coherence:.4f} with the {basis} basis" + blind + "; the Welch bound is {welch_bound:.4f}"
-    rows = [*((name, line.format(**record)) for name, line in lines.items()), *record["metadata"].items()]
+    rows = [(name, line.format(**record)) for name, line in lines.items()]
+    if record["recovery"]:
+        rows.append(("recovery", ", ".join(f"{name} {value}".lower() for name, value in record["recovery"].items())))
+    rows += record["metadata"].items()
     return [(_printable(name), _printable(text)) for name, text in rows]
 
 
@@ -68,9 +69,12 @@ def info(
     json: flags.Json = False,
     quiet: Annotated[bool, flags.toggle("--quiet -q", "Only check them.")] = False,
 ) -> None:
-    """Check measurement files, and show how they were taken."""
-    from rdcs.jobs.describe import describe_file
+    """Check measurement files, and show how they were taken.
 
+    rdcs info song.npz
+    rdcs info song.npz --matrix
+    rdcs info *.npz --json
+    """
     failed = False
     for name in inputs:
         record = attempt(partial(describe_file, name, Recovery.layered(given) if matrix else None))

@@ -15,6 +15,9 @@ _CLOSED_PIPE = 141  # what a shell reports for SIGPIPE
 def main() -> NoReturn:
     stop_on_signals()
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))  # --jobs alone decides how many cores are busy
+    # After an abrupt end Python's tracker frees the semaphores of worker processes, and need not say so.
+    filters = os.environ.get("PYTHONWARNINGS"), "ignore::UserWarning:multiprocessing.resource_tracker"
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="surrogateescape" if sys.stdout.encoding == "utf-8" else "backslashreplace")
     gc.disable()  # imports leave no garbage worth searching for

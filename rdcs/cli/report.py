@@ -6,20 +6,21 @@ from typing import Annotated
 
 from rdcs.cli import flags
 from rdcs.cli.batch import FileBatch
+from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import flag
-from rdcs.cli.settings import FlagsOf, Given
 from rdcs.common.errors import UsageError
-from rdcs.jobs.folders import SOUND
+from rdcs.evaluation.scoring import scorers, with_options
+from rdcs.files.names import SOUND
+from rdcs.running.plugins import Plugins, refuse_untaken
 from rdcs.running.tasks import Record
-from rdcs.settings.config import configure
-from rdcs.settings.options import Acquisition, Recovery
+from rdcs.settings.config import config_files, configure
+from rdcs.settings.options import BASES, Acquisition, Recovery
 from rdcs.settings.schema import STUDIES
+from rdcs.studies.report.page import report_file
+from rdcs.studies.report.recipes import Call
+from rdcs.studies.report.versions import MOST_SECONDS, Contents
+from rdcs.verbs.measure import Measuring
 
-EXAMPLES = (
-    "rdcs report song.wav",
-    "rdcs report song.m4a --start 1:30 --budget 12k,6k",
-    "rdcs report song.wav --plugin mine.py --solver mine:omp",
-)
 _SECONDS = 10
 
 Several = list[str] | None
@@ -52,13 +53,12 @@ def report(
     plugin: flags.Plugins = None,
     sample_rate: flags.ArrayRate = None,
 ) -> None:
-    """Write a page on which to hear each method: song.wav -> song.html. It takes the first 10 s unless told."""
-    from rdcs.jobs.plugins import Plugins, refuse_untaken
-    from rdcs.jobs.scoring import scorers, with_options
-    from rdcs.report.job import report_file
-    from rdcs.report.recipes import Call
-    from rdcs.report.versions import MOST_SECONDS, Contents
+    """Write a page on which to hear each method: song.wav -> song.html. It takes the first 10 s unless told.
 
+    rdcs report song.wav
+    rdcs report song.m4a --start 1:30 --budget 12k,6k
+    rdcs report song.wav --plugin mine.py --solver mine:omp
+    """
     listed = {"ratio": ratio, "budget": budget, "branches": branches}
     sizes = [{name: value} for name, values in listed.items() for value in _each(values)] or [{}]
     if batching.output and Path(batching.output).suffix.lower() not in ("", ".html", ".htm", ".xhtml"):
@@ -74,12 +74,15 @@ def report(
     further += [("method", name) for name in methods if name not in ("embedded", "joint")]
     if plugin and not score and not any(":" in name for _, name in further):
         raise UsageError("--plugin needs something to run; add one, as in --solver mine:omp")
-    unused = configure(Acquisition, config, sizes[0] | given).warnings_about(given)
-    batch = FileBatch(inputs, batching, SOUND, ".html", warnings=unused)
     plugins = Plugins(plugin or [])
     options = configure(Recovery, config, passed).options
     added = with_options(scorers(score, plugins), options)
     taken = [plugged.given(options).options for kind, name in further if (plugged := plugins.function(kind, name))]
     refuse_untaken(options, [*taken, *(scorer.options for scorer in added.values())])
-    contents = Contents(calls, further, plugins, added, flags.array_rate(sample_rate), options)
+    measuring = Measuring.of(config, sizes[0] | given)
+    paths = [*config_files(config), *plugins.files(options), *filter(None, [measuring.settings.chips_from])]
+    if configured.basis not in BASES:
+        paths.append(configured.basis)
+    batch = FileBatch(inputs, batching, SOUND, ".html", also_read=paths, warnings=measuring.warnings)
+    contents = Contents(calls, further, plugins, added, flags.array_rate(sample_rate), options, [*paths, config or ""])
     batch.run("Reporting on", partial(report_file, contents=contents), _summary)

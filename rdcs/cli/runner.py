@@ -8,15 +8,17 @@ import typer
 from rdcs.cli import console
 from rdcs.cli.flags import Reporting
 from rdcs.common.errors import UsageError
+from rdcs.common.text import counted
 from rdcs.files.atomic import STANDARD_STREAM, check_output
-from rdcs.jobs.plan import refuse_collisions
+from rdcs.files.inputs import split_name
+from rdcs.files.names import refuse_collisions
 from rdcs.running.progress import Progress
 from rdcs.running.tasks import Record, attempt
 
 
 def check_names(reads: Sequence[str], writes: Sequence[tuple[str, str]], as_json: bool, text: bool = False) -> None:
     """Refuse a call whose files get in each other's way. `writes` pairs each output with what would write it."""
-    if reads.count(STANDARD_STREAM) > 1:
+    if [split_name(name)[0] for name in reads].count(STANDARD_STREAM) > 1:
         raise UsageError("standard input can be read only once; name the other file")
     if any(path == STANDARD_STREAM for _, path in writes):
         if as_json:
@@ -56,19 +58,17 @@ def run_task(
     reads: Sequence[str],
     writes: Mapping[str, str | None],
     keys: Record,
-    subjects: Sequence[str] = (),
     text: bool = False,
     show: Callable[[Record], None] | None = None,
 ) -> Record:
     """Run the one task of a command, and return its record; if it fails, end the command.
 
-    `writes` are its outputs by JSON key, `keys` further ones for its JSON line, and `subjects` the inputs as the user
-    wrote them. `text` says that what it writes may go to a terminal. `show` prints its results, even if a later
-    step has failed.
+    `writes` are its outputs by JSON key, and `keys` further ones for its JSON line. `text` says that what it writes may
+    go to a terminal. `show` prints its results, even if a later step has failed.
     """
     outputs = {key: path for key, path in writes.items() if path is not None}
     check_names(reads, [(f"--{key}", path) for key, path in outputs.items()], reporting.json, text)
-    subjects = [*(subjects or reads), *outputs.values()]
+    subjects = [*reads, *outputs.values()]
 
     def checked() -> Record:
         for path in outputs.values():
@@ -89,3 +89,22 @@ def run_task(
 def say_written(inputs: Sequence[str], outputs: Sequence[str], detail: str, reporting: Reporting) -> None:
     if reporting.talkative:
         console.say(f"{', '.join(inputs)} -> {', '.join(outputs)}: {detail}", aside=STANDARD_STREAM in outputs)
+
+
+def clipping(record: Record) -> str:
+    return f", {counted(record['clipped_readings'], 'reading')} clipped" if record["clipped_readings"] else ""
+
+
+def measured(record: Record) -> str:
+    """The summary of a measurement file."""
+    parts = [f"{record['seconds']:.2f} s", counted(record["channels"], "channel")]
+    if record["chips"] == "recording":
+        parts.append(f"plain samples at {record['rate']} Hz{clipping(record)}")
+    else:
+        parts.append(f"{record['chips']} chips at {record['rate']} Hz, ratio {record['ratio']:.3g}")
+        parts.append(f"{record['measurements_per_second']:g} measurements/s a channel{clipping(record)}")
+    phrases = {"lost": "{lost} missing", "mixers": "{mixers} mixers", "phase": "from chip {phase}"}
+    parts += [words.format(**record) for key, words in phrases.items() if record[key]]
+    if record["bits"]:
+        parts.append(f"{record['bits_per_second'] / 1000:.4g} kbit/s a channel")
+    return ", ".join(parts)

@@ -1,1 +1,3 @@
-"""What serves every layer and imports none: errors, extras, quoting, platforms, cancelling and streams."""
+"""What serves every layer and imports none: errors, extras, text, platforms and streams."""
+
+VERSION = "0.7.0"

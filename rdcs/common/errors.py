@@ -1,9 +1,13 @@
-"""The errors that rdcs raises on purpose. Each message is one line: the cause, then the way out."""
+"""The errors that rdcs raises on purpose, and the warnings of libraries that it ignores.
 
+The message of an error is one line: the cause, then the way out.
+"""
+
+import re
+import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-
-from rdcs.common.messages import Message
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
 
 
 class RdcsError(ValueError):
@@ -42,7 +46,7 @@ def explain(error: BaseException) -> str:
     if isinstance(error, RdcsError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "out of memory; use a shorter --interval or fewer --jobs"
+        return "out of memory; use fewer --jobs, or measure with a shorter --interval"
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror or error}; check the path, its permissions and the free space"
@@ -60,5 +64,28 @@ def naming(name: object, unless: Iterable[object] = ()) -> Iterator[None]:
         yield
     except RdcsError as error:
         if not str(error).startswith(tuple(f"{named}: " for named in (name, *unless))):
-            error.args = (Message("{}: {}", name, error.args[0]),)
+            error.args = (f"{name}: {error}",)
         raise
+
+
+@contextmanager
+def ignoring(message: str = "", category: type[Warning] = Warning, module: str = "") -> Iterator[None]:
+    """Ignore some warnings for a while. `message` and `module` are regular expressions that must match at the start.
+
+    `warnings.catch_warnings` saves and restores all the filters, so two threads would undo each other's.
+    """
+    entry = ("ignore", re.compile(message), category, re.compile(module), 0)
+    filters: Any = warnings.filters
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)
+        if warnings.filters is not filters and entry in warnings.filters:  # the list was copied meanwhile
+            warnings.filters.remove(entry)  # type: ignore[attr-defined]
+
+
+def without_false_alarms() -> AbstractContextManager[None]:
+    """On Apple's M4, Accelerate sets floating-point flags in products of finite matrices, and NumPy then warns."""
+    return ignoring(r"(divide by zero|overflow|invalid value) encountered in (matmul|dot|vecdot)", RuntimeWarning)

@@ -1,1 +1,1 @@
-"""Scores and pictures of an estimate beside its reference."""
+"""Scores and pictures of an estimate beside its reference, and the baselines that it is compared with."""

@@ -9,10 +9,11 @@ from math import ceil, log10
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.signal import butter, fftconvolve, sosfiltfilt
 
 from rdcs.common.errors import RdcsError
-from rdcs.common.messages import Message
-from rdcs.common.streams import Tape
+from rdcs.common.streams import Tape, spans
 from rdcs.model.device.clocks import Clock, drifting, unexplained
 from rdcs.model.signals.resample import LowPass, Resampler, Response
 
@@ -22,6 +23,11 @@ _SINC = LowPass(lobes=64, beta=12.0)
 _WHOLE = 1e-4  # of a frame: a delay so near a whole number is that number
 _PIECE = 1 << 17
 _LOWEST_HZ = 60  # an offset and its decay lie below, and take no part in the fit
+_NEAR = 0.7  # of the highest peak; the parabola through a sharp one falls far short of it
+_MOST_RIVALS = 4
+_AS_WELL = 1.05  # the most error, over that of the best fit, of one that fits equally well
+_EXACT = 1e-6  # the share of the energy that interpolation itself leaves unexplained
+_MOST_DRIFT = 505e-6
 _DRIFT_PAYS = 0.95  # the most of the error that it may leave
 _LEAST_CORRELATION = 0.6
 _LEAST_OVERLAP = 0.45  # of the reference
@@ -111,8 +117,6 @@ def _overlap(
 
 def _without_offset(signal: np.ndarray, sample_rate: int) -> np.ndarray:
     """The signal without its constant offset, unless the offset is nearly all that it has."""
-    from scipy.signal import butter, sosfiltfilt
-
     cutoff = min(2 * _LOWEST_HZ / sample_rate, 0.02)
     passed = sosfiltfilt(
         butter(2, cutoff, "highpass", output="sos"), signal, padlen=min(signal.shape[1] - 1, round(6 / cutoff))
@@ -120,10 +124,11 @@ def _without_offset(signal: np.ndarray, sample_rate: int) -> np.ndarray:
     return passed if np.vdot(passed, passed) > 1e-16 * np.vdot(signal, signal) else signal
 
 
-def _whole_delay(reference: np.ndarray, estimate: np.ndarray) -> int:
-    """The lag of the largest correlation coefficient, among those at which much of the shorter one overlaps."""
-    from scipy.signal import fftconvolve
+def _whole_delays(reference: np.ndarray, estimate: np.ndarray) -> list[int]:
+    """The lag of the largest correlation coefficient, then a few smaller lags that come near it, the smallest first.
 
+    Only the lags at which much of the shorter recording overlaps take part.
+    """
     reference_frames, estimate_frames = reference.shape[1], estimate.shape[1]
     lags = np.arange(1 - reference_frames, estimate_frames)
     products = sum(fftconvolve(one, other[::-1]) for one, other in zip(estimate, reference, strict=True))
@@ -131,7 +136,10 @@ def _whole_delay(reference: np.ndarray, estimate: np.ndarray) -> int:
     energies = _energies(reference, starts, stops) * _energies(estimate, starts + lags, stops + lags)
     overlaps = (stops - starts) / min(reference_frames, estimate_frames)
     match = np.where(overlaps >= 0.25, np.abs(products) / np.sqrt(energies) * overlaps**0.1, 0)
-    return int(lags[_highest_peak(match)])
+    peaks = _peak_heights(match)
+    best = int(lags[np.argmax(peaks)])
+    near = lags[(peaks > _NEAR * peaks.max()) & (np.abs(lags) < abs(best))]
+    return [best, *sorted(near.tolist(), key=abs)[:_MOST_RIVALS]]
 
 
 def _energies(signal: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -140,18 +148,16 @@ def _energies(signal: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.n
     return before[stops] - before[starts] + 1e-6 * before[-1]
 
 
-def _highest_peak(values: np.ndarray) -> int:
+def _peak_heights(values: np.ndarray) -> np.ndarray:
     """Peaks are compared at the tops of their parabolas, since by their samples a tone might slip by a period."""
     before, after = np.r_[0, values[:-1]], np.r_[values[1:], 0]
     is_peak = (values >= before) & (values >= after)
     curvature = np.maximum(2 * values - before - after, 1e-30)
-    return int(np.argmax(np.where(is_peak, values + (after - before) ** 2 / (8 * curvature), 0)))
+    return np.where(is_peak, values + (after - before) ** 2 / (8 * curvature), 0)
 
 
 def _fraction(reference: np.ndarray, estimate: np.ndarray, whole: int, margin: int) -> float:
     """The fractional part of the delay, from the loudest stretch of the overlap."""
-    from scipy.optimize import minimize_scalar
-
     first, last = max(0, margin - whole), min(reference.shape[1], estimate.shape[1] - margin - whole)
     stretches = [(start, min(start + _REFINED_FRAMES, last)) for start in range(first, last, _REFINED_FRAMES)]
     start, stop = max(stretches, key=lambda stretch: np.sum(reference[:, slice(*stretch)] ** 2))
@@ -178,13 +184,34 @@ def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndar
     return opening[:, : _FITTED_SAMPLES // len(opening)], chain([opening], rest)
 
 
+def _smallest_delay(pair: _Pair, margin: int) -> int:
+    """Of the lags that fit equally well, as those of a steady tone do, the smallest."""
+    best, *rivals = _whole_delays(*pair)
+    errors = (unexplained(*pair, Clock(lag + _fraction(*pair, lag, margin))) for lag in (best, *rivals))
+    most = _AS_WELL * next(errors) + _EXACT if rivals else 0
+    return next((lag for lag, error in zip(rivals, errors, strict=False) if error <= most < 1), best)
+
+
+def _drift_pays(pair: _Pair, steady: Clock, clock: Clock) -> bool:
+    """Whether a drift is within the limit, explains more of the whole, and no less of any quarter.
+
+    Sounds from two places reach two microphones with two delays, and a false drift passes through both.
+    """
+    if abs(clock.drift) > _MOST_DRIFT or unexplained(*pair, clock) >= _DRIFT_PAYS * unexplained(*pair, steady) - 1e-9:
+        return False
+    quarters = spans(pair[0].shape[1], -(-pair[0].shape[1] // 4))
+    return all(
+        unexplained(*pair, clock, part) <= _AS_WELL * unexplained(*pair, steady, part) + _EXACT for part in quarters
+    )
+
+
 def _clock(original: _Pair, passed: _Pair, margin: int) -> tuple[Clock, _Pair]:
     """The clock that fits best, and the pair of signals that it fits: the `original` or the high-passed one."""
-    whole = _whole_delay(*passed)
+    whole = _smallest_delay(passed, margin)
     original_clock, passed_clock = (Clock(whole + _fraction(*pair, whole, margin)) for pair in (original, passed))
     original_error, passed_error = unexplained(*original, original_clock), unexplained(*passed, passed_clock)
     clock = drifting(*passed, [whole]) if min(original_error, passed_error) > 1e-9 else None
-    if clock and unexplained(*passed, clock) < _DRIFT_PAYS * passed_error - 1e-9:
+    if clock and _drift_pays(passed, passed_clock, clock):
         return clock, passed
     return (passed_clock, passed) if passed_error < original_error / 2 else (original_clock, original)
 
@@ -194,7 +221,7 @@ def align(reference: Iterable[np.ndarray], estimate: Iterable[np.ndarray], sampl
     ours, reference = _opening(reference)
     theirs, estimate = _opening(estimate)
     channels, frames = len(ours), min(ours.shape[1], theirs.shape[1])
-    unfit = Message("no delay can be fitted where either recording is silent or very short; leave out --align")
+    unfit = "no delay can be fitted where either recording is silent or very short; leave out --align"
     if not (ours.any() and theirs.any()) or frames < 16:
         raise RdcsError(unfit)
     margin = min(int(_SINC.half_width), frames // 16)

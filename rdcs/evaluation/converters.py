@@ -1,16 +1,20 @@
-"""What ideal plain converters would keep of a recording: one band of each channel, or of its mid and its side.
+"""What plain converters with ideal filters keep of a recording: one band of each channel, or of its mid and its side.
 
 Frequencies are in cycles a frame.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import count
+from dataclasses import replace
+from itertools import count, cycle
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rdcs.common.streams import Tape
+from rdcs.model.converter import convert
+from rdcs.model.measurements import Header
+from rdcs.model.signals.bases import basis
 from rdcs.model.signals.resample import LowPass
 
 _REACH = 1 << 14  # frames on each side; makes a filter as good as ideal
@@ -25,7 +29,9 @@ def _response(cutoff: float) -> np.ndarray:
     """The spectrum of a low-pass that delays by _REACH frames."""
     lags = np.arange(-_REACH, _REACH + 1.0)
     taps = (
-        LowPass(2 * cutoff * _REACH, _BETA, 1 / (2 * cutoff))(lags) if 0 < cutoff < 0.5 else (lags == 0) * (cutoff > 0)
+        LowPass(2 * cutoff * _REACH, _BETA, 1 / (2 * cutoff))(lags)
+        if 0 < cutoff < 0.5
+        else np.where(lags == 0, float(cutoff > 0), 0)
     )
     return np.fft.rfft(taps, _PIECE + 2 * _REACH)
 
@@ -35,19 +41,50 @@ class Converters(NamedTuple):
 
     bands: Sequence[Band]
 
-    def kept(self, audio: Iterable[np.ndarray], channels: int) -> Iterator[np.ndarray]:
-        """Filter (channels, frames) blocks, taking silence around them."""
+    def kept(self, audio: Iterable[np.ndarray], channels: int, device: Header, interval: int) -> Iterator[np.ndarray]:
+        """What they keep of (channels, frames) blocks, with the noise and the quantizer of this `device`.
+
+        Those act on the converters' own samples, in blocks that last as long as an `interval` of so many frames.
+        """
+        rotation = _MID_SIDE if len(self.bands) == 2 else np.eye(channels)
+        lanes = self.filtered((rotation @ block for block in audio), channels)
+        if device.noise or device.bits:
+            lanes = self._converted(lanes, channels, replace(device, full_scale=None), interval)
+        return (rotation @ block for block in lanes)
+
+    def filtered(self, audio: Iterable[np.ndarray], channels: int) -> Iterator[np.ndarray]:
+        """Each channel within its band, taking silence around the blocks."""
         if all(low == 0 and high >= 0.5 for low, high in self.bands):
             yield from audio
             return
         responses = np.stack([_response(high) - _response(low) for low, high in self.bands])
-        rotation = _MID_SIDE if len(self.bands) == 2 else np.eye(channels)
         tape = Tape(audio, (channels,))
         for start in count(0, _PIECE):
-            spectra = np.fft.rfft(rotation @ tape.read(start - _REACH, start + _PIECE + _REACH))
+            spectra = np.fft.rfft(tape.read(start - _REACH, start + _PIECE + _REACH))
             if start >= tape.end:
                 return
-            yield rotation @ np.fft.irfft(spectra * responses)[:, 2 * _REACH :][:, : tape.end - start]
+            yield np.fft.irfft(spectra * responses)[:, 2 * _REACH :][:, : tape.end - start]
+
+    def _converted(
+        self, audio: Iterable[np.ndarray], channels: int, device: Header, interval: int
+    ) -> Iterator[np.ndarray]:
+        """The cosines of an interval's band, moved down to 0 Hz, give its samples, and take their errors back."""
+        dct = basis("dct")
+        tape = Tape(audio, (channels,))
+        size = max(1, _PIECE // interval)
+        for first in count(0, size):
+            block = tape.read(first * interval, (first + size) * interval)
+            if first * interval >= tape.end:
+                return
+            cosines = dct.analyze(block.reshape(channels, size, interval))
+            for channel, (low, high) in zip(range(channels), cycle(self.bands)):
+                in_band = cosines[channel, :, round(2 * low * interval) :][
+                    :, : max(round(2 * (high - low) * interval), 1)
+                ]
+                if high > low and in_band.size:
+                    samples = dct.synthesize(in_band)
+                    in_band[:] = dct.analyze(convert(samples[:, None], first, device, channel).y[:, 0].astype(float))
+            yield dct.synthesize(cosines).reshape(channels, -1)[:, : tape.end - first * interval]
 
 
 def _energies(audio: Iterable[np.ndarray], channels: int) -> np.ndarray:

@@ -1,18 +1,17 @@
 """SNR, mean squared error, segmental SNR, log-spectral distance and the SNR of events, in one pass over the audio."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import count
+from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rdcs.common import extras
 from rdcs.common.errors import RdcsError
-from rdcs.common.messages import Message
 from rdcs.common.streams import Tape
+from rdcs.evaluation.events import EventScore
 from rdcs.evaluation.perceptual import Opinion
-from rdcs.model.signals.events import Events
 
 MOST_DB = 300.0  # stands for an exact match, since JSON has no infinity
 SEGMENT_LIMITS_DB = (-10.0, 80.0)
@@ -37,7 +36,7 @@ class Scores:
     log_spectral_distance_db : float
         The mean over frames of the root-mean-square difference of the spectra, in dB.
     event_snr_db : float or None
-        For faint events over loud slow sound, such as calls over wind: the SNR in dB within `event_band_hz`.
+        For sparse events in hiss or rumble, such as calls: the SNR in dB of their cells in the spectrogram.
     event_band_hz : tuple of float or None
         The edges of the band that holds those events.
     baselines : dict or None
@@ -76,16 +75,16 @@ class Scores:
     gain_db: float | None = None
     inverted: bool | None = None
     drift_ppm: float | None = None
-    mse: float | None = field(default=None, compare=False)  # so that three scores still make equal Scores
+    mse: float | None = None
     bandpass_snr_db: float | None = None
     overlap_seconds: float | None = None
     overlap: float | None = None
     correlation: float | None = None
     bits_per_second: float | None = None
     codec_snr_db: float | None = None
-    event_snr_db: float | None = field(default=None, compare=False)
-    event_band_hz: tuple[float, float] | None = field(default=None, compare=False)
-    baselines: dict[str, dict[str, float | None]] | None = field(default=None, compare=False)
+    event_snr_db: float | None = None
+    event_band_hz: tuple[float, float] | None = None
+    baselines: dict[str, dict[str, float | None]] | None = None
 
 
 def decibels(signal: np.ndarray | float, error: np.ndarray | float) -> np.ndarray:
@@ -108,6 +107,14 @@ def _power(spectra: np.ndarray) -> np.ndarray:
     return spectra.real**2 + spectra.imag**2
 
 
+class Meter(Protocol):
+    """A score that takes the next (2, channels, frames) of the reference and the estimate, and gives its value last."""
+
+    def add(self, pair: np.ndarray) -> None: ...
+
+    def value(self) -> float: ...
+
+
 class _Mean:
     def __init__(self) -> None:
         self._total = 0.0
@@ -124,16 +131,13 @@ class _Mean:
 class Comparison:
     """Compares two streams of (channels, frames) blocks."""
 
-    def __init__(self, sample_rate: int, channels: int, perceptual: bool = False) -> None:
-        if perceptual:
-            extras.require("zimtohrli", "the perceptual score")
-        self._opinion = Opinion(sample_rate, channels) if perceptual else None
+    def __init__(self, sample_rate: int, channels: int, perceptual: bool = False, meters: Iterable[Meter] = ()) -> None:
+        self._opinion = Opinion(sample_rate) if perceptual else None
+        self._meters = [*meters, self._opinion] if self._opinion else [*meters]
         self._channels = channels
         self.segment = segment_frames(sample_rate)
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
-        self._events = Events(sample_rate)
-        self._hertz = np.fft.rfftfreq(2 * self.segment, 1 / sample_rate)
-        self._by_bin = np.zeros((2, len(self._hertz)))  # the energies of the reference and of the error
+        self._events = EventScore(sample_rate)
         self._signal = self._estimate = self._error = 0.0
         self._segmental = _Mean()
         self._distance = _Mean()
@@ -156,7 +160,7 @@ class Comparison:
         if abs(apart) <= _APART_DB:
             return []
         louder = f"{abs(apart):.0f} dB {'louder' if apart > 0 else 'quieter'}"
-        return [Message("the estimate is {} than the reference; scale them alike, or add --align", louder)]
+        return [f"the estimate is {louder} than the reference; scale them alike, or add --align"]
 
     def run(
         self,
@@ -174,28 +178,24 @@ class Comparison:
                 break
             stop = lead + min(_PIECE, -(-(end - start) // self.segment) * self.segment)
             self._add_segments(pair[..., lead:stop])
-            self._events.add(pair[0, :, lead : lead + end - start])
-            if self._opinion:
-                self._opinion.add(pair[..., lead : lead + end - start])
+            self._events.add(pair[..., lead : lead + end - start])
+            for meter in self._meters:
+                meter.add(pair[..., lead : lead + end - start])
             self._add_spectra(pair[..., :stop], watch)
         if tapes[0].end != tapes[1].end:
             raise RdcsError(
-                Message(
-                    "the reference has {} frames and the estimate {}; cut both to one length, or use --align",
-                    tapes[0].end,
-                    tapes[1].end,
-                )
+                f"the reference has {tapes[0].end} frames and the estimate {tapes[1].end}; "
+                "cut both to one length, or use --align"
             )
         snr = float(decibels(self._signal, self._error))
         band = self._events.band
-        in_band = band and self._by_bin @ ((self._hertz >= band[0]) & (self._hertz <= band[1]))
         return Scores(
             snr,
             self._segmental.value(float(np.clip(snr, *SEGMENT_LIMITS_DB))),
             self._distance.value(self._distance_from_silence.value(0.0)),
-            zimtohrli_mos=self._opinion.mos() if self._opinion else None,
+            zimtohrli_mos=self._opinion.value() if self._opinion else None,
             mse=float(self._error / max(1, tapes[0].end * self._channels)),
-            event_snr_db=None if in_band is None else float(decibels(*in_band)),
+            event_snr_db=float(decibels(*self._events.energies)) if band else None,
             event_band_hz=band,
         )
 
@@ -215,7 +215,6 @@ class Comparison:
         ours, theirs = np.maximum(powers[:, floors > 0], floors[floors > 0, None])
         distances = np.sqrt(np.mean((10 * np.log10(ours / theirs)) ** 2, axis=-1))
         (self._distance if heard else self._distance_from_silence).add(distances)
-        errors = _power(spectra[:1] - spectra[1:])
-        self._by_bin += powers[0].sum(axis=(0, 1)), errors[0].sum(axis=(0, 1))
         if watch:
+            errors = _power(spectra[:1] - spectra[1:])
             watch(np.concatenate([powers, errors]).mean(axis=1) / (self._hann.sum() / 2) ** 2)

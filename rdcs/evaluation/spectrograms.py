@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdcs.common.quoting import readable
+from rdcs.common.text import readable
 from rdcs.evaluation.scores import decibels, segment_frames
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Spectrograms:
         np.add.at(self._sums.swapaxes(0, 1), columns, pooled.swapaxes(0, 1))
         self._frames += count
 
-    def draw(self, title: str, snr_db: float, downsample_snr_db: float | None) -> "Figure":
+    def draw(self, title: str, snr_db: float, downsample_snr_db: float | None, caveat: str | None = None) -> "Figure":
         from matplotlib.figure import Figure
 
         counts = np.bincount(np.arange(self._frames) // self._merged)
@@ -68,4 +68,6 @@ class Spectrograms:
         bottom.set(title="SNR over time", xlabel="Time (s)", ylabel="SNR (dB)", xlim=(0, extent[1]))
         bottom.legend(loc="best", ncols=2)
         bottom.grid(alpha=0.3)
+        if caveat:
+            figure.supxlabel(f"Here {caveat}.", fontsize=9)
         return figure

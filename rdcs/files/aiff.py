@@ -27,8 +27,8 @@ def aiff_header(form: Form, frames: int, remark: bytes) -> bytes:
     width = sample_rate.bit_length()
     common = struct.pack(">HIHHQ", channels, frames, bits, 16382 + width, sample_rate << 64 - width)
     chunks = {
-        b"FVER": _AIFC_VERSION.to_bytes(4) * floats,
-        b"COMM": common + (b"fl%d\0\0" % bits) * floats,
+        b"FVER": _AIFC_VERSION.to_bytes(4) if floats else b"",
+        b"COMM": common + b"fl%d\0\0" % bits if floats else common,
         b"CHAN": _layout_chunk(channels, layout),
         b"ANNO": remark + b" " * (len(remark) % 2),
     }

@@ -54,6 +54,7 @@ class SampleWriter:
     peak: float = 0.0
     subtype = "DOUBLE"
     clipped = 0
+    gain_db = 0.0
     lost_layout = None
 
     @property
@@ -104,7 +105,8 @@ def write_waveforms(path: str | Path, blocks: Iterable[np.ndarray], rate: float)
     with writing(path) as file:
         for block in blocks:
             times = (first + np.arange(block.shape[1]))[:, None] + [_RAMP / 2, 1 - _RAMP / 2]
-            times[0, 0] *= first > 0
+            if not first:
+                times[0, 0] = 0
             lines = np.c_[times.ravel() / rate, np.repeat(block.T, 2, axis=0)]
             np.savetxt(file, lines, ["%.12g"] + ["%.9g"] * len(block))
             first += block.shape[1]

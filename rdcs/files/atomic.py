@@ -6,27 +6,25 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
-from rdcs.common.cancelling import checkpoint
 from rdcs.common.errors import RdcsError
 from rdcs.common.platforms import lock, writing_to_pipe
+from rdcs.running.progress import checkpoint
+from rdcs.running.signals import before_stopping
 
 STANDARD_STREAM = "-"
 
-_unfinished: dict[Path, int] = {}  # part files, and their descriptors
 
-
-def discard_unfinished() -> None:
-    """Delete every output that this process is in the middle of. For signal handlers."""
-    for part, descriptor in list(_unfinished.items()):
-        if sys.platform == "win32":  # which deletes no open file
-            with suppress(OSError):
-                os.close(descriptor)
+def _discard(part: Path, descriptor: int) -> None:
+    """Delete an output that this process is in the middle of, from a signal handler."""
+    if sys.platform == "win32":  # which deletes no open file
         with suppress(OSError):
-            part.unlink()
+            os.close(descriptor)
+    part.unlink()
 
 
 def check_output(path: str | Path, force: bool) -> None:
@@ -92,26 +90,31 @@ def _put_in_place(part: Path, target: Path) -> None:
 
 
 @contextmanager
-def _replacing(path: str | Path) -> Iterator[BinaryIO]:
+def claiming(path: str | Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """The hidden part file of an output, which no other rdcs can claim. It is deleted unless it was renamed."""
     target = Path(os.path.realpath(path))
     part = target.with_name(f".rdcs-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:16]}.part")
-    with open(_claim(part, path), "w+b") as file:
-        _unfinished[part] = file.fileno()
+    with open(_claim(part, path), "w+b") as file, before_stopping(partial(_discard, part, file.fileno())):
+        identity = os.fstat(file.fileno())
         try:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-            checkpoint()
-            _release(file)
-            _put_in_place(part, target)
-        except BaseException:
+            yield part, file
+        finally:
             with suppress(OSError):
                 _release(file)
             with suppress(OSError):
-                part.unlink()
-            raise
-        finally:
-            del _unfinished[part]
+                if os.path.samestat(identity, part.stat()):
+                    part.unlink()
+
+
+@contextmanager
+def _replacing(path: str | Path) -> Iterator[BinaryIO]:
+    with claiming(path) as (part, file):
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        checkpoint()
+        _release(file)
+        _put_in_place(part, Path(os.path.realpath(path)))
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """Reading audio as it comes, in blocks, for as long as there is any."""
 
 import re
-from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -11,20 +12,23 @@ import numpy as np
 
 from rdcs.common import extras
 from rdcs.common.errors import RdcsError, naming
-from rdcs.common.quoting import command_line
+from rdcs.common.text import command_line
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.decoders import AudioDecoder, Unreadable, left_out
+from rdcs.files.decoders.arrays import ArrayDecoder
 from rdcs.files.decoders.sndfile import Sndfile
 from rdcs.files.headers import after_tags, mend
 from rdcs.files.headers.joins import part_starts
-from rdcs.files.inputs import Stretch, read_at, reading, size_of
+from rdcs.files.inputs import Stretch, read_at, reading, size_of, split_name
 from rdcs.files.metadata import read_metadata
 from rdcs.files.quirks import OPENING_BYTES, QUIRKS, Signs
+from rdcs.files.tables import holds_table
 from rdcs.model.metadata import Metadata
-from rdcs.model.signals.audio import excerpt, require_finite
+from rdcs.model.signals.audio import Sound, require_finite
 from rdcs.model.signals.speakers import Arrangement
 
 _TABLES = (".mat", ".csv", ".tsv")
+_MOST_CHANNELS = 1024  # libsndfile's
 _MOST_FAULTS = 5  # that are listed, besides what was left out
 _FOREIGN = {
     rb"....ftyp": "MP4/M4A (AAC or ALAC)",
@@ -42,21 +46,7 @@ _ONLY_BY_MAKERS = {
     **dict.fromkeys((".wac", ".w4v"), "Wildlife Acoustics' Kaleidoscope"),
     ".sud": "Ocean Instruments' SoundTrap Host",
 }
-_ONLY_BY_FFMPEG = (
-    ".ra",
-    ".rm",
-    ".mxf",
-    ".shn",
-    ".sox",
-    ".nut",
-    ".mpc",
-    ".oma",
-    ".aa3",
-    ".qcp",
-    ".gsm",
-    ".g722",
-    ".wtv",
-)
+_ONLY_BY_FFMPEG = re.compile(r"\.(ra|rm|mxf|shn|sox|nut|mpc|oma|aa3|qcp|gsm|g722|wtv)")
 _NOT_AUDIO = {
     rb"PK": "this is an npz or zip file, not audio; for measurements use `rdcs reconstruct`",
     rb"(\xef\xbb\xbf)?(ffconcat|#EXTM3U|\[playlist\])": "this is a playlist, not audio; name the recordings themselves",
@@ -81,7 +71,7 @@ def _conversion(path: str | Path, opening: bytes) -> str:
     if maker := _ONLY_BY_MAKERS.get(".wac" if opening.startswith(b"WAac") else suffix):
         return f"convert it to WAV with {maker}, since ffmpeg cannot"
     output = f"{Path(name).with_suffix('')}.converted.wav"
-    if suffix in _ONLY_BY_FFMPEG:
+    if _ONLY_BY_FFMPEG.fullmatch(suffix):
         return f"if it is sound, try: {command_line(['ffmpeg', '-i', name, output])}"
     raw = command_line(["ffmpeg", "-f", "s16le", "-ar", "44100", "-ac", "1", "-i", name, output])
     return f"if it is PCM with no header, put its own sample format, rate and channels into: {raw}"
@@ -90,6 +80,8 @@ def _conversion(path: str | Path, opening: bytes) -> str:
 def _decoder(file: BinaryIO, path: str | Path) -> AudioDecoder:
     """The decoder for a file: libsndfile where it can read it, and otherwise PyAV."""
     mended = mend(file)
+    if mended.channels > _MOST_CHANNELS:
+        raise RdcsError(f"its {mended.channels} channels are over the limit of {_MOST_CHANNELS} for a file; split them")
     try:
         return Sndfile(file, mended, str(path))
     except Unreadable as error:
@@ -137,7 +129,7 @@ class AudioReader:
         self.frames = 0
         self.nan_allowed = False
         self.warnings: list[str] = []
-        self._file = self._whole = file
+        self._file = file
         self._mendings = []
         self._header_tags: dict[str, str] = {}
         opening = read_at(file, 0, OPENING_BYTES)
@@ -153,15 +145,9 @@ class AudioReader:
             self.warnings.append("WAV has no names for its speakers, so the output will name none; the order is kept")
         self.layout = (_speakers(first) or Arrangement()).layout.among(self.channels)
 
-    def again(self) -> AbstractContextManager["AudioReader"]:
-        """Another reader of the same recording, from its start."""
-        return _reader(self._whole, self._path, self.sample_rate)
-
-    def metadata(self) -> Metadata:
-        """What the recording says about itself. Ask before `blocks`, or after it is used up."""
-        metadata, warnings = read_metadata(self._file, self._first.tags | self._header_tags)
-        self.warnings += warnings
-        return metadata
+    def metadata(self) -> tuple[Metadata, list[str]]:
+        """What the recording says about itself, and warnings."""
+        return read_metadata(self._file, self._first.tags | self._header_tags)
 
     def _blocks_of(self, decoder: AudioDecoder) -> Generator[np.ndarray, None, list[str]]:
         """Yield the blocks of one part of the file, and return its faults."""
@@ -208,10 +194,6 @@ class AudioReader:
             )
         return faults
 
-    def excerpt(self, start: float | None, duration: float | None) -> Iterable[np.ndarray]:
-        """The `blocks` of so many seconds from `start` on. None stands for the recording's own start or end."""
-        return excerpt(self.blocks(is_bounded=bool(duration)), self.sample_rate, start, duration)
-
     def blocks(self, is_bounded: bool = False) -> Iterator[np.ndarray]:
         """Yield (channels, frames) blocks of finite samples. `is_bounded` says that the caller stops by itself."""
         self._signs = self._signs._replace(is_bounded=is_bounded)
@@ -232,37 +214,55 @@ def _speakers(decoder: AudioDecoder) -> Arrangement | None:
     return speakers if speakers and len(speakers.order or range(decoder.channels)) == decoder.channels else None
 
 
-def _array_decoder(file: BinaryIO, path: str | Path, sample_rate: int | None) -> AudioDecoder | None:
-    """The decoder for a file of NumPy or MATLAB, or for one that is named as a table. Otherwise None."""
-    name = str(path)
+def _is_array(file: BinaryIO, name: str) -> bool:
+    """Whether a file is NumPy's or MATLAB's, or is a table by its name and its contents."""
     opening = read_at(file, 0, 64)
-    if re.match(rb"MATLAB.*libsndfile|.{20}samplerate", opening, re.DOTALL):  # its own two kinds of .mat
-        return None
-    if not (opening.startswith((b"\x93NUMPY", b"MATLAB")) or Path(name).suffix.lower() in _TABLES):
-        return None
-    from rdcs.files.decoders.arrays import ArrayDecoder
-    from rdcs.files.tables import holds_table, holds_variables
-
-    if opening.startswith(b"PK") or not holds_table(file, name):
-        return None
-    return ArrayDecoder(file, name, holds_variables(file, name), sample_rate)
+    if re.match(rb"PK|MATLAB.*libsndfile|.{20}samplerate", opening, re.DOTALL):  # libsndfile has two kinds of .mat
+        return False
+    is_marked = opening.startswith((b"\x93NUMPY", b"MATLAB")) or Path(name).suffix.lower() in _TABLES
+    return is_marked and holds_table(file, name)
 
 
 @contextmanager
-def _reader(whole: BinaryIO, path: str | Path, sample_rate: int | None) -> Iterator[AudioReader]:
-    if array := _array_decoder(whole, path, sample_rate):
+def _reader(whole: BinaryIO, path: str, array: ArrayDecoder | None) -> Iterator[AudioReader]:
+    if array:
         yield AudioReader(array, [], 1, path, whole)
         return
     edges = [*part_starts(whole), size_of(whole)]
     first, *rest = (cast(BinaryIO, Stretch(whole, *part)) for part in pairwise(edges))  # each has its own position
     with closing(_decoder(first, path)) as decoder:
-        reader = AudioReader(decoder, rest, edges[1] / edges[-1], path, first)
-        reader._whole = whole
-        yield reader
+        yield AudioReader(decoder, rest, edges[1] / edges[-1], path, first)
 
 
 @contextmanager
-def open_audio(path: str | Path, sample_rate: int | None = None) -> Iterator[AudioReader]:
-    """Open a recording, or "-" for standard input. `sample_rate` serves for an array that states none."""
-    with reading(path) as file, _reader(file, path, sample_rate) as reader:
-        yield reader
+def sound_in(file: BinaryIO, name: str, sample_rate: int | None = None, nan_allowed: bool = False) -> Iterator[Sound]:
+    """The recording in an open file. Each reading of it but the first opens a decoder of its own."""
+    path, picked = split_name(name)
+    array = ArrayDecoder(file, path, picked, sample_rate) if picked or _is_array(file, path) else None
+    with _reader(file, path, array) as first:
+        unread = [first]
+        warnings = list(first.warnings)
+
+        def read(is_bounded: bool) -> Iterator[np.ndarray]:
+            with nullcontext(unread.pop()) if unread else _reader(file, path, array) as reader:
+                reader.nan_allowed = nan_allowed
+                yield from reader.blocks(is_bounded)
+            warnings.extend(warning for warning in reader.warnings if warning not in warnings)
+            sound.frames = reader.frames
+
+        @cache
+        def metadata() -> Metadata:
+            items, about = first.metadata()
+            warnings.extend(about)
+            return items
+
+        form = first.sample_rate, first.channels, first.expected_frames, first.subtype, first.layout
+        sound = Sound(read, *form, metadata, warnings)
+        yield sound
+
+
+@contextmanager
+def open_audio(name: str | Path, sample_rate: int | None = None) -> Iterator[Sound]:
+    """Open a recording, FILE:NAME of a table, or "-". `sample_rate` serves for an array that states none."""
+    with reading(split_name(str(name))[0]) as file, sound_in(file, str(name), sample_rate) as sound:
+        yield sound

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from math import floor, log10
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,7 +13,8 @@ from rdcs.files.aiff import aiff_header, caf_header
 from rdcs.files.headers.flac import IMPLIED_MASKS, MASK_TAG
 from rdcs.files.headers.ogg import vorbis_speakers
 from rdcs.files.inputs import read_at
-from rdcs.files.metadata import SOFTWARE, library_tags, wav_chunks
+from rdcs.files.metadata import SOFTWARE, id3_tag, library_tags, wav_chunks
+from rdcs.files.npz import Spool
 from rdcs.files.overlay import Overlay
 from rdcs.files.wav import MOST_RIFF_BYTES, format_chunk, w64_header, wav_header
 from rdcs.model.metadata import Metadata
@@ -35,6 +37,7 @@ _FORMATS = {f".{name.lower()}": name for name in _SUBTYPES} | {".aif": "AIFF", "
 _FINE = {"ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "DWVW_24": "PCM_24", "ALAC_32": "PCM_32"}
 _COMPRESSED = ("FLAC", "OGG", "MP3")
 _MOST_FLAC_RATE = 655_350
+_NEGLIGIBLE_PEAK = 1 + 2**-15
 _SLICE = 1 << 14  # frames; libvorbis keeps a whole write on the stack
 
 
@@ -62,7 +65,7 @@ def as_written(audio: np.ndarray, subtype: str) -> np.ndarray:
     if not subtype.startswith("PCM"):
         return audio.astype(np.float32 if subtype == "FLOAT" else float).astype(float)
     scale = 2.0 ** (_BITS[subtype] - 1)
-    return np.clip(np.rint(audio * scale), -scale, scale - 1) / scale
+    return np.clip(np.rint(audio.astype(float) * scale), -scale, scale - 1) / scale
 
 
 @dataclass
@@ -78,11 +81,27 @@ class AudioWriter:
     metadata: Metadata = field(default_factory=dict)
     clipped: int = 0
     peak: float = 0.0
+    gain_db: float = 0.0
 
     def write(self, file: BinaryIO, blocks: Iterable[np.ndarray]) -> None:
         """Write (channels, frames) blocks. An uncompressed form is written in order, so `file` may be a pipe."""
         write = self._write_compressed if self.container in _COMPRESSED else self._write_plain
         write(file, map(self._fit, blocks))
+
+    def write_unclipped(self, file: BinaryIO, blocks: Iterable[np.ndarray], spool: Spool) -> None:
+        """Write so that peaks above full scale survive: as floats where the container has them, or at a lower gain."""
+        peak = 0.0
+        for block in blocks:
+            spool.append(block.T)
+            peak = max(peak, float(np.abs(block).max()))
+        if peak > _NEGLIGIBLE_PEAK and "FLOAT" in _SUBTYPES[self.container]:
+            self.subtype = "FLOAT"
+        elif peak > _NEGLIGIBLE_PEAK:
+            self.gain_db = floor(-200 * log10(peak) - 0.1) / 10
+            self.metadata = self.metadata | {
+                SOFTWARE: b"gain %g dB; " % self.gain_db + self.metadata.get(SOFTWARE, b"")
+            }
+        self.write(file, (block.T * 10 ** (self.gain_db / 20) for block in spool.blocks()))
 
     @property
     def lost_layout(self) -> str | None:
@@ -146,7 +165,8 @@ class AudioWriter:
                 block = (block + 128 if self.subtype == "PCM_U8" else block).astype(f"<i{size}")
             octets = block.view(np.uint8).reshape(-1, block.itemsize)[:, :size]
             file.write((octets[:, ::-1] if big_endian else octets).tobytes())
-        file.write(bytes(self._data_bytes % 2 * (self.container not in ("W64", "CAF"))))
+        if self.container not in ("W64", "CAF"):
+            file.write(bytes(self._data_bytes % 2))
 
     def _write_compressed(self, file: BinaryIO, blocks: Iterator[np.ndarray]) -> None:
         import soundfile
@@ -161,8 +181,11 @@ class AudioWriter:
         order = vorbis_speakers(self.channels).order if self.container == "OGG" else None
         mask = self.layout.channel_mask if self.container == "FLAC" else 0
         tag = b"%s=0x%04X" % (MASK_TAG, mask) if mask not in (0, IMPLIED_MASKS.get(self.channels)) else b""
-        view = Overlay(file)
         tags = library_tags(self.metadata, self.container)
+        start = 0
+        if self.container == "MP3":
+            start, tags = file.write(id3_tag(tags)), {}
+        view = Overlay(file, start=start)
         spare = next((name for name in ("license", "genre", "album") if name not in tags), "license")
         stand_in = f"{spare}=".encode().ljust(len(tag), b"x")
         if tag:  # libsndfile writes only the tags that it knows, so one of the same length holds the place
@@ -178,8 +201,8 @@ class AudioWriter:
                         block <<= 32 - _BITS[self.subtype]
                     if order:
                         block = block.take(np.argsort(order), axis=1)
-                    for start in range(0, len(block), _SLICE):
-                        out.write(block[start : start + _SLICE])
+                    for first in range(0, len(block), _SLICE):
+                        out.write(block[first : first + _SLICE])
                     view.check()
         except soundfile.LibsndfileError:
             view.check()

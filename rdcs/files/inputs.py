@@ -13,6 +13,14 @@ from rdcs.common.errors import RdcsError
 from rdcs.files.atomic import STANDARD_STREAM
 
 
+def split_name(name: str) -> tuple[str, str | None]:
+    """FILE:REST as its two parts. Of the files that it could name, the one with the longest name wins."""
+    for cut in reversed([at for at, character in enumerate(f"{name}:") if character == ":"]):
+        if name[:cut] == STANDARD_STREAM or os.path.lexists(name[:cut]):
+            return name[:cut], name[cut + 1 :] or None
+    return name, None
+
+
 def _open(path: str | Path, stack: ExitStack, most: int | None) -> BinaryIO:
     if path == STANDARD_STREAM:
         if sys.stdin is None or sys.stdin.isatty():

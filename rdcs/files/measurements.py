@@ -1,12 +1,12 @@
 """Reading and writing the measurement file, which docs/format.md describes."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import MISSING, asdict, fields
 from itertools import repeat
 from math import prod
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -14,43 +14,23 @@ from rdcs.common.errors import RdcsError
 from rdcs.common.streams import spans
 from rdcs.files.atomic import writing
 from rdcs.files.inputs import reading
-from rdcs.files.npz import NpzWriter, Stored
+from rdcs.files.npz import NpzWriter, Stored, spool_beside
 from rdcs.files.packing import is_packed, pack, packed_bytes, unpack
-from rdcs.files.scratch import spool_beside
 from rdcs.files.versioned import Versioned
-from rdcs.model.chips.design import Design
-from rdcs.model.measurements import Header, Measurements, Readings
+from rdcs.model.chips.kinds import Key
+from rdcs.model.measurements import Acquired, Header, Measurements, Readings
 from rdcs.settings import limits
-from rdcs.settings.entries import Key
+from rdcs.settings.config import config_table, plain_recovery, shipped_name
+from rdcs.settings.options import Recovery
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _OFF = {"bits": 0, "prefilter": -1}  # how None is stored; any other setting that is off is left out
 _METADATA = "metadata_"  # opens the key of each item
+_RECOVERY = "recovery_"  # opens the key of each setting of the recovery
 _PIECE = 1 << 19  # values
 
 
-class Acquired(Protocol):
-    @property
-    def header(self) -> Header: ...
-
-    @property
-    def design(self) -> Design: ...
-
-
-def _oldest_format(header: Header) -> int:
-    """A file is written in the oldest format that can hold it, so that earlier releases read as much as they can."""
-    needs = {
-        2: header.mixers,
-        3: header.point_samples,
-        4: header.lost or header.quantizer or is_packed(header),
-        5: header.levels,
-    }
-    return max([header.family.format_version, *(version for version, needed in needs.items() if needed)])
-
-
-def write_measurements(
-    path: str | Path, readings: Iterable[Readings], acquisition: Acquired, metadata: Callable[[], Mapping[str, bytes]]
-) -> None:
+def write_measurements(path: str | Path, readings: Iterable[Readings], acquisition: Acquired) -> None:
     """Write a stream of readings. The header, the design and the metadata are asked for after the last."""
     packing = is_packed(acquisition.header)
     with writing(path) as file, spool_beside(path) as values, spool_beside(path) as steps:
@@ -59,19 +39,16 @@ def write_measurements(
             if part.steps is not None:
                 steps.append(part.steps)
         final = acquisition.header
-        scalars = {
-            "format_version": _oldest_format(final),
-            **asdict(final),
-            "rate": float(final.rate),
-            "ratio": final.ratio,
-        }
+        settings: dict[str, Any] = asdict(final) | {"rate": float(final.rate), "ratio": final.ratio}
+        settings |= {_RECOVERY + name: value for name, value in settings.pop("recovery") or ()}
+        settings |= {name: stored for name, stored in _OFF.items() if settings[name] is None}
+        if final.levels:
+            settings["levels"] = np.array(final.levels, float)
         with NpzWriter(file) as archive:
-            for name, value in (*scalars.items(), *acquisition.design.arrays.items()):
-                if value is not None or name in _OFF:
-                    archive.add(
-                        name, _OFF[name] if value is None else np.array(value, float) if name == "levels" else value
-                    )
-            for name, value in metadata().items():
+            for name, value in {"format_version": FORMAT_VERSION, **settings, **acquisition.design.arrays}.items():
+                if value is not None:
+                    archive.add(name, value)
+            for name, value in acquisition.metadata.items():
                 archive.add(_METADATA + name, np.frombuffer(value, np.uint8))
             if final.bits is None:
                 archive.add_spooled("y", values)
@@ -81,7 +58,7 @@ def write_measurements(
 
 
 def save_measurements(path: str | Path, measurements: Measurements) -> None:
-    write_measurements(path, [measurements.readings], measurements, lambda: measurements.metadata)
+    write_measurements(path, [measurements.readings], measurements)
 
 
 class MeasurementFile:
@@ -109,7 +86,7 @@ class MeasurementFile:
                 lost += int(np.count_nonzero(np.isnan(part.y)))
                 if np.isinf(part.y).any() or lost > (header.lost or 0):
                     raise self._arrays.inconsistent("some measurements are NaN or infinite")
-                self.clipped += int(np.count_nonzero(part.clipped(header._limits)))
+                self.clipped += int(np.count_nonzero(part.clipped(header.clipping_levels)))
 
     def _stored_values(self, shape: tuple[int, int, int]) -> Stored:
         if not self.header.bits or "codes" in self._arrays or self.format_version < 4:
@@ -145,7 +122,7 @@ class MeasurementFile:
         all_steps = repeat(None) if self._steps is None else self._steps.stretches(wanted)
         for values, steps in zip(self._values.stretches(wanted), all_steps, strict=False):
             if steps is None:
-                yield Readings(values.astype(np.float32, order="C"))
+                yield Readings(values.astype(self.header.precision, order="C"))
             elif self._values.name == "packed":
                 yield Readings(unpack(values, self.header), steps.astype(np.float32))
             else:
@@ -170,9 +147,17 @@ class MeasurementFile:
         }
         values["mixers"] = None if values.get("mixers") == 1 else values.get("mixers")
         try:
+            values["recovery"] = self._recovery(values.get("config")) or None
             return Header(**values)
         except RdcsError as error:
             raise self._arrays.inconsistent(error) from None
+
+    def _recovery(self, config: object) -> dict[str, object]:
+        """How the file is meant to be recovered. Up to format 5 it holds only the name of a shipped config."""
+        if self.format_version <= 5:
+            return config_table(Recovery, shipped_name(config))
+        names = [name for name in Recovery.names() if _RECOVERY + name in self._arrays]
+        return plain_recovery(Recovery.parse_each({name: self._arrays.scalar(_RECOVERY + name) for name in names}))
 
     def _design(self) -> dict[str, np.ndarray]:
         family = self.header.family

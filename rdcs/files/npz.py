@@ -1,21 +1,24 @@
 """npz files written and read in pieces. Nothing is unpickled, and nothing is allocated on a header's word."""
 
+import os
 import shutil
 import struct
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
+from pathlib import Path
 from tokenize import TokenError
 from typing import IO, Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
-from rdcs.common.errors import RdcsError
-from rdcs.common.ignoring import ignoring
+from rdcs.common.errors import RdcsError, ignoring
+from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.inputs import size_of
 
 _MOST_DEFLATION = 1032  # the best that the deflate format can do
@@ -72,6 +75,13 @@ class Spool:
         self.dtype = block.dtype
         self.shape = (self.shape[0] + len(block), *block.shape[1:])
         self.file.write(block.tobytes())
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """The array from its start, in stretches along its first axis."""
+        self.file.seek(0)
+        row_bytes = prod(self.shape[1:]) * self.dtype.itemsize
+        while data := self.file.read(row_bytes * (1 + (1 << 20) // row_bytes)):
+            yield np.frombuffer(data, self.dtype).reshape(-1, *self.shape[1:])
 
 
 @contextmanager
@@ -176,3 +186,11 @@ def read_npy_header(entry: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     entry.seek(start)
     with ignoring(module=r"(numpy|rdcs\.files|<unknown>)"):
         return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(entry)
+
+
+@contextmanager
+def spool_beside(path: str | Path) -> Iterator[Spool]:
+    """A nameless file on the output's own disk: the usual temporary folder may be held in memory."""
+    folder = None if path == STANDARD_STREAM else os.path.dirname(os.path.realpath(path))
+    with tempfile.TemporaryFile(dir=folder) as file:
+        yield Spool(file)

@@ -49,7 +49,7 @@ class Overlay:
 
     def write(self, data: Any) -> int:
         try:
-            self._file.seek(self._position)
+            self._file.seek(self._position + self._shift)
             self._file.write(data)
         except OSError as error:
             self._error = error

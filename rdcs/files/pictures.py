@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rdcs.common import extras
-from rdcs.common.errors import UsageError
-from rdcs.common.ignoring import ignoring
+from rdcs.common.errors import UsageError, ignoring
 from rdcs.files.atomic import writing
 
 if TYPE_CHECKING:

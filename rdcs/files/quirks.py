@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.common.messages import Message
-from rdcs.common.quoting import command_line
+from rdcs.common.text import command_line
 
 OPENING_BYTES = 1024
 _D500X_HEADER = 1024  # bytes, from the file's start
@@ -64,7 +63,7 @@ def _expanded(rows: np.ndarray, signs: Signs) -> Iterator[np.ndarray]:
     if silences.sum() > _MOST_EXPANDED and not signs.is_bounded:
         hours = silences.sum() / signs.sample_rate / 3600
         length = f"{hours / 24:.1f} days" if hours > 48 else f"{hours:.1f} hours"
-        raise RdcsError(Message("it is triggered, and stands for {} of silence; take a part with --duration", length))
+        raise RdcsError(f"it is triggered, and stands for {length} of silence; take a part with --duration")
     start = 0
     for row, frames in zip(np.flatnonzero(is_count).tolist(), silences.tolist(), strict=True):
         yield rows[start:row].reshape(1, -1)

@@ -8,8 +8,7 @@ import numpy as np
 
 from rdcs.common.streams import spans
 from rdcs.files.atomic import writing
-from rdcs.files.npz import NpzWriter
-from rdcs.files.scratch import spool_beside
+from rdcs.files.npz import NpzWriter, spool_beside
 
 
 @contextmanager

@@ -3,14 +3,14 @@
 from contextlib import suppress
 from typing import BinaryIO
 
+from tinytag import TinyTag, TinyTagException
+
 PICTURE = "cover picture"
 _NOT_TAGS = {"filename", "filesize", "mime_type", "duration", "channels", "bitrate", "bitdepth", "samplerate", "images"}
 
 
 def read_tags(file: BinaryIO) -> dict[str, str] | None:
     """The tags by their names in lower case, with those of one name joined, or None for a file of another kind."""
-    from tinytag import TinyTag, TinyTagException
-
     file.seek(0)
     with suppress(TinyTagException):
         tags = TinyTag.get(file_obj=file, duration=False, image=True)

@@ -18,7 +18,7 @@ def format_chunk(floats: bool, bits: int, sample_rate: int, channels: int, layou
     align = channels * bits // 8
     common = struct.pack("<HIIHH", channels, sample_rate, min(sample_rate * align, MOST_RIFF_BYTES), align, bits)
     if not layout.stated:
-        return struct.pack("<H", tag) + common + bytes(2 * floats)
+        return struct.pack("<H", tag) + common + (bytes(2) if floats else b"")
     guid = AMBISONIC_GUID if layout.ambisonic else _PLAIN_GUID
     return struct.pack("<H", EXTENSIBLE) + common + struct.pack("<HHIH", 22, bits, layout.channel_mask, tag) + guid
 

@@ -1,23 +1,24 @@
 """Measurements, and what a decoder must know about how they were taken."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 from warnings import warn
 
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.model.chips.design import Design
-from rdcs.model.signals.audio import checked_rate, excerpt
+from rdcs.model.chips.design import FAMILIES, Design
+from rdcs.model.chips.kinds import FreeRunning, Periodic, Sampled
+from rdcs.model.signals.audio import Sound
+from rdcs.model.signals.high_pass import high_passed
 from rdcs.model.signals.speakers import SPEAKERS, Layout
 from rdcs.settings import limits
-from rdcs.settings.entries import FAMILIES, FreeRunning, Periodic, Sampled
 from rdcs.settings.options import Converter
 from rdcs.settings.schema import setting
-from rdcs.settings.values import Unwanted, choice, hertz, switch, text, whole
+from rdcs.settings.values import Unwanted, choice, hertz, named_values, switch, text, whole
 
 Levels = tuple[tuple[float | None, ...], ...]  # the lower and the upper of each channel; None for one never reached
 
@@ -67,6 +68,7 @@ class Header(Converter):
     lost: int | None = setting(whole(1, 2 * limits.MAX_SAMPLES), None)  # readings that are NaN, over all channels
     levels: Levels | None = setting(_levels, None)  # where a recording clipped, in the place of `full_scale`
     config: str | None = setting(text, None)  # the shipped one with which it was measured
+    recovery: tuple[tuple[str, Any], ...] | None = setting(named_values, None)  # its config's table [reconstruct]
 
     def check(self) -> None:
         super().check()
@@ -89,12 +91,23 @@ class Header(Converter):
                 "use a shorter interval or a higher rate"
             )
 
+    def check_recoverable(self) -> None:
+        """Refuse new measurements whose matrices have no fast transform, and are too large to be factored."""
+        family = self.family
+        if not isinstance(family, Periodic) or family.serial or (family.transform and self.prefilter is None):
+            return
+        if self.channels * self.branches * self.interval > limits.MAX_DENSE_CHIPS:
+            raise RdcsError(
+                f"channels × branches × interval is over the limit of {limits.MAX_DENSE_CHIPS} for {self.chips} chips, "
+                "whose recovery would take many gigabytes; use a shorter --interval, or --chips spread"
+            )
+
     @property
     def layout(self) -> Layout:
         return Layout(self.channel_mask, self.ambisonic)
 
     @property
-    def _limits(self) -> float | Levels | None:
+    def clipping_levels(self) -> float | Levels | None:
         """Where the measurements clip, for `Readings.clipped`."""
         return self.levels or self.full_scale
 
@@ -109,23 +122,24 @@ class Header(Converter):
         return isinstance(self.family, Sampled)
 
     @property
-    def flawed(self) -> bool:
+    def impaired(self) -> bool:
         return any((self.jitter, self.gain_error, self.offset, self.leak))
+
+    @property
+    def precision(self) -> type[np.floating]:
+        """The type of measurements that are not quantized. A recording keeps all the bits of its samples."""
+        return np.float64 if self.chips == "recording" and self.subtype in ("PCM_32", "DOUBLE") else np.float32
 
     def vouches_for_noise(self, calibrated: bool) -> bool:
         """Whether `noise` and `bits` describe all the errors of the measurements. No calibration undoes jitter."""
         if self.captured:
             return bool(self.noise or self.noise_stated)
-        return not (self.jitter if calibrated else self.flawed)
+        return not (self.jitter if calibrated else self.impaired)
 
     @property
     def serial(self) -> bool:
         """Whether a channel's readings come one after the other from a single branch, or from a few by turns."""
         return not isinstance(self.family, Periodic) or self.family.serial
-
-    @property
-    def one_mixer(self) -> bool:
-        return self.serial and (self.mixers or 1) == 1
 
     @property
     def dumps(self) -> tuple[np.ndarray, np.ndarray]:
@@ -159,6 +173,11 @@ class Header(Converter):
         return self.branches / self.interval
 
     @property
+    def per_second(self) -> float:
+        """Measurements a second in each channel."""
+        return self.ratio * self.rate
+
+    @property
     def measurements(self) -> int:
         """How many there are, over all channels."""
         return self.channels * (self.samples or self.intervals * self.branches)
@@ -173,12 +192,17 @@ class Header(Converter):
     def seconds(self) -> float:
         return self.frames / self.sample_rate
 
-    def matching(self, reference: Iterable[np.ndarray], sample_rate: int, frames: int | None) -> Iterable[np.ndarray]:
-        """The measured excerpt of a recording of `frames` frames. One that is that excerpt stays whole."""
-        sample_rate = checked_rate(sample_rate)
-        if self.start is None or frames == round(self.seconds * sample_rate):
-            return reference
-        return excerpt(reference, sample_rate, self.start, self.seconds)
+    def matching(self, reference: Sound) -> Sound:
+        """What was measured of a recording: the excerpt, and for `mono` the mix. The excerpt itself stays whole."""
+        frames = round(self.seconds * reference.sample_rate)
+        if self.start is not None and reference.frames != frames:
+            whole = reference
+            reference = replace(whole, read=lambda is_bounded: whole.blocks(self.start, self.seconds), frames=frames)
+        return reference.mixed() if self.mono else reference
+
+    def filtered(self, blocks: Iterable[np.ndarray], sample_rate: int) -> Iterable[np.ndarray]:
+        """The blocks behind the device's high-pass, if it has one."""
+        return high_passed(blocks, self.high_pass, sample_rate) if self.high_pass else blocks
 
     def design(self, arrays: dict[str, np.ndarray]) -> Design:
         """The chips that these stored arrays stand for."""
@@ -214,6 +238,19 @@ class Readings(NamedTuple):
     def joined(cls, parts: Iterable["Readings"]) -> "Readings":
         values, steps = zip(*parts, strict=True)
         return cls(np.concatenate(values), None if steps[0] is None else np.concatenate(steps))
+
+
+class Acquired(Protocol):
+    """What gives a stream of readings. All that it says of them is right once the stream has ended."""
+
+    @property
+    def header(self) -> Header: ...
+
+    @property
+    def design(self) -> Design: ...
+
+    @property
+    def metadata(self) -> dict[str, bytes]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -252,6 +289,17 @@ class Measurements:
     design: Design
     readings: Readings
     metadata: dict[str, bytes] = field(default_factory=dict)
+
+    @classmethod
+    def collected(cls, readings: Iterable[Readings], acquired: Acquired) -> "Measurements":
+        """A whole stream of readings in memory."""
+        joined = Readings.joined(readings)
+        return cls(acquired.header, acquired.design, joined, acquired.metadata)
+
+    @property
+    def clipped(self) -> int:
+        """The number of measurements at an end of the converter's range."""
+        return int(np.count_nonzero(self.readings.clipped(self.header.clipping_levels)))
 
     @property
     def y(self) -> np.ndarray:

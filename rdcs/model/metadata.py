@@ -1,17 +1,18 @@
 """What a recording says about itself, and how its times and rates are kept true.
 
-An item is a chunk of a WAV file, under "chunk_" and its name, or a tag of any format, under "tag_" and its name. Both
-are kept as bytes. GUANO (Riggs, 2016), Broadcast WAV (EBU Tech 3285) and an AudioMoth's comment are also understood.
+An item is a tag of any format, under "tag_" and its name, or a chunk of a WAV file, under "chunk_" and its name. Both
+are kept as bytes. Only what `described` shows in words travels: tags, GUANO (Riggs, 2016), Broadcast WAV (EBU Tech
+3285) and Wildlife Acoustics' `wamd`.
 """
 
 import re
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from rdcs.common.quoting import decoded
+from rdcs.common.text import decoded
 from rdcs.settings import limits
 
 Metadata = dict[str, bytes]
@@ -23,13 +24,21 @@ _BROADCAST = CHUNK + "bext"
 _WILDLIFE = CHUNK + "wamd"
 # The places of Broadcast WAV's fields. The time reference counts the samples since midnight.
 _MADE, _TIME_REFERENCE, _LOUDNESS, _CODING_HISTORY = slice(320, 338), 338, slice(412, 422), 602
+_UMID = slice(348, 412)
 _UNSET_LOUDNESS = b"\xff\x7f" * 5
-_WAMD_START = 5  # the number of the field in which Wildlife Acoustics' recorders keep their time
+# The fields of `wamd` that hold text or one number, as guano-py numbers them. The others hold sound and programs.
+_WAMD_NAMES = {
+    **dict(enumerate(("version", "model", "serial", "firmware", "prefix", "timestamp", "first position"))),
+    **dict(enumerate(("software", "license", "notes", "automatic species", "manual species"), start=8)),
+    **dict(enumerate(("species statistics", "time expansion"), start=14)),
+    **dict(enumerate(("microphone", "sensitivity", "position", "inner temperature", "outer temperature"), start=18)),
+    **dict(enumerate(("humidity", "light"), start=23)),
+}
+_WAMD_NUMBERS, _WAMD_START, _WAMD_PADDING = (0, 15), 5, 0xFFFF
 _TIMELESS = {TAG + name for name in ("title", "artist", "album", "genre", "copyright", "license", "software")}
 _OF_THE_WHOLE = re.compile(r"end$|stop|length|loop|sample|frame|rate|chapter|cue|gain|peak|loud|offset", re.IGNORECASE)
 _TIMESTAMP = re.compile(r"(\d{4}-\d\d-\d\d)([T ])(\d\d:\d\d:\d\d(?:\.\d+)?)(Z|[-+]\d\d?(?::?\d\d)?)?")
 _AUDIOMOTH_TIME = re.compile(rb"(?<=^Recorded at )\d\d:\d\d:\d\d \d\d/\d\d/\d{4}")
-_SHOWN_CHARACTERS = 200
 
 
 def label(name: str) -> str:
@@ -117,15 +126,25 @@ def _broadcast(value: bytes, cut: Cut, untrue: list[str]) -> bytes:
     return bytes(chunk)
 
 
-def _wildlife(value: bytes, seconds: float) -> bytes:
-    """A `wamd` chunk, which is a list of numbered fields, with a later time."""
+def _wamd_fields(value: bytes) -> Iterator[tuple[int, bytes]]:
+    """The numbered fields of a `wamd` chunk."""
     position = 0
     while position + 6 <= len(value):
         number, size = struct.unpack_from("<HI", value, position)
-        start, position = position + 6, position + 6 + size
-        if number == _WAMD_START:  # in whole seconds, it keeps its length
-            value = value[:start] + _later(value[start:position].decode(), round(seconds)).encode() + value[position:]
-    return value
+        yield number, value[position + 6 : position + 6 + size]
+        position += 6 + size
+
+
+def _wamd(fields: Iterable[tuple[int, bytes]]) -> bytes:
+    return b"".join(struct.pack("<HI", number, len(body)) + body for number, body in fields)
+
+
+def _wildlife(value: bytes, seconds: float) -> bytes:
+    """A `wamd` chunk with a later time, in whole seconds."""
+    return _wamd(
+        (number, _later(body.decode(), round(seconds)).encode() if number == _WAMD_START else body)
+        for number, body in _wamd_fields(value)
+    )
 
 
 def _tag(name: str, value: bytes, seconds: float) -> bytes:
@@ -175,21 +194,55 @@ def marked(metadata: Mapping[str, bytes], remark: str) -> Metadata:
     return items
 
 
+def legible(metadata: Mapping[str, bytes]) -> tuple[Metadata, list[str]]:
+    """The items that `described` shows in full, and a warning that names the others."""
+    items = {name: value for name, value in metadata.items() if name.startswith(TAG) or name == GUANO}
+    labels = []
+    if len(chunk := metadata.get(_BROADCAST, b"")) >= _TIME_REFERENCE + 8:
+        items[_BROADCAST] = (
+            chunk[: _LOUDNESS.stop] + bytes(len(chunk[_LOUDNESS.stop : _CODING_HISTORY])) + chunk[_CODING_HISTORY:]
+        )
+    if fields := list(_wamd_fields(metadata.get(_WILDLIFE, b""))):
+        items[_WILDLIFE] = _wamd(field for field in fields if field[0] in _WAMD_NAMES)
+        labels = [f"wamd field {number}" for number, _ in fields if number not in (*_WAMD_NAMES, _WAMD_PADDING)]
+    labels += [label(name) for name in metadata if name not in items]
+    return items, left_out(labels, "cannot be shown in words")
+
+
 def _text(value: bytes) -> str:
-    return decoded(value.rstrip(b"\0")).strip()[:_SHOWN_CHARACTERS]
+    return decoded(value.strip(b"\0").replace(b"\0", b" ")).strip()
+
+
+def _shown_fields(name: str, value: bytes) -> Iterator[tuple[str, str]]:
+    if name == GUANO:  # which is UTF-8 by its standard
+        for line in value.decode(errors="replace").strip("\0").splitlines():
+            key, _, text = line.partition(":")
+            yield f"GUANO {key.strip().removeprefix('GUANO|')}", text.strip() if ":" in line else line.strip()
+    elif name == _BROADCAST:
+        (samples,) = struct.unpack_from("<Q", value, _TIME_REFERENCE)
+        made = f"{_text(value[320:330])} {_text(value[330:338])}"
+        yield label(name), f"{_text(value[:256])}, made {made}, time reference {samples}"
+        yield f"{label(name)} originator", _text(value[256:320])
+        yield f"{label(name)} UMID", value[_UMID].rstrip(b"\0").hex()
+        if len(loudness := value[_LOUDNESS]) == 10 and any(loudness) and loudness != _UNSET_LOUDNESS:
+            yield f"{label(name)} loudness", ", ".join(f"{level / 100:g}" for level in struct.unpack("<5h", loudness))
+        yield f"{label(name)} history", _text(value[_CODING_HISTORY:])
+    elif name == _WILDLIFE:
+        for number, body in _wamd_fields(value):
+            is_number = number in _WAMD_NUMBERS and len(body) == 2
+            yield f"wamd {_WAMD_NAMES[number]}", str(int.from_bytes(body, "little")) if is_number else _text(body)
+    else:
+        yield label(name), _text(value)
 
 
 def described(metadata: Mapping[str, bytes]) -> dict[str, str]:
-    """A short text for each field that can be read, and the size of anything else."""
-    texts: dict[str, str] = {}
-    for name, value in metadata.items():
-        if name == GUANO:
-            fields = (line.partition(b":") for line in value.splitlines())
-            texts |= {f"GUANO {_text(key).removeprefix('GUANO|')}": _text(text) for key, colon, text in fields if colon}
-        elif name == _BROADCAST and len(value) >= _TIME_REFERENCE + 8:
-            (samples,) = struct.unpack_from("<Q", value, _TIME_REFERENCE)
-            made = f"{_text(value[320:330])} {_text(value[330:338])}"
-            texts[label(name)] = f"{_text(value[:256])}, made {made}, time reference {samples}"
-        else:
-            texts[label(name)] = _text(value) if name.startswith(TAG) else f"{len(value)} bytes"
+    """The whole text of each field that travels, and the size of anything else that an earlier release stored."""
+    items = legible(metadata)[0]
+    texts = {
+        label(name): f"{len(value)} bytes, left out of outputs" for name, value in metadata.items() if name not in items
+    }
+    for name, value in items.items():
+        for key, text in _shown_fields(name, value):
+            if text:
+                texts[key] = f"{texts[key]}; {text}" if key in texts else text
     return texts

@@ -46,6 +46,14 @@ def real_numbers(values: ArrayLike | None, subject: str = "", nan_allowed: bool 
     return array
 
 
+def time_first(table: np.ndarray) -> np.ndarray:
+    """A table of samples or of chips as (time, columns). Time is the longer axis."""
+    if table.ndim not in (1, 2) or not table.size:
+        raise RdcsError(f"samples cannot have the shape {table.shape}; give a column for each channel")
+    table = table.reshape(len(table), -1)
+    return table.T if len(table) < table.shape[1] else table
+
+
 def checked(
     x: object, shape: tuple[int, ...], subject: str, axes: str = "a row of coefficients for each interval"
 ) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""How tasks are run, whatever they do: processes, Dask, signals and progress."""
+"""How work is run, whatever it does: threads, processes, Dask, signals, progress and the user's own code."""

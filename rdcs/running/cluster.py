@@ -12,10 +12,8 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from rdcs import __version__
-from rdcs.common import extras
-from rdcs.common.errors import RdcsError, UsageError, naming
-from rdcs.common.ignoring import ignoring
+from rdcs.common import VERSION, extras
+from rdcs.common.errors import RdcsError, UsageError, ignoring, naming
 from rdcs.running import remote
 from rdcs.running.signals import before_stopping
 from rdcs.running.tasks import Record, Task, lost
@@ -82,7 +80,7 @@ def _check_workers(client: Any, reads: Sequence[str], writes: Sequence[str]) -> 
                 os.chmod(files[-1], 0o644)
                 stack.enter_context(before_stopping(partial(os.unlink, files[-1])))
         sizes = {path: os.path.getsize(path) for path in files}
-        faults = _ask(lambda: client.run(remote.by_value(remote.fault), __version__, sizes, on_error="ignore"))
+        faults = _ask(lambda: client.run(remote.by_value(remote.fault), VERSION, sizes, on_error="ignore"))
     for worker, fault in faults.items():
         if fault:
             raise RdcsError(f"the worker {worker} {fault}")
@@ -98,7 +96,7 @@ def _drain(client: Any, tasks: Sequence[Task], say: Callable[[str], None]) -> It
         while waiting or running:
             while waiting and len(running) < _WINDOW:
                 index, task = waiting[0]
-                future = _ask(partial(client.submit, run, __version__, pickle.dumps(task), pure=False))
+                future = _ask(partial(client.submit, run, VERSION, pickle.dumps(task), pure=False))
                 running[future] = index
                 waiting.popleft()
                 future.add_done_callback(ended.put)

@@ -49,9 +49,9 @@ def run(version: str, task: bytes) -> dict[str, Any]:
     worker = get_worker()
     if cause := fault(version, {}):  # it may have joined after the others were checked
         return {"error": f"the worker {worker.address} {cause}"}
-    from rdcs.common.cancelling import only_while
-    from rdcs.common.streams import load_every_blas
+    from rdcs.running.progress import only_while
     from rdcs.running.tasks import attempt
+    from rdcs.running.threads import load_every_blas
 
     load_every_blas()
     key = worker.get_current_task()

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from rdcs.files.atomic import discard_unfinished
-
 _last_acts: list[Callable[[], object]] = []
 
 
@@ -24,8 +22,7 @@ def before_stopping(act: Callable[[], object]) -> Iterator[None]:
 
 def stop(code: int) -> NoReturn:
     """Tidy up and leave. No exception is raised: libsndfile's callbacks would swallow it, and threads delay it."""
-    discard_unfinished()
-    for act in reversed(_last_acts):
+    for act in _last_acts[::-1]:
         with suppress(Exception):
             act()
     os._exit(code)

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from rdcs.common.errors import PluginError, explain
-from rdcs.common.ignoring import without_false_alarms
+from rdcs.common.errors import PluginError, explain, without_false_alarms
 
 Record = dict[str, Any]
 Task = Callable[[], Record]

@@ -2,16 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from rdcs.common.platforms import most_processes
+from rdcs.running.processes import local_workers, submit
 from rdcs.running.tasks import Record, Task, attempt, lost
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
 
 
 @dataclass(frozen=True)
@@ -43,8 +41,6 @@ class Workers:
 
             yield from run_on_cluster(self.scheduler, tasks, reads, writes, self.say)
         else:
-            from rdcs.running.executors import local_workers
-
             waiting = deque(enumerate(tasks))
             count = self.processes(len(tasks))
             while waiting:  # a pool that has lost a process is of no more use, so there may be several
@@ -52,17 +48,13 @@ class Workers:
                     yield from _drain(executor, waiting, count)
 
 
-def _drain(executor: "Executor", waiting: deque[tuple[int, Task]], window: int) -> Iterator[tuple[int, Record]]:
+def _drain(executor: Executor, waiting: deque[tuple[int, Task]], window: int) -> Iterator[tuple[int, Record]]:
     """Keep `window` tasks running until none is waiting or the executor breaks."""
-    from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
-
-    from rdcs.running.executors import interrupts_held
-
     running: dict[Future[Record], int] = {}
     while True:
-        with suppress(BrokenExecutor), interrupts_held():
+        with suppress(BrokenExecutor):
             for index, task in list(islice(waiting, window - len(running))):
-                running[executor.submit(attempt, task)] = index
+                running[submit(executor, attempt, task)] = index
                 waiting.popleft()
         if not running:
             return

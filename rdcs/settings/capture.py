@@ -4,7 +4,6 @@ from dataclasses import MISSING, dataclass
 from numbers import Real
 
 from rdcs.common.errors import UsageError
-from rdcs.common.messages import Message
 from rdcs.settings import limits
 from rdcs.settings.options import AUTO, DEFAULT_RATE, converter_range, spline_degree
 from rdcs.settings.schema import Schema, setting
@@ -144,7 +143,7 @@ class Capture(Schema):
         either(whole(0, limits.MAX_CHIPS), AUTO),
         None,
         "N|auto",
-        "The chip, counted from 0, on which the capture starts.",
+        "The chip, counted from 0, on which the capture starts. Default: that which the readings show, or 0.",
     )
     bipolar: bool = setting(switch, False, "", "Read chips of 0 and 1 as -1 and +1.")
     signed_bits: int | None = setting(whole(2, 52), None, "BITS", "The codes are two's complement of this width.")
@@ -164,12 +163,10 @@ class Capture(Schema):
 
     def check(self) -> None:
         if self.point_samples and self.kernel_degree:
-            raise UsageError(Message("point samples have no kernel; leave out --kernel-degree"))
+            raise UsageError("point samples have no kernel; leave out --kernel-degree")
         if not self.chips_per_reading and (self.mixers or self.phase == AUTO):
-            flag = Message("--mixers") if self.mixers else Message("--phase auto")
-            raise UsageError(
-                Message("{} is for a free-running sequence; add --chips-per-reading, or leave it out", flag)
-            )
+            flag = "--mixers" if self.mixers else "--phase auto"
+            raise UsageError(f"{flag} is for a free-running sequence; add --chips-per-reading, or leave it out")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,7 +193,7 @@ class Probing(Schema):
     def check(self) -> None:
         if self.file_rate < 0.9 * self.rate:
             raise UsageError(
-                Message("at {} Hz a probe cannot fill the band; give a --sample-rate above the rate", self.file_rate)
+                f"at {self.file_rate} Hz a probe cannot fill the band; give a --sample-rate above the rate"
             )
         if not 1000 <= self.duration * self.rate <= self.duration * self.file_rate / 0.9 <= 2**25:
             possible = f"{1000 / self.rate:.2g} to {0.9 * 2**25 / self.file_rate:.3g} s"

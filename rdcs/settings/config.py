@@ -1,14 +1,15 @@
 """TOML configs: found by name or path, decoded as editors save them, and checked key by key."""
 
 import os
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rdcs.common.errors import UsageError, naming
-from rdcs.common.messages import Message
-from rdcs.common.quoting import decoded
-from rdcs.settings.options import Acquisition, Recovery
+from rdcs.common.text import decoded
+from rdcs.settings.entries import METHODS, SOLVERS, governed
+from rdcs.settings.options import BASES, Acquisition, Recovery
 from rdcs.settings.schema import Schema, refuse_unknown
 
 S = TypeVar("S", bound=Schema)
@@ -24,7 +25,7 @@ def shipped(folder: str) -> Path:
     return installed if installed.is_dir() else package.parent / folder
 
 
-def _locate(name: str | Path) -> Path:
+def locate(name: str | Path) -> Path:
     """Find a config. A shipped one wins over a file of the same bare name, so a name means one thing everywhere."""
     known = {path.stem: path for path in sorted(shipped("configs").glob("*.toml"))}
     if isinstance(name, str) and name in known:
@@ -36,14 +37,13 @@ def _locate(name: str | Path) -> Path:
 
 def read_toml(name: str | Path) -> dict[str, Any]:
     """The contents of the config with this name or path."""
-    import tomllib
-
     try:
-        with _locate(name).open("rb") as file:
+        path = locate(name)
+        with path.open("rb") as file:
             data = file.read(_MOST_BYTES + 1)
         if len(data) > _MOST_BYTES:
             raise UsageError("too large to be a config; give a TOML file")
-        return tomllib.loads(decoded(data))
+        return tomllib.loads(data.decode() if shipped_name(name) else decoded(data))
     except OSError as error:
         raise UsageError(f"{error.strerror}; give a config that can be read") from None
     except UsageError:
@@ -82,22 +82,40 @@ def shipped_name(config: object) -> str | None:
     return config if isinstance(config, str) and config in names else None
 
 
-def forgotten_settings(measured_with: str | None, chips: str, given: Mapping[str, object]) -> list[str]:
-    """A warning, if a file with this shipped config and these chips needs settings that were not `given`."""
-    stated = {key for key, value in given.items() if value is not None}
-    if chips == "recording" and not stated & {"method", "solver"}:
-        return [Message("the default method restores gaps and clipped samples poorly; add --method joint")]
-    if (name := shipped_name(measured_with)) is None:
-        return []
-    wanted = Recovery.parse_each(table(read_toml(name), "reconstruct"))
-    used = Recovery.layered(given)
-    left_out = wanted.keys() - stated - used.unused().keys()
-    if all(getattr(used, key) == wanted[key] for key in left_out):
-        return []
-    advice = "it was measured with the config {}, which also says how to recover it; add --config {}"
-    return [Message(advice, name, name)]
+def config_files(*configs: str | Path | None) -> list[str]:
+    """The files of these configs, which no output may replace."""
+    return [str(locate(config)) for config in configs if config is not None]
+
+
+def config_table(schema: type[Schema], config: str | Path | None) -> dict[str, Any]:
+    return {} if config is None else read_config(config)[schema]
 
 
 def configure(schema: type[S], config: str | Path | None, given: Mapping[str, object]) -> S:
     """Settings from their defaults, then a config, then the flags or keywords that were `given`."""
-    return schema.layered({} if config is None else read_config(config)[schema], given)
+    return schema.layered(config_table(schema, config), given)
+
+
+def plain_recovery(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those settings of a recovery that a measurement file may hold: none that names code or another file."""
+    known: dict[str, Any] = {"method": METHODS, "solver": SOLVERS, "basis": BASES}
+    return {
+        name: value
+        for name, value in values.items()
+        if name != "options" and value is not None and value in known.get(name, [value])
+    }
+
+
+def recovery_for(implied: Mapping[str, Any], *stated: Mapping[str, Any]) -> Recovery:
+    """The settings that a measurement file implies, under the layers that the user `stated`.
+
+    An implied method gives way to a solver or a basis that was stated, since it would ignore them. Its own settings,
+    such as `tol`, do not pass to a method of another kind.
+    """
+    asked = {name for layer in stated for name, value in layer.items() if value is not None}
+    usual, alone = Recovery.layered(implied), Recovery.layered(*stated)
+    is_stated = asked & {"method", "solver", "basis", "wavelet", "converge", "atoms"}
+    if not is_stated or usual.method == alone.method or (usual.by_interval and alone.by_interval):
+        return Recovery.layered(implied, *stated)
+    of_method = {"method", *governed(METHODS), *governed(SOLVERS)}
+    return Recovery.layered({name: value for name, value in implied.items() if name not in of_method}, *stated)

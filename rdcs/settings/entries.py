@@ -1,106 +1,71 @@
-"""What a chip family, a method, a solver and a score must declare, and the registry of each.
+"""The methods, solvers and scores that a setting can name. Each is a row here, and a module of that name.
 
-The functions of an entry take objects of the layer in which the entry stands, so their types are open here.
+A module is imported only when its row is used, so that the default commands start without SciPy.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pkgutil import resolve_name
-from typing import Any, NamedTuple
-
-from rdcs.settings.registry import Entry, Registry
-
-Array = Any  # a NumPy array
-Arrays = dict[str, Array]  # the stored arrays of one channel's chips, by their keys in the measurement file
+from typing import Any
 
 
-class Key(NamedTuple):
-    """One channel's part of an array in the measurement file. The reader holds a file to this."""
+@dataclass(frozen=True)
+class Entry:
+    """A solver, in `recovery/solvers/`, and the base of the other kinds."""
 
-    shape: tuple[int | None, ...]  # None stands for a last axis of any length
-    dtype: str | None  # None for real numbers, which stay int8 if they are stored so
-    low: float
-    high: float
-    nonzero: bool = False
-
-
-def later(name: str) -> Callable[..., Any]:
-    """The function "module:name", imported when it is called, so that `--help` needs no NumPy."""
-    return lambda *arguments: resolve_name(name)(*arguments)
+    help: str  # a phrase for --help and the manual
+    settings: tuple[str, ...] = ()  # those that have an effect only with some entries
+    needs: str | None = None  # the module of an optional dependency
 
 
-@dataclass(frozen=True, kw_only=True)
-class Family(Entry):
-    """A chip family. An entry is one of the three subclasses."""
-
-    keys: Callable[[Any], Mapping[str, Key]]  # (header)
-    draw: Callable[[Any, Any, Any], Arrays] | None  # (stream, header, settings); None if only users bring such chips
-    fault: Callable[[Arrays], str | None] | None = None  # what else is wrong with a file's arrays, of all channels
-    check: Callable[[Any], None] | None = None  # (settings): refuses those that the family cannot serve
-    resolve: Callable[[Any, float], Mapping[str, object]] | None = None  # (settings, rate): values for the header
-    format_version: int = 3  # the oldest file format that has the family
-
-
-@dataclass(frozen=True, kw_only=True)
-class Periodic(Family):
-    """Chips that form the same (M, N) matrix in every interval."""
-
-    matrix: Callable[[Arrays, Any], Array]  # (arrays, design)
-    transform: Callable[[Arrays, Any], Any] | None = None  # (arrays, design): the same as a fast `Walsh` operator
-    serial: bool = False  # whether one branch takes the M measurements, one after the other
-
-
-@dataclass(frozen=True, kw_only=True)
-class FreeRunning(Family):
-    """A sequence of ±1 for each mixer, which does not restart with the interval."""
-
-    sequence: Callable[[Arrays, int, int], Array]  # (arrays, start, stop): int8, shaped (mixers, stop - start)
-    period: Callable[[Arrays], int]
-    shifted: Callable[[Arrays, int], Arrays]  # (arrays, phase): those of the sequence that starts on this chip
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sampled(Family):
-    """Single samples of the signal, at most M in an interval."""
-
-    positions: Callable[[Arrays, Any, int, int], Array]  # (arrays, design, start, stop): rising, in those intervals
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Method(Entry):
-    """A way from the measurements of a piece to its kernel samples."""
+    """A way from the measurements of a piece to its kernel samples.
 
-    recover: Callable[[Any, Any, Any], Any]  # (problem, settings, advance): a `Result`
+    One that takes a solver is `recovery/by_interval/batches.py`, and any other stands in `recovery/methods/`.
+    """
+
     together: int = 1  # the most channels in one problem
-    # For the methods that solve one sparse problem for each interval: the degree of the spline whose coefficients
-    # are sparse, from (kernel degree, generator degree).
-    sparse_degree: Callable[[int, int], int] | None = None
-    removes_offset: bool = False  # whether it is given the measurements without any constant offset
     seeks_noise: bool = False  # whether it estimates the noise where the file does not state it
 
 
-@dataclass(frozen=True, kw_only=True)
-class Solver(Entry):
-    """A solver of the sparse problems of the methods that work interval by interval."""
-
-    solve: Callable[[Any, Any], Any]  # (batch, settings): a `Solution`
-    batch: int | None = None  # the most intervals that it gains from taking together
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Score(Entry):
-    """A score that `--score` adds."""
+    """A score that `--score` adds, in `evaluation/`."""
 
-    function: Callable[[Array, Array, int], float]  # (reference, estimate, sample_rate), each (frames, channels)
-    label: str  # of its column and its axis
-
-
-FAMILIES: Registry[Family] = Registry("chip family", "rdcs.model.chips.families")
-METHODS: Registry[Method] = Registry("method", "rdcs.recovery.methods")
-SOLVERS: Registry[Solver] = Registry("solver", "rdcs.recovery.solvers")
-SCORES: Registry[Score] = Registry("score", "rdcs.evaluation.extra_scores")
+    label: str = ""  # of its column and its axis
 
 
-def drawn_families() -> list[str]:
-    """The names that `--chips` takes."""
-    return [name for name, family in FAMILIES.items() if family.draw]
+METHODS = {
+    "embedded": Method("the paper's method", ("basis", "wavelet", "solver")),
+    "filter": Method(
+        "the paper's other method, which is plain basis pursuit on the samples",
+        ("basis", "wavelet", "solver", "filter_form"),
+    ),
+    "joint": Method(
+        "an iterated Wiener estimate with a pretrained prior, for the best SNR",
+        ("filter_form", "tol", "max_iter", "window", "rounds"),
+        together=2,
+        seeks_noise=True,
+    ),
+    "social": Method("social sparsity over a short-time Fourier frame", ("filter_form", "max_iter", "window")),
+    "gabor": Method("l1 minimization over a short-time Fourier frame", ("filter_form", "max_iter", "window")),
+    "linear": Method("the best linear estimate for a falling spectrum", ("filter_form",)),
+}
+SOLVERS = {
+    "admm": Entry("batched Douglas-Rachford splitting", ("tol", "max_iter", "converge")),
+    "spgl1": Entry("the paper's solver", ("tol", "max_iter")),
+    "fista": Entry("FISTA with a falling weight", ("tol", "max_iter")),
+    "iht": Entry("iterative hard thresholding", ("tol", "max_iter")),
+    "omp": Entry("scikit-learn's orthogonal matching pursuit", ("atoms",), needs="sklearn"),
+}
+SCORES = {"stoi": Score("intelligibility of speech, from 0 to 1", needs="pystoi", label="STOI")}
+
+
+def governed(table: Mapping[str, Any]) -> set[str]:
+    """The settings whose effect depends on the choice among these entries, or among these chip families."""
+    return {name for entry in table.values() for name in entry.settings}
+
+
+def described(table: Mapping[str, Any], names: Iterable[str] = ()) -> str:
+    """The names with their help, as a sentence."""
+    return "; ".join(f"{name}: {table[name].help}" for name in names or table) + "."

@@ -8,20 +8,13 @@ from fractions import Fraction
 from typing import Any, Self
 
 from rdcs.common import extras
-from rdcs.common.errors import UsageError
-from rdcs.common.messages import Message
+from rdcs.common.errors import RdcsError, UsageError
+from rdcs.model.chips.design import DRAWN_FAMILIES, FAMILIES
+from rdcs.model.chips.free_running import MOST_STAGES
+from rdcs.model.chips.kinds import Family, FreeRunning, Periodic, Sampled
 from rdcs.settings import limits
-from rdcs.settings.entries import (
-    FAMILIES,
-    METHODS,
-    SOLVERS,
-    Family,
-    FreeRunning,
-    Periodic,
-    Sampled,
-    drawn_families,
-)
-from rdcs.settings.schema import HARDWARE, OUTPUT, STUDIES, Schema, parse, setting, with_settings
+from rdcs.settings.entries import METHODS, SOLVERS, described, governed
+from rdcs.settings.schema import HARDWARE, OUTPUT, STUDIES, Schema, parse, setting
 from rdcs.settings.values import (
     Parser,
     Unwanted,
@@ -35,6 +28,7 @@ from rdcs.settings.values import (
     power_of_two,
     seconds,
     switch,
+    taps,
     text,
     whole,
 )
@@ -79,7 +73,6 @@ def _or_plugged(names: tuple[str, ...], example: str) -> Parser:
 
 
 @dataclass(frozen=True, kw_only=True)
-@with_settings({name: declared for name, declared in FAMILIES.settings.items() if declared.stored})
 class Converter(Schema):
     """The acquisition settings that a measurement file keeps just as they were given."""
 
@@ -87,10 +80,10 @@ class Converter(Schema):
         whole(limits.MIN_INTERVAL, limits.MAX_INTERVAL), 1024, "N", "Chips in one interval. Default: 1024.", STUDIES
     )
     chips: str = setting(
-        choice(*drawn_families()),
+        choice(*DRAWN_FAMILIES),
         "scrambled",
         "FAMILY",
-        f"The chip family. Default: scrambled. {FAMILIES.described(drawn_families())}",
+        f"The chip family. Default: scrambled. {described(FAMILIES, DRAWN_FAMILIES)}",
     )
     mixers: int | None = setting(
         whole(1, limits.MAX_MIXERS), None, "INT", "Mixers that each have a free-running sequence. Default: 1.", HARDWARE
@@ -118,7 +111,7 @@ class Converter(Schema):
         choice("peak", "rms"),
         None,
         "peak|rms",
-        "Match the levels to each interval's peak (default), or to its rms, which suits few bits and is used for one.",
+        "Match the levels to each interval's peak or to its rms. Default: peak, unless rms has clearly less error.",
         HARDWARE,
     )
     high_pass: float | None = setting(
@@ -144,10 +137,13 @@ class Converter(Schema):
     )
     mono: bool = setting(switch, False, "", "Mix the channels to one before measuring.")
     start: float | None = setting(seconds(), None, "TIME", "Begin at this time of the recording: 90, 1:30 or 1.5s.")
+    flip_rate: float | None = setting(
+        hertz(limits.MAX_RATE), None, "HZ", "Sign changes a second in markov chips. Default: 1200.", STUDIES
+    )
 
     @property
     def family(self) -> Family:
-        return FAMILIES[self.value("chips")]
+        return FAMILIES[self.chips]
 
     @property
     def kernel(self) -> int:
@@ -162,22 +158,20 @@ class Converter(Schema):
                 "give a power of two, or use bernoulli, markov or serial chips"
             )
         if self.bits == 1 and self.quantizer == "peak":
-            raise UsageError(Message("--quantizer peak needs 2 bits or more; leave it out, or give more --bits"))
+            raise UsageError("--quantizer peak needs 2 bits or more; leave it out, or give more --bits")
         if self.bits and self.full_scale and (self.quantizer == "rms" or self.bits == 1):
-            raise UsageError(
-                Message("the rms quantizer sets its own range; leave out --full-scale, or use --quantizer peak")
-            )
+            raise UsageError("the rms quantizer sets its own range; leave out --full-scale, or use --quantizer peak")
         shaped = self.kernel_degree or self.prefilter is not None
         if shaped and self.kernel == POINT_KERNEL:
-            raise UsageError(Message("point samples have no kernel; leave out --kernel-degree and --prefilter"))
+            raise UsageError("point samples have no kernel; leave out --kernel-degree and --prefilter")
         if shaped and isinstance(family, FreeRunning):
             raise UsageError(
                 f"{self.chips} chips take only the box kernel and no prefilter; use serial chips for those"
             )
         if isinstance(family, Sampled) and self.point_samples is False:
-            raise UsageError(Message("{} chips are point samples; leave out --no-point-samples", self.chips))
+            raise UsageError(f"{self.chips} chips are point samples; leave out --no-point-samples")
         if isinstance(family, Sampled) and self.leak:
-            raise UsageError(Message("{} chips have no integrator that could leak; leave out --leak", self.chips))
+            raise UsageError(f"{self.chips} chips have no integrator that could leak; leave out --leak")
 
     def check_branches(self, branches: int) -> None:
         if branches > self.interval:
@@ -185,7 +179,6 @@ class Converter(Schema):
 
 
 @dataclass(frozen=True, kw_only=True)
-@with_settings({name: declared for name, declared in FAMILIES.settings.items() if not declared.stored})
 class Acquisition(Converter):
     """The settings of `measure`."""
 
@@ -199,7 +192,7 @@ class Acquisition(Converter):
         either(either(hertz(limits.MAX_RATE), "source"), "full"),
         None,
         "HZ|source|full",
-        "Innovation rate: chips a second. Default: 24k, or the file's rate if that is lower. "
+        "Innovation rate: chips a second. Default: 24k, or the file's rate if that is lower or the sound lies higher. "
         "source is the file's rate up to 48k, and full is the file's rate.",
     )
     ratio: float | None = setting(
@@ -215,6 +208,10 @@ class Acquisition(Converter):
         whole(1, limits.MAX_INTERVAL), None, "M", "Shorten the interval until it has no more measurements.", STUDIES
     )
     duration: float | None = setting(seconds(zero=False), None, "TIME", "Take so much of the recording.")
+    taps: str | None = setting(taps, None, "A,B,...", "Tapped stages of the lfsr chips. Default: 15,14.", HARDWARE)
+    state: int | None = setting(
+        whole(1, 2**MOST_STAGES - 1), None, "INT", "Their first state: 0x7fff. Default: from the seed.", HARDWARE
+    )
 
     @classmethod
     def layered(cls, *layers: Mapping[str, object]) -> Self:
@@ -234,13 +231,23 @@ class Acquisition(Converter):
                 break
         return settings
 
-    def value(self, name: str) -> Any:
-        return "custom" if name == "chips" and self.chips_from else super().value(name)
+    @property
+    def family(self) -> Family:
+        return FAMILIES["custom" if self.chips_from else self.chips]
+
+    @property
+    def stages(self) -> list[int]:
+        """The tapped stages of the shift register."""
+        return [*map(int, (self.taps or "15,14").split(","))]
 
     def unused(self) -> dict[str, str]:
-        idle = {name: "chips" for name in self.names() if FAMILIES.governs(name) and not self.family.uses(name)}
-        idle |= {} if self.bits else {"quantizer": "bits"}
-        return idle | ({"chips": "chips_from"} if self.chips_from else {})
+        cause = "chips_from" if self.chips_from else "chips"
+        idle = dict.fromkeys(sorted(governed(FAMILIES) - {*self.family.settings}), cause)
+        if not self.bits:
+            idle["quantizer"] = "bits"
+        if self.chips_from:
+            idle["chips"] = "chips_from"
+        return idle
 
     def check(self) -> None:
         super().check()
@@ -248,14 +255,17 @@ class Acquisition(Converter):
             return
         if self.budget is None or isinstance(self.rate, int | float):
             self.check_branches(self.branches_at(self.rate_for(DEFAULT_RATE)))
-        if self.family.check:
-            self.family.check(self)
+        if self.chips == "lfsr" and (self.state or 0) >> max(self.stages):
+            raise UsageError(f"state cannot be {self.state}; give one of at most {max(self.stages)} bits")
 
     def rate_for(self, sample_rate: int) -> float:
-        """The innovation rate for a source of this sample rate."""
+        """The innovation rate for a source of this sample rate. One that is not stated has room for the budget."""
         if isinstance(self.rate, int | float):
             return self.rate
-        return min(sample_rate, {None: DEFAULT_RATE, "source": MOST_SOURCE_RATE, "full": sample_rate}[self.rate])
+        if self.rate is None:
+            rates = (rate for rate in (DEFAULT_RATE, MOST_SOURCE_RATE) if (self.budget or 0) <= rate)
+            return min(sample_rate, next(rates, sample_rate))
+        return min(sample_rate, MOST_SOURCE_RATE) if self.rate == "source" else sample_rate
 
     def branches_at(self, rate: float) -> int:
         """The number of branches M. A budget is rounded down, and M then down to a multiple of the mixers."""
@@ -276,7 +286,6 @@ class Acquisition(Converter):
 
 
 @dataclass(frozen=True, kw_only=True)
-@with_settings(METHODS.settings | SOLVERS.settings)
 class Recovery(Schema):
     """The settings of `reconstruct`: how to recover the spline, and how to turn it into audio."""
 
@@ -284,7 +293,8 @@ class Recovery(Schema):
         _or_plugged((*METHODS,), "mine:recover"),
         "embedded",
         "NAME",
-        f"The recovery method, or a plug-in's NAME:FUNCTION. Default: embedded. {METHODS.described()}",
+        "The recovery method, or a plug-in's NAME:FUNCTION. Default: that of the file's config, joint for a damaged "
+        f"recording, and otherwise embedded. {described(METHODS)}",
     )
     degree: int = setting(spline_degree, 3, "0..3", "Degree of the B-spline generator. Default: 3.", STUDIES)
     basis: str = setting(
@@ -302,7 +312,7 @@ class Recovery(Schema):
         _or_plugged((*SOLVERS,), "mine:omp"),
         "admm",
         "NAME",
-        f"The solver of each interval's problem, or a plug-in's NAME:FUNCTION. Default: admm. {SOLVERS.described()}",
+        f"The solver of each interval's problem, or a plug-in's NAME:FUNCTION. Default: admm. {described(SOLVERS)}",
         STUDIES,
     )
     options: tuple[tuple[str, Any], ...] | None = setting(
@@ -348,6 +358,13 @@ class Recovery(Schema):
         switch, None, "", "Add noise like the recording's own hiss, which detectors expect. It lowers the SNR.", OUTPUT
     )
     raw: bool = setting(switch, False, "", "Sample the spline as it is, with no low-pass.", OUTPUT)
+    rounds: int | None = setting(
+        whole(1, 100), None, "INT", "Rounds of the joint method. Default: until its estimate settles.", STUDIES
+    )
+    converge: bool | None = setting(switch, None, "", "Let admm go on to the least l1 norm, as --tol 0.004.", STUDIES)
+    atoms: int | None = setting(
+        whole(1, limits.MAX_INTERVAL), None, "INT", "Most atoms of omp in an interval. Default: by the matrix.", STUDIES
+    )
 
     @classmethod
     def layered(cls, *layers: Mapping[str, object]) -> Self:
@@ -358,26 +375,33 @@ class Recovery(Schema):
     @property
     def by_interval(self) -> bool:
         """Whether the method solves one sparse problem for each interval, and so takes a solver."""
-        return self.method in METHODS and METHODS[self.method].uses("solver")
+        return self.method in METHODS and "solver" in METHODS[self.method].settings
 
     def unused(self) -> dict[str, str]:
         used = {"filter_form"}  # a plug-in's method gives samples, which go through the correction filter
         if self.method in METHODS:
-            used = {*filter(METHODS[self.method].uses, self.names())}
+            used = {*METHODS[self.method].settings}
         if self.by_interval and self.solver in SOLVERS:
-            used |= {*filter(SOLVERS[self.solver].uses, self.names())}
-        idle = {
-            name: "solver" if self.by_interval and SOLVERS.governs(name) else "method"
-            for name in self.names()
-            if name not in used and (METHODS.governs(name) or SOLVERS.governs(name))
-        }
-        return idle if self.basis == "wavelet" else {"wavelet": "basis"} | idle
+            used |= {*SOLVERS[self.solver].settings}
+        idle = {} if self.basis == "wavelet" else {"wavelet": "basis"}
+        for name in sorted((governed(METHODS) | governed(SOLVERS)) - used):
+            idle[name] = "solver" if self.by_interval and name in governed(SOLVERS) else "method"
+        return idle
 
     def require_extras(self) -> None:
-        """Refuse a method or a solver whose library is not installed."""
-        for registry, name in ((METHODS, self.method), (SOLVERS, self.solver if self.by_interval else "")):
-            if name in registry and (module := registry[name].needs):
-                extras.require(module, f"the {registry.kind} {name}", UsageError)
+        """Refuse a solver whose library is not installed."""
+        if self.by_interval and self.solver in SOLVERS and (module := SOLVERS[self.solver].needs):
+            extras.require(module, f"the solver {self.solver}", UsageError)
+
+    def sparse_degree(self, kernel: int) -> int:
+        """The degree of the spline whose coefficients are sparse. The filter method's samples are that of degree 0."""
+        if self.method != "filter":
+            return self.degree
+        if kernel > 0:
+            raise RdcsError(
+                f"the filter method serves only the box kernel, and this one has degree {kernel}; use --method embedded"
+            )
+        return 0
 
     def check(self) -> None:
         if not self.by_interval and is_plugged(self.solver):

@@ -1,11 +1,13 @@
 """Settings as frozen dataclasses that parse and check their own fields."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, Field, dataclass, field, fields
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from difflib import get_close_matches
+from typing import Any, ClassVar, NamedTuple, Self
 
 from rdcs.common.errors import UsageError
-from rdcs.common.messages import Flag, Message
+from rdcs.common.text import flag_of
 from rdcs.settings.values import Parser, Unwanted
 
 # The panels of --help.
@@ -14,7 +16,8 @@ STUDIES = "For studies of the method"
 HARDWARE = "For converter designers"
 OUTPUT = "Output"
 
-T = TypeVar("T")
+_BRIEF = reprlib.Repr()  # which also survives a value that is nested too deep
+_BRIEF.maxstring = _BRIEF.maxother = 60
 
 
 class Setting(NamedTuple):
@@ -24,7 +27,6 @@ class Setting(NamedTuple):
     metavar: str = ""  # what --help shows for the value; empty for a switch
     help: str = ""
     panel: str = STUDIES
-    stored: bool = False  # whether the measurement file keeps it; said only of a chip family's settings
     repeats: bool = False  # whether its flag may be given several times, for a list of values
 
 
@@ -35,18 +37,6 @@ def setting(
     return field(default=default, metadata={"setting": Setting(parser, metavar, help, panel, **more)})
 
 
-def with_settings(declared: Mapping[str, Setting]) -> Callable[[type[T]], type[T]]:
-    """Add the settings of a registry's entries to a class that is about to become a dataclass. They default to None."""
-
-    def add(cls: type[T]) -> type[T]:
-        cls.__annotations__ = cls.__annotations__ | dict.fromkeys(declared, Any)
-        for name, declaration in declared.items():
-            setattr(cls, name, field(default=None, metadata={"setting": declaration}))
-        return cls
-
-    return add
-
-
 def parse(name: str, parser: Parser, value: object) -> Any:
     """Parse one value, refusing it by name."""
     if getattr(value, "shape", None) == () and hasattr(value, "item"):  # a scalar of NumPy
@@ -54,15 +44,13 @@ def parse(name: str, parser: Parser, value: object) -> Any:
     try:
         return parser(value)
     except Unwanted as wanted:
-        raise UsageError(f"{name} cannot be {value!r:.60}; give {wanted}") from None
+        raise UsageError(f"{name} cannot be {_BRIEF.repr(value)}; give {wanted}") from None
 
 
 def refuse_unknown(keys: Iterable[str], known: Collection[str], kind: str = "setting") -> None:
     """Refuse the first of `keys` that is not `known`, suggesting the nearest that is."""
     for key in keys:
         if key not in known:
-            from difflib import get_close_matches
-
             near = get_close_matches(key, list(known), n=1)
             advice = f"did you mean {near[0]!r}?" if near else "use one of " + ", ".join(known)
             raise UsageError(f"unknown {kind} {key!r}; {advice}")
@@ -85,10 +73,6 @@ class Schema:
     def check(self) -> None:
         """Refuse values that are possible alone but not together."""
 
-    def value(self, name: str) -> Any:
-        """The value of a setting, unless another setting stands in its place."""
-        return getattr(self, name)
-
     def unused(self) -> dict[str, str]:
         """The settings that the others leave without effect, each with the setting that does so."""
         return {}
@@ -96,13 +80,15 @@ class Schema:
     def warnings_about(self, given: Mapping[str, object]) -> list[str]:
         """A warning for each of the `given` flags that has no effect."""
 
-        def warning(name: str, other: str) -> str:
-            if self.value(other) is None:
-                return Message("{} has no effect without {}; add that, or leave it out", Flag.of(name), Flag.of(other))
-            template = "{} has no effect with {} {}; leave out one of them"
-            return Message(template, Flag.of(name), Flag.of(other), self.value(other))
-
-        return [warning(name, other) for name, other in self.unused().items() if given.get(name) is not None]
+        warnings = []
+        for name, other in self.unused().items():
+            if given.get(name) is None:
+                continue
+            if (value := getattr(self, other)) is None:
+                warnings.append(f"{flag_of(name)} has no effect without {flag_of(other)}; add that, or leave it out")
+            else:
+                warnings.append(f"{flag_of(name)} has no effect with {flag_of(other)} {value}; leave out one of them")
+        return warnings
 
     @staticmethod
     def _parse(item: Field[Any], value: object) -> Any:

@@ -3,12 +3,15 @@
 import math
 import os
 import re
+import tomllib
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import accumulate
 from numbers import Real
 
 Parser = Callable[[object], object]
 
+_MOST_NESTING = 16
 _NOT_IN_A_LINE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -185,11 +188,13 @@ def text(value: object) -> str:
 
 def named_values(value: object) -> tuple[tuple[str, object], ...]:
     """Names with plain data, sorted: a table, or texts such as steps=40, whose values are read as TOML or stay text."""
-    import tomllib
+    shallow = f"values whose lists are nested at most {_MOST_NESTING} deep"
 
-    def plain(data: object) -> object:
+    def plain(data: object, depth: int = 0) -> object:
+        if depth > _MOST_NESTING:
+            raise Unwanted(shallow)
         if isinstance(data, list | tuple):
-            return tuple(map(plain, data))
+            return tuple(plain(member, depth + 1) for member in data)
         if not isinstance(data, str | Real | os.PathLike):
             raise Unwanted("numbers, words, true or false as values")
         return os.fspath(data) if isinstance(data, os.PathLike) else data
@@ -199,6 +204,8 @@ def named_values(value: object) -> tuple[tuple[str, object], ...]:
         if isinstance(item, str) and "=" in item:
             name, written = map(str.strip, item.split("=", 1))
             item = name, written
+            if max(accumulate((mark in "[{") - (mark in "]}") for mark in written), default=0) > _MOST_NESTING:
+                raise Unwanted(shallow)
             with suppress(ValueError):  # which leaves it text
                 item = name, plain(tomllib.loads(f"value = {written}")["value"])
         if not (isinstance(item, tuple) and len(item) == 2 and str(item[0]).replace("-", "_").isidentifier()):

@@ -3,8 +3,9 @@ import pytest
 
 import rdcs
 from rdcs.acquisition.demodulator import Demodulators
-from rdcs.common.streams import threads
 from rdcs.model.measurements import Readings
+from rdcs.model.signals.audio import Sound
+from rdcs.running.threads import threads
 from rdcs.settings.options import Acquisition
 from tests.support import integrate, music, snr
 
@@ -57,9 +58,10 @@ def test_zoh_holds_each_frame_until_the_next(kernel):
 @pytest.mark.parametrize("settings", [{}, {"kernel_degree": 3, "noise": 0.1, "bits": 12}, {"rate": 23456.789}])
 def test_neither_blocks_nor_threads_change_the_result(settings):
     audio = music(4)
-    demodulators = Demodulators(Acquisition(interval=64, **settings), 44100, 2, "FLOAT")
+    sound = Sound(lambda is_bounded: np.array_split(audio.T, 37, axis=1), 44100, 2, None)
+    demodulators = Demodulators(Acquisition(interval=64, **settings), sound)
     with threads(3) as pool:
-        found = Readings.joined(demodulators.run(np.array_split(audio.T, 37, axis=1), pool))
+        found = Readings.joined(demodulators.run(pool))
     np.testing.assert_array_equal(found.y, rdcs.measure(audio, 44100, interval=64, jobs=1, **settings).y)
     assert demodulators.header.frames == len(audio)
 

@@ -94,10 +94,10 @@ def test_flaws_at_zero_change_nothing_and_the_file_holds_only_their_values():
     np.testing.assert_array_equal(measure(jitter=0, gain_error=0, offset=0).y, measure().y)
     impairments = {"jitter": 0.05, "gain_error": 0.02, "offset": 0.001, "leak": 10, "full_scale": 3}
     rdcs.save(measure(), "perfect.npz")
-    rdcs.save(measure(**impairments), "flawed.npz")
-    perfect, flawed = np.load("perfect.npz"), np.load("flawed.npz")
-    assert {name: flawed[name].item() for name in {*flawed} - {*perfect}} == impairments
-    np.testing.assert_array_equal(flawed["packed"], perfect["packed"])
+    rdcs.save(measure(**impairments), "impaired.npz")
+    perfect, impaired = np.load("perfect.npz"), np.load("impaired.npz")
+    assert {name: impaired[name].item() for name in {*impaired} - {*perfect}} == impairments
+    np.testing.assert_array_equal(impaired["packed"], perfect["packed"])
 
 
 @pytest.mark.filterwarnings("ignore:.*lies above", "ignore:.*readings are clipped", "ignore:slow sound")

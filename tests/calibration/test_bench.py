@@ -38,8 +38,8 @@ def test_every_flaw_at_once_is_named_and_undone(design, most_db):
     assert found["feed_through_db"] == pytest.approx(20 * np.log10(0.02), abs=1.5)
     assert found["reset_ns"] == pytest.approx(0.25e9 / 24000, rel=0.3)
     assert found["unexplained_db"] < -35 and not found["warnings"]
-    perfect, flawed = (device.capture(GUITAR, 44100, late=0.02, **changes) for changes in ({}, ALL))
-    assert score(flawed) + 5 < score(flawed, calibration=calibration) > score(perfect) - most_db
+    perfect, impaired = (device.capture(GUITAR, 44100, late=0.02, **changes) for changes in ({}, ALL))
+    assert score(impaired) + 5 < score(impaired, calibration=calibration) > score(perfect) - most_db
 
 
 @pytest.mark.parametrize("design", [BANK, ONE], ids=["bank", "one"])

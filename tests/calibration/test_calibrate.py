@@ -54,14 +54,14 @@ def test_calibrated_recovery_is_that_of_a_perfect_device(design):
     design, impairments = {"interval": 256, "seed": 3, **design}, {"gain_error": 0.1, "offset": 0.02, "leak": 2}
     probe = np.random.default_rng(0).normal(0, 0.2, (44100, 2))
     found = rdcs.calibrate(probe[33:], 44100, rdcs.measure(probe[:40000], 44100, noise=0.001, **design, **impairments))
-    perfect, flawed = (rdcs.measure(GUITAR, 44100, **design, **changes) for changes in ({}, impairments))
+    perfect, impaired = (rdcs.measure(GUITAR, 44100, **design, **changes) for changes in ({}, impairments))
 
     def score(taken, **settings):
         return rdcs.compare(GUITAR, rdcs.reconstruct(taken, **settings).audio, 44100, taken).snr_db
 
     for method in ["embedded", "joint"] + ["filter"] * ("kernel_degree" not in design):
-        assert score(flawed, method=method, calibration=found) > score(perfect, method=method) - 1
-    assert score(flawed, method="joint") < score(perfect, method="joint") - 5
+        assert score(impaired, method=method, calibration=found) > score(perfect, method=method) - 1
+    assert score(impaired, method="joint") < score(perfect, method="joint") - 5
 
 
 @pytest.mark.parametrize(("leak", "inverse"), [({}, 0), ({"leak": 0.5}, 2)])

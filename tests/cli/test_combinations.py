@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 import rdcs
-from rdcs.capture.recording import check_settings
+from rdcs.acquisition.capture.recording import check_settings
 from rdcs.settings.capture import Capture
 from rdcs.settings.options import Acquisition, Recovery
 from tests.combinations import COMMON, MEASURE, RECOVERY, Space, flags_of, words

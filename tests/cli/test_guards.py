@@ -227,8 +227,8 @@ def test_the_main_output_outlives_a_failed_score_or_plot(cli, song, monkeypatch)
     Path("study.toml").write_text("[measure]\ninterval = 64")
     assert cli("sweep", "study.toml", "song.wav", *scoring).refused(1, "the trial is kept")
     assert len(Path("study/results.csv").read_text().splitlines()) == 2
-    monkeypatch.setattr("rdcs.jobs.compare.save_picture", fail)
-    monkeypatch.setattr("rdcs.jobs.calibrate.save_picture", fail)
+    monkeypatch.setattr("rdcs.verbs.compare.save_picture", fail)
+    monkeypatch.setattr("rdcs.verbs.calibrate.save_picture", fail)
     (record,) = cli("compare", "song.wav", "song.wav", "--plot", "p.png", "--json").records
     assert (record["snr_db"], record["status"]) == (300, "failed") and "the scores stand" in record["error"]
     cli("probe", "-o", "probe.wav", "--duration", 0.3), cli("measure", "probe.wav", "--interval", 16)

@@ -229,7 +229,7 @@ def test_a_piped_wav_over_4_gb_is_read_as_rf64():
         file.flush()
         assert mend(file).warning is None
     with open_audio("huge.wav") as audio:
-        assert audio.expected_frames == 5 * 2**28
+        assert audio.frames == 5 * 2**28
         np.testing.assert_array_equal(next(audio.blocks()).T[:22050], CLEAN)
 
 

@@ -18,11 +18,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rdcs
-from rdcs.files.tables import read_table
+from rdcs.files.tables import read_table, table_in
+from rdcs.files.tables.layout import Request
 from rdcs.settings import limits
 from rdcs.settings.capture import Notation
 from tests.files.test_tables import CHIPS, Y, assemble, is_right, text  # noqa: F401
 from tests.support import COMMAND
+
+
+def read_readings(*request):
+    with open("table", "rb") as file:
+        return table_in(file, "y", Request("table", *request))
+
 
 # ruff: noqa: F811
 WAY_OUT = re.compile(r"--(separator|decimal|skip-lines|radix|last-line)|table:\d")
@@ -71,11 +78,11 @@ def benches(draw):
 def test_any_layout_is_right_or_doubted_and_right_once_stated(bench):
     values, lines, columns, stated = bench
     Path("table").write_text("\n".join(lines) + "\n")
-    table = read_table(f"table:{columns}", "y", stated)
+    table = read_readings(columns, stated)
     np.testing.assert_array_equal(table.values, values)
     assert not table.warnings
     try:
-        table = read_table("table", "y", Notation(), values.shape[1])
+        table = read_readings(None, Notation(), values.shape[1])
     except rdcs.RdcsError as error:
         assert WAY_OUT.search(str(error)), error
     else:

@@ -11,7 +11,7 @@ import scipy.stats
 import soundfile
 
 import rdcs
-from rdcs.settings.entries import drawn_families
+from rdcs.model.chips.design import DRAWN_FAMILIES
 from tests.support import music, snr
 
 X = music(0.25, 8000).astype(np.float32).astype(float)
@@ -19,7 +19,7 @@ X = music(0.25, 8000).astype(np.float32).astype(float)
 
 @pytest.mark.parametrize("hold", ["sinc", "zoh"])
 @pytest.mark.parametrize("interval", [64, 2048])
-@pytest.mark.parametrize("chips", drawn_families())
+@pytest.mark.parametrize("chips", DRAWN_FAMILIES)
 def test_y_is_phi_x_with_phi_as_it_is_exported(cli, chips, interval, hold):
     soundfile.write("x.wav", X, 8000, "FLOAT")
     flags = ["--chips", chips, "--interval", interval, "--ratio", "1/8", "--hold", hold, "--point-samples"]

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy.signal import chirp, lfilter
 
 import rdcs
+from rdcs.model.chips.design import DRAWN_FAMILIES
 from rdcs.settings.config import shipped
-from rdcs.settings.entries import drawn_families
 from tests.support import music, snr
 
 BAT, BAT_RATE = soundfile.read(shipped("samples") / "bat.flac", frames=70000, always_2d=True)
@@ -191,7 +191,7 @@ def test_the_check_declines_where_the_samples_that_are_missing_form_gaps():
         assert rdcs.reconstruct(rdcs.assemble(GUITAR[kept], at=kept, rate=44100), check=True).estimated_snr_db is None
 
 
-@pytest.mark.parametrize("chips", drawn_families())
+@pytest.mark.parametrize("chips", DRAWN_FAMILIES)
 def test_an_offset_under_quiet_sound_costs_next_to_nothing(chips):
     quiet = 0.02 * music(0.4, channels=1)
     plain, raised = (

@@ -102,7 +102,7 @@ def test_other_solvers_get_each_intervals_own_matrix():
     # however tight its tolerance. The norm is so flat there that such a point is 14 to 32 dB from the optimum. So it
     # is held to the norm and the fit, and rdcs to what spgl1 gives on each interval's matrix.
     def by_spgl1(theta, y, bounds):
-        x = spgl1.solve(theta, y, bounds).x
+        x = spgl1.solve_matrix(theta, y, bounds).x
         assert np.abs(x).sum() < 1.01 * np.abs(exact(theta, y, bounds)).sum()
         assert snr(y, x @ theta.T) > 60
         return x

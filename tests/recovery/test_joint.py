@@ -4,11 +4,10 @@ import scipy.ndimage
 import soundfile
 
 import rdcs
-from rdcs.jobs.reconstruct import reconstruct_file
-from rdcs.recovery.methods.joint.smoothing import beside, in_bands, over_time, time_weights
+from rdcs.model.chips.design import DRAWN_FAMILIES
+from rdcs.recovery.methods.joint.neighbourhood import beside, in_bands, over_time, time_weights
 from rdcs.settings.config import shipped
-from rdcs.settings.entries import drawn_families
-from rdcs.settings.options import Recovery
+from rdcs.verbs.reconstruct import Recovering, reconstruct_file
 from tests.support import integrate, music, snr
 
 
@@ -90,7 +89,7 @@ def test_it_never_diverges(name, measure):
     assert joint > min(embedded, 40) - 1.5
 
 
-@pytest.mark.parametrize("chips", drawn_families())
+@pytest.mark.parametrize("chips", DRAWN_FAMILIES)
 @pytest.mark.parametrize("interval", [8, 16, 1024])
 @pytest.mark.parametrize("sound", ["tones", "guitar"])
 def test_it_never_collapses(chips, interval, sound):
@@ -151,7 +150,7 @@ def test_the_silence_after_the_source_is_used():
 
 def test_progress_moves_within_one_short_piece(measured):
     seen = []
-    reconstruct_file("song.npz", "out.wav", 1, seen.append, Recovery(method="joint", rounds=4))
+    reconstruct_file("song.npz", "out.wav", 1, seen.append, Recovering.of(None, {"method": "joint", "rounds": 4}))
     assert seen == pytest.approx([0.25, 0.5, 0.75, 1])
 
 

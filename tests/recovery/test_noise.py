@@ -29,10 +29,10 @@ def test_it_is_sought_only_where_it_is_asked_for_or_the_file_cannot_vouch():
     def sought(taken, method="joint", **settings):
         return rdcs.reconstruct(taken, method=method, tol=1, **settings).estimated_noise is not None
 
-    clean, flawed = (rdcs.measure(AUDIO, 44100, interval=64, duration=0.1, **own) for own in ({}, {"jitter": 0.1}))
+    clean, impaired = (rdcs.measure(AUDIO, 44100, interval=64, duration=0.1, **own) for own in ({}, {"jitter": 0.1}))
     captured = [rdcs.assemble(clean.y, clean.chips, 24000, **own) for own in ({}, {"noise": 0}, {"noise": 0.1})]
-    assert [sought(own) for own in (clean, flawed, *captured)] == [False, True, True, False, False]
-    assert not sought(flawed, kappa=0.1) and not sought(flawed, "embedded")
+    assert [sought(own) for own in (clean, impaired, *captured)] == [False, True, True, False, False]
+    assert not sought(impaired, kappa=0.1) and not sought(impaired, "embedded")
     assert all(sought(clean, method, kappa="auto") for method in ("embedded", "filter", "joint"))
 
 

@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import minimize
 
 import rdcs
-from rdcs.settings.entries import drawn_families
+from rdcs.model.chips.design import DRAWN_FAMILIES
 from tests.support import music
 
 SOUND = music(0.05, 8000)
 PROBE = np.random.default_rng(0).uniform(-0.5, 0.5, (8000, 2))
 DEVICES = [
-    *({"chips": chips} for chips in drawn_families()),
+    *({"chips": chips} for chips in DRAWN_FAMILIES),
     *({"chips": chips, "kernel_degree": 2} for chips in ("scrambled", "markov", "serial")),
     {"chips": "lfsr", "mixers": 2},
     {"chips": "gaussian", "point_samples": True, "ratio": "7/8"},

@@ -4,7 +4,7 @@ from scipy.optimize import linprog
 
 import rdcs
 from rdcs.recovery.by_interval.batches import Batch, dictionary_of
-from rdcs.recovery.solvers.spgl1 import solve as spgl1
+from rdcs.recovery.solvers.spgl1 import solve_matrix as spgl1
 from rdcs.settings.entries import SOLVERS
 from rdcs.settings.options import Recovery
 from tests.support import admm, music, snr

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 import rdcs
+from rdcs.model.chips.design import DRAWN_FAMILIES
 from rdcs.recovery.algorithms.wiener import Stop, solve, weighting
 from rdcs.recovery.operators import covariance
 from rdcs.recovery.operators.grid import row_spectra
 from rdcs.recovery.operators.products import RunningSums, cheapest_product
 from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem.inverse import InverseProblem
-from rdcs.settings.entries import drawn_families
 from tests.support import adjoint, music, snr
 
 TWICE = np.vstack([np.random.default_rng(0).normal(size=(6, 32))] * 2)
-DESIGNS = [*({"chips": chips} for chips in drawn_families()), {"chips": "lfsr", "mixers": 4}, {"chips": TWICE}]
+DESIGNS = [*({"chips": chips} for chips in DRAWN_FAMILIES), {"chips": "lfsr", "mixers": 4}, {"chips": TWICE}]
 
 
 @pytest.mark.parametrize("length", [5, 640, 1001])

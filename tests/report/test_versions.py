@@ -12,7 +12,7 @@ import pytest
 import soundfile
 from matplotlib.image import imread
 
-from rdcs.report.page import _ticks
+from rdcs.studies.report.page import _ticks
 from tests.support import PERCEPTUAL, music, snr
 
 
@@ -126,7 +126,7 @@ def test_a_loud_recording_is_scored_as_it_is_played(cli):
 
 
 def test_time_labels_differ_late_in_a_long_file():
-    labels = re.findall(r">([^<]+)</span>", _ticks(36000.1, 36000.15, 6, " s"))
+    labels = [label for _, label in _ticks(36000.1, 36000.15, 6)]
     assert len(set(labels)) == len(labels) > 3
 
 

@@ -12,7 +12,7 @@ import scipy.stats
 import soundfile
 
 import rdcs
-from rdcs.sweep.phase import donoho_tanner
+from rdcs.studies.sweep.phase import donoho_tanner
 from tests.support import music, rows
 
 NOISY = """
@@ -89,7 +89,7 @@ def test_inputs_get_their_own_noise_and_the_noise_may_vary_alone(cli, clips):
 def test_a_folder_whose_inputs_shared_their_noise_goes_on_so(cli, clips, monkeypatch):
     soundfile.write("same.flac", *soundfile.read("0.wav"))
     with monkeypatch.context() as patch:
-        patch.setattr("rdcs.sweep.earlier.shares_noise", lambda path: True)
+        patch.setattr("rdcs.studies.sweep.earlier.shares_noise", lambda path: True)
         sweep(cli, noisy(), "0.wav", "--trials", 1)
     earlier = [{key: value for key, value in row.items() if not key.startswith("noise_")} for row in rows()]
     with open("study/results.csv", "w", newline="", encoding="utf-8") as file:

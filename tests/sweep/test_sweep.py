@@ -6,10 +6,10 @@ import pytest
 import scipy.fft
 
 import rdcs
-from rdcs.jobs.plugins import Plugins
 from rdcs.model.signals.bases import basis
-from rdcs.sweep import sparse
-from rdcs.sweep.grid import read_grid
+from rdcs.running.plugins import Plugins
+from rdcs.studies.sweep import sparse
+from rdcs.studies.sweep.grid import read_grid
 from tests.support import SMALL_SWEEP, on_terminal, posix_only, rows, snr
 
 SPARSE = """
@@ -104,7 +104,7 @@ def test_overlapping_windows_are_all_sparse():
     ],
 )
 def test_shipped_sweeps(name, cells):
-    assert len(read_grid(name, {}, Plugins([]), {}).cells) == cells
+    assert len(read_grid(name, {}, Plugins([]), {}, lambda: [1000, 2000, 4000, 8000, 16000]).cells) == cells
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Sound that was saved as an array: .npy, .mat or .csv."""
+"""Sound that was saved as an array: .npy, .mat, .csv, or any table that is given as FILE:NAME."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,14 +8,15 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.files.decoders import RateUnknown
-from rdcs.files.tables import table_in
+from rdcs.files.tables import holds_variables, table_in
+from rdcs.files.tables.layout import Request
 from rdcs.files.tables.table import Table, is_counter
-from rdcs.model.signals.audio import channels_first, checked_rate
+from rdcs.model.numbers import time_first
+from rdcs.model.signals.audio import channels_first, checked_rate, loudness_warnings
 from rdcs.model.signals.speakers import Arrangement
 
 _RATE_NAMES = ("fs", "sample_rate", "samplerate", "sr", "rate")
 _BLOCK = 1 << 17  # samples
-_LOUDEST = 100  # times full scale; anything louder is more likely a converter's codes
 
 
 def _samples(file: BinaryIO, name: str) -> Table:
@@ -23,17 +24,17 @@ def _samples(file: BinaryIO, name: str) -> Table:
     tables = []
     for variable in ("x", "y"):
         with suppress(RdcsError):
-            tables.append(table_in(file, name, variable, variable))
+            tables.append(table_in(file, variable, Request(name, variable)))
     if len(tables) > 1 and is_counter(tables[0].values.ravel()):
         tables[1].warnings.append("its x rises evenly, so it was taken for a time, and y for the sound; check it")
         return tables[1]
-    return tables[0] if tables else table_in(file, name, "x")
+    return tables[0] if tables else table_in(file, "x", Request(name))
 
 
 def _stated_rate(file: BinaryIO, name: str) -> int | None:
     for variable in _RATE_NAMES:
         try:
-            values = table_in(file, name, variable, variable).values
+            values = table_in(file, variable, Request(name, variable)).values
         except RdcsError:
             continue
         if values.size == 1:
@@ -44,19 +45,20 @@ def _stated_rate(file: BinaryIO, name: str) -> int | None:
 class ArrayDecoder:
     expected_frames: int | None
 
-    def __init__(self, file: BinaryIO, name: str, has_variables: bool, sample_rate: int | None) -> None:
-        """`sample_rate` serves where the file states none."""
-        table = _samples(file, name) if has_variables else table_in(file, name, "x")
+    def __init__(self, file: BinaryIO, name: str, picked: str | None, sample_rate: int | None) -> None:
+        """`picked` names its variable or its columns. `sample_rate` serves where the file states none."""
+        has_variables = holds_variables(file, name)
+        table = _samples(file, name) if has_variables and not picked else table_in(file, "x", Request(name, picked))
         self._warnings = table.warnings
-        values = table.values
-        if values.ndim == 2 and len(values) < values.shape[1]:
-            values = values.T
-        if values.ndim == 2 and values.shape[1] > 1 and len(values) > 8 and is_counter(values[:, 0]):
-            values = values[:, 1:]
-            self._warnings.append("its first column rises evenly, so it was taken for a time and left out; check it")
-        self._samples = channels_first(values, "it")
-        if (peak := np.abs(self._samples).max()) > _LOUDEST:
-            self._warnings.append(f"its samples reach {peak:.6g}, and full scale is 1; divide codes by their range")
+        if table.values.ndim == 2:
+            table = Table(time_first(table.values), exact=table.exact or max(table.values.shape) <= 8)
+            table.set_aside_indices()
+            if table.skipped:
+                self._warnings.append(
+                    "its first column rises evenly, so it was taken for a time and left out; check it"
+                )
+        self._samples = channels_first(table.values, "it")
+        self._warnings += loudness_warnings(np.abs(self._samples).max(), "divide codes by their range")
         rate = (_stated_rate(file, name) if has_variables else None) or sample_rate
         if rate is None:
             raise RateUnknown("it is an array that does not say its sample rate; give that with --sample-rate")

@@ -88,6 +88,7 @@ def mend_aiff(file: BinaryIO, start: int) -> Mended:
     return replace(
         mended,
         unpadded_frames=int.from_bytes(common[2:6]) if counts_frames else 0,
+        channels=int.from_bytes(common[:2]),
         most_padding=_AIFF_BLOCK,
         speakers=_speakers(chunks.bodies.get(b"CHAN", b""), by_ffmpeg=first_chunk == b"CHAN"),
     )
@@ -96,4 +97,5 @@ def mend_aiff(file: BinaryIO, start: int) -> Mended:
 def mend_caf(file: BinaryIO, start: int) -> Mended:
     chunks = Chunked(file, start, Syntax("big", b"data", first=8, size_bytes=8, align=1, preamble=4, enclosed=False))
     by_ffmpeg = b"encoder\0Lavf" in chunks.bodies.get(b"info", b"")
-    return replace(chunks.mended(), speakers=_speakers(chunks.bodies.get(b"chan", b""), by_ffmpeg))
+    channels = int.from_bytes(chunks.bodies.get(b"desc", b"")[24:28])
+    return replace(chunks.mended(), channels=channels, speakers=_speakers(chunks.bodies.get(b"chan", b""), by_ffmpeg))

@@ -28,6 +28,7 @@ class Mended:
     unpadded_frames: int = 0  # where a codec fills its last block, with fewer than `most_padding` frames
     most_padding: int = 0
     claimed_size: int = 0
+    channels: int = 0  # as the header states them, where that is read
     speakers: Arrangement | None = field(default_factory=Arrangement)  # None if rdcs cannot name them
 
 

@@ -19,6 +19,7 @@ _SYNTAX = {
 }
 # The fields of the `fmt ` chunk that matter here. All but the first lie in its extension.
 _TAG, _BLOCK_FRAMES, _CHANNEL_MASK, _GUID_TAIL = slice(0, 2), slice(18, 20), slice(20, 24), slice(26, 40)
+_CHANNELS = slice(2, 4)
 _PLAIN_FORMAT_BYTES = 16
 _DS64 = struct.Struct("<QQ")  # the sizes of an RF64 file and of its samples
 _MP3 = 0x55
@@ -56,6 +57,7 @@ def mend(file: BinaryIO, start: int) -> Mended:
     else:  # a header of our own, which is RF64 if the samples need it
         first, stop, warning = chunks.samples()
         mended = Mended(wav_header(fmt, stop - first), first, stop, warning)
+    mended = replace(mended, channels=int.from_bytes(fmt[_CHANNELS], syntax.order))
     if tag == EXTENSIBLE:
         layout = Layout(mask % 2 ** len(SPEAKERS), fmt[_GUID_TAIL] == AMBISONIC_GUID)
         return replace(mended, speakers=Arrangement(layout))

@@ -1,6 +1,5 @@
 """Tables of numbers as people save them. A file's contents decide its kind, not its name."""
 
-import os
 import re
 import zipfile
 from dataclasses import replace
@@ -10,10 +9,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rdcs.common.errors import RdcsError, naming
-from rdcs.common.ignoring import ignoring
-from rdcs.files.atomic import STANDARD_STREAM
-from rdcs.files.inputs import read_at, reading, size_of
+from rdcs.common.errors import RdcsError, ignoring, naming
+from rdcs.common.text import flag_of
+from rdcs.files.inputs import read_at, reading, size_of, split_name
 from rdcs.files.tables import matlab, variables
 from rdcs.files.tables.choice import choose, parted
 from rdcs.files.tables.inference import infer
@@ -24,7 +22,6 @@ from rdcs.files.tables.text import Text
 from rdcs.files.tables.workbook import in_workbook, is_workbook
 from rdcs.model.numbers import real_numbers
 from rdcs.settings import limits
-from rdcs.settings.capture import Notation
 
 _HDF5 = b"\x89HDF"
 _OTHER_KINDS = {
@@ -32,14 +29,6 @@ _OTHER_KINDS = {
     b"\x1f\x8b": "packed with gzip; unpack it, or pipe it in through zcat",
     b"RIFF": "audio, not a table; give it to `rdcs measure`",
 }
-
-
-def split_name(name: str) -> tuple[str, str | None]:
-    """FILE:REST as its two parts. Of the files that it could name, the one with the longest name wins."""
-    for cut in reversed([at for at, character in enumerate(f"{name}:") if character == ":"]):
-        if name[:cut] == STANDARD_STREAM or os.path.lexists(name[:cut]):
-            return name[:cut], name[cut + 1 :] or None
-    return name, None
 
 
 def _from_sheet(sheet: Sheet, request: Request) -> Table:
@@ -54,7 +43,7 @@ def _from_array(array: np.ndarray, request: Request) -> Table:
     if request.columns:
         array = array.reshape(-1, 1) if array.ndim < 2 else array
         table.values = array[..., pick_columns(request.columns, [], array.shape[-1])]
-    if unused := [f"--{name.replace('_', '-')}" for name, value in vars(request.stated).items() if value is not None]:
+    if unused := [flag_of(name) for name, value in vars(request.stated).items() if value is not None]:
         table.warnings.append(f"it holds an array and no text, so {' and '.join(unused)} had no effect")
     return table
 
@@ -74,16 +63,16 @@ def _from_workbook(file: BinaryIO, role: str, request: Request) -> Table:
 def holds_table(file: BinaryIO, name: str) -> bool:
     """Whether a file is an array of NumPy or MATLAB, a workbook or plain text, and so none of the audio formats."""
     opening = read_at(file, 0, 516)
-    if opening.startswith((b"PK", b"\x93NUMPY")) or holds_variables(file, name):
+    if opening.startswith(b"\x93NUMPY") or holds_variables(file, name):
         return True
     text = opening.replace(b"\0", b"") if opening.startswith((b"\xff\xfe", b"\xfe\xff")) else opening
     return not opening.startswith((b"NIST_1A", b"#!AMR")) and not re.search(rb"[\0-\x08\x0e-\x19]", text)
 
 
 def holds_variables(file: BinaryIO, name: str) -> bool:
-    """Whether a file is MATLAB's, of any version."""
+    """Whether a file has named arrays or sheets, as MATLAB's, an npz and a workbook have."""
     opening = read_at(file, 0, 516)
-    return _HDF5 in (opening[:4], opening[512:]) or _is_mat(opening, name)
+    return opening.startswith(b"PK") or _HDF5 in (opening[:4], opening[512:]) or _is_mat(opening, name)
 
 
 def _is_mat(opening: bytes, name: str) -> bool:
@@ -120,24 +109,15 @@ def _read(file: BinaryIO, role: str, request: Request) -> Table:
         return table
 
 
-def read_table(
-    name: str, role: str, notation: Notation | None = None, width: int | None = None, nan_allowed: bool = False
-) -> Table:
-    """The finite real numbers in FILE[:NAME][:COLUMNS]. Among several arrays, one that is named `role` is meant.
-
-    `notation` is what flags have said of it, if they can, and `width` the number of columns that would fit.
-    """
+def read_table(name: str, role: str) -> Table:
+    """The finite real numbers in FILE[:NAME][:COLUMNS]. Among several arrays, one that is named `role` is meant."""
     path, rest = split_name(name)
     with naming(name), reading(path, limits.MAX_TABLE_BYTES) as file:
-        return _checked(file, role, Request(path, rest, notation, width, nan_allowed))
+        return table_in(file, role, Request(path, rest))
 
 
-def table_in(file: BinaryIO, name: str, role: str, variable: str | None = None) -> Table:
-    """The finite real numbers in an open file, or in this `variable` of it."""
-    return _checked(file, role, Request(name, variable))
-
-
-def _checked(file: BinaryIO, role: str, request: Request) -> Table:
+def table_in(file: BinaryIO, role: str, request: Request) -> Table:
+    """The finite real numbers in an open file."""
     try:
         with ignoring(module=r"(numpy|scipy|openpyxl|h5py|rdcs\.files)\b"):
             table = _read(file, role, request)

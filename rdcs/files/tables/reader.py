@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.common.quoting import counted
+from rdcs.common.text import counted
 from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, is_missing, number, plain_numbers
 from rdcs.files.tables.layout import Request, Row, Sheet, TableLayout
 from rdcs.files.tables.table import Table, check_values

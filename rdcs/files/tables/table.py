@@ -28,6 +28,14 @@ class Table:
         if self.columns is not None:
             self.columns = self.columns[count:]
 
+    def set_aside_indices(
+        self, is_index: Callable[[np.ndarray], bool] = lambda values: is_counter(values[:, 0])
+    ) -> None:
+        """Drop the leading columns that only count the rows or give their times, unless the user named the columns."""
+        while self.values.ndim == 2 and self.values.shape[1] > 1 and not self.exact and is_index(self.values):
+            self.set_aside(1)
+            self.skipped.append("the first column, which counts the rows or gives their times")
+
     @property
     def remarks(self) -> list[str]:
         parts = list(self.notes)

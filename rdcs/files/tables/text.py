@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from rdcs.common.errors import RdcsError
-from rdcs.common.quoting import decoded
+from rdcs.common.text import decoded
 from rdcs.files.tables.cells import Cell, is_missing, number
 from rdcs.files.tables.layout import Row
 from rdcs.files.tables.table import check_values

@@ -6,10 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from rdcs.model.chips.free_running import FREE_RUNNING
+from rdcs.model.chips.kinds import Arrays, Family, FreeRunning, Periodic, Sampled
+from rdcs.model.chips.periodic import PERIODIC
+from rdcs.model.chips.sampled import SAMPLED
 from rdcs.model.signals.splines import correction_response
-from rdcs.settings.entries import FAMILIES, Arrays, Family, FreeRunning, Periodic, Sampled
 from rdcs.settings.limits import MAX_CHIPS
 
+FAMILIES: dict[str, Family] = {**PERIODIC, **FREE_RUNNING, **SAMPLED}
+DRAWN_FAMILIES = [name for name, family in FAMILIES.items() if family.draw]  # those that `--chips` takes
 _DIGESTED_CHIPS = 1 << 16
 
 F = TypeVar("F", bound=Family)
@@ -43,8 +48,6 @@ class Design:
     def free_running(self) -> bool:
         """Whether the chips are free-running sequences."""
         return isinstance(FAMILIES[self.family], FreeRunning)
-
-    running = free_running  # its released name
 
     @property
     def sampled(self) -> bool:

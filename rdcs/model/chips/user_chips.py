@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.common.errors import RdcsError
-from rdcs.common.messages import Message
 from rdcs.model.numbers import real_numbers
 
 
@@ -15,20 +14,18 @@ def chips_of(chips: ArrayLike, bipolar: bool, free_running: bool) -> tuple[np.nd
     if not bank.any() and not bipolar:
         raise RdcsError("the chips are all zero, so nothing was measured; check the table")
     if free_running and not np.isin(bank, (-1, 0, 1) if bipolar else (-1, 1)).all():
-        raise RdcsError(Message("a running sequence holds only -1 and +1; for bits of 0 and 1 add --bipolar"))
+        raise RdcsError("a running sequence holds only -1 and +1; for bits of 0 and 1 add --bipolar")
     if not np.isin(bank, (-1, 0, 1)).all():
         if bipolar:
-            raise RdcsError(Message("--bipolar is for chips of 0 and 1, and these have other values; leave it out"))
+            raise RdcsError("--bipolar is for chips of 0 and 1, and these have other values; leave it out")
         return bank.astype(float), []
     bank = bank.astype(np.int8)
     if bipolar and bank.min() >= 0:
         bank = 2 * bank - 1
     elif bipolar and not bank.all():
-        raise RdcsError(Message("--bipolar is for chips of 0 and 1, and these have -1 as well; leave it out"))
+        raise RdcsError("--bipolar is for chips of 0 and 1, and these have -1 as well; leave it out")
     elif bank.min() == 0:
-        warnings.append(
-            Message("the chips are all 0 or 1, and were taken as written; if 0 stands for -1, add --bipolar")
-        )
+        warnings.append("the chips are all 0 or 1, and were taken as written; if 0 stands for -1, add --bipolar")
     return bank, warnings
 
 

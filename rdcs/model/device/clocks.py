@@ -43,10 +43,10 @@ def _frames(ours: np.ndarray, theirs: np.ndarray, clock: Clock, low: float, high
     return (np.linspace(ceil(low), int(high) - _BLOCK, _MOST_BLOCKS).astype(int)[:, None] + np.arange(_BLOCK)).ravel()
 
 
-def unexplained(ours: np.ndarray, theirs: np.ndarray, clock: Clock) -> float:
-    """The share of the energy of `theirs` that no multiple of `ours` explains. Both are (channels, frames)."""
-    frames = _frames(ours, theirs, clock, 0, np.inf)
-    if 4 * len(frames) < min(ours.shape[1], theirs.shape[1], _MOST_BLOCKS * _BLOCK):
+def unexplained(ours: np.ndarray, theirs: np.ndarray, clock: Clock, part: tuple[float, float] = (0, np.inf)) -> float:
+    """The share of the energy of (channels, frames) `theirs` that no multiple of this `part` of `ours` explains."""
+    frames = _frames(ours, theirs, clock, *part)
+    if 4 * len(frames) < min(ours.shape[1], theirs.shape[1], part[1] - part[0], _MOST_BLOCKS * _BLOCK):
         return 1.0
     stretch = ours[:, frames]
     other = _at(theirs, clock.delay + frames * (1 + clock.drift))

@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rdcs.model.chips.design import Design
+from rdcs.model.chips.kinds import Periodic
 from rdcs.model.device.calibration import Calibration, by_reading
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.sensing.kernel import Kernel
 from rdcs.model.sensing.runs import Runs
 from rdcs.model.sensing.waveforms import REACH, TERMS, Waveforms, nominal, taps
-from rdcs.settings.entries import Periodic
 
 T = TypeVar("T")
 # Each kind of block says whether it is `periodic` and `is_orthogonal`, and gives the `energies` and the `roughness` of
@@ -39,12 +39,16 @@ class Device:
         self.header = header
         self._design = design
         self.calibration = calibration
-        self.periodic = self.repeats = design.periodic  # whether all intervals share a block; `repeats` was released
+        self.periodic = design.periodic  # whether all intervals share a block
         self.alive = np.ones((header.channels, header.branches), bool) if held is None else ~held
         if calibration:
             self.alive &= ~by_reading(calibration.dead, self.header)
         self._cached: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy in another process keeps the factorizations, so that it gives the same results."""
+        return vars(self) | {"_locks": {}}
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """Something costly that follows from the device, such as a factorization. Only one thread builds it."""

@@ -1,15 +1,20 @@
-"""Audio arrays as the rest of the package wants them: finite, float64, (channels, frames)."""
+"""Recordings as the rest of the package wants them: finite, float64, (channels, frames)."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.common.errors import RdcsError
+from rdcs.model.metadata import Cut, Metadata, retimed
 from rdcs.model.numbers import as_array
+from rdcs.model.signals.speakers import Layout
 from rdcs.settings import limits
 from rdcs.settings.schema import parse
 from rdcs.settings.values import hertz
+
+_LOUDEST = 100  # times full scale
 
 
 def require_finite(block: np.ndarray, first: int = 0, nan_allowed: bool = False) -> np.ndarray:
@@ -42,6 +47,51 @@ def excerpt(
             return
     if first >= seen > 0:
         raise RdcsError(f"it ends at {seen / sample_rate:.6g} s, before the start at {start:g} s; give an earlier one")
+
+
+@dataclass
+class Sound:
+    """A recording in a file or in memory, which can be read from its start any number of times."""
+
+    read: Callable[[bool], Iterable[np.ndarray]]  # its blocks; it is told whether the caller stops by itself
+    sample_rate: int
+    channels: int
+    frames: int | None  # as its file states them, until it has been read to its end
+    subtype: str = "FLOAT"
+    layout: Layout = field(default_factory=Layout)
+    metadata: Callable[[], Metadata] = dict
+    warnings: list[str] = field(default_factory=list)  # complete once it has been read
+
+    @classmethod
+    def of(cls, samples: np.ndarray, sample_rate: float) -> "Sound":
+        """The sound of (channels, frames) samples."""
+        return cls(lambda is_bounded: [samples], round(sample_rate), *samples.shape)
+
+    def blocks(self, start: float | None = None, duration: float | None = None) -> Iterator[np.ndarray]:
+        """Its blocks, or those of so many seconds from `start` on."""
+        return excerpt(self.read(bool(duration)), self.sample_rate, start, duration)
+
+    def held(self, start: float | None = None, duration: float | None = None) -> "Sound":
+        """That excerpt as a sound of its own, in memory."""
+        samples = np.hstack(list(self.blocks(start, duration)))
+        return replace(self, read=lambda is_bounded: [samples], frames=samples.shape[1])
+
+    def carried(self, start: float | None, seconds: float, sample_rate: int) -> Metadata:
+        """Its metadata, made true for what was taken of it. What could not be joins the `warnings`."""
+        metadata = self.metadata()
+        if start is not None or sample_rate != self.sample_rate:
+            metadata, warnings = retimed(metadata, Cut(start or 0, seconds, self.sample_rate, sample_rate))
+            self.warnings += warnings
+        return metadata
+
+    def mixed(self) -> "Sound":
+        """The mean of its channels."""
+        return replace(self, read=lambda is_bounded: map(mix_down, self.read(is_bounded)), channels=1, layout=Layout())
+
+
+def loudness_warnings(peak: float, advice: str) -> list[str]:
+    """A warning about samples that are more likely a converter's raw codes."""
+    return [f"its samples reach {peak:.6g}, and full scale is 1; {advice}"] if peak > _LOUDEST else []
 
 
 def checked_rate(sample_rate: object) -> int:

@@ -27,6 +27,8 @@ class Atoms(str):
 
     @classmethod
     def of(cls, name: str, matrix: np.ndarray) -> "Atoms":
+        if not matrix.any():
+            raise RdcsError(f"the basis {name} is all zeros, so it can describe no sound; check the table")
         atoms = cls(name)
         atoms.matrix = matrix = matrix.astype(float)
         is_square = matrix.shape == (len(matrix), len(matrix))

@@ -4,26 +4,40 @@ The events' spectrum is what the loudest frames hold beyond the usual one. It ta
 each block, chosen so that no short call is missed.
 """
 
+from collections import deque
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
-_FRAME = 512
+FRAME = 512
 _DRAWN = 32  # frames of each block, for each purpose
 _ABOVE_USUAL = 20  # hiss seldom has so much power in three bins, over its median
 _FAINTEST = 1e-7  # of the strongest bin, which leaks about as much
 _SLOW_HZ = 500  # wind, traffic and an offset lie below
 _SLOW_BINS = 3
-_APART = 2.5  # the lowest frequency of events that stand apart from slow sound, over the highest of that
-_OUTSIDE = 0.05  # of the events' spectrum, on each side of their band
-# Music has partials from its bass up to its events, and those hardly stand out from the usual sound of their band.
-_BRIDGED = 0.06  # the power between the slow sound and the events, over that of the slow sound
-_PROMINENT = 30  # the events' power, over the usual one of their band
+_BLOCK = 1 << 17  # frames
+_MOST_OF_ENERGY = 0.55  # white noise at 48 kHz has half of its energy above 12 kHz
+_MUCH_IN_PEAKS = 0.25  # of the energy
+_MOST_OF_EVENTS = 0.85
+# The power of events, over the loudest sound between the slow sound and them. Behind a limiter or a steady tone, only
+# the faint top of music stands out.
+_FAINTEST_EVENTS = 0.01
 
 
-def _powers(frames: np.ndarray) -> np.ndarray:
-    """The spectra of frames without their means. Each adds up to about the frame's variance."""
-    window = np.hanning(_FRAME + 2)[1:-1]
-    spectra = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * window)
-    return 2 * np.abs(spectra) ** 2 / (_FRAME * window @ window)
+def slow_hz(sample_rate: int) -> float:
+    """The frequency up to which a frame's spectrum holds slow sound."""
+    return max(_SLOW_HZ, _SLOW_BINS * sample_rate / FRAME)
+
+
+def frame_spectra(frames: np.ndarray) -> np.ndarray:
+    """The spectra of frames without their means. The powers of each add up to about the frame's variance."""
+    window = np.hanning(FRAME + 2)[1:-1]
+    window *= np.sqrt(2 / (FRAME * window @ window))
+    return np.fft.rfft((frames - frames.mean(axis=-1, keepdims=True)) * window)
+
+
+def _frame_powers(frames: np.ndarray) -> np.ndarray:
+    return np.abs(frame_spectra(frames)) ** 2
 
 
 def _smoothed(powers: np.ndarray) -> np.ndarray:
@@ -34,15 +48,36 @@ class Events:
     """It takes a recording in (channels, frames) blocks."""
 
     def __init__(self, sample_rate: int) -> None:
-        self.hertz = np.fft.rfftfreq(_FRAME, 1 / sample_rate)
-        self.slow_hz = max(_SLOW_HZ, float(self.hertz[_SLOW_BINS]))
+        self.hertz = np.fft.rfftfreq(FRAME, 1 / sample_rate)
+        self.slow_hz = slow_hz(sample_rate)
         self._frames = 0
         self._energies, self._usual, self._peaks = np.zeros((3, len(self.hertz)))
         self._drifting = 0.0  # the energy of the frames' means
 
-    def add(self, block: np.ndarray) -> None:
-        frames = block[:, : block.shape[1] // _FRAME * _FRAME].reshape(-1, _FRAME)
-        squares = np.vecdot(frames, frames) / _FRAME
+    def watching(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """Pass the blocks on, and take them in stretches of one length, so that no finding depends on their cuts."""
+        held: list[np.ndarray] = []
+        for block in blocks:
+            held.append(block)
+            if sum(part.shape[1] for part in held) >= _BLOCK:
+                frames = np.hstack(held) if len(held) > 1 else block
+                *whole, rest = np.hsplit(frames, range(_BLOCK, frames.shape[1] + 1, _BLOCK))
+                for stretch in whole:
+                    self._add(stretch)
+                held = [rest]
+            yield block
+        if held:
+            self._add(np.hstack(held))
+
+    @classmethod
+    def of(cls, blocks: Iterable[np.ndarray], sample_rate: int) -> "Events":
+        events = cls(sample_rate)
+        deque(events.watching(blocks), 0)
+        return events
+
+    def _add(self, block: np.ndarray) -> None:
+        frames = block[:, : block.shape[1] // FRAME * FRAME].reshape(-1, FRAME)
+        squares = np.vecdot(frames, frames) / FRAME
         if not 0 < squares.sum() < 1e200:
             return
         means = frames.mean(axis=1)
@@ -51,12 +86,14 @@ class Events:
 
         energies = np.cumsum(np.maximum(squares - means**2, 0))
         evenly = (np.arange(_DRAWN) + 0.5) / _DRAWN
-        drawn = _powers(frames[energies.searchsorted(energies[-1] * evenly)])
+        drawn = _frame_powers(frames[energies.searchsorted(energies[-1] * evenly)])
         self._energies += energies[-1] * np.mean(drawn / (drawn.sum(axis=1, keepdims=True) + 1e-300), axis=0)
 
-        self._usual += len(frames) * np.median(_smoothed(_powers(frames[(evenly * len(frames)).astype(int)])), axis=0)
+        self._usual += len(frames) * np.median(
+            _smoothed(_frame_powers(frames[(evenly * len(frames)).astype(int)])), axis=0
+        )
         steps = np.diff(frames[:, 1:-1])  # in which slow sound hardly counts
-        loudest = _powers(frames[np.argsort(np.vecdot(steps, steps))[-_DRAWN:]])
+        loudest = _frame_powers(frames[np.argsort(np.vecdot(steps, steps))[-_DRAWN:]])
         self._peaks = np.maximum(self._peaks, _smoothed(loudest).max(axis=0))
 
     def energy_above(self, hertz: float) -> float:
@@ -77,15 +114,13 @@ class Events:
         """The share of the events' spectrum."""
         return float(self.spectrum @ (self.hertz > hertz) / (self.spectrum.sum() + 1e-300))
 
-    @property
-    def band(self) -> tuple[float, float] | None:
-        """The band of the events in Hz, if they stand apart from a slow sound that has most of the energy."""
-        below = np.cumsum(self.spectrum)
-        low, high = self.hertz[below.searchsorted([_OUTSIDE * below[-1], (1 - _OUTSIDE) * below[-1]])].tolist()
-        slow = self.power_below(self.slow_hz)
-        if low < _APART * self.slow_hz or slow < self.power_below(np.inf) / 2:
-            return None
-        usual = self._usual @ ((low <= self.hertz) & (self.hertz <= high)) / self._frames
-        if self.power_below(low) - slow > _BRIDGED * slow and below[-1] < _PROMINENT * usual:
-            return None
-        return low - self.hertz[1].item(), min(high + self.hertz[1].item(), self.hertz[-1].item())
+    def lies_above(self, hertz: float) -> bool:
+        """Whether the sound lies above this frequency: most of its energy, strong peaks, or nearly all its events."""
+        is_above = self.hertz > hertz
+        in_peaks = np.maximum(self._energies - 2 * np.median(self._energies), 0) @ is_above
+        if self.energy_above(hertz) > _MOST_OF_ENERGY or in_peaks > _MUCH_IN_PEAKS * self._energies.sum():
+            return True
+        between = self._peaks @ ((self.hertz > self.slow_hz) & ~is_above)
+        return self.events_above(hertz) > _MOST_OF_EVENTS and bool(
+            self.spectrum @ is_above > _FAINTEST_EVENTS * between
+        )

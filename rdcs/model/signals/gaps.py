@@ -6,6 +6,8 @@ from itertools import chain, repeat
 
 import numpy as np
 
+from rdcs.common.text import counted
+
 _WINDOW = 12  # pieces on each side of a gap that must agree on it, since stamps may waver
 _LEAST_SECONDS = 0.004
 _MOST_SECONDS = 600  # a longer one is a wrong stamp, or another recording
@@ -54,9 +56,10 @@ class Gaps:
                 length = self._length(before, after, piece)
                 fits = length <= _MOST_SECONDS * self._rate
                 (self.filled if fits else self._unfilled).append((written / self._rate, length / self._rate))
-                for start in range(0, length * fits, _SILENCE):
-                    yield np.zeros((len(held[0]), min(_SILENCE, length - start)))
-                written += length * fits
+                if fits:
+                    for start in range(0, length, _SILENCE):
+                        yield np.zeros((len(held[0]), min(_SILENCE, length - start)))
+                    written += length
                 before = deque((value + length for value in before), _WINDOW)
             before.append(after.popleft())
             piece = max(1, held[0].shape[1])
@@ -67,7 +70,7 @@ class Gaps:
         fates = {"silence was put there, so later sound keeps its time": self.filled}
         fates["that is too long to fill, so later sound comes early"] = self._unfilled
         return [
-            f"its time stamps have {len(gaps)} gap{'s' * (len(gaps) > 1)}, "
+            f"its time stamps have {counted(len(gaps), 'gap')}, "
             f"{sum(length for _, length in gaps):.3g} s in all and the first at {gaps[0][0]:.3f} s; {fate}"
             for fate, gaps in fates.items()
             if gaps

@@ -28,13 +28,15 @@ class DouglasRachford:
         self._relaxation = relaxation
         self._memory = memory
         self._costs = costs
-        self._z = z - relaxation * soft_excess(z, self._limits())  # P(z) is z, so this first step needs no projection
+        self._z = z - relaxation * soft_excess(
+            z, self.clipping_levels()
+        )  # P(z) is z, so this first step needs no projection
         self._total = np.zeros_like(z)
         self._weight = 0.0
         self._x = np.empty_like(z)
         self._excess = np.empty_like(z)
 
-    def _limits(self) -> np.ndarray | float:
+    def clipping_levels(self) -> np.ndarray | float:
         return self.threshold if self._costs is None else self.threshold * self._costs
 
     def _norms(self, x: np.ndarray) -> np.ndarray:
@@ -54,7 +56,7 @@ class DouglasRachford:
         self._excess *= threshold / self.threshold  # it is the dual variable times the threshold
         self.threshold = threshold
         z = np.subtract(self._x, self._excess, out=self._z)
-        soft_excess(z, self._limits(), out=z)
+        soft_excess(z, self.clipping_levels(), out=z)
         z *= -self._relaxation
         self._excess *= 1 - self._relaxation
         z += self._x
@@ -71,7 +73,7 @@ class DouglasRachford:
         """
         paid = -np.vecdot(self._excess, self._x)
         over = np.abs(self._excess)
-        over -= soft_excess(over, self._limits())
+        over -= soft_excess(over, self.clipping_levels())
         least = (paid - np.vecdot(over, np.abs(self._x)) - np.vecdot(over, over)) / self.threshold
         excess = self._norms(self._total) / self._weight - least
         return np.divide(excess, least, out=np.full_like(least, np.inf), where=least > 0)

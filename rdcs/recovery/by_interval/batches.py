@@ -1,7 +1,18 @@
-"""The paper's way to recover a piece: one sparse problem for each interval, and a spline through their solutions."""
+"""The two methods of Vlašić and Seršić (2022): one sparse problem for each interval, and a spline through them all.
+
+For each interval they solve the quadratically constrained basis pursuit (QCBP)
+
+    minimize ||x||_1  subject to  ||y - Phi R Psi x||_2 <= bound,
+
+where Phi (M, H) holds the chips, R (H, L) is the correction matrix, and Psi (L, L) is the sparsity basis. In the
+embedded method (section VI), Psi x are the spline's coefficients, so the correction filter is embedded in the problem.
+In the filter method (section V), R is the identity and Psi x are the kernel samples, which the correction filter then
+turns into the spline's coefficients. On point samples that is textbook compressed sensing.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +26,6 @@ from rdcs.recovery.by_interval.theta import DENSE_UP_TO, Dictionary, Theta, synt
 from rdcs.recovery.problem.constraints import Ranges
 from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
 from rdcs.recovery.problem.sensing import Sensing
-from rdcs.settings.entries import METHODS, SOLVERS
 from rdcs.settings.options import POINT_KERNEL, Recovery
 
 _ACTIVE_SET_PASSES = 4
@@ -126,9 +136,7 @@ Solve = Callable[[Batch, Recovery], Solution]
 
 def dictionary_of(header: Header, settings: Recovery) -> Dictionary:
     """The dictionary of the embedded or the filter method."""
-    sparse_degree = METHODS[settings.method].sparse_degree
-    assert sparse_degree
-    generator = sparse_degree(header.kernel, settings.degree)
+    generator = settings.sparse_degree(header.kernel)
     dictionary = Dictionary(header.kernel, generator, header.interval, settings.basis, settings.wavelet)
     if isinstance(settings.basis, Atoms):
         settings.basis.check(dictionary.length)
@@ -165,7 +173,8 @@ def recover(problem: InverseProblem, settings: Recovery, advance: Advance, solve
     dictionary = dictionary_of(problem.header, settings)
     size = None
     if solve is None:
-        solve, size = SOLVERS[settings.solver].solve, SOLVERS[settings.solver].batch
+        solver = import_module(f"rdcs.recovery.solvers.{settings.solver}")
+        solve, size = solver.solve, getattr(solver, "BATCH", None)
     if not (sensing.device.periodic or dictionary.is_orthogonal):
         size = 1
     solution = Solution.zeros(len(sensing.y), dictionary.columns)

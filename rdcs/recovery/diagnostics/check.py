@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.common.messages import Message
-from rdcs.common.streams import Threads, spans
+from rdcs.common.streams import spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
@@ -27,9 +26,11 @@ from rdcs.recovery.output import playback
 from rdcs.recovery.pipeline import streaming
 from rdcs.recovery.pipeline.decoder import Decoder
 from rdcs.recovery.pipeline.observer import COARSE_BITS, Observer, Piece
+from rdcs.recovery.pipeline.survey import credible, estimated_noise
 from rdcs.recovery.problem.inverse import Advance, InverseProblem
 from rdcs.recovery.problem.sensing import Sensing
 from rdcs.recovery.short_time.damage import Damage
+from rdcs.running.threads import Threads
 from rdcs.settings.options import Recovery
 
 _SIMULATED_CHIPS = 1 << 15
@@ -55,7 +56,7 @@ class Estimate(NamedTuple):
 
 
 def _declined(cause: str) -> Estimate:
-    return Estimate(None, [Message("this design cannot see its error, as {}", cause)])
+    return Estimate(None, [f"this design cannot see its error, as {cause}"])
 
 
 class _Sums:
@@ -108,14 +109,14 @@ def _second_recovery(
     truths: deque[Sensing] = deque()
 
     def pieces() -> Iterator[Piece]:
-        bounded = decoder.observer(threads).pieces(*framing)
+        bounded = decoder.observer.pieces(*framing)
         for (sensing, part), (whole, _) in zip(bounded, truth.pieces(*framing), strict=True):
             truths.append(whole)
             y = (sensing.y + _DITHER * _dither(whole)) * kept.alive
             bounds = sensing.bounds * np.sqrt(kept.alive.sum(axis=1) / decoder.device.alive.sum(axis=1))
             yield Piece(replace(sensing, y=y, bounds=bounds, clipped=sensing.clipped * kept.alive, device=kept), part)
 
-    for (sensing, part), samples in decoder.recovered(pieces(), threads, streaming.Outcome(advance=advance)):
+    for (sensing, part), (samples, *_) in decoder.recovered(pieces(), threads, advance):
         # The file's last interval is partly silence, or padding.
         stop = min(part.stop, max(1, header.intervals - 1) - sensing.first)
         chips = slice(part.start * header.interval, stop * header.interval + 2 * MARGIN)
@@ -195,14 +196,18 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
     ratio = header.ratio * independent.sum() / decoder.device.alive.sum()  # a repeated row measures nothing more
     if few or ratio == 1:
         cause = "so few independent rows that none can be spared" if few else "no unmeasured rows"
-        return _declined(Message("it has {}; --check needs {} or more, at a ratio below 1", cause, ONE_IN))
+        return _declined(f"it has {cause}; --check needs {ONE_IN} or more, at a ratio below 1")
     if not weights.any(axis=1).all():
         return _declined(_UNLIKE)
     device = decoder.device
     if (independent != device.alive).any():
         device = Device(header, decoder.source.design, device.calibration, ~independent)
-    noise = None if decoder.noise_is_known else decoder.found_noise(threads)
-    truth = Observer(decoder.source, device, noise, decoder.offset, decoder.settings.degree)
+    noise = None
+    if not decoder.noise_is_known:
+        noise = credible(
+            decoder.survey.noise or estimated_noise(decoder.source, decoder.device, decoder.survey.offset, threads)
+        )
+    truth = Observer(decoder.source, device, noise, decoder.survey.offset, decoder.settings.degree)
     kept = Device(header, decoder.source.design, device.calibration, (weights > 0) | ~independent)
     sums = _Sums(decoder)
     stream = Stream(0, Purpose.CHECK, 1)
@@ -231,15 +236,15 @@ def estimate_snr(decoder: Decoder, threads: Threads, advance: Advance) -> Estima
             sums.add("kept noise", followed)
             sums.add("followed", -missed / _DITHER, followed)
             sound = piece.kernel.inside(samples[:, channel])
-            sums.add("sound", sound + decoder.offset[channel])
+            sums.add("sound", sound + decoder.survey.offset[channel])
             sums.add("sound by error", along.held(predicted[:, channel]), held)
             sums.add("sound by error", sound, missed)
             if header.samples or not piece.first:
                 _simulate(simulated.of((channel,)), kept, weights, sums, stream)
     estimate = _concluded(sums, float(ratio), _leak_error(decoder))
     if estimate.snr_db is not None and header.high_pass:
-        advice = "that SNR is against the filtered sound, and leaves out what --high-pass {:g} removed"
-        estimate.warnings.append(Message(advice, header.high_pass))
+        advice = f"that SNR is against the filtered sound, and leaves out what --high-pass {header.high_pass:g} removed"
+        estimate.warnings.append(advice)
     if estimate.snr_db is not None and (header.bits or 24) <= COARSE_BITS and header.quantizer != "rms":
         estimate.warnings.append("what so few bits round to 0 cannot be checked, so that SNR may be some 3 dB too high")
     return estimate

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from rdcs.common.streams import Threads, spans
+from rdcs.common.streams import spans
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.algorithms.wiener import Stop, solve_stationary
 from rdcs.recovery.methods.joint.search import trial
@@ -22,6 +22,7 @@ from rdcs.recovery.problem.inverse import InverseProblem
 from rdcs.recovery.problem.sensing import Sensing
 from rdcs.recovery.short_time.hiss import estimate_spectrum
 from rdcs.recovery.short_time.validation import Validation
+from rdcs.running.threads import Threads
 
 _MOST_STRETCHES = 6  # from all over the file
 _CELL = 200  # values, whose mean square is then within about a tenth of their variance

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.common.messages import Message
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.recovery.diagnostics.noise import sampled_pieces
 from rdcs.recovery.operators.stft import Stft
@@ -106,12 +105,14 @@ def implausible(source: Observer) -> list[str]:
         unlike = f"{whose} do not look like sound under these chips"
         lead = min(_LEAD + _LEAD_BY_COLOUR * colour, _MOST_LEAD)
         if colour > _COLOURED and (divergences[:, 0] < lead * divergences[:, 1]).all():
-            return [Message("{}; check that the chips are the device's, their order, --phase and --zero", unlike)]
+            return [f"{unlike}; check that the chips are the device's, their order, --phase and --zero"]
         if colour > _COLOURED and gains[0] > max(_REVERSED, gains[1:].max()):
             return [
                 f"{unlike}, but do under the same chips in reverse order; reverse each row, and assemble them again"
             ]
         if colour > _COLOURED and gains[1:].max() > _SHIFTED:
-            advice = "{} fit these chips better if each row is shifted; check --phase, which `rdcs calibrate` can find"
-            return [Message(advice, whose)]
+            advice = (
+                f"{whose} fit these chips better if each row is shifted; check --phase, which `rdcs calibrate` can find"
+            )
+            return [advice]
     return []

@@ -1,1 +1,1 @@
-"""The recovery methods. Each module declares one as its `ENTRY`: see `settings/entries.py` and docs/architecture.md."""
+"""The methods on short-time spectra. Each has a function `recover`, and a row in `settings/entries.py`."""

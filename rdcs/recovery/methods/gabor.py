@@ -8,17 +8,17 @@ T' T is the identity and the rows are made orthonormal, so the projection onto t
 transforms. This is the synthesis model that Mokrý and Rajmic (2020) study for audio inpainting.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Array, Method
+import numpy as np
 
-if TYPE_CHECKING:
-    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
-    from rdcs.settings.options import Recovery
+from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
+from rdcs.recovery.operators.stft import Stft
+from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
+from rdcs.recovery.short_time import piecewise
+from rdcs.recovery.short_time.validation import Validation
+from rdcs.settings.options import Recovery
 
 DEFAULT_MAX_ITER = 50
 _TRIAL_ITERATIONS = 20
@@ -28,12 +28,7 @@ _BEYOND = 0.5  # of what an estimate without a clipped measurement falls short o
 _THRESHOLDS = (8.0, 0.01)  # the first and the last, relative to the root mean square of the first coefficients
 
 
-def _samples(problem: InverseProblem, window: int, iterations: int) -> Array:
-    import numpy as np
-
-    from rdcs.recovery.algorithms.douglas_rachford import DouglasRachford
-    from rdcs.recovery.operators.stft import Stft
-
+def _samples(problem: InverseProblem, window: int, iterations: int) -> np.ndarray:
     stft = Stft(window, problem.sensing.n)
     excess = problem.excess(problem.sensing.bounds)
     start = stft.analyze(problem.adjoint(problem.y * problem.used))
@@ -46,11 +41,7 @@ def _samples(problem: InverseProblem, window: int, iterations: int) -> Array:
     return stft.synthesize(splitting.mean())
 
 
-def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> tuple[Array, int]:
-    import numpy as np
-
-    from rdcs.recovery.short_time.validation import Validation
-
+def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> tuple[np.ndarray, int]:
     window = settings.window or Validation(problem).window(partial(_samples, iterations=_TRIAL_ITERATIONS))
     iterations = settings.max_iter or DEFAULT_MAX_ITER
     if problem.sides.any():  # an l1 norm is least with the clipped values just at full scale, where they seldom lie
@@ -60,16 +51,5 @@ def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> 
     return _samples(problem, window, iterations), iterations
 
 
-def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery.short_time import piecewise
-
+def recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
     return piecewise.recover(problem, partial(_estimate, settings), advance, settings.window)
-
-
-ENTRY = Method(
-    name="gabor",
-    help="l1 minimization over a short-time Fourier frame",
-    shared_settings=("filter_form", "max_iter", "window"),
-    recover=_recover,
-    removes_offset=True,
-)

@@ -4,15 +4,14 @@ With S the covariance of such a sound and A the sensing matrix, it is x = S A' (
 filter. It knows nothing of sparsity, so a method's lead over it is what sparsity adds.
 """
 
-from __future__ import annotations
+import numpy as np
 
-from typing import TYPE_CHECKING
-
-from rdcs.settings.entries import Array, Method
-
-if TYPE_CHECKING:
-    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
-    from rdcs.settings.options import Recovery
+from rdcs.recovery.algorithms.wiener import Stop, solve_stationary
+from rdcs.recovery.operators.covariance import falling
+from rdcs.recovery.problem.equalities import Equalities
+from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
+from rdcs.recovery.short_time import piecewise
+from rdcs.settings.options import Recovery
 
 SLOPE = 4.0  # the power falls as 1 / frequency^SLOPE above the corner of `covariance.falling`
 _WINDOW = 512
@@ -20,11 +19,7 @@ _SLACK = 0.02
 _CLIPPING_PASSES = 5
 
 
-def estimate(problem: InverseProblem, advance: Advance | None = None) -> tuple[Array, int]:
-    from rdcs.recovery.algorithms.wiener import Stop, solve_stationary
-    from rdcs.recovery.operators.covariance import falling
-    from rdcs.recovery.problem.equalities import Equalities
-
+def estimate(problem: InverseProblem, advance: Advance | None = None) -> tuple[np.ndarray, int]:
     grid = problem.grid(_WINDOW)
     spectrum = falling(grid.stft.bins, SLOPE)
     spectrum /= (spectrum * grid.coverage).mean()  # so that it has the measurements' energy
@@ -38,16 +33,5 @@ def estimate(problem: InverseProblem, advance: Advance | None = None) -> tuple[A
     return posterior.samples, steps
 
 
-def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery.short_time import piecewise
-
+def recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
     return piecewise.recover(problem, estimate, advance)
-
-
-ENTRY = Method(
-    name="linear",
-    help="the best linear estimate for a falling spectrum",
-    shared_settings=("filter_form",),
-    recover=_recover,
-    removes_offset=True,
-)

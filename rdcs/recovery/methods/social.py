@@ -8,16 +8,16 @@ where `power` is the mean of |c|² over the frames around each bin. The threshol
 Nothing in it is learned. Záviška and others (2021) rank it among the best methods for declipping.
 """
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Array, Method
+import numpy as np
 
-if TYPE_CHECKING:
-    from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
-    from rdcs.settings.options import Recovery
+from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
+from rdcs.recovery.operators.stft import Stft
+from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
+from rdcs.recovery.short_time import piecewise
+from rdcs.recovery.short_time.validation import Validation
+from rdcs.settings.options import Recovery
 
 DEFAULT_MAX_ITER = 150
 _DEPTH = 5e-5  # the last threshold, relative to the largest coefficient
@@ -28,13 +28,8 @@ _NOISE_FACTOR = 4.0  # the last threshold over the deviation of the noise in a b
 
 def social_samples(
     problem: InverseProblem, window: int, iterations: int = DEFAULT_MAX_ITER, depth: float = _DEPTH, slope: float = 0
-) -> Array:
+) -> np.ndarray:
     """The (channels, n) scaled samples. A `slope` favours low frequencies, and so the lower of two aliases."""
-    import numpy as np
-
-    from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
-    from rdcs.recovery.operators.stft import Stft
-
     excess = problem.excess(np.zeros_like(problem.sensing.bounds))  # the last threshold allows for the noise
     noise = float(np.sqrt(np.median(problem.noise) * problem.shares.mean() * problem.header.ratio / OVERLAP))
     stft = Stft(window, problem.sensing.n, OVERLAP)
@@ -43,28 +38,15 @@ def social_samples(
     return social(stft, lambda x: x - excess(x), start, schedule, Pooling(slope=slope))
 
 
-def _trial(problem: InverseProblem, window: int) -> Array:
+def _trial(problem: InverseProblem, window: int) -> np.ndarray:
     return social_samples(problem, window, _TRIAL_ITERATIONS, _TRIAL_DEPTH)
 
 
-def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> tuple[Array, int]:
-    from rdcs.recovery.short_time.validation import Validation
-
+def _estimate(settings: Recovery, problem: InverseProblem, advance: Advance) -> tuple[np.ndarray, int]:
     window = settings.window or Validation(problem).window(_trial)
     iterations = settings.max_iter or DEFAULT_MAX_ITER
     return social_samples(problem, window, iterations), iterations
 
 
-def _recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
-    from rdcs.recovery.short_time import piecewise
-
+def recover(problem: InverseProblem, settings: Recovery, advance: Advance) -> Result:
     return piecewise.recover(problem, partial(_estimate, settings), advance, settings.window)
-
-
-ENTRY = Method(
-    name="social",
-    help="social sparsity over a short-time Fourier frame",
-    shared_settings=("filter_form", "max_iter", "window"),
-    recover=_recover,
-    removes_offset=True,
-)

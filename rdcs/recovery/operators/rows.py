@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rdcs.common.activity import activity
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import spans
 from rdcs.model.chips.randomness import Purpose, Stream
@@ -25,6 +24,7 @@ from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.algorithms.proximal import ball_excess, ellipsoid_excess
 from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.recovery.operators.products import cheapest_product, gram_of
+from rdcs.running.progress import activity
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

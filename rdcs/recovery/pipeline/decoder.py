@@ -1,15 +1,17 @@
 """Measurements to spline to audio, as streams of blocks."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
+from importlib import import_module
 from math import ceil
 
 import numpy as np
 
 from rdcs.common.errors import UsageError
-from rdcs.common.messages import Message
-from rdcs.common.streams import Threads
+from rdcs.common.streams import Tape, spans
 from rdcs.model.device.calibration import Calibration
 from rdcs.model.measurements import check_length, check_rates
 from rdcs.model.sensing.device import Device
@@ -22,26 +24,59 @@ from rdcs.recovery.output import playback
 from rdcs.recovery.output.correction import correct
 from rdcs.recovery.output.equalizer import equalize
 from rdcs.recovery.pipeline import streaming
-from rdcs.recovery.pipeline.external import UserFunction
-from rdcs.recovery.pipeline.observer import Noise, Observer, Piece, Source
-from rdcs.recovery.pipeline.streaming import Outcome
+from rdcs.recovery.pipeline.external import as_method, as_solver
+from rdcs.recovery.pipeline.observer import Observer, Piece, Source
+from rdcs.recovery.pipeline.outcome import Convergence, Misfit
+from rdcs.recovery.pipeline.survey import surveyed
 from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
-from rdcs.recovery.problem.offsets import branch_constants, estimate_offset
 from rdcs.recovery.problem.sensing import Sensing
+from rdcs.running.plugins import UserFunction
+from rdcs.running.threads import Threads
 from rdcs.settings.entries import METHODS
-from rdcs.settings.options import AUTO, Recovery, is_plugged
+from rdcs.settings.options import Recovery, is_plugged
 
-_OFFSET_STRETCHES = 16
-_MOST_NOISE = 3.0  # on the scale of --noise; with more, nothing shows that it is noise and not the sound itself
+_PASSED_CHIPS = 1 << 18
+
+
+@dataclass(frozen=True)
+class _Solve:
+    """The method that the settings name, on one piece."""
+
+    settings: Recovery
+    user: UserFunction | None
+    noise_is_stated: bool
+
+    def __call__(self, sensing: Sensing, advance: Advance) -> Result:
+        settings, header = self.settings, sensing.device.header
+        is_complete = header.ratio == 1 and not sensing.bounds.any()  # so no part of the sound is lacking
+        if header.chips == "recording" and is_complete and sensing.whole.all() and not self.user:
+            advance(1)
+            samples = sensing.y.swapaxes(0, 1).reshape(len(sensing.channels), -1)
+            return Result(np.pad(samples, ((0, 0), (MARGIN, MARGIN)), "edge"), sensing.whole.T)
+        problem = InverseProblem(sensing, self.noise_is_stated)
+        if settings.by_interval:
+            result = batches.recover(problem, settings, advance, self.user and partial(as_solver, self.user))
+            if header.chips == "recording":  # whose intact samples must stay
+                result = result._replace(samples=problem.within_bounds(result.samples).samples)
+        elif self.user:
+            result = as_method(self.user, problem, advance)
+        else:
+            result = import_module(f"rdcs.recovery.methods.{settings.method}").recover(problem, settings, advance)
+        if is_complete or not settings.background:
+            return result
+        from rdcs.recovery.short_time.background import with_background
+
+        return result._replace(samples=with_background(problem, result.samples))
 
 
 class Decoder:
-    """The recovery of one set of measurements."""
+    """The recovery of one set of measurements. `convergence` and `misfit` fill as the `samples` come."""
 
     def __init__(
         self,
         source: Source,
         settings: Recovery,
+        threads: Threads,
         user: UserFunction | None = None,
         calibration: Calibration | None = None,
     ) -> None:
@@ -53,72 +88,68 @@ class Decoder:
         settings.require_extras()
         self.source = source
         self.settings = settings
-        self.user = user
-        self._method = None if is_plugged(settings.method) else METHODS[settings.method]
-        self.header = source.header
-        self.device = Device(self.header, source.design, calibration)
+        self.header = header = source.header
+        self.sample_rate = settings.sample_rate or header.sample_rate
+        self.frames = ceil(Fraction(header.frames * self.sample_rate, header.sample_rate))
+        check_rates(header.rate, self.sample_rate)
+        check_length(self.frames, header.channels)
+        self.device = Device(header, source.design, calibration)
+        self.noise_is_known = header.vouches_for_noise(calibration is not None)
+        self.survey = surveyed(source, self.device, settings, threads)
+        self.convergence = Convergence()
+        self.misfit = Misfit()
+        self._user = user
+        self._culprit = user and f"the {kind} {user.name}"
         self._fronts = calibration.fronts if calibration else []
-        self.sample_rate = settings.sample_rate or self.header.sample_rate
-        self.frames = ceil(Fraction(self.header.frames * self.sample_rate, self.header.sample_rate))
-        self.outcome = Outcome(users=user and f"the {kind} {user.name}")
-        self.noise_is_known = self.header.vouches_for_noise(calibration is not None)
-        self.noise: Noise | None = None  # as it was found, if it was sought
-        self._implausible: list[str] = []
-        check_rates(self.header.rate, self.sample_rate)
-        check_length(self.frames, self.header.channels)
 
     @property
     def warnings(self) -> list[str]:
-        warnings = [*filter(None, [self.outcome.warning()]), *self._implausible]
-        if self.noise and self.noise.overall > _MOST_NOISE and not self._implausible:
-            warnings.append(
-                Message("its readings look like noise alone, so none was taken out; if you know it, give --kappa")
-            )
-        return warnings
+        return self.convergence.warnings(self._culprit, self.misfit.divergence) + self.survey.warnings
 
-    @cached_property
-    def offset(self) -> np.ndarray:
-        """The constant of each channel that the method is spared, and that is added back to its result."""
-        if not (self._method and self._method.removes_offset):
-            return np.zeros(self.header.channels)
-        return self._estimated_offset
-
-    @cached_property
-    def _estimated_offset(self) -> np.ndarray:
-        return estimate_offset(Observer(self.source, self.device).sample(_OFFSET_STRETCHES))
-
-    @cached_property
-    def _quantized_offset(self) -> Noise | None:
-        """The quantizer's error on the offset, if that repeats in every interval."""
-        stretches = list(Observer(self.source, self.device, offset=self.offset).sample(_OFFSET_STRETCHES))
-        variances = np.vstack([stretch.bounds for stretch in stretches]) ** 2 / self.header.branches
-        constants = branch_constants(stretches, variances.mean(axis=0))
-        none = np.zeros(self.header.channels)
-        return Noise(none, none, 0, True, constants) if constants.any() else None
-
-    def found_noise(self, threads: Threads) -> Noise | None:
-        """The noise that the measurements show, or None where it cannot be told from the sound."""
-        from rdcs.recovery.diagnostics.noise import cross_validated, estimate_noise
-
-        if self.noise is None:
-            observer = partial(Observer, self.source, self.device, offset=self.offset)
-            noise = estimate_noise(observer(), threads)
-            constants = branch_constants(list(observer().sample(_OFFSET_STRETCHES)), noise.steady)
-            if constants.any():
-                noise = estimate_noise(observer(noise._replace(constants=constants)), threads)
-                noise = noise._replace(constants=constants)
-            self.noise = cross_validated(noise, observer(noise))
-        return self.noise if self.noise.overall <= _MOST_NOISE else None
-
-    def observer(self, threads: Threads) -> Observer:
+    @property
+    def observer(self) -> Observer:
         """An `Observer` with the bounds that the settings ask for."""
-        bound: float | Noise | None = self.settings.kappa if isinstance(self.settings.kappa, float) else None
-        seeks_noise = self._method and self._method.seeks_noise and not self.noise_is_known
-        if bound is None and (self.settings.kappa == AUTO or seeks_noise):
-            bound = self.found_noise(threads)
-        if bound is None and self.header.bits and self.offset.any():
-            bound = self._quantized_offset
-        return Observer(self.source, self.device, bound, self.offset, self.settings.degree)
+        return Observer(self.source, self.device, self.survey.bound, self.survey.offset, self.settings.degree)
+
+    def recovered(self, pieces: Iterable[Piece], threads: Threads, advance: Advance) -> Iterator[tuple[Piece, Result]]:
+        """Each piece with what the method finds in it, less the survey's offset."""
+        header, settings, noise = self.header, self.settings, self.survey.noise
+        channels = range(header.channels)
+        together = METHODS[settings.method].together if settings.method in METHODS else len(channels)
+        groups = [tuple(channels[first : first + together]) for first in channels[::together]]
+        if self._user:  # a plug-in may not be safe in threads
+            threads = Threads()
+        elif together > 1 and self.device.periodic:  # factor the channels side by side, before the pieces wait for them
+            is_exact = self.noise_is_known and not (header.noise or header.bits or settings.kappa)
+            list(threads.map(lambda channel: bank_rows(self.device, channel, is_exact), channels))
+        method = _Solve(settings, self._user, noise is None or noise.is_stated)
+        is_light = header.chips == "recording" and not header.clipping_levels  # most of its pieces need no work
+        return streaming.recovered(pieces, method, groups, threads, advance, not (settings.by_interval or is_light))
+
+    def samples(self, threads: Threads, advance: Advance) -> Iterator[np.ndarray]:
+        """The kernel samples in (channels, time) blocks, less the survey's offset."""
+
+        def counted() -> Iterator[tuple[Piece, np.ndarray]]:
+            pieces = self.observer.pieces(*streaming.framing(self.header, self.settings))
+            for piece, (samples, converged, iterations) in self.recovered(pieces, threads, advance):
+                sensing, kept = piece
+                steps = float(np.asarray(iterations)[:, kept].sum())
+                self.convergence.add(sensing.first + kept.start, converged[:, kept], steps)
+                if self._user:
+                    self.misfit.add(sensing, samples)
+                yield piece, samples
+
+        return streaming.joined(counted())
+
+    def coefficients(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The spline's coefficients from blocks of kernel samples, with any calibrated input filter undone."""
+        header, settings, offset = self.header, self.settings, self.survey.offset
+        form = "iir" if "filter_form" in settings.unused() else settings.filter_form
+        length = header.intervals * header.interval
+        blocks = correct(samples, header.channels, length, header.kernel, settings.degree, form, MARGIN)
+        if offset.any():
+            blocks = (block + offset[:, None] for block in blocks)
+        return equalize(blocks, self._fronts) if self._fronts else blocks
 
     def knots(self, start: int, stop: int) -> np.ndarray:
         """The spline's knots from `start` to `stop`, in seconds. It has degree + 1 more knots than coefficients."""
@@ -126,58 +157,34 @@ class Decoder:
         first_knot = float(first_centre(self.header.kernel)) - overhang(degree) - (degree + 1) / 2
         return (first_knot + np.arange(start, stop)) / self.header.rate
 
-    def _solve(self, sensing: Sensing, advance: Advance) -> Result:
-        problem = InverseProblem(sensing, noise_is_stated=self.noise is None or self.noise.is_stated)
-        if self._method is None:
-            assert self.user
-            result = self.user.as_method(problem, self.settings, advance)
-        elif self.user:
-            result = batches.recover(problem, self.settings, advance, self.user.as_solver)
-        else:
-            result = self._method.recover(problem, self.settings, advance)
-        if self.header.chips == "recording" and self.settings.by_interval:  # so that intact samples stay bit for bit
-            result = result._replace(samples=problem.within_bounds(result.samples).samples)
-        is_complete = self.header.ratio == 1 and not sensing.bounds.any()  # so no part of the sound is lacking
-        if is_complete or not self.settings.background:
-            return result
-        from rdcs.recovery.short_time.background import with_background
+    def rendered(self, coefficients: Iterable[np.ndarray], raw: bool = False) -> Iterator[np.ndarray]:
+        """The frames of a spline, in (channels, time) blocks."""
+        settings = replace(self.settings, raw=True) if raw else self.settings
+        held = bool(self.survey.offset.any()) and not self._fronts
+        return playback.render(coefficients, self.header, settings, self.sample_rate, self.frames, held)
 
-        return result._replace(samples=with_background(problem, result.samples))
-
-    def recovered(
-        self, pieces: Iterable[Piece], threads: Threads, outcome: Outcome
-    ) -> Iterator[tuple[Piece, np.ndarray]]:
-        """Each piece with the (channels, n) kernel samples that the method finds in it, less `offset`."""
-        channels = range(self.header.channels)
-        together = self._method.together if self._method else len(channels)
-        groups = [tuple(channels[first : first + together]) for first in channels[::together]]
-        if self.user:  # a plug-in may not be safe in threads
-            threads = Threads(None, 1)
-        elif together > 1 and self.device.periodic:  # factor the channels side by side, before the pieces wait for them
-            is_exact = self.noise_is_known and not (self.header.noise or self.header.bits or self.settings.kappa)
-            list(threads.map(lambda channel: bank_rows(self.device, channel, is_exact), channels))
-        return streaming.recovered(pieces, self._solve, groups, threads, outcome)
-
-    def to_coefficients(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """The spline's coefficients from blocks of kernel samples, with any calibrated input filter undone."""
+    @property
+    def passes_through(self) -> bool:
+        """Whether the audio is a recording at its own rate, whose intact samples come back bit for bit."""
         header, settings = self.header, self.settings
-        form = "iir" if "filter_form" in settings.unused() else settings.filter_form
-        length = header.intervals * header.interval
-        blocks = correct(samples, header.channels, length, header.kernel, settings.degree, form, MARGIN)
-        if self.offset.any():
-            blocks = (block + self.offset[:, None] for block in blocks)
-        return equalize(blocks, self._fronts) if self._fronts else blocks
+        is_exact = not (header.noise or settings.kappa or self._user or self.device.calibration)
+        return header.chips == "recording" and is_exact and header.rate == self.sample_rate and not settings.derivative
 
-    def coefficients(self, threads: Threads) -> Iterator[np.ndarray]:
-        """The spline's coefficients in (channels, time) blocks. `outcome` fills as they come."""
-        if self.header.captured:
-            from rdcs.recovery.diagnostics.plausibility import implausible
+    def audio(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The frames that blocks of kernel samples stand for."""
+        return self._patched(samples) if self.passes_through else self.rendered(self.coefficients(samples))
 
-            self._implausible = implausible(Observer(self.source, self.device, offset=self._estimated_offset))
-        pieces = self.observer(threads).pieces(*streaming.framing(self.header, self.settings))
-        return self.to_coefficients(streaming.joined(self.recovered(pieces, threads, self.outcome)))
-
-    def audio(self, coefficients: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        """The frames of that spline, in (channels, time) blocks."""
-        held = bool(self.offset.any()) and not self._fronts
-        return playback.render(coefficients, self.header, self.settings, self.sample_rate, self.frames, held)
+    def _patched(self, samples: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The frames of a recording, with the recovered samples in the place of those that were lost or clipped."""
+        header = self.header
+        tape = Tape(samples, (header.channels,), -MARGIN)
+        stretches = list(spans(header.intervals, max(1, _PASSED_CHIPS // header.channels // header.interval)))
+        for (start, stop), readings in zip(stretches, self.source.read(stretches), strict=True):
+            is_damaged = np.isnan(readings.y) | (readings.clipped(header.clipping_levels) != 0)
+            first = start * header.interval
+            frames = tape.read(first, stop * header.interval) + self.survey.offset[:, None]
+            frames = np.where(
+                is_damaged.swapaxes(0, 1).reshape(frames.shape), frames, readings.y.swapaxes(0, 1).reshape(frames.shape)
+            )
+            yield frames[:, : self.frames - first]
+        deque(samples, 0)

@@ -1,42 +1,38 @@
-"""A user's own solver or method as one of ours, with checks on what it returns."""
+"""A user's own solver or method as one of ours, with checks on what it returns.
 
-from collections.abc import Callable
-from typing import NamedTuple
+The function gets unscaled copies in double precision, and no silent interval or piece.
+"""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rdcs.model.numbers import checked
 from rdcs.recovery.by_interval.batches import Batch, Solution
 from rdcs.recovery.problem.constraints import Ranges
 from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
 from rdcs.recovery.problem.sensing import BOUND_SLACK
+from rdcs.running.plugins import UserFunction
 
 
-class UserFunction(NamedTuple):
-    """A function of the user's. It gets unscaled copies in double precision, and no silent interval or piece."""
+def as_solver(user: UserFunction, batch: Batch, settings: object) -> Solution:
+    """The function takes theta (M, L), y (K, M) and bounds (K,), and returns x (K, L)."""
 
-    name: str
-    function: Callable[..., ArrayLike]
-
-    def as_solver(self, batch: Batch, settings: object) -> Solution:
-        """The function takes theta (M, L), y (K, M) and bounds (K,), and returns x (K, L)."""
-        return batch.by_matrix(self._solve)
-
-    def _solve(self, theta: np.ndarray, y: np.ndarray, bounds: np.ndarray) -> Solution:
-        x = self.function(theta.copy(), y.copy(), bounds.copy())
-        x = checked(x, (len(y), theta.shape[1]), f"the solver {self.name} returned")
+    def solve(theta: np.ndarray, y: np.ndarray, bounds: np.ndarray) -> Solution:
+        x = user.function(theta.copy(), y.copy(), bounds.copy())
+        x = checked(x, (len(y), theta.shape[1]), f"the solver {user.name} returned")
         return Solution(x, within_bounds(theta, y, bounds, x), np.zeros(len(y), int))
 
-    def as_method(self, problem: InverseProblem, settings: object, advance: Advance) -> Result:
-        """The function takes a `Sensing`, and returns its (n, channels) samples."""
-        sensing = problem.sensing
-        x = np.zeros((sensing.n, len(sensing.channels)))
-        if sensing.y.any():
-            given = sensing.with_measurements(sensing.y.astype(float))
-            x = sensing._checked(self.function(given), f"the method {self.name} returned")
-        advance(1)
-        return Result(x.T, sensing.meets_bounds(x).T)
+    return batch.by_matrix(solve)
+
+
+def as_method(user: UserFunction, problem: InverseProblem, advance: Advance) -> Result:
+    """The function takes a `Sensing`, and returns its (n, channels) samples."""
+    sensing = problem.sensing
+    x = np.zeros((sensing.n, len(sensing.channels)))
+    if sensing.y.any():
+        given = sensing.with_measurements(sensing.y.astype(float))
+        x = sensing.checked(user.function(given), f"the method {user.name} returned")
+    advance(1)
+    return Result(x.T, sensing.meets_bounds(x).T)
 
 
 def within_bounds(

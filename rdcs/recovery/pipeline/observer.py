@@ -27,6 +27,9 @@ class Source(Protocol):
     @property
     def design(self) -> Design: ...
 
+    @property
+    def clipped(self) -> int: ...
+
     def read(self, spans: Iterable[tuple[int, int]]) -> Iterator[Readings]:
         """The readings of each of these consecutive stretches of intervals, from the first on."""
         ...
@@ -70,7 +73,7 @@ class Observer:
         self.header = header = source.header
         # Cells say more than a noise variance only if they are coarse, and if nothing else disturbs the measurements.
         # Signs alone would leave the scale free.
-        is_clean = bound is None and not (header.noise or header.flawed or header.full_scale or device.calibration)
+        is_clean = bound is None and not (header.noise or header.impaired or header.full_scale or device.calibration)
         self._has_coarse_cells = is_clean and 1 < (header.bits or 0) <= COARSE_BITS
 
     def _bounds(self, y: np.ndarray, centred: np.ndarray, readings: Readings) -> np.ndarray:
@@ -97,7 +100,7 @@ class Observer:
         y = readings.y
         lost = np.isnan(y) if self.header.lost else None
         span = first, first + len(y)
-        clipped = readings.clipped(self.header._limits)
+        clipped = readings.clipped(self.header.clipping_levels)
         if device.calibration or not device.alive.all():
             y = (y - device.silence(*span)) * device.alive
             clipped = clipped * device.alive

@@ -1,79 +1,34 @@
 """A method on a whole file: cut it into overlapping pieces, recover them in parallel, and join the results."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.common.messages import Message
-from rdcs.common.streams import Threads
 from rdcs.model.measurements import Header
+from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.operators.stft import usual_window
 from rdcs.recovery.pipeline.observer import Piece
 from rdcs.recovery.problem.inverse import Advance, Result
 from rdcs.recovery.problem.sensing import Sensing
+from rdcs.running.threads import Threads
 from rdcs.settings.options import Recovery
 
 _PIECE_WINDOWS = 64  # at most; longer pieces are a little faster still, and take more memory
 _REPAIR_WINDOWS = 6  # the usual windows that the filling of a gap reaches on each side
 _FEWEST_INTERVALS = 16  # in a piece
 _BATCH_CHIPS = 1 << 19  # of one channel, for a method that solves each interval apart
-_MOST_MISSED = 0.5  # of the measurements' energy
-_MOST_LOUDER = 30.0
+_FEWEST_FOR_PROCESSES = 6  # pieces; fewer are done before a worker process has paid for its start
 _STITCHED_CHIPS = 12  # how far such a method's samples depend on the next interval
 
 
-@dataclass
-class Outcome:
-    """Counts of converged problems and of iterations. A problem is one interval of one channel."""
-
-    users: str | None = None  # their own function, as in "the solver mine:omp"
-    problems: int = 0
-    unconverged: int = 0
-    first_unconverged: list[int] = field(default_factory=list)  # intervals; ten at most
-    iterations: float = 0
-    # Of the measurements, of a user's residual beyond its bounds, and of the measurements of white noise as loud as it.
-    energies: np.ndarray = field(default_factory=lambda: np.zeros(3))
-    advance: Advance = lambda problems: None  # told, from any thread, of so much more work done
-
-    def add(self, start: int, converged: np.ndarray, iterations: float) -> None:
-        """Count the (channels, intervals) problems from interval `start` on."""
-        self.problems += converged.size
-        self.unconverged += int(np.count_nonzero(~converged))
-        self.iterations += iterations
-        failed = start + np.flatnonzero(~converged.all(axis=0))
-        self.first_unconverged += failed[: 10 - len(self.first_unconverged)].tolist()
-
-    def weigh(self, sensing: Sensing, samples: np.ndarray) -> None:
-        """Take the (channels, n) result of a user's function."""
-        beyond = np.maximum(np.linalg.norm(sensing.residuals(samples.T), axis=2) - sensing.bounds, 0)
-        gain = np.mean([block.energies.mean() for block in sensing.blocks]) * sensing.y.shape[2]
-        as_white = np.sum(samples**2) * gain / sensing.device.header.interval
-        self.energies += np.sum(np.square(sensing.y, dtype=float)), np.sum(beyond**2), as_white
-
-    @property
-    def divergence(self) -> str | None:
-        """How a user's function has diverged, if it has."""
-        measured, missed, as_white = self.energies
-        if missed > _MOST_MISSED * measured:
-            return "its result is far from the measurements"
-        return "its result is far louder than the measurements allow" if as_white > _MOST_LOUDER * measured else None
-
-    def warning(self) -> str | None:
-        if not (self.unconverged or self.divergence):
-            return None
-        count = f"{self.unconverged} of {self.problems} intervals (over all channels)"
-        first = ", ".join(map(str, self.first_unconverged))
-        if self.divergence:
-            missed = f", and {count} miss their bound" if self.unconverged else ""
-            return f"{self.users} diverged: {self.divergence}{missed}; see `project` in docs/solvers.md"
-        if self.users:
-            return Message("{} miss their bound with {}, first {}; try a larger --kappa", count, self.users, first)
-        return Message("{} did not converge, first {}; raise --max-iter, --tol or --kappa", count, first)
+Solve = Callable[[Sensing, Advance], Result]
 
 
 class Framing(NamedTuple):
@@ -98,38 +53,59 @@ def framing(header: Header, settings: Recovery) -> Framing:
     window = usual_window(header.rate)
     size = _PIECE_WINDOWS * window
     overlap = context(header, settings.window)
-    if header.lost or header.samples or (header.sampled and header._limits):  # it may need a repair
+    if header.lost or header.samples or (header.sampled and header.clipping_levels):  # it may need a repair
         size = 2 * size // 3  # a measurement for every sample takes more memory
         overlap = max(overlap, context(header, _REPAIR_WINDOWS * window))
     return Framing(max(7 * overlap, _FEWEST_INTERVALS, round(size / header.interval)), overlap)
 
 
+def _on_device(method: Solve, device: Device, sensing: Sensing) -> Result:
+    """Solve a piece that has travelled without its device, which a worker process is given only once."""
+    return method(replace(sensing, device=device), lambda share: None)
+
+
 def recovered(
     pieces: Iterable[Piece],
-    method: Callable[[Sensing, Advance], Result],
+    method: Solve,
     groups: list[tuple[int, ...]],
     threads: Threads,
-    outcome: Outcome,
-) -> Iterator[tuple[Piece, np.ndarray]]:
-    """Each piece with its (channels, n) samples. The method takes the channels in these `groups`."""
+    advance: Advance,
+    holds_lock: bool,
+) -> Iterator[tuple[Piece, Result]]:
+    """Each piece with the result of all its channels, which the method takes in these `groups`.
 
-    def solve(task: tuple[Piece, tuple[int, ...]]) -> tuple[Piece, Result]:
-        piece, channels = task
-        problems = len(channels) * (piece.kept.stop - piece.kept.start)
-        return piece, method(piece.sensing.of(channels), lambda share: outcome.advance(share * problems))
+    `advance` is told of each interval and channel that is done. A method that often `holds_lock` runs in processes.
+    """
+    waiting: deque[Piece] = deque()
 
-    solved = threads.map(solve, ((piece, channels) for piece in pieces for channels in groups))
-    while parts := list(islice(solved, len(groups))):
-        piece = parts[0][0]
-        results = [result for _, result in parts]
+    def tasks(pieces: Iterable[Piece]) -> Iterator[tuple[Sensing, int]]:
+        for piece in pieces:
+            waiting.append(piece)
+            yield from (
+                (piece.sensing.of(group), len(group) * (piece.kept.stop - piece.kept.start)) for group in groups
+            )
+
+    def solve(task: tuple[Sensing, int]) -> Result:
+        sensing, problems = task
+        return method(sensing, lambda share: advance(share * problems))
+
+    first = next(pieces := iter(pieces))
+    device = first.sensing.device
+    all_tasks = tasks(chain([first], pieces))
+    in_processes = holds_lock and device.header.intervals * len(groups) >= _FEWEST_FOR_PROCESSES * first.kept.stop
+    if in_processes:
+        travelling = (replace(sensing, device=None) for sensing, _ in all_tasks)  # type: ignore[arg-type]
+        solved = threads.map_in_processes(partial(_on_device, method, device), travelling)
+    else:
+        solved = threads.map(solve, all_tasks)
+    while results := list(islice(solved, len(groups))):
+        piece = waiting.popleft()
+        if in_processes:
+            advance(device.header.channels * (piece.kept.stop - piece.kept.start))
+        samples = np.vstack([result.samples for result in results])
         converged = np.vstack([result.converged for result in results])
         iterations = np.vstack([np.broadcast_to(result.iterations, result.converged.shape) for result in results])
-        start = piece.sensing.first + piece.kept.start
-        outcome.add(start, converged[:, piece.kept], float(iterations[:, piece.kept].sum()))
-        samples = np.vstack([result.samples for result in results])
-        if outcome.users:
-            outcome.weigh(piece.sensing, samples)
-        yield piece, samples
+        yield piece, Result(samples, converged, iterations)
 
 
 def joined(parts: Iterable[tuple[Piece, np.ndarray]]) -> Iterator[np.ndarray]:

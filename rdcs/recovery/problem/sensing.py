@@ -39,12 +39,6 @@ def _unit_samples(header: Header, start: int, stop: int) -> np.ndarray:
     return np.ones(stop - start) if inside.all() else kernels.apply(inside[None] * 1.0, start, stop)[0]
 
 
-def fullest_stretch(amounts: np.ndarray, count: int) -> tuple[int, int]:
-    """The start and the column of the `count` consecutive rows of `amounts` that have the largest sum."""
-    sums = np.cumsum(np.pad(amounts, ((1, 0), (0, 0))), axis=0)
-    return divmod(int(np.argmax(sums[count:] - sums[:-count])), amounts.shape[1])
-
-
 class Ends(Protocol):
     """The conversions between sound and the kernel samples of a whole recording."""
 
@@ -234,7 +228,7 @@ class Sensing:
             The nearest samples whose residual in each interval is within its bound. They may exceed a clipped
             measurement, and a lost one does not bind them.
         """
-        samples = self._checked(x, "x has")
+        samples = self.checked(x, "x has")
         differences = self.y - self.readings(samples)
         norms = np.linalg.norm(self.y.astype(float), axis=2)
         rounding = 1e-7 * norms + 1e-9 * norms.max(axis=0)  # which a weak direction of the rows would amplify
@@ -269,7 +263,7 @@ class Sensing:
         sounding = (a for a in self.operators if (a @ start).any())
         return max((float(eigsh(a.T @ a, 1, v0=start, tol=1e-4)[0][0]) ** 0.5 for a in sounding), default=0.0)
 
-    def _checked(self, x: object, subject: str) -> np.ndarray:
+    def checked(self, x: object, subject: str) -> np.ndarray:
         return checked(x, (self.n, len(self.channels)), subject, "a column of samples for each channel")
 
     def meets_bounds(self, x: np.ndarray) -> np.ndarray:
@@ -303,12 +297,6 @@ class Sensing:
         taken = None if places[-1] - first == len(places) - 1 else places - first
         return self._selected(intervals, 0, first=self.first + first, taken=taken)
 
-    def loudest(self, chips: int) -> "Sensing":
-        """The stretch of about so many chips, and of one channel, whose measurements have the most energy."""
-        count = min(len(self.y), max(2, chips // self.device.header.interval))
-        start, index = fullest_stretch(np.vecdot(self.y, self.y, dtype=float), count)
-        return self.part(start, start + count).of((self.channels[index],))
-
     def _whole(self) -> Ends:
         if self.ends is None:
             raise RdcsError("a method is given only a piece, with no way to the sound; return the samples x")
@@ -320,7 +308,7 @@ class Sensing:
         Parameters
         ----------
         audio : array_like, shape (frames,) or (frames, channels)
-            The sound that was measured.
+            The sound that was measured. It is cut, mixed and high-passed as it was then.
         sample_rate : int
             Its rate in Hz.
 

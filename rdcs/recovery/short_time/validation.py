@@ -16,7 +16,6 @@ from rdcs.recovery.operators.covariance import falling
 from rdcs.recovery.operators.grid import Grid
 from rdcs.recovery.operators.stft import peakiness_db, usual_window
 from rdcs.recovery.problem.inverse import InverseProblem
-from rdcs.recovery.problem.sensing import fullest_stretch
 from rdcs.settings import limits
 
 # The first spectrum falls as 1 / frequency^slope. The flatter one still falls, so that of two aliases which no row can
@@ -59,7 +58,8 @@ def _likeness(problem: InverseProblem, grid: Grid) -> np.ndarray:
 def stretch_with_most(problem: InverseProblem, amounts: np.ndarray, chips: int = _TRIAL_CHIPS) -> InverseProblem:
     """The short stretch of one channel, within the problem's focus, with the most of (channels, intervals) amounts."""
     count = min(len(problem.focus), max(2, chips // problem.header.interval))
-    start, channel = fullest_stretch(amounts[:, problem.focus].T, count)
+    sums = np.cumsum(np.pad(amounts[:, problem.focus].T, ((1, 0), (0, 0))), axis=0)
+    start, channel = divmod(int(np.argmax(sums[count:] - sums[:-count])), len(amounts))
     return problem.part([channel], problem.focus[start : start + count])
 
 

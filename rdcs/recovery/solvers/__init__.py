@@ -1,1 +1,1 @@
-"""The solvers of the sparse problem of one interval. Each module declares one as its `ENTRY`."""
+"""The solvers of the sparse problems. Each has a function `solve`, and a row in `settings/entries.py`."""

@@ -4,25 +4,17 @@ It minimizes ||W (y - Theta x)||² / 2 + weight × ||x||_1, where W whitens the 
 largest correlation, and stays there until x settles. It does not aim at the bound.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
-from rdcs.settings.entries import Solver
-
-if TYPE_CHECKING:
-    from rdcs.recovery.by_interval.batches import Batch, Solution
-    from rdcs.settings.options import Recovery
+from rdcs.recovery.algorithms.proximal import soft_excess
+from rdcs.recovery.algorithms.thresholding import nesterov
+from rdcs.recovery.by_interval import continuation
+from rdcs.recovery.by_interval.batches import Batch, Solution
+from rdcs.settings.options import Recovery
 
 DEFAULT_TOL = 2e-4
 DEFAULT_MAX_ITER = 1000
 
 
-def _solve(batch: Batch, settings: Recovery) -> Solution:
-    from rdcs.recovery.algorithms.proximal import soft_excess
-    from rdcs.recovery.algorithms.thresholding import nesterov
-    from rdcs.recovery.by_interval import continuation
-
+def solve(batch: Batch, settings: Recovery) -> Solution:
     schedule = continuation.Descent(
         first=0.3,
         last=settings.tol or DEFAULT_TOL,
@@ -31,6 +23,3 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
         noise_factor=0.7,
     )
     return continuation.solve(batch, lambda u, thresholds: u - soft_excess(u, thresholds), nesterov(), schedule)
-
-
-ENTRY = Solver(name="fista", help="FISTA with a falling weight", shared_settings=("tol", "max_iter"), solve=_solve)

@@ -4,24 +4,17 @@ It repeats x = hard(x + Theta' (y - Theta x)) on whitened rows. The threshold fa
 correlation, and stays there until x settles. It does not aim at the bound.
 """
 
-from __future__ import annotations
-
 from itertools import repeat
-from typing import TYPE_CHECKING
 
-from rdcs.settings.entries import Solver
-
-if TYPE_CHECKING:
-    from rdcs.recovery.by_interval.batches import Batch, Solution
-    from rdcs.settings.options import Recovery
+from rdcs.recovery.by_interval import continuation
+from rdcs.recovery.by_interval.batches import Batch, Solution
+from rdcs.settings.options import Recovery
 
 DEFAULT_TOL = 2e-4
 DEFAULT_MAX_ITER = 1000
 
 
-def _solve(batch: Batch, settings: Recovery) -> Solution:
-    from rdcs.recovery.by_interval import continuation
-
+def solve(batch: Batch, settings: Recovery) -> Solution:
     schedule = continuation.Descent(
         first=0.5,
         last=settings.tol or DEFAULT_TOL,
@@ -30,6 +23,3 @@ def _solve(batch: Batch, settings: Recovery) -> Solution:
         noise_factor=2.5,
     )
     return continuation.solve(batch, lambda u, thresholds: u * (abs(u) > thresholds), repeat(0.0), schedule)
-
-
-ENTRY = Solver(name="iht", help="iterative hard thresholding", shared_settings=("tol", "max_iter"), solve=_solve)

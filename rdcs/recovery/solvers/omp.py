@@ -4,34 +4,26 @@ It adds the column of Theta that correlates best with the residual, and fits all
 stops at so many `atoms`, or sooner if the residual is within its bound. All intervals share one Gram matrix.
 """
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
-from rdcs.common.ignoring import ignoring
-from rdcs.settings import limits
-from rdcs.settings.entries import Array, Solver
-from rdcs.settings.schema import Setting
-from rdcs.settings.values import whole
+import numpy as np
+from sklearn.linear_model import orthogonal_mp_gram
 
-if TYPE_CHECKING:
-    from rdcs.recovery.by_interval.batches import Batch, Solution
-    from rdcs.settings.options import Recovery
+from rdcs.common.errors import ignoring
+from rdcs.recovery.by_interval.batches import Batch, Solution
+from rdcs.settings.options import Recovery
 
 _FULL_FAVOUR = 0.3  # of the most by which the lowest columns could exceed the mean
 _EXACT = 1e-6  # of ||y||: what single precision leaves of a residual
 _RIDGE = 1e-8
 
 
-def _best_share(theta: Array) -> float:
+def _best_share(theta: np.ndarray) -> float:
     """The atoms for each measurement that gave the best SNR on the training corpus.
 
     Rows that favour the columns in which sound lies, as multilevel rows do, bear more atoms than those that see all
     alike.
     """
-    import numpy as np
-
     ratio = theta.shape[0] / theta.shape[1]
     seen = np.sum(theta**2, axis=0)
     lowest = seen[: max(1, len(theta) // 2)].mean() / (seen.mean() + 1e-300)
@@ -39,12 +31,7 @@ def _best_share(theta: Array) -> float:
     return (1 - favour) * (0.04 + 0.55 * ratio) + favour * (0.41 + 0.25 * ratio)
 
 
-def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Solution:
-    import numpy as np
-    from sklearn.linear_model import orthogonal_mp_gram
-
-    from rdcs.recovery.by_interval.batches import Solution
-
+def _pursue(settings: Recovery, theta: np.ndarray, y: np.ndarray, bounds: np.ndarray) -> Solution:
     # The rows are whitened, which helps where they are correlated. The columns keep their relative sizes: scaled alike,
     # those that the rows hardly see would be chosen too soon.
     rows = theta @ theta.T
@@ -54,7 +41,7 @@ def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Soluti
     columns = whitening @ theta
     noise_gain = np.sqrt(np.mean(np.sum(whitening**2, axis=1)))
     gram = columns.T @ columns
-    atoms = min(settings.value("atoms") or max(1, round(_best_share(columns) * len(theta))), *theta.shape)
+    atoms = min(settings.atoms or max(1, round(_best_share(columns) * len(theta))), *theta.shape)
 
     y = y @ whitening.T
     norms = np.linalg.norm(y, axis=1, keepdims=True) + 1e-100
@@ -68,20 +55,5 @@ def _pursue(settings: Recovery, theta: Array, y: Array, bounds: Array) -> Soluti
     return Solution(x * norms, np.ones(len(y), bool), np.count_nonzero(x, axis=1))
 
 
-def _solve(batch: Batch, settings: Recovery) -> Solution:
+def solve(batch: Batch, settings: Recovery) -> Solution:
     return batch.by_matrix(partial(_pursue, settings))
-
-
-ENTRY = Solver(
-    name="omp",
-    help="scikit-learn's orthogonal matching pursuit",
-    needs="sklearn",
-    settings={
-        "atoms": Setting(
-            whole(1, limits.MAX_INTERVAL),
-            "INT",
-            "Most nonzero coefficients of omp in one interval. Default: by the matrix.",
-        )
-    },
-    solve=_solve,
-)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from rdcs.common.quoting import command_line
+from rdcs.common.text import command_line
 from rdcs.files.tables.cells import Cell, is_empty, number
 from rdcs.files.tables.layout import Request
 from rdcs.files.tables.text import rows_of

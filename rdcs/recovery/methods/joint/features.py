@@ -6,8 +6,7 @@ import numpy as np
 import scipy.fft
 
 from rdcs.recovery.methods.joint import constants as c
-from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood
-from rdcs.recovery.methods.joint.smoothing import in_bands
+from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood, in_bands
 from rdcs.recovery.operators.covariance import CORNER, level, polarity
 from rdcs.recovery.operators.grid import Grid
 from rdcs.recovery.problem.inverse import InverseProblem

@@ -9,8 +9,7 @@ import numpy as np
 from rdcs.common.streams import spans
 from rdcs.recovery.methods.joint import constants as c
 from rdcs.recovery.methods.joint.features import changing_features
-from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood
-from rdcs.recovery.methods.joint.smoothing import beside
+from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood, beside
 from rdcs.recovery.operators.covariance import shape_of
 
 _BLOCK = 6000  # bins that go through together, so that the hidden layers stay in the cache

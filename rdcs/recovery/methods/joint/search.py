@@ -71,7 +71,7 @@ def _iterated(
     # The first two priors are crude, and need only short solves. A tight solve takes all its steps, in many rounds.
     early = Stop(DEFAULT_STOP.tol * tol**0.5, settings.max_iter or DEFAULT_STOP.most, 2 if tol >= 1 else fewest)
     stop = Stop(early.tol, settings.max_iter or early.most * (4 if tol >= 0.1 else 1), fewest)
-    rounds = settings.value("rounds")
+    rounds = settings.rounds
     iteration = Iteration(problem, window, slope, fitted())
     if from_social:
         iteration.start_from(social_samples(problem, window, slope=slope / 2))

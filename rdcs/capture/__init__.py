@@ -1,1 +1,0 @@
-"""From readings that were recorded elsewhere to measurements: `rdcs assemble`."""

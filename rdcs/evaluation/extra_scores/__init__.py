@@ -1,1 +1,0 @@
-"""The scores that `--score` adds. Each module declares one as its `ENTRY`."""

@@ -1,0 +1,1 @@
+"""The sweep and the listening page, which call the verbs."""

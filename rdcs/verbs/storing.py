@@ -1,0 +1,70 @@
+"""The public functions that read and write files."""
+
+from pathlib import Path
+
+from rdcs.common.errors import naming
+from rdcs.files.calibrations import calibration_in, holds_calibration, save_calibration
+from rdcs.files.inputs import reading
+from rdcs.files.measurements import MeasurementFile, save_measurements
+from rdcs.model.device.calibration import Calibration
+from rdcs.model.measurements import Measurements
+from rdcs.verbs.calls import checked_measurements, checked_path, public
+
+
+@public()
+def load(path: str | Path) -> Measurements | Calibration:
+    """Read a measurement file or a calibration file, and check it from end to end.
+
+    Parameters
+    ----------
+    path : str or path
+        An npz file that `save` or an rdcs command wrote.
+
+    Returns
+    -------
+    Measurements or Calibration
+        Whichever the file holds.
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> import rdcs
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rdcs.save(rdcs.measure([0.1, -0.2, 0.3], 8000, interval=4), os.path.join(folder, "m.npz"))
+    ...     rdcs.load(os.path.join(folder, "m.npz")).header.frames
+    3
+    """
+    with naming(name := checked_path(path)), reading(name) as file:
+        return calibration_in(file) if holds_calibration(file) else MeasurementFile(file).load()
+
+
+@public()
+def save(measurements: Measurements | Calibration, path: str | Path) -> None:
+    """Write a measurement file or a calibration file.
+
+    The file appears whole or not at all. Like `numpy.save`, this replaces a file of the same name.
+
+    Parameters
+    ----------
+    measurements : Measurements or Calibration
+        What to write.
+    path : str or path
+        The file's name, which by custom ends in .npz.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import os, tempfile
+    >>> import rdcs
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     rdcs.save(rdcs.measure([0.1, -0.2, 0.3], 8000, interval=4), os.path.join(folder, "m.npz"))
+    ...     os.listdir(folder)
+    ['m.npz']
+    """
+    if isinstance(measurements, Calibration):
+        save_calibration(checked_path(path), measurements)
+    else:
+        save_measurements(checked_path(path), checked_measurements(measurements))
