@@ -60,7 +60,8 @@ def add_command(app: typer.Typer, function: Callable[..., None]) -> None:
             flat.append(parameter)
 
     def panel(parameter: Parameter) -> int:
-        return PANELS.index(parameter.annotation.__metadata__[0].rich_help_panel or PANELS[0])
+        name = parameter.annotation.__metadata__[0].rich_help_panel or PANELS[0]
+        return PANELS.index(name) if name in PANELS else len(PANELS)
 
     flat.sort(key=panel)  # Typer draws the panels in the order of their first flags
 
