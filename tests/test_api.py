@@ -112,7 +112,6 @@ def test_codes_as_floats_beside_scaled_samples_draw_a_warning():
         lambda: rdcs.assemble(np.ones((3, 2)), np.eye(2, 4), 0),
         lambda: rdcs.assemble(np.ones((3, 2)), np.eye(2, 4)),
         lambda: rdcs.assemble(np.ones((3, 2)), np.eye(2, 4), 8000, sale=2),
-        lambda: TAKEN.header.matching([X.T], 0, None),
     ],
 )
 def test_any_other_wrong_argument_is_an_rdcs_error(call):

@@ -103,7 +103,9 @@ def test_hardware_walk():
 
 
 def test_payoff_recipe():
-    assert re.search(r"At snr_db = 15 it .*pay", run_recipes(*blocks("payoff.md", "sh")))
+    assert re.search(
+        r"At snr_db = 15 .* fewer measurements than plain converters on", run_recipes(*blocks("payoff.md", "sh"))
+    )
     assert {"best", "one mixer", "downsampling"} <= {row["entry"] for row in rows("noisy/needed.csv")}
 
 

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from rdcs.cli import console
 from rdcs.common import platforms, text
 from rdcs.files import atomic
+from rdcs.running import signals
 from rdcs.running.threads import threads
 from rdcs.running.workers import Workers
 
@@ -58,13 +59,14 @@ def test_wildcards_are_expanded_where_the_shell_does_not(cli, song, windows):
     assert len(cli("info", "so[1]*.npz", "--json").records) == 1
 
 
-def test_a_part_file_is_locked_and_closed_before_it_goes(cli, song, windows):
+def test_a_part_file_is_locked_and_closed_before_it_goes(cli, song, windows, monkeypatch):
+    monkeypatch.setattr(os, "_exit", lambda code: None)
     with pytest.raises(ZeroDivisionError), atomic.writing("song.npz"):
         assert cli("measure", "song.wav").refused(1, "another rdcs")
         raise ZeroDivisionError
     assert os.listdir() == ["song.wav"]
     with pytest.raises(ValueError, match="cannot write"), atomic.writing("song.npz"):
-        atomic.discard_unfinished()
+        signals.stop(1)
         assert os.listdir() == ["song.wav"]
 
 

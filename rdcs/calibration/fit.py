@@ -121,7 +121,10 @@ def calibrate(probes: Sequence[Probe], taken: Measurements, advance: Callable[[f
             raise _unexplained(nominal[0], alignment.taken)
         fits.append(refit_on_all(whole, best if taken.design.free_running else selection.with_weights(best, interval)))
         advance(1 / len(probes))
-    return _calibration(fits, taken, alignment.phase)
+    phase = alignment.phase
+    if taken.design.free_running and taken.header.phase:  # by which the stored chips are already turned
+        phase = (phase + taken.header.phase) % taken.design.period
+    return _calibration(fits, taken, phase)
 
 
 def _calibration(fits: Sequence[ValidatedModel], taken: Measurements, phase: int) -> Calibration:

@@ -17,6 +17,7 @@ from rdcs.common.text import flag_of
 from rdcs.settings.schema import Schema
 
 Given = dict[str, Any]  # the flags' values by setting; None stands for "not given"
+_FIRST = ("rate", "ratio", "budget", "method")  # in --help
 
 
 class FlagsOf(NamedTuple):
@@ -28,7 +29,8 @@ class FlagsOf(NamedTuple):
     shown: Collection[str] | None = None  # in --help, if not all
 
     def parameters(self) -> Iterator[Parameter]:
-        for name, (_, metavar, about, panel, repeats) in self.schema.declarations().items():
+        declared = sorted(self.schema.declarations().items(), key=lambda item: item[0] not in _FIRST)
+        for name, (_, metavar, about, panel, repeats) in declared:
             if name in self.without or (self.only and name not in self.only):
                 continue
             kind: Any = Text

@@ -183,7 +183,7 @@ class AudioWriter:
         tag = b"%s=0x%04X" % (MASK_TAG, mask) if mask not in (0, IMPLIED_MASKS.get(self.channels)) else b""
         tags = library_tags(self.metadata, self.container)
         start = 0
-        if self.container == "MP3":
+        if self.container == "MP3" and tags:
             start, tags = file.write(id3_tag(tags)), {}
         view = Overlay(file, start=start)
         spare = next((name for name in ("license", "genre", "album") if name not in tags), "license")

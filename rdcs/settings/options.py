@@ -25,6 +25,7 @@ from rdcs.settings.values import (
     fraction,
     hertz,
     named_values,
+    or_off,
     power_of_two,
     seconds,
     switch,
@@ -115,7 +116,11 @@ class Converter(Schema):
         HARDWARE,
     )
     high_pass: float | None = setting(
-        hertz(limits.MAX_RATE), None, "HZ", "Filter out the sound below this frequency before the chips: 12k.", HARDWARE
+        or_off(hertz(limits.MAX_RATE)),
+        None,
+        "HZ",
+        "Filter out the sound below this frequency first: 12k; 0 is off.",
+        HARDWARE,
     )
     jitter: float | None = setting(
         fraction(0.25), None, "FRACTION", "Standard deviation of the clock's edges, in chips: 5%.", HARDWARE

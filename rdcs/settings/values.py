@@ -172,6 +172,11 @@ def either(parser: Parser, word: str) -> Parser:
     return parse
 
 
+def or_off(parser: Parser) -> Parser:
+    """What `parser` takes, or 0, which turns off what a config sets."""
+    return lambda value: None if _number(value) == 0 else parser(value)
+
+
 def switch(value: object) -> bool:
     """True or false."""
     if isinstance(value, bool):

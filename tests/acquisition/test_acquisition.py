@@ -85,10 +85,11 @@ def test_noise_follows_each_intervals_deviation():
     np.testing.assert_allclose((noisy - clean).std(axis=2) / clean.std(axis=2), 0.1, rtol=0.12)
 
 
+@pytest.mark.filterwarnings("ignore:.*above that of --quantizer rms")
 @pytest.mark.parametrize("bits", [2, 8, 12, 24])
 def test_quantization_rounds_to_so_many_bits(bits):
     clean = rdcs.measure(music(), 44100, interval=64).y
-    codes, steps = rdcs.measure(music(), 44100, interval=64, bits=bits).readings
+    codes, steps = rdcs.measure(music(), 44100, interval=64, bits=bits, quantizer="peak").readings
     assert np.abs(codes.astype(int)).max() == 2 ** (bits - 1) - 1
     rounding = 2.0**-22 * np.abs(clean).max(axis=2)
     assert (np.abs(codes * steps[..., None].astype(float) - clean).max(axis=2) <= steps / 2 + rounding).all()

@@ -1,6 +1,7 @@
 """Designs that would lose the sound quietly: each gets a warning, and the advice in it helps."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,19 +23,20 @@ def in_band(x):
 
 
 @pytest.mark.parametrize("slow", [0.02, WIND], ids=["offset", "wind"])
-def test_slow_sound_under_calls_is_named_with_the_high_pass_that_helps(cli, slow):
+def test_a_recorder_keeps_calls_over_slow_sound(cli, slow):
     soundfile.write("a.wav", CALLS + HISS + slow, RATE, "FLOAT")
 
     def recovered(*flags):
-        said = cli("measure", "a.wav", "--config", "recorder", *flags, "--force").err
-        cli("reconstruct", "a.npz", "--config", "recorder", "--force")
+        said = cli("measure", "a.wav", *flags, "--force").err
+        cli("reconstruct", "a.npz", "--force")
         (scores,) = cli("compare", "a.wav", "a.reconstructed.wav", "--json").records
         return said, snr(CALLS, in_band(soundfile.read("a.reconstructed.wav")[0])), scores
 
-    said, before, scores = recovered()
-    again, after, _ = recovered(*re.search(r"--high-pass \d+", said)[0].split())
-    assert after > before + 6 and not again
-    assert scores["event_band_hz"][0] < 40e3 < scores["event_band_hz"][1] and scores["event_snr_db"] < after - 3
+    Path("bare.toml").write_text(re.sub("(?m)^high_pass.*", "", (shipped("configs") / "recorder.toml").read_text()))
+    said, bare, scores = recovered("--config", "bare.toml")
+    again, shipped_db, _ = recovered("--config", "recorder")
+    assert shipped_db > bare + 6 and "--high-pass" in said and not again
+    assert scores["event_band_hz"][0] < 40e3 < scores["event_band_hz"][1] and scores["event_snr_db"] < shipped_db - 3
 
 
 @pytest.mark.parametrize("name", ["ensemble", "guitar", "piano"])
@@ -44,11 +46,13 @@ def test_the_bass_of_music_is_no_rumble(cli, name):
     assert cli("compare", path, path, "--json").records[0]["event_band_hz"] is None
 
 
-def test_faint_events_above_half_the_rate_are_named(cli):
+def test_faint_events_above_half_the_rate_keep_the_recordings_rate(cli):
     soundfile.write("a.wav", CALLS + HISS + 5 * WIND, RATE, "FLOAT")
-    assert "its events, such as calls, lie above 12 kHz" in cli("measure", "a.wav").err
+    assert "chose its own rate" in cli("measure", "a.wav").out
+    assert "lies above 12 kHz" in cli("measure", "a.wav", "--rate", "24k", "--force").err
     soundfile.write("b.wav", HISS + 5 * WIND, RATE, "FLOAT")
-    assert not cli("measure", "b.wav").err
+    outcome = cli("measure", "b.wav")
+    assert "24000 Hz" in outcome.out and not outcome.err
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import soundfile
 from scipy.stats import truncnorm
 
 import rdcs
-from rdcs.files import opus
+from rdcs.evaluation import opus
 from rdcs.model.quantizers import relative_error
 from rdcs.recovery.problem.equalities import Cells, _truncated_moments
 from tests.support import music, snr
@@ -26,7 +26,7 @@ def test_rms_has_the_error_that_max_gives(bits, error):
     assert relative_error(bits) == pytest.approx(error, rel=1e-3)
 
 
-@pytest.mark.filterwarnings('ignore:.*above that of quantizer="rms"')
+@pytest.mark.filterwarnings("ignore:.*above that of --quantizer rms")
 @pytest.mark.parametrize("bits", [1, 2, 3, 7, 8, 9, 12, 16, 17, 24])
 @pytest.mark.parametrize("quantizer", [None, "rms"])
 def test_a_file_is_as_small_as_its_bits_and_keeps_its_codes(bits, quantizer):
@@ -71,14 +71,15 @@ def test_an_overloaded_rms_quantizer_draws_a_warning(bits, recwarn):
         rdcs.measure(hum, 16000, bits=bits, quantizer="rms")
 
 
-@pytest.mark.filterwarnings('ignore:.*above that of quantizer="rms"')
+@pytest.mark.filterwarnings("ignore:.*above that of --quantizer rms")
 @pytest.mark.parametrize("quantizer", ["rms", "peak"])
 def test_the_silence_of_a_triggered_recording_stays_silent(quantizer):
     burst = 0.3 * np.sin(0.9 * np.arange(6000))
     triggered = np.r_[burst, np.zeros(9000), burst]
-    taken = rdcs.measure(triggered, 256000, config="recorder", quantizer=quantizer, interval=1024)
-    result = rdcs.reconstruct(taken, config="recorder").audio[:, 0]
-    assert snr(triggered, result) > 5 and np.abs(result[7500:13500]).max() < 1e-6
+    for high_pass, most in ((0, 1e-6), ("1k", 1e-3)):  # a high-pass rings on for some milliseconds
+        settings = {"quantizer": quantizer, "interval": 1024, "high_pass": high_pass}
+        result = rdcs.reconstruct(rdcs.measure(triggered, 256000, config="recorder", **settings)).audio[:, 0]
+        assert snr(triggered, result) > 5 and np.abs(result[7500:13500]).max() < most
 
 
 @pytest.mark.parametrize("bits", [1, 2])
@@ -119,13 +120,13 @@ def test_opus_keeps_to_the_bytes_and_only_quantized_measurements_meet_it(cli, mo
     assert (coded.bits_per_second, exact.bits_per_second) == (8 * 8000 + 32 * 16000 / 1024, 32 * 8000)
 
 
-@pytest.mark.filterwarnings('ignore:.*above that of quantizer="rms"')
+@pytest.mark.filterwarnings("ignore:.*above that of --quantizer rms")
 @pytest.mark.parametrize("chips", ["serial", "lfsr"])
 @pytest.mark.parametrize("rounds", [None, 4, 25])
 def test_joint_does_not_run_away_under_three_levels(chips, rounds):
     t = np.arange(12000) / 24000
     horn = sum(np.sin(2 * np.pi * 466 * k * t + k**2) / k for k in range(1, 9)) * np.sin(2 * np.pi * 3 * t) ** 4 / 3
-    taken = rdcs.measure(horn, 24000, chips=chips, bits=2, seed=2)
+    taken = rdcs.measure(horn, 24000, chips=chips, bits=2, quantizer="peak", seed=2)
     result = rdcs.reconstruct(taken, method="joint", rounds=rounds).audio[:, 0]
     assert snr(horn, result) > 4 and np.abs(result).max() < 1.5 * np.abs(horn).max()
 

@@ -105,8 +105,11 @@ def test_what_measure_writes_gives_sound(cli, part):
         matrix = np.random.default_rng(0).integers(0, 2, (24, 48))
         np.save("matrix.npy", matrix if flags.get("bipolar") else 2 * matrix - 1)
         measured = cli("measure", "a.wav", "-o", "m.npz", "--force", "-q", *words({"interval": 64} | flags))
+        recovering = flags_of(row, Recovery)
+        if flags.get("bits", 8) <= 2 and recovering.get("kappa") == 0.02:
+            recovering["kappa"] = 0.4  # the sound itself would lie far outside the smaller bound
         if not is_refused(measured):
-            gives_sound(cli, flags_of(row, Recovery), rdcs.load("m.npz").y.any())
+            gives_sound(cli, recovering, rdcs.load("m.npz").y.any())
 
     each(measuring()[part::PARTS], attempt)
 

@@ -166,7 +166,7 @@ def test_wrong_calls_exit_2_and_write_nothing(cli, measured, call, words):
 def test_help_has_examples(cli, command):
     outcome = cli(command, "--help")
     assert outcome.code == 0
-    assert f"rdcs {command}" in outcome.out.split("Examples:")[1]
+    assert f"rdcs {command}" in outcome.out.split("╯")[-1]
 
 
 def test_version(cli):
@@ -178,10 +178,9 @@ def test_an_npz_under_another_kind_of_name_is_pointed_out(cli, song):
     assert not cli("measure", "song.wav", "-o", "take.1").err
 
 
-def test_the_first_screen_of_help_is_enough_for_a_student(cli, monkeypatch):
+def test_help_fits_a_terminal_and_starts_with_what_a_student_needs(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    lines = cli("measure", "--help").out.splitlines()
-    assert max(map(len, lines)) <= 80
-    words = ("rdcs measure song.wav", "--rate", "--ratio", "--budget", "--config", "-o, ")
-    places = ["\n".join(lines[:24]).index(f"  {word}") for word in words]
+    shown = cli("measure", "--help").out
+    assert max(map(len, shown.splitlines())) <= 80
+    places = [shown.index(f"│ {flag} ") for flag in ("--rate", "--ratio", "--budget", "--output", "--jitter")]
     assert places == sorted(places)

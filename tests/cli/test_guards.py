@@ -35,7 +35,7 @@ def test_readings_around_a_mid_rail_name_their_zero(design, rail, recwarn):
     volts = taken.y / np.abs(taken.y).max() + rail
     with pytest.warns(UserWarning) as caught:
         capture(taken, volts)
-    (zero,) = (float(found[1]) for each in caught if (found := re.search(r"zero=(\S+)$", str(each.message))))
+    (zero,) = (float(found[1]) for each in caught if (found := re.search(r"--zero (-?[\d.]*\d)", str(each.message))))
     assert zero == pytest.approx(rail, abs=0.011)
     capture(taken, volts, zero=rail)
     capture(rdcs.measure(GUITAR + 0.3, 44100, **design))  # an offset in the sound is no such thing
@@ -125,7 +125,7 @@ def test_the_advice_can_be_pasted(assemble, name):
     Path("y.csv").write_text(text)
     said = [line for line in assemble("y.csv").err.splitlines() if not line.startswith("note")]
     flags = re.search(r"(?:add|with) (--(?:separator|decimal|radix|skip-lines|last-line) .*?)(?:, or .*)?$", said[0])[1]
-    assert assemble("y.csv", *(word.strip('"') for word in shlex.split(flags))).code == 0
+    assert assemble("y.csv", *(word.strip('"') for word in shlex.split(flags)), "--zero", 0).code == 0
     np.testing.assert_allclose(rdcs.load("m.npz").y[:, 0], expected, rtol=1e-6)
 
 
@@ -213,9 +213,9 @@ def fail(*_):
 
 def test_the_sound_outlives_a_failed_check(cli, measured, monkeypatch):
     monkeypatch.setattr("rdcs.recovery.diagnostics.check.estimate_snr", fail)
-    assert cli("reconstruct", "song.npz", "--check").refused(1, "--check failed", "song.reconstructed.wav was written")
+    assert cli("reconstruct", "song.npz", "--check").refused(1, "--check failed", "the audio was recovered")
     assert snr(measured, soundfile.read("song.reconstructed.wav")[0]) > 15
-    with pytest.warns(UserWarning, match="the check failed"):
+    with pytest.warns(UserWarning, match="--check failed"):
         assert snr(measured, rdcs.reconstruct(rdcs.load("song.npz"), check=True).audio) > 15
 
 

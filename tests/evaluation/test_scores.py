@@ -37,10 +37,10 @@ def test_downsampling_is_an_ideal_low_pass(ratio):
 
 
 def test_exact_matches_and_silence_have_finite_scores():
-    assert rdcs.compare(NOISE[:9], NOISE[:9], 8000) == rdcs.Scores(300, 80, 0)
+    assert rdcs.compare(NOISE[:9], NOISE[:9], 8000) == rdcs.Scores(300, 80, 0, mse=0)
     with pytest.warns(UserWarning, match="the reference is silent"):
         same, other = (rdcs.compare(np.zeros(9), estimate, 8000) for estimate in (np.zeros(9), np.ones(9)))
-    assert same == rdcs.Scores(300, 80, 0)
+    assert same == rdcs.Scores(300, 80, 0, mse=0)
     assert (other.snr_db, other.segmental_snr_db) == (-300, -10) and 40 < other.log_spectral_distance_db < 80
 
 
@@ -62,10 +62,10 @@ def test_the_low_passs_ringing_outside_the_clip_does_not_count():
     assert scores.downsample_snr_db == pytest.approx(snr(note, kept), abs=0.02)
 
 
-def test_the_baseline_is_said_to_have_no_noise(cli, song):
-    for flags, said in [([], False), (["--noise", 0.1], True), (["--bits", 6], True)]:
+def test_an_impairment_that_the_baselines_lack_is_named(cli, song):
+    for flags, said in [([], False), (["--noise", 0.1], False), (["--bits", 6], False), (["--jitter", "5%"], True)]:
         cli("measure", "song.wav", "--interval", 64, "--force", *flags)
-        assert ("it has no" in cli("compare", "song.wav", "song.wav", "--measurements", "song.npz").out) == said
+        assert ("jitter" in cli("compare", "song.wav", "song.wav", "--measurements", "song.npz").out) == said
 
 
 def test_the_opinion_score_is_zimtohrlis_for_each_channel_at_48_khz():

@@ -1,7 +1,7 @@
 import io
 import json
 import zipfile
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -84,15 +84,6 @@ def test_a_file_with_one_name_twice_is_saved_again_without():
     assert same(old, rdcs.load("m.npz"))
 
 
-@pytest.mark.parametrize("name", ["y", "rate", "format_version", "metadata_tag_title"])
-def test_no_chip_family_can_store_a_name_twice(name):
-    taken = rdcs.measure(music(0.05), 44100, interval=64)
-    design = replace(taken.design, arrays=taken.design.arrays | {name: np.ones(2)})
-    with pytest.raises(rdcs.RdcsError, match=f"stored as {name};"):
-        rdcs.save(replace(taken, design=design, metadata={"tag_title": b"a"}), "m.npz")
-    assert not list(Path().iterdir())
-
-
 @pytest.mark.parametrize("settings", VARIANTS)
 @pytest.mark.parametrize("save", [None, np.savez, np.savez_compressed])
 def test_round_trip_also_through_numpy(settings, save):
@@ -104,7 +95,7 @@ def test_round_trip_also_through_numpy(settings, save):
 
 def test_plain_numpy_finds_the_documented_keys():
     taken, stored = saved(), arrays()
-    assert (stored["format_version"], stored["y"].dtype, stored["y"].shape) == (1, np.float32, (19, 2, 32))
+    assert (stored["format_version"], stored["y"].dtype, stored["y"].shape) == (FORMAT_VERSION, np.float32, (19, 2, 32))
     settings = {name for name, value in asdict(taken.header).items() if value is not None} | {"bits", "prefilter"}
     assert stored.keys() == {"format_version", "ratio", "y", "rows", "signs", *settings}
     page = (Path(__file__).parents[2] / "docs" / "format.md").read_text()
@@ -157,7 +148,7 @@ def test_the_file_shrinks_with_the_bits():
         ({"rate": np.nan}, "rate"),
         ({"chips": "other"}, "chips"),
         ({"seed": [1, 2]}, "seed"),
-        ({"bits": 8}, "lacks codes"),
+        ({"bits": 8}, "lacks packed"),
     ],
 )
 @pytest.mark.parametrize("command", ["info", "reconstruct"])

@@ -128,7 +128,7 @@ def test_guano_stays_true_for_an_excerpt_at_another_rate(cli):
     assert "rdcs" in fields["RDCS|Recovered"] and soundfile.info("a.reconstructed.wav").frames == 2000
 
 
-def test_chunks_travel_as_bytes_and_times_move_on(cli):
+def test_only_chunks_that_can_be_read_travel_and_times_move_on(cli):
     broadcast = b"Take 1".ljust(338, b"\0") + struct.pack("<Q", 160_000).ljust(264, b"\0")
     unknown, cues = chunk(b"zzzz", bytes(range(7))), chunk(b"cue ", bytes(28))
     write_wav("a.wav", np.tile(CODES, 3), chunk(b"bext", broadcast) + audiomoth(), unknown + cues)
@@ -138,8 +138,8 @@ def test_chunks_travel_as_bytes_and_times_move_on(cli):
     assert unknown not in written and cues not in written
     assert struct.unpack_from("<Q", written, written.index(b"bext") + 8 + 338) == (2 * (160_000 + 32000),)
     assert soundfile.SoundFile("a.reconstructed.wav").comment.startswith("Recorded at 21:00:02 01/06/2024")
-    cli("measure", "a.wav", "--force"), cli("reconstruct", "a.npz", "--force")
-    assert unknown in (whole := Path("a.reconstructed.wav").read_bytes()) and cues in whole
+    assert "zzzz, cue" in cli("measure", "a.wav", "--force").err
+    assert bytes(range(7)) not in b"".join(rdcs.load("a.npz").metadata.values())
 
 
 @pytest.mark.parametrize("source", ["flac", "wav", "ogg"])
@@ -164,8 +164,8 @@ def test_no_metadata_leaves_the_position_out(cli, command):
 
 
 def test_metadata_over_the_limit_is_left_out_aloud(cli):
-    write_wav("a.wav", after=chunk(b"huge", bytes(300_000)) + chunk(b"guan", GUANO))
-    assert "huge metadata is over the limit" in cli("measure", "a.wav").err
+    write_wav("a.wav", after=chunk(b"bext", b"x" * 300_000) + chunk(b"guan", GUANO))
+    assert "Broadcast WAV metadata is over the limit" in cli("measure", "a.wav").err
     assert rdcs.load("a.npz").metadata == {"chunk_guan": GUANO}
 
 
@@ -186,19 +186,21 @@ def test_a_card_keeps_its_tree(cli):
 
 
 @pytest.mark.parametrize(
-    ("config", "flags", "is_warned"),
+    ("config", "flags", "method", "has_background"),
     [
-        ("wildlife", "", True),
-        ("wildlife", "--config wildlife", False),
-        ("wildlife", "--method joint", False),
-        ("wildlife", "--method gabor", False),
-        ("recorder", "--method joint", True),
+        ("wildlife", "", "joint", False),
+        ("wildlife", "--method gabor", "gabor", False),
+        ("wildlife", "--solver spgl1", "embedded", False),
+        ("wildlife", "--config paper", "embedded", False),
+        ("recorder", "", "joint", True),
+        ("recorder", "--no-background", "joint", False),
     ],
 )
-def test_a_forgotten_config_draws_a_warning(cli, config, flags, is_warned):
-    write_wav("a.wav")
-    cli("measure", "a.wav", "--config", config)
-    assert (f"add --config {config}" in cli("reconstruct", "a.npz", *flags.split()).err) == is_warned
+def test_a_file_says_how_it_is_recovered_and_flags_win(cli, config, flags, method, has_background):
+    write_wav("a.wav", CODES[:2000])
+    cli("measure", "a.wav", "--config", config, "--interval", 64)
+    said = cli("reconstruct", "a.npz", *flags.split()).out
+    assert f"{method} method" in said and ("synthetic background" in said) == has_background
 
 
 def test_a_synthetic_background_is_always_marked(cli):

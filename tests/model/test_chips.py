@@ -83,7 +83,7 @@ def test_normal_values_are_normal_and_can_be_skipped_to():
     np.testing.assert_allclose(Stream(0, Purpose.NOISE, skip=123).normal(5), values[123:128])
 
 
-@pytest.mark.filterwarnings("ignore:flip_rate=1e.06 is more than .* so 12000 was used")
+@pytest.mark.filterwarnings("ignore:--flip-rate 1e.06 is more than .* so 12000 was used")
 @pytest.mark.parametrize(("given", "flips"), [({}, 1200), ({"flip_rate": 480}, 480), ({"flip_rate": "1000k"}, 12000)])
 def test_markov_rows_flip_at_their_rate(given, flips):
     taken = rdcs.measure(np.zeros((9, 2)), 48000, chips="markov", interval=1000, **given)

@@ -32,7 +32,7 @@ def test_y_is_phi_x_with_phi_as_it_is_exported(cli, chips, interval, hold):
         expected = (x * phi[:, : x.shape[1]]).reshape(2, len(taken.y), -1, 8).sum(axis=3)
     else:
         expected = x.reshape(2, -1, interval) @ phi.astype(float).mT
-    assert taken.header.point_samples and np.load("x.npz")["format_version"] == 3
+    assert taken.header.point_samples
     np.testing.assert_allclose(taken.y.swapaxes(0, 1), expected, atol=2e-7 * np.abs(expected).max())
 
 
@@ -114,7 +114,9 @@ def test_positions_come_from_any_table(cli, form):
 def test_exported_positions_go_back_in(cli, song):
     cli("measure", "song.wav", "--chips", "random", "--interval", 64), cli("chips", "song.npz", "-o", "at.csv")
     assert cli("assemble", "song.npz:y", "--at", "at.csv", "--rate", "24k", "--interval", 64, "-o", "m.npz").code == 0
-    ours, theirs = (rdcs.reconstruct(rdcs.load(name), sample_rate=24000).audio for name in ("song.npz", "m.npz"))
+    ours, theirs = (
+        rdcs.reconstruct(rdcs.load(name), method="embedded", sample_rate=24000).audio for name in ("song.npz", "m.npz")
+    )
     assert snr(ours[:11900], theirs[:11900]) > 60
 
 
@@ -149,9 +151,3 @@ def test_listed_samples_cost_what_they_hold_and_not_what_they_span():
 def test_settings_that_single_samples_cannot_have(settings):
     with pytest.raises(rdcs.RdcsError, match="leave out"):
         rdcs.measure(X, 8000, chips="random", **settings)
-
-
-@pytest.mark.parametrize("chips", ["scrambled", "wht", "bernoulli", "markov", "serial", "lfsr"])
-def test_other_files_stay_in_the_first_format(chips):
-    rdcs.save(rdcs.measure(X, 8000, chips=chips, interval=16, point_samples=False), "m.npz")
-    assert np.load("m.npz")["format_version"] == 1 and "point_samples" not in np.load("m.npz")

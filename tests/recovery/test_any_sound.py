@@ -243,17 +243,18 @@ def test_the_longest_interval_needs_no_dense_matrix(chips):
     assert result.estimated_snr_db > 25 and peak < 8192 * 16384  # less than the matrix in bytes
 
 
-def test_sound_above_the_band_draws_a_warning_and_music_none(cli):
-    warned = cli("measure", shipped("samples") / "bat.flac", "-o", "bat.npz").err
-    assert "100% of its energy" in warned and "--rate full" in warned and "--config wildlife" in warned
-    assert not cli("measure", shipped("samples") / "bat.flac", "--rate", "full", "-o", "full.npz").err
-    assert not cli("measure", *(shipped("samples") / f"{n}.flac" for n in ("bells", "ensemble")), "--out-dir", ".").err
+def test_sound_above_the_band_gets_its_own_rate_and_music_does_not(cli):
+    samples = [shipped("samples") / f"{name}.flac" for name in ("bat", "bells", "ensemble")]
+    bat, *music = cli("measure", *samples, "--out-dir", ".", "--json", "-j", 1).records
+    assert bat["rate"] == bat["sample_rate"] and [record["rate"] for record in music] == [24000, 24000]
+    assert not any(record["warnings"] for record in (bat, *music))
+    assert "use --rate full" in cli("measure", samples[0], "--rate", "24k", "--force", "-o", "bat.npz").err
 
 
-@pytest.mark.parametrize(("share", "warned"), [(0.2, False), (0.3, True)])
-def test_the_warning_comes_at_a_quarter_of_the_energy(share, warned, recwarn):
-    rdcs.measure(np.sin(2 * np.pi * TIME * [900, 15000]) @ np.sqrt([1 - share, share]), 44100)
-    assert len(recwarn) == warned
+@pytest.mark.parametrize(("share", "rate"), [(0.3, 24000), (0.95, 44100)])
+def test_the_rate_rises_only_if_most_of_the_sound_lies_higher(share, rate):
+    tones = np.sin(2 * np.pi * TIME * [900, 15000]) @ np.sqrt([1 - share, share])
+    assert rdcs.measure(tones, 44100).header.rate == rate
 
 
 @pytest.mark.parametrize(("step", "coherence"), [(1, 0), (2, 1), (4, 1)])

@@ -63,11 +63,11 @@ def test_a_packet_that_is_lost_at_regular_places_leaves_no_sidebands():
     assert snr(vibrato, restored(rdcs.assemble(damaged, rate=16000, missing="nan"))[:, 0]) > 45
 
 
-@pytest.mark.parametrize(("flags", "is_warned"), [("", True), ("--method embedded", False), ("--method joint", False)])
-def test_damage_that_is_left_to_the_default_method_draws_a_warning(cli, flags, is_warned):
+@pytest.mark.parametrize(("flags", "method"), [("", "joint"), ("--method embedded", "embedded")])
+def test_a_damaged_recording_is_repaired_by_joint_unless_told_otherwise(cli, flags, method):
     rdcs.save(rdcs.assemble(WITH_NAN, rate=16000, missing="nan"), "m.npz")
     (record,) = cli("reconstruct", "m.npz", *flags.split(), "--json").records
-    assert any("add --method joint" in warning for warning in record["warnings"]) == is_warned
+    assert record["method"] == method and not record["warnings"]
 
 
 def test_indices_that_seem_to_count_from_1_draw_a_warning(cli):
@@ -115,7 +115,7 @@ def test_a_marker_must_mark_some_values_and_not_all():
     with pytest.warns(UserWarning, match="no value is 7"):
         rdcs.assemble(SOUND, rate=16000, missing=7)
     with pytest.raises(rdcs.RdcsError, match="marks every value"):
-        rdcs.assemble(np.zeros(99), rate=16000, missing=0)
+        rdcs.assemble(np.full(99, 0.5), rate=16000, missing=0.5)
 
 
 def with_lost(chips, where, value=np.nan):

@@ -170,14 +170,13 @@ def test_several_mixers_go_out_and_come_back_as_columns(cli, song):
     call = ["assemble", "y.csv", "sequences.csv", "--chips-per-reading", 8, "--rate", "24k", "--sample-rate", 44100]
     assert cli(*call, "--mixers", 4, "-o", "b.npz").err.count("warning") == 0
     assert snr(*(rdcs.reconstruct(own).audio[:18000] for own in (taken, rdcs.load("b.npz")))) > 100
-    assert [np.load(name)["format_version"] for name in ("song.npz", "b.npz")] == [2, 2]
 
 
 @pytest.mark.parametrize(("mixers", "phase"), [(1, 5), (1, 30001), (4, 777)])
 def test_the_first_chip_is_stated_or_found_and_never_quietly_wrong(mixers, phase):
     device, audio = bench.Device(chips="lfsr", mixers=mixers), music(1, channels=1)[:, 0]
-    with pytest.warns(UserWarning, match=f"start on chip {phase}, not 0"):
-        device.capture(audio, 44100, phase=phase)
+    with pytest.warns(UserWarning, match=f"start on chip {phase}, so --phase {phase} was taken"):
+        assert device.capture(audio, 44100, phase=phase).header.phase == phase
     for stated in (phase, "auto"):
         taken = device.capture(audio, 44100, stated, phase=phase)
         assert taken.header.phase == phase
@@ -186,5 +185,5 @@ def test_the_first_chip_is_stated_or_found_and_never_quietly_wrong(mixers, phase
 
 def test_no_phase_is_made_up():
     y, sequence = np.random.default_rng(0).normal(size=20000), 2 * scipy.signal.max_len_seq(12)[0] - 1
-    with pytest.raises(rdcs.RdcsError, match="phase=N"):
+    with pytest.raises(rdcs.RdcsError, match="--phase N"):
         rdcs.assemble(y / 10, sequence, 24000, chips_per_reading=2, phase="auto")

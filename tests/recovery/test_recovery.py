@@ -76,7 +76,7 @@ def test_the_default_kappa_is_the_size_of_the_error(measure):
 
 
 @pytest.mark.parametrize("name", ["dft", "wavelet", "identity"])
-@pytest.mark.filterwarnings("ignore:wavelet has no effect")
+@pytest.mark.filterwarnings("ignore:--wavelet has no effect")
 def test_each_basis_recovers_what_is_sparse_in_it(name):
     n = np.arange(256)
     signals = {"dft": np.sin(np.pi * n / 16 + 1), "wavelet": (n % 128 < 48) * 1.0, "identity": (n % 50 == 7) * 1.0}
@@ -128,7 +128,7 @@ def test_long_input_is_the_same_for_any_jobs(method):
 
 
 def test_the_filter_method_names_the_one_that_serves_other_kernels():
-    with pytest.raises(rdcs.RdcsError, match='method="embedded"'):
+    with pytest.raises(rdcs.RdcsError, match="--method embedded"):
         round_trip(music(0.05), measure={"kernel_degree": 1}, method="filter")
 
 

@@ -4,8 +4,8 @@ from scipy.optimize import linprog
 
 import rdcs
 from rdcs.recovery.by_interval.batches import Batch, dictionary_of
+from rdcs.recovery.solvers.admm import solve
 from rdcs.recovery.solvers.spgl1 import solve_matrix as spgl1
-from rdcs.settings.entries import SOLVERS
 from rdcs.settings.options import Recovery
 from tests.support import admm, music, snr
 
@@ -117,7 +117,7 @@ def test_a_run_that_is_cut_short_meets_its_bounds(chips, basis, max_iter, kappa)
     settings = Recovery.layered({"basis": basis, "max_iter": max_iter})
     batch = Batch(rdcs.sensing(taken, kappa=kappa), dictionary_of(taken.header, settings))
     y, bounds = problem.y[:, 0], problem.bounds[:, 0]
-    x = SOLVERS["admm"].solve(batch, settings).x
+    x = solve(batch, settings).x
     assert (np.linalg.norm(y - x @ problem.theta[0].T, axis=1) <= bounds + 1e-5 * np.linalg.norm(y, axis=1)).all()
 
 

@@ -1,5 +1,6 @@
 """Whether it pays: the baselines under every score, designs by name, and the budget that reaches a target."""
 
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -99,15 +100,17 @@ def test_the_needs_are_those_of_a_fine_search(cli, folder, score, target):
     for entry in ("rdcs", "downsampling", "mid_side", "best_split"):
         need = float(needs[entry]["measurements_per_second"])
         assert margin(entry, need / 1.1) < 0 < margin(entry, need * 1.1)
-    assert "of the measurements of the best plain converters on 3 inputs" in outcome.out
+    assert re.search(r"fewer measurements than plain converters on \d of 3 inputs", outcome.out)
     assert Path("study/needed.png").exists()
 
 
 @pytest.mark.parametrize(("target", "status"), [(200, "never reached"), (-5, "passed at the lowest budget")])
-def test_nothing_is_extrapolated(cli, folder, target, status):
-    outcome = sweep(cli, "[measure]\ninterval = 64\nratio = [0.25, 0.5]", folder, "--target", f"snr_db={target}")
-    assert {(row["measurements_per_second"], row["status"]) for row in rows("study/needed.csv")} == {("", status)}
-    assert f"3 {status}" in outcome.out
+def test_the_search_leaves_the_grid_and_extrapolates_nothing(cli, folder, target, status):
+    sweep(cli, "[measure]\ninterval = 64\nratio = [0.25, 0.5]", folder, "--target", f"snr_db={target}")
+    ours = [row for row in rows("study/needed.csv") if row["entry"] == "rdcs"]
+    assert len(ours) == 3 and {(row["measurements_per_second"], row["status"]) for row in ours} == {("", status)}
+    tried, end = ("highest_tried", RATE) if target > 0 else ("lowest_tried", RATE / 64)
+    assert {float(row[tried]) for row in ours} == {end}
 
 
 def test_named_cases_race_and_any_lead_can_be_a_target(cli, folder):
@@ -134,7 +137,7 @@ def test_a_budget_beyond_the_rate_is_labelled_and_an_exact_match_is_in_no_mean(c
 
 def test_the_shipped_config_answers_in_one_sentence(cli, folder):
     outcome = cli("sweep", "payoff", "clips/0.wav", "--duration", 0.2, "--target", "snr_db=40", "-j", 1)
-    assert outcome.code == 0 and "At snr_db = 40 it " in outcome.out
+    assert outcome.code == 0 and re.search("At snr_db = 40 .* of 1 input.*too few inputs", outcome.out)
     assert {row["entry"] for row in rows("payoff/needed.csv")} >= {"default", "joint", "wideband", "mid_side"}
 
 

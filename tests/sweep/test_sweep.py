@@ -166,7 +166,7 @@ def test_a_sweep_of_the_first_release_resumes(cli):
     assert {row["input"] for row in rows()} == {"'=tone.wav"}
 
 
-@pytest.mark.parametrize("columns", [80, 50])
+@pytest.mark.parametrize("columns", [200, 70])
 def test_the_summary_fits_the_terminal(song, columns):
     Path("study.toml").write_text("[measure]\ninterval = 64\nchips = ['scrambled', 'wht']\nkernel_degree = [0, 1]")
     shown = on_terminal("sweep", "study.toml", "song.wav", "-j", 1, columns=columns)

@@ -29,6 +29,10 @@ class Sheet(Protocol):
         """Some rows from each end, in order."""
         ...
 
+    def in_bulk(self, layout: "TableLayout") -> tuple[np.ndarray, list[Row]] | None:
+        """The body as one array and the rows around it, if the body holds nothing but plain numbers."""
+        ...
+
 
 @dataclass(frozen=True)
 class Request:

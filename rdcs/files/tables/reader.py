@@ -1,9 +1,10 @@
 """From a sheet and its layout to numbers. Nothing is guessed here, and no row of data is passed over."""
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,7 +76,35 @@ def _left_out(layout: TableLayout, example: list[Cell]) -> Iterator[str]:
             yield layout.name(column) or str(column + 1)
 
 
-def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
+class _Body(NamedTuple):
+    values: np.ndarray  # (rows, columns)
+    times: np.ndarray  # of the first column that is a clock, if there is one
+    numbers: Sequence[int]  # of the rows that have those times
+    example: list[Cell]  # the first row
+    skipped: int  # rows
+    blank: list[int]  # lines in a table of one column
+
+
+def _is_skipped(row: Row, layout: TableLayout) -> bool:
+    """Whether a row outside the body is worth a mention."""
+    return row.number < layout.first or row.cells is None or not all(map(is_empty, row.cells))
+
+
+def _at_once(sheet: Sheet, layout: TableLayout) -> _Body | None:
+    """A body in which no row needs a second look."""
+    is_heading_plain = any(plain_numbers(row.cells or [], layout.decimal) for row in layout.heading)
+    if layout.radix != 10 or layout.bare or is_heading_plain or not (bulk := sheet.in_bulk(layout)):
+        return None
+    cells, around = bulk
+    if np.abs(cells).max() >= LARGEST or layout.columns.max() >= layout.width:
+        return None
+    times = cells[:, layout.clocks[0]] if layout.clocks else np.zeros(0)
+    skipped = sum(_is_skipped(row, layout) for row in around)
+    numbers = range(layout.first, layout.last + 1)
+    return _Body(cells.take(layout.columns, axis=1), times, numbers, cells[0].tolist(), skipped, [])
+
+
+def _row_by_row(sheet: Sheet, layout: TableLayout, request: Request) -> _Body:
     unit = sheet.unit
     mark = layout.decimal
     radix = layout.radix
@@ -88,13 +117,13 @@ def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
     numbers = array("q")
     headings = [row.cells for row in layout.heading]
     filled = 0
-    blank: list[int] = []  # lines in a table of one column
+    blank = []
     example = None
 
     for row in sheet.rows(layout.separator):
         cells = row.cells
         if not layout.first <= row.number <= layout.last:
-            filled += row.number < layout.first or not all(map(is_empty, ["#"] if cells is None else cells))
+            filled += _is_skipped(row, layout)
             continue
         if cells is None or cells in headings or (not cells and unit == "line" and layout.width > 1):
             filled += 1
@@ -127,8 +156,14 @@ def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
         example = example or cells
         values.extend(parsed)
         check_values((len(values),))
+    return _Body(np.frombuffer(values).reshape(-1, count), np.frombuffer(times), numbers, example or [], filled, blank)
 
-    table = Table(np.frombuffer(values).reshape(-1, count), exact=bool(request.columns))
+
+def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
+    values, times, numbers, example, filled, blank = _at_once(sheet, layout) or _row_by_row(sheet, layout, request)
+    check_values(values.shape)
+    unit = sheet.unit
+    table = Table(values, exact=bool(request.columns))
     table.columns = layout.columns
     table.skipped = [counted(filled + len(blank), unit)] if filled or blank else []
     # Blank lines that part equal blocks are a layout. Any other may be a value that was lost.
@@ -136,15 +171,16 @@ def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
     if blank and (len(blank) < 2 or np.ptp(blocks[blocks > 1])):
         way = "mark it with --missing nan" if request.notation else "fill it in"
         table.warnings.append(f"line {blank[0]} is blank, and was skipped; if it stands for a lost value, {way}")
-    if aside := list(islice(_left_out(layout, example or []), _SHOWN_COLUMNS + 1)):
+    if aside := list(islice(_left_out(layout, example), _SHOWN_COLUMNS + 1)):
         more = ", ..." if len(aside) > _SHOWN_COLUMNS else ""
         table.skipped.append(f"the column{'s' * (len(aside) > 1)} {', '.join(aside[:_SHOWN_COLUMNS])}{more}")
-    plain = not table.skipped and radix == 10 and mark == "." and layout.separator == ","
+    plain = not table.skipped and layout.radix == 10 and layout.decimal == "." and layout.separator == ","
     if request.notation or not plain:
         table.layout = partial(layout.described, unit)
-    if clock and radix == 10 and (odd := _jumps(np.frombuffer(times))).size:
+    if layout.radix == 10 and (odd := _jumps(times)).size:
+        clock = layout.clocks[0]
         table.warnings.append(
-            f"the column {layout.name(clock[0]) or clock[0] + 1} jumps at {unit} {numbers[odd[0] + 1]}, so rows may be "
+            f"the column {layout.name(clock) or clock + 1} jumps at {unit} {numbers[odd[0] + 1]}, so rows may be "
             f"missing or out of order there; restore them, or {request.by_columns(layout.columns)}"
         )
     return table

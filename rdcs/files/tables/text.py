@@ -3,11 +3,14 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.common.text import decoded
 from rdcs.files.tables.cells import Cell, is_missing, number
-from rdcs.files.tables.layout import Row
+from rdcs.files.tables.layout import Row, TableLayout
 from rdcs.files.tables.table import check_values
 
 _SAMPLE_LINES = 200  # from each end
@@ -110,3 +113,19 @@ class Text:
 
     def sample(self, separator: str | None) -> list[Row]:
         return list(rows_of(self.ends, separator or ","))
+
+    def in_bulk(self, layout: TableLayout) -> tuple[np.ndarray, list[Row]] | None:
+        separator, mark = layout.separator or ",", layout.decimal
+        lines = self._text.removesuffix("\n").split("\n")
+        span = slice(layout.first - 1, layout.last)
+        body = "\n".join(lines[span])
+        if len(separator) > 1 or body.encode().translate(None, f"0123456789+-eE \t\n{mark}{separator}".encode()):
+            return None
+        try:
+            plain = lines[span] if mark == "." else body.replace(mark, ".").split("\n")
+            values = np.loadtxt(plain, delimiter=None if separator == " " else separator, ndmin=2)
+        except ValueError:
+            return None
+        around = chain(enumerate(lines[: span.start], 1), enumerate(lines[span.stop :], span.stop + 1))
+        is_whole = values.shape == (len(plain), layout.width)  # loadtxt passes over blank lines
+        return (values, list(rows_of(around, separator))) if is_whole else None

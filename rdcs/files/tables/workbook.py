@@ -11,7 +11,7 @@ from xml.parsers import expat
 from rdcs.common import extras
 from rdcs.common.errors import RdcsError
 from rdcs.files.tables.cells import UNSAVED, Cell, number
-from rdcs.files.tables.layout import Row
+from rdcs.files.tables.layout import Row, TableLayout
 from rdcs.files.tables.table import check_bytes, too_large
 from rdcs.settings import limits
 
@@ -129,6 +129,9 @@ class Worksheet:
                 raise too_large(f"{limits.MAX_WORKBOOK_CELLS} cells")
             self._held = list(self._read())
         return iter(self._held)
+
+    def in_bulk(self, layout: TableLayout) -> None:
+        """A workbook is read cell by cell."""
 
     def sample(self, separator: str | None) -> list[Row]:
         rows = [row for row in self.rows(None) if row.number in self._open]

@@ -78,7 +78,7 @@ class Events:
     def _add(self, block: np.ndarray) -> None:
         frames = block[:, : block.shape[1] // FRAME * FRAME].reshape(-1, FRAME)
         squares = np.vecdot(frames, frames) / FRAME
-        if not 0 < squares.sum() < 1e200:
+        if not 0 < float(squares.sum()) < 1e200:
             return
         means = frames.mean(axis=1)
         self._frames += len(frames)

@@ -14,6 +14,7 @@ from rdcs.common.streams import Tape
 _ORDER = 8
 _REACH_PERIODS = 12  # of the corner frequency, after which the impulse response is below -120 dB
 _LEAST_SIZE = 1 << 16
+_INAUDIBLE = 1e-6  # of the peak: from here on the filter's ringing leaves digital silence as it was
 _LOWEST_CORNER = 2e-5  # cycles a frame
 
 
@@ -34,4 +35,6 @@ def high_passed(audio: Iterable[np.ndarray], corner: float, sample_rate: int) ->
         frames = tape.read(start - reach, start - reach + size)
         if start >= tape.end:
             return
-        yield np.fft.irfft(np.fft.rfft(frames) * gains)[:, reach : min(size - reach, tape.end - start + reach)]
+        filtered = np.fft.irfft(np.fft.rfft(frames) * gains)
+        filtered[(frames == 0) & (np.abs(filtered) < _INAUDIBLE * np.abs(frames).max())] = 0
+        yield filtered[:, reach : min(size - reach, tape.end - start + reach)]

@@ -16,17 +16,18 @@ from rdcs.settings.options import Recovery
 SLOPE = 4.0  # the power falls as 1 / frequency^SLOPE above the corner of `covariance.falling`
 _WINDOW = 512
 _SLACK = 0.02
+_TOL = 0.01
 _CLIPPING_PASSES = 5
 
 
-def estimate(problem: InverseProblem, advance: Advance | None = None) -> tuple[np.ndarray, int]:
+def estimate(problem: InverseProblem, advance: Advance | None = None, tol: float = _TOL) -> tuple[np.ndarray, int]:
     grid = problem.grid(_WINDOW)
     spectrum = falling(grid.stft.bins, SLOPE)
     spectrum /= (spectrum * grid.coverage).mean()  # so that it has the measurements' energy
     equalities = Equalities(problem)
     steps = 0
     for _ in range(_CLIPPING_PASSES):
-        posterior = solve_stationary(equalities.problem, grid, spectrum, Stop(1e-4, 100), _SLACK)
+        posterior = solve_stationary(equalities.problem, grid, spectrum, Stop(tol, 100), _SLACK)
         steps += posterior.steps
         if not equalities.revise(posterior):
             break

@@ -21,6 +21,7 @@ from rdcs.settings.options import Recovery
 
 DEFAULT_MAX_ITER = 150
 _DEPTH = 5e-5  # the last threshold, relative to the largest coefficient
+_STABLE_GAIN = 1.3  # a gradient step with the momentum m diverges from a gain of (2 + 2 m) / (1 + 2 m)
 _TRIAL_ITERATIONS = 40
 _TRIAL_DEPTH = 0.02
 _NOISE_FACTOR = 4.0  # the last threshold over the deviation of the noise in a bin
@@ -35,7 +36,8 @@ def social_samples(
     stft = Stft(window, problem.sensing.n, OVERLAP)
     start = np.zeros((len(problem.y), problem.sensing.n), np.float32)
     schedule = Schedule(iterations, last=depth, floor=_NOISE_FACTOR * noise)
-    return social(stft, lambda x: x - excess(x), start, schedule, Pooling(slope=slope))
+    step = _STABLE_GAIN / max(problem.gain, _STABLE_GAIN)
+    return social(stft, lambda x: x - step * excess(x), start, schedule, Pooling(slope=slope))
 
 
 def _trial(problem: InverseProblem, window: int) -> np.ndarray:

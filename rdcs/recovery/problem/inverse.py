@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
+from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.kernel import MARGIN, Kernel
 from rdcs.recovery.operators.aliases import STRONG
@@ -24,6 +25,7 @@ _ROUNDING = 4e-8  # of measurements in single precision, relative to their size
 _MOST_NOISE = 1e8  # over the sound's power; more says nothing more, and would overflow single precision
 _ACCURACY = 0.03  # of a projection within an iteration
 _SLACK_STEPS = 4
+_POWER_STEPS = 20
 
 Advance = Callable[[float], object]  # is told of each share of the work that is done
 
@@ -159,6 +161,16 @@ class InverseProblem:
     def adjoint(self, dual: np.ndarray) -> np.ndarray:
         by_interval = np.stack([rows.adjoint(channel) for rows, channel in zip(self.rows, dual, strict=True)])
         return self.audible(self.kernel.adjoint(by_interval))
+
+    @cached_property
+    def gain(self) -> float:
+        """The largest eigenvalue of Q'Q, by the power method. It exceeds 1 only for kernels that cross an edge."""
+        if self.header.kernel <= 0:
+            return 1
+        samples = Stream(0, Purpose.TRIAL, 4).normal(len(self.y), self.sensing.n)
+        for _ in range(_POWER_STEPS):
+            samples = self.adjoint(self.apply(samples / (np.linalg.norm(samples) + 1e-30)))
+        return float(np.linalg.norm(samples))
 
     def residuals(self, samples: np.ndarray) -> np.ndarray:
         """By how much the (channels, n) scaled samples miss the measurements or their ranges, in their own units."""

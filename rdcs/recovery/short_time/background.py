@@ -21,6 +21,7 @@ _ROUNDS = 8
 _SMOOTHED_BINS = 3
 _MOST_POWER = 4.0  # over that of white noise with the same measurements; under much noise, the fit may run away
 _QUIET_RANGE = 4.0  # a block whose power is further below that of the quiet half gets less noise
+_INTERVAL_RANGE = 30.0  # the same for one interval, such as one in which only a filter rings
 
 
 def _noise(problem: InverseProblem, estimate: np.ndarray) -> np.ndarray:
@@ -47,6 +48,8 @@ def _noise(problem: InverseProblem, estimate: np.ndarray) -> np.ndarray:
     stream = Stream(header.seed, Purpose.BACKGROUND, sensing.channels[0], skip=sensing.first * header.interval)
     noise = stft.synthesize(stft.analyze(stream.normal(1, sensing.n)) * np.sqrt(lacking, dtype=np.float32))[0]
     gains = np.sqrt(np.minimum(_QUIET_RANGE * powers / powers[quiet].mean(), 1))[owners]
+    own = np.vecdot(problem.y[0], problem.y[0]) / np.maximum(problem.shares[0].sum(axis=1), 1)
+    gains = np.minimum(gains, np.sqrt(_INTERVAL_RANGE * own / powers[quiet].mean()))
     gains[sensing.silent[:, 0]] = 0
     return noise * np.pad(gains.repeat(header.interval), MARGIN, "edge") * problem.scales.item()
 

@@ -15,6 +15,7 @@ from rdcs.settings.options import Recovery
 
 _FULL_FAVOUR = 0.3  # of the most by which the lowest columns could exceed the mean
 _EXACT = 1e-6  # of ||y||: what single precision leaves of a residual
+_LARGE_RESIDUAL = 0.5  # of ||y||: more than this, left at the limit of atoms, counts as unconverged
 _RIDGE = 1e-8
 
 
@@ -52,7 +53,8 @@ def _pursue(settings: Recovery, theta: np.ndarray, y: np.ndarray, bounds: np.nda
         x = orthogonal_mp_gram(gram, products.T, n_nonzero_coefs=atoms).T.reshape(len(y), -1)
         for k in np.flatnonzero(np.linalg.norm(y - x @ columns.T, axis=1) < bounds):
             x[k] = orthogonal_mp_gram(gram, products[k], tol=bounds[k] ** 2, norms_squared=np.ones(1))
-    return Solution(x * norms, np.ones(len(y), bool), np.count_nonzero(x, axis=1))
+    left = np.linalg.norm(y - x @ columns.T, axis=1)
+    return Solution(x * norms, left <= np.maximum(bounds, _LARGE_RESIDUAL), np.count_nonzero(x, axis=1))
 
 
 def solve(batch: Batch, settings: Recovery) -> Solution:

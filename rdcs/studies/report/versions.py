@@ -86,8 +86,8 @@ class Excerpt:
         return acquire(self.sound, cut, pool, Measurements.collected)
 
     def recovered(self, recipe: Recipe, taken: Measurements, pool: Threads, suffix: str) -> Version:
-        def timed(decoder: Decoder, samples: Iterable[np.ndarray]) -> tuple[np.ndarray, float]:
-            return _joined(decoder.audio(samples)), time.perf_counter() - started
+        def timed(decoder: Decoder, samples: Iterable[np.ndarray]) -> tuple[list[np.ndarray], float]:
+            return [*decoder.audio(samples)], time.perf_counter() - started
 
         call = recipe.reconstruct
         settings, _ = Recovering.of(call.config, call.flags).settings_for(taken.header)
@@ -95,13 +95,17 @@ class Excerpt:
             raise UsageError("a report scores the audio as it came; remove sample_rate and derivative from the config")
         user = recipe.plugin.load() if recipe.plugin else None
         started = time.perf_counter()
-        (audio, seconds), record = recover(taken, settings, pool, timed, user, check=True)
+        (blocks, seconds), record = recover(taken, settings, pool, timed, user, check=True)
         self.warnings += [f"{recipe.name}: {warning}" for warning in self._noting_failure(record)["warnings"]]
         subtype = settings.subtype or default_subtype("WAV", self.sound.subtype)
-        if subtype.startswith("PCM") and np.abs(audio).max() >= 1:  # the page plays it unclipped, so it is scored so
+        if (
+            subtype.startswith("PCM") and max(np.abs(block).max(initial=0) for block in blocks) >= 1
+        ):  # as the page plays it
             subtype = "FLOAT"
             recipe = replace(recipe, reconstruct=Call(call.config, {**call.flags, "subtype": subtype}))
-        scores = self._scores(as_written(block, subtype) for block in np.array_split(audio, 16, axis=1))
+        audio = _joined(as_written(block, subtype) for block in blocks)
+        del blocks
+        scores = self._scores(block.astype(float) for block in np.array_split(audio, 16, axis=1))
         estimate = None if record.get("check_warnings") else record["estimated_snr_db"]
         commands = recipe.commands(self.source, suffix)
         return Version(recipe.name, audio, taken.header, scores, commands, bool(taken.header.bits), seconds, estimate)

@@ -22,11 +22,14 @@ _HEADINGS = {
     "snr_db": "SNR (dB)",
     "snr_diff_db": "Difference (dB)",
     "downsample_snr_db": "Downsampling (dB)",
+    "mid_side_snr_db": "Mid and side (dB)",
     "codec_snr_db": "Opus (dB)",
     LEAD: "Lead (dB)",
 }
 # The digits that fit across 345 pt in each size of type, counting one and a half for the space beside a column.
 _SIZES = {"footnotesize": 72, "scriptsize": 78, "tiny": 94}
+# With graphicx, a table that is still too wide is scaled to fit.
+_SCALED = r"\providecommand{\resizebox}[3]{#3}\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 _PAGE_LINES = 40
 
 
@@ -53,11 +56,17 @@ def _width(lines: Sequence[str]) -> float:
     return max(map(sum, widths), default=0) + 1.5
 
 
-def _stacked(table: SummaryTable) -> tuple[float, list[list[list[str]]]]:
-    """The width of a table whose long cells are wrapped, and the lines of each cell."""
+def _stacked(table: SummaryTable, is_tight: bool = False) -> tuple[float, list[list[list[str]]]]:
+    """The width of a table whose long cells are wrapped, and the lines of each cell.
+
+    In a tight one, each interval stands under its mean, and a long word of the heading is broken.
+    """
     rooms = [max(30 // table.text_columns, 6) if at < table.text_columns else 22 for at in range(len(table.rows[0]))]
-    heading = [wrap(name, min(room, 12)) for name, room in zip(table.rows[0], rooms, strict=True)]
+    names = [name.replace("Downsampling", "Down- sampling") if is_tight else name for name in table.rows[0]]
+    heading = [wrap(name, min(room, 10 if is_tight else 12)) for name, room in zip(names, rooms, strict=True)]
     rows = [heading, *([*map(wrap, row, rooms)] for row in table.rows[1:])]
+    if is_tight:
+        rows = [[[part for line in cell for part in re.split("(?=±)", line)] for cell in row] for row in rows]
     return sum(max(map(_width, column)) for column in zip(*rows, strict=True)), rows
 
 
@@ -67,7 +76,8 @@ def _floats(table: SummaryTable, caption: str) -> Iterator[str]:
     table = table._replace(rows=[names, *table.rows[1:]])
     if _stacked(table)[0] > _SIZES["footnotesize"]:
         table = min(table, table.within(0), key=lambda form: _stacked(form)[0])
-    width, (heading, *body) = _stacked(table)
+    is_tight = _stacked(table)[0] > _SIZES["tiny"]
+    width, (heading, *body) = _stacked(table, is_tight)
     size = next((size for size, room in _SIZES.items() if width <= room), "tiny")
     sides = "".join("l" if at < table.text_columns else "r" for at in range(len(heading)))
     depth = max((len(cell) for row in body for cell in row), default=1)
@@ -82,9 +92,14 @@ def _floats(table: SummaryTable, caption: str) -> Iterator[str]:
 
     for number, rows in enumerate(spans(len(body), max(_PAGE_LINES // depth, 1))):
         yield from (r"\begin{table}", r"\centering", rf"\caption{{{'Continued.' if number else _escaped(caption)}}}")
-        yield from (rf"\{size}\setlength{{\tabcolsep}}{{3pt}}", rf"\begin{{tabular}}{{{sides}}}", r"\toprule")
+        yield from (
+            rf"\{size}\setlength{{\tabcolsep}}{{{1 if is_tight else 3}pt}}",
+            _SCALED,
+            rf"\begin{{tabular}}{{{sides}}}",
+            r"\toprule",
+        )
         yield from (line(heading), r"\midrule", *map(line, body[slice(*rows)]))
-        yield from (r"\bottomrule", r"\end{tabular}", r"\end{table}", r"\clearpage" if number % 10 == 9 else "")
+        yield from (r"\bottomrule", r"\end{tabular}}", r"\end{table}", r"\clearpage" if number % 10 == 9 else "")
 
 
 def document(tables: Sequence[SummaryTable], notes: Sequence[str]) -> str:

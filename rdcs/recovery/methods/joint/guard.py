@@ -28,6 +28,7 @@ from rdcs.settings.options import Recovery
 
 # Each is a p, and the power of the frequency that weighs each bin.
 _NORMS = ((2, 0), (2, 1), (2, 2), (1, 0), (1, 1), (1, 2), (0.5, 0), (0.5, 2))
+_LINEAR_TOL = 1e-4  # the classifier was fitted on linear estimates that had converged
 _LEAST_WEIGHT = 0.04  # even a little of a poor result would spoil a very good one
 _FIRST, _SECOND = np.triu_indices(3, 1)  # the pairs of results
 
@@ -64,7 +65,7 @@ def candidates(problem: InverseProblem, samples: np.ndarray) -> np.ndarray:
     if not problem.noise_is_stated and problem.sensing.rows[0].is_orthogonal:
         problem = InverseProblem(replace(problem.sensing, bounds=np.zeros_like(problem.sensing.bounds)))
     embedded = batches.recover(problem, Recovery(tol=CONVERGED_TOL), lambda share: None).samples / problem.scales
-    return np.vstack([samples, linear.estimate(problem)[0], embedded])
+    return np.vstack([samples, linear.estimate(problem, tol=_LINEAR_TOL)[0], embedded])
 
 
 def heard(problem: InverseProblem, samples: np.ndarray) -> np.ndarray:
