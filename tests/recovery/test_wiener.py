@@ -5,10 +5,10 @@ import pytest
 
 import rdcs
 from rdcs.model.chips.design import DRAWN_FAMILIES
+from rdcs.model.sensing.banks import Dense
 from rdcs.recovery.algorithms.wiener import Stop, solve, weighting
 from rdcs.recovery.operators import covariance
 from rdcs.recovery.operators.grid import row_spectra
-from rdcs.recovery.operators.products import RunningSums, cheapest_product
 from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem.inverse import InverseProblem
 from tests.support import adjoint, music, snr
@@ -41,12 +41,11 @@ def test_covariance_fields_are_hermitian_matrices():
 
 @pytest.mark.parametrize("interval", [4096, 3000, 2049])
 def test_rows_that_seldom_flip_are_applied_by_running_sums(interval):
-    bank = rdcs.measure([0.0], 44100, rate=44100, chips="markov", ratio=0.1, flip_rate=600, interval=interval).chips[0]
-    rng = np.random.default_rng(0)
-    mixing, x = rng.normal(size=(len(bank) - 1, len(bank))), rng.normal(size=(3, interval))
-    fast = cheapest_product(mixing, bank)
-    assert isinstance(fast, RunningSums)
-    assert snr(x @ (mixing @ bank).T, fast.apply(x.astype(np.float32))) > 120
+    bank = rdcs.measure([0.0], 44100, rate=44100, chips="markov", ratio=0.3, flip_rate=600, interval=interval).chips[0]
+    x = np.random.default_rng(0).normal(size=(3, interval))
+    fast = Dense(bank)
+    assert fast.cost < bank.size / 3
+    assert snr(x @ bank.T, fast.apply(x.astype(np.float32))) > 120 and snr(x @ bank.T, fast.apply(x)) > 280
     assert adjoint(fast.apply, fast.adjoint, x.shape, 1e-6)
 
 

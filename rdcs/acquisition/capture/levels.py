@@ -8,6 +8,7 @@ from rdcs.model.measurements import Measurements
 from rdcs.settings.capture import Capture
 
 _MOST_LEVELS = 32
+_FIRST_READINGS = 4096  # which mostly show enough levels to spare the sorting of all
 _LEAST_READINGS = 8  # for each level
 _SIGNS_NOISE = 0.756  # of the signs of Gaussian readings, over the part of them that is linear in the sound
 
@@ -18,7 +19,10 @@ def _few_levels(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     peaks = np.abs(rows).max(axis=1, keepdims=True)
     for scaled, readings in ((codes, codes.size), (rows / np.where(peaks > 0, peaks, np.nan), rows.shape[1])):
         known = scaled[~np.isnan(scaled)]
-        levels, counts = np.unique(np.round(known / (np.abs(known).max(initial=0) + 1e-300), 5), return_counts=True)
+        known = known / (np.abs(known).max(initial=0) + 1e-300)
+        if len(np.unique(known[:_FIRST_READINGS].round(5))) > _MOST_LEVELS:
+            continue
+        levels, counts = np.unique(known.round(5), return_counts=True)
         if 1 < len(levels) <= min(_MOST_LEVELS, readings / _LEAST_READINGS):
             return levels, counts
     return None

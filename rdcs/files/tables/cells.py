@@ -44,6 +44,8 @@ def number(cell: Cell, mark: str, radix: int = 10) -> float | None:
         return _in_radix(cell, radix)
     if not isinstance(cell, str):
         return cell if math.isfinite(cell) else None
+    if _PLAIN.fullmatch(cell) and (mark == "." or not _GROUPED[mark].fullmatch(cell)):  # as most cells are
+        return number(float(cell), mark) if mark == "." or "." not in cell else None
     text = _bare(cell).lower()
     if text in _TRUTH:
         return _TRUTH[text]

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from io import StringIO
 
 import numpy as np
 
@@ -116,16 +116,15 @@ class Text:
 
     def in_bulk(self, layout: TableLayout) -> tuple[np.ndarray, list[Row]] | None:
         separator, mark = layout.separator or ",", layout.decimal
-        lines = self._text.removesuffix("\n").split("\n")
-        span = slice(layout.first - 1, layout.last)
-        body = "\n".join(lines[span])
+        text = self._text.removesuffix("\n")
+        *above, rest = text.split("\n", layout.first - 1)
+        body, *below = rest.rsplit("\n", text.count("\n") + 1 - layout.last)
         if len(separator) > 1 or body.encode().translate(None, f"0123456789+-eE \t\n{mark}{separator}".encode()):
             return None
         try:
-            plain = lines[span] if mark == "." else body.replace(mark, ".").split("\n")
-            values = np.loadtxt(plain, delimiter=None if separator == " " else separator, ndmin=2)
+            values = np.loadtxt(StringIO(body.replace(mark, ".")), delimiter=separator.strip(" ") or None, ndmin=2)
         except ValueError:
             return None
-        around = chain(enumerate(lines[: span.start], 1), enumerate(lines[span.stop :], span.stop + 1))
-        is_whole = values.shape == (len(plain), layout.width)  # loadtxt passes over blank lines
-        return (values, list(rows_of(around, separator))) if is_whole else None
+        if values.shape != (layout.last + 1 - layout.first, layout.width):  # loadtxt passes over blank lines
+            return None
+        return values, list(rows_of([*enumerate(above, 1), *enumerate(below, layout.last + 1)], separator))

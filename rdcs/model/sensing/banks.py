@@ -5,6 +5,7 @@
 
 from copy import copy
 from functools import cache, cached_property, partial
+from math import gcd
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,10 @@ from rdcs.model.sensing.operators import Operator, precision
 
 _FACTOR_BITS = 6  # the largest Hadamard matrix that is applied as it stands has 2^6 rows
 _DENSE_ENTRIES = 1 << 15  # up to so many, a product is faster than a transform and a choice of its rows
+_SUMMED_AT_ONCE = 32  # running sums over so many chips are a matrix product, which is faster than cumsum
+_FLIP_COST = 9  # of a sparse entry, in dense ones
+_SUM_COST = 75  # of a chip's running sum, likewise
+_FEWEST_FOR_SUMS = 1 << 20  # entries; a smaller bank does not pay for the import of SciPy
 _HAAR_RUN = 16
 _COARSEST = 64  # chips; the octaves below are one matrix
 
@@ -26,6 +31,30 @@ class _Periodic:
     def of(self, intervals: np.ndarray | slice) -> Self:
         """The block of some of the intervals, which is that of all."""
         return self
+
+
+class RunningSums:
+    """Rows that seldom change, as markov's do, need only the running sum of the samples at the places where they do."""
+
+    def __init__(self, bank: np.ndarray) -> None:
+        from scipy.sparse import csr_array
+
+        flips = csr_array(-np.diff(bank, append=bank.dtype.type(0)))
+        self._flips, self._by_chip = cache(flips.astype), cache(flips.T.tocsr().astype)
+        self._size = gcd(bank.shape[1], _SUMMED_AT_ONCE)
+        self._sums = cache(partial(np.tri, self._size, self._size, 0))
+
+    def apply(self, samples: np.ndarray) -> np.ndarray:
+        dtype, rows = precision(samples), samples.reshape(-1, samples.shape[-1])
+        sums = self._sums(dtype) @ rows.reshape(len(rows), -1, self._size).transpose(1, 2, 0)
+        sums[1:] += np.cumsum(sums[:-1, -1:], axis=0, dtype=float)
+        return (self._flips(dtype) @ sums.reshape(-1, len(rows))).T.reshape(*samples.shape[:-1], -1)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        dtype, rows = precision(y), y.reshape(-1, y.shape[-1])
+        sums = self._sums(dtype).T @ (self._by_chip(dtype) @ rows.T).reshape(-1, self._size, len(rows))
+        sums[:-1] += np.cumsum(sums[:0:-1, :1], axis=0, dtype=float)[::-1]
+        return np.ascontiguousarray(sums.reshape(-1, len(rows)).T).reshape(*y.shape[:-1], -1)
 
 
 class Dense(_Periodic):
@@ -51,11 +80,23 @@ class Dense(_Periodic):
         image = np.einsum("ij,j->i", self.matrix, np.einsum("ij,i->j", self.matrix, probe))  # with no copy in doubles
         return np.allclose(image, self.energies * probe, rtol=0, atol=1e-12 * self.energies.max())
 
+    @cached_property
+    def cost(self) -> int:
+        """Of a product, in dense entries."""
+        if self.matrix.dtype != np.int8 or self.matrix.size < _FEWEST_FOR_SUMS:
+            return self.matrix.size
+        flips = int(np.count_nonzero(self.matrix[:, 1:] != self.matrix[:, :-1])) + len(self.matrix)
+        return min(_FLIP_COST * flips + _SUM_COST * self.interval, self.matrix.size)
+
+    @cached_property
+    def _sums(self) -> RunningSums | None:
+        return RunningSums(self.matrix) if self.cost < self.matrix.size else None
+
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        return samples @ self._cast(precision(samples)).T
+        return self._sums.apply(samples) if self._sums else samples @ self._cast(precision(samples)).T
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return y @ self._cast(precision(y))
+        return self._sums.adjoint(y) if self._sums else y @ self._cast(precision(y))
 
 
 @cache

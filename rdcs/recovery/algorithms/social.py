@@ -12,6 +12,7 @@ from rdcs.recovery.operators.covariance import falling
 from rdcs.recovery.operators.stft import Stft
 
 OVERLAP = 4
+_TINY = 1e-35
 
 
 class Schedule(NamedTuple):
@@ -33,16 +34,19 @@ class Pooling(NamedTuple):
     slope: float = 0  # favours low bins by 1 / frequency^slope
 
     def __call__(self, power: np.ndarray) -> np.ndarray:
-        frames = power.shape[1]
-        padded = np.pad(power, ((0, 0), (self.reach, self.reach), (0, 0)))
-        pooled = padded[:, :frames].copy()
-        for shift in range(1, 2 * self.reach + 1):
-            pooled += padded[:, shift : shift + frames]
+        pooled = power.copy()
+        for shift in range(1, self.reach + 1):
+            pooled[:, shift:] += power[:, :-shift]
+            pooled[:, :-shift] += power[:, shift:]
         if self.next_bin:
             pooled[..., 1:-1] += self.next_bin * (pooled[..., :-2] + pooled[..., 2:])
         pooled *= falling(power.shape[2], self.slope) / (2 * self.reach + 1) / (1 + 2 * self.next_bin)
         if self.lasting:
-            return pooled ** (1 - self.lasting) * pooled.mean(axis=1, keepdims=True) ** self.lasting
+            lasting = pooled.mean(axis=1, keepdims=True) ** self.lasting
+            np.log(np.maximum(pooled, _TINY, out=pooled), out=pooled)  # which with exp is faster than a power
+            pooled *= 1 - self.lasting
+            np.exp(pooled, out=pooled)
+            pooled *= lasting
         return pooled
 
 
@@ -53,9 +57,10 @@ def social(
 
     def shrink(samples: np.ndarray, threshold: float) -> np.ndarray:
         spectra = stft.analyze(samples)
-        power = pooling(spectra.real**2 + spectra.imag**2)
-        np.maximum(power, threshold**2, out=power)
-        spectra *= 1 - threshold**2 / power
+        sizes = np.abs(spectra)
+        gains = pooling(np.square(sizes, out=sizes))
+        np.divide(threshold**2, np.maximum(gains, threshold**2, out=gains), out=gains)
+        spectra *= np.subtract(1, gains, out=gains)
         return stft.synthesize(spectra)
 
     sizes = np.abs(stft.analyze(project(start))) * np.sqrt(falling(stft.bins, pooling.slope))

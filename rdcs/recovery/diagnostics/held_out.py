@@ -7,8 +7,7 @@ import numpy as np
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.banks import Bank, Walsh
 from rdcs.model.sensing.device import Device
-from rdcs.recovery.operators.products import gram_of
-from rdcs.recovery.operators.rows import bank_rows
+from rdcs.recovery.operators.rows import bank_rows, gram_of
 
 ONE_IN = 24
 _FEWEST = 5  # of a level, if the bank can spare them: one row alone may meet a tone, and would stand for hundreds

@@ -13,7 +13,7 @@ from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.device import Block, Device
 from rdcs.model.signals.bases import Atoms, Basis, basis
-from rdcs.recovery.operators.products import gram_of
+from rdcs.recovery.operators.rows import gram_of
 from rdcs.settings.options import Recovery
 
 _BLOCK_VALUES = 1 << 20

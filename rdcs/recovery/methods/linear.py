@@ -16,7 +16,7 @@ from rdcs.settings.options import Recovery
 SLOPE = 4.0  # the power falls as 1 / frequency^SLOPE above the corner of `covariance.falling`
 _WINDOW = 512
 _SLACK = 0.02
-_TOL = 0.01
+_TOL = 0.05
 _CLIPPING_PASSES = 5
 
 

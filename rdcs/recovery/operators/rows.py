@@ -9,7 +9,7 @@ nothing new to say.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,13 +17,12 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import spans
 from rdcs.model.chips.randomness import Purpose, Stream
-from rdcs.model.sensing.banks import Bank
+from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.sensing.device import Block, Device
-from rdcs.model.sensing.operators import Operator, precision
+from rdcs.model.sensing.operators import Chain, Operator, precision
 from rdcs.model.sensing.runs import Runs
 from rdcs.recovery.algorithms.proximal import ball_excess, ellipsoid_excess
 from rdcs.recovery.operators.aliases import typical_coherence
-from rdcs.recovery.operators.products import cheapest_product, gram_of
 from rdcs.running.progress import activity
 
 if TYPE_CHECKING:
@@ -251,6 +250,27 @@ class Banded(Rows):
         return offset - self.whiten(left / np.maximum(miss + 1, 1)[:, None]).astype(offset.dtype)
 
 
+def gram_of(matrix: np.ndarray) -> np.ndarray:
+    """A A' in double precision. Sums of ±1 are exact in single precision too, which is faster."""
+    exact = matrix.astype(np.float32 if matrix.dtype == np.int8 else float, copy=False)
+    return (exact @ exact.T).astype(float, copy=False)
+
+
+class _Lower:
+    """The product with a lower triangular matrix in single precision, at half the work of a dense one."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        from scipy.linalg.blas import strmm
+
+        self._times = partial(strmm, 1, np.asfortranarray(matrix.T, np.float32), side=1)
+
+    def apply(self, x: np.ndarray) -> np.ndarray:
+        return self._times(x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self._times(y, trans_a=True)
+
+
 class General(Rows):
     """W is dense. `of_gram` makes Q the right singular vectors, the strongest first."""
 
@@ -269,7 +289,14 @@ class General(Rows):
 
     @cached_property
     def _single(self) -> Operator:
-        return cheapest_product(self.whitening, self.block.matrix, self._is_lower)
+        """Q in single precision: as two factors if the bank is cheap, or else as one matrix."""
+        bank = self.block.matrix
+        mixing = _Lower(self.whitening) if self._is_lower else Dense(self.whitening.astype(np.float32))
+        if isinstance(self.block, Dense) and self.whitening.size + self.block.cost < bank.size:
+            return Chain(self.block, mixing)
+        if self._is_lower:
+            return Dense(mixing.apply(bank.T.astype(np.float32)).T)
+        return Dense((self.whitening @ bank).astype(np.float32))
 
     def whiten(self, y: np.ndarray) -> np.ndarray:
         return (y @ self.whitening.T).astype(precision(y), copy=False)

@@ -21,9 +21,10 @@ _GAP_REACHES = {1: 4, 2: 1, 4: 1}
 _GAP_WINDOWS = {1 / 8: (1, 2), 3 / 4: (2, 4), np.inf: (4,)}  # by the longest gap that they suit, all in usual windows
 # Each has a window's length in usual windows. They differ so that their errors do, which the mean then cancels in part.
 _DECLIPPERS = (
-    (1, Schedule(250), Pooling(lasting=0.3)),
-    (2, Schedule(250, first=0.2, momentum=0.96), Pooling(next_bin=0.1, lasting=0.2)),
+    (1, Schedule(112, first=0.05), Pooling(lasting=0.3)),
+    (2, Schedule(112, first=0.05, momentum=0.95), Pooling(next_bin=0.1, lasting=0.2)),
 )
+_HEAVY = 0.08  # the share of clipped samples beyond which the declippers take more steps
 
 
 def _clusters(marked: np.ndarray, apart: int, longest: float) -> Iterator[slice]:
@@ -65,10 +66,12 @@ def _declipped(samples: np.ndarray, sides: np.ndarray, free: np.ndarray, usual: 
     def project(estimate: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(estimate, low), high)
 
+    effort = max(1, np.mean(sides != 0) / _HEAVY) ** 0.5
     estimates = []
     for size, schedule, pooling in _DECLIPPERS:
         stft = Stft(size * usual, len(samples), OVERLAP)
-        estimates.append(project(social(stft, project, start, schedule, pooling))[0])
+        longer = schedule._replace(steps=round(schedule.steps * effort))
+        estimates.append(project(social(stft, project, start, longer, pooling))[0])
     return np.mean(estimates, axis=0) * scale
 
 
