@@ -4,9 +4,9 @@
 """
 
 from copy import copy
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from math import gcd
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -33,6 +33,16 @@ class _Periodic:
         return self
 
 
+class _Casts(dict[np.dtype, Any]):
+    """A matrix in each precision that is asked for."""
+
+    def __init__(self, matrix: Any) -> None:
+        self._matrix = matrix
+
+    def __missing__(self, dtype: np.dtype) -> Any:
+        return self.setdefault(dtype, self._matrix.astype(dtype, copy=False))
+
+
 class RunningSums:
     """Rows that seldom change, as markov's do, need only the running sum of the samples at the places where they do."""
 
@@ -40,19 +50,19 @@ class RunningSums:
         from scipy.sparse import csr_array
 
         flips = csr_array(-np.diff(bank, append=bank.dtype.type(0)))
-        self._flips, self._by_chip = cache(flips.astype), cache(flips.T.tocsr().astype)
+        self._flips, self._by_chip = _Casts(flips), _Casts(flips.T.tocsr())
         self._size = gcd(bank.shape[1], _SUMMED_AT_ONCE)
-        self._sums = cache(partial(np.tri, self._size, self._size, 0))
+        self._sums = _Casts(np.tri(self._size))
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         dtype, rows = precision(samples), samples.reshape(-1, samples.shape[-1])
-        sums = self._sums(dtype) @ rows.reshape(len(rows), -1, self._size).transpose(1, 2, 0)
+        sums = self._sums[dtype] @ rows.reshape(len(rows), -1, self._size).transpose(1, 2, 0)
         sums[1:] += np.cumsum(sums[:-1, -1:], axis=0, dtype=float)
-        return (self._flips(dtype) @ sums.reshape(-1, len(rows))).T.reshape(*samples.shape[:-1], -1)
+        return (self._flips[dtype] @ sums.reshape(-1, len(rows))).T.reshape(*samples.shape[:-1], -1)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         dtype, rows = precision(y), y.reshape(-1, y.shape[-1])
-        sums = self._sums(dtype).T @ (self._by_chip(dtype) @ rows.T).reshape(-1, self._size, len(rows))
+        sums = self._sums[dtype].T @ (self._by_chip[dtype] @ rows.T).reshape(-1, self._size, len(rows))
         sums[:-1] += np.cumsum(sums[:0:-1, :1], axis=0, dtype=float)[::-1]
         return np.ascontiguousarray(sums.reshape(-1, len(rows)).T).reshape(*y.shape[:-1], -1)
 
@@ -63,7 +73,7 @@ class Dense(_Periodic):
     def __init__(self, matrix: np.ndarray, alive: np.ndarray | None = None) -> None:
         self.matrix = matrix if alive is None or alive.all() else matrix * alive[:, None]
         self.interval = matrix.shape[1]
-        self._cast = cache(partial(self.matrix.astype, copy=False))
+        self._cast = _Casts(self.matrix)
 
     @cached_property
     def energies(self) -> np.ndarray:
@@ -93,10 +103,10 @@ class Dense(_Periodic):
         return RunningSums(self.matrix) if self.cost < self.matrix.size else None
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
-        return self._sums.apply(samples) if self._sums else samples @ self._cast(precision(samples)).T
+        return self._sums.apply(samples) if self._sums else samples @ self._cast[precision(samples)].T
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
-        return self._sums.adjoint(y) if self._sums else y @ self._cast(precision(y))
+        return self._sums.adjoint(y) if self._sums else y @ self._cast[precision(y)]
 
 
 @cache

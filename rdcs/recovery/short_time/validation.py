@@ -25,12 +25,9 @@ FLAT = 0.4
 _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
-_SPARSER_DB = 0.05
-_DECISIVE_DB = 2.0  # a lead in the back-projection that no trial may overrule, since held-out rows cannot see an alias
-_LOW_RATIO = 0.25  # from which the back-projection is too noisy to rule out a much longer or shorter window
+_PEAKINESS_WEIGHT = 0.5
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
 _BURST = 0.5  # a rise in the power of the rows like the lacking ones, over the mean power of all rows
-_UNEVEN = 16  # the largest error of an interval, over the median
 _NOISE_STEP = 0.1
 _LEAST_NOISE = 1e-9
 _REFUTING_DB = 3
@@ -89,15 +86,12 @@ class Validation:
         shares = powers @ self._likeness / (powers.mean(axis=1) * self._likeness.sum() + 1e-30)
         return bool(np.ptp(shares) > _BURST)
 
-    def _errors(self, samples: np.ndarray) -> np.ndarray:
-        """The squared error of the held-out rows in each interval."""
+    def _error_db(self, samples: np.ndarray) -> float:
+        """The squared error of the held-out rows."""
         problem = self._problem
         (rows,) = problem.rows
         misfit = rows.whiten(problem.residuals(samples)[0]) / (problem.scales + 1e-300)  # 0 beyond full scale
-        return np.sum(self._weights * misfit**2, axis=(0, 2))
-
-    def _error_db(self, samples: np.ndarray) -> float:
-        return float(10 * np.log10(self._errors(samples).sum() + 1e-30))
+        return float(10 * np.log10(np.sum(self._weights * misfit**2) + 1e-30))
 
     def noise_factor(self, recover: Callable[[InverseProblem], np.ndarray]) -> float:
         """The factor on the noise variance with which `recover` does best, if that is clearly below 1."""
@@ -116,38 +110,27 @@ class Validation:
         flat = self._error_db(first_estimate(self._training, self._grid, FLAT).samples)
         return FLAT if flat < steep - _MARGIN_DB else STEEP
 
-    def window(self, trial: Trial, glance: Trial | None = None) -> int:
-        """Trials decide among the usual window and any that the back-projection favours.
+    def window(self, trial: Trial) -> int:
+        """The window with the least cost: a trial's error on the held-out rows, less the back-projection's peakiness.
 
-        Loud tones hide clicks from the back-projection. So a short window also contends if a trial, or the quicker
-        `glance`, leaves its error in a few intervals.
+        The search starts from the usual window, two shorter ones and the peakiest, and steps by octaves from the best.
+        The peakiness counts because held-out rows cannot see an alias.
         """
-        header = self._problem.header
-        usual = usual_window(header.rate)
-        longest = max(usual, _LONG_WINDOW)
-        windows = [limits.MIN_WINDOW << doublings for doublings in range((longest // limits.MIN_WINDOW).bit_length())]
+        usual = usual_window(self._problem.header.rate)
+        octaves = (max(usual, _LONG_WINDOW) // limits.MIN_WINDOW).bit_length()
         wider = stretch_with_most(self._whole, self._energies, 4 * _TRIAL_CHIPS)
         back_projection = wider.adjoint(wider.y)
+        windows = [limits.MIN_WINDOW << octave for octave in range(octaves)]
         peakiness = {window: peakiness_db(back_projection, window) for window in windows}
-        peakiness[usual] += _SPARSER_DB
-        contenders = {usual, max(windows, key=peakiness.__getitem__)}
-        if header.ratio <= _LOW_RATIO:
-            contenders |= {longest, max(usual // 4, limits.MIN_WINDOW)}
-        contenders = {window for window in contenders if peakiness[window] > max(peakiness.values()) - _DECISIVE_DB}
-        if min(contenders) == usual:
-            errors = self._errors((glance or trial)(self._training, usual))
-            if errors.max() > _UNEVEN * np.median(errors):
-                contenders.add(max(usual // 8, limits.MIN_WINDOW))
-        if contenders == {usual}:
-            return usual
 
         @cache
-        def error_db(window: int) -> float:
-            error = self._error_db(trial(self._training, window))
-            return error - _MARGIN_DB if window == usual else error
+        def cost_db(window: int) -> float:
+            cost = self._error_db(trial(self._training, window)) - _PEAKINESS_WEIGHT * peakiness[window]
+            return cost - _MARGIN_DB if window == usual else cost
 
-        best, before = min(sorted(contenders), key=error_db), usual
+        starts = {usual, usual // 2, usual // 8, max(windows, key=peakiness.__getitem__)}
+        best, before = min(sorted(starts & {*windows}), key=cost_db), usual
         while best not in (usual, before):
             before = best
-            best = min((window for window in windows if before / 2 <= window <= 2 * before), key=error_db)
+            best = min((window for window in windows if before / 2 <= window <= 2 * before), key=cost_db)
         return best

@@ -28,10 +28,10 @@ _MUCH_CLIPPED = 0.1
 _SPARSER = 0.95  # the spread of spectra that are clearly sparser than others, over theirs
 
 
-def trial(slope: float, problem: InverseProblem, window: int, rounds: int = _TRIAL_ROUNDS) -> np.ndarray:
+def trial(slope: float, problem: InverseProblem, window: int) -> np.ndarray:
     """The scaled samples of a short recovery."""
     iteration = Iteration(problem, window, slope, fitted())
-    for left in reversed(range(rounds)):
+    for left in reversed(range(_TRIAL_ROUNDS)):
         iteration.advance(last=not left)
     return iteration.posterior.samples
 
@@ -123,7 +123,7 @@ def estimate(
         return linear
 
     # 3. Any other sound is iterated from a linear estimate, or from social sparsity if much of it clipped.
-    window = settings.window or validation.window(partial(trial, slope), partial(trial, slope, rounds=1))
+    window = settings.window or validation.window(partial(trial, slope))
     iterate = partial(_iterated, settings, window, slope, _care(problem, window, validation.has_burst))
     is_much_clipped = np.mean(problem.sides != 0, axis=2).max() > _MUCH_CLIPPED
     iteration = iterate(problem, is_much_clipped, advance)
