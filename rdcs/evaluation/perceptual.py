@@ -39,8 +39,7 @@ class Pieces:
         if sample_rate < limits.MIN_HEARD_RATE:
             raise RdcsError(
                 f"its rate of {sample_rate} Hz is below the limit of {limits.MIN_HEARD_RATE} Hz for a score that "
-                "models "
-                "hearing; check the file's header, or leave that score out"
+                "models hearing; check the file's header, or leave that score out"
             )
         self._take = take
         self._size = min(round(seconds * sample_rate), _MOST_FRAMES)

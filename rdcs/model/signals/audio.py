@@ -73,8 +73,13 @@ class Sound:
 
     def held(self, start: float | None = None, duration: float | None = None) -> "Sound":
         """That excerpt as a sound of its own, in memory."""
-        samples = np.hstack(list(self.blocks(start, duration)))
-        return replace(self, read=lambda is_bounded: [samples], frames=samples.shape[1])
+        held = [compact(block) for block in self.blocks(start, duration)]
+        frames = sum(block.shape[1] for block in held)
+        return replace(self, read=lambda is_bounded: (block.astype(float) for block in held), frames=frames)
+
+    def whole(self, dtype: type[np.floating] = np.float64) -> np.ndarray:
+        """All of its (channels, frames) samples."""
+        return np.hstack([block.astype(dtype) for block in self.blocks()])
 
     def carried(self, start: float | None, seconds: float, sample_rate: int) -> Metadata:
         """Its metadata, made true for what was taken of it. What could not be joins the `warnings`."""
@@ -87,6 +92,13 @@ class Sound:
     def mixed(self) -> "Sound":
         """The mean of its channels."""
         return replace(self, read=lambda is_bounded: map(mix_down, self.read(is_bounded)), channels=1, layout=Layout())
+
+
+def compact(block: np.ndarray) -> np.ndarray:
+    """A copy, in single precision if that loses nothing."""
+    with np.errstate(over="ignore"):
+        single = block.astype(np.float32)
+    return single if np.array_equal(single, block) else block.copy()
 
 
 def loudness_warnings(peak: float, advice: str) -> list[str]:

@@ -82,7 +82,7 @@ def _table(clip: Excerpt) -> tuple[list[str], list[list[str]]]:
 def render(clip: Excerpt, paths: Sequence[str]) -> Iterator[str]:
     """The page in pieces. It shows no folder of these paths."""
     sound = clip.original
-    audio = [next(sound.blocks()).astype(np.float32), *(version.audio for version in clip.versions)]
+    audio = [sound.whole(np.float32), *(version.audio for version in clip.versions)]
     played = playable(audio, sound.sample_rate, sound.layout)
     levels = [(pictures.levels(version), pictures.levels(version - audio[0])) for version in audio]
     top = 5 * ceil(max(levels[0][0].max(), -200) / 5)

@@ -1,7 +1,7 @@
 """Making and scoring every version of an excerpt, by the same verbs as the commands that the page lists."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -53,8 +53,13 @@ class Version(NamedTuple):
     estimated_snr_db: float | None = None
 
 
-def _joined(blocks: Iterable[np.ndarray]) -> np.ndarray:
-    return np.hstack([block.astype(np.float32) for block in blocks])
+def _kept(blocks: Iterable[np.ndarray], audio: np.ndarray) -> Iterator[np.ndarray]:
+    """The blocks, which fill `audio` as they pass."""
+    start = 0
+    for block in blocks:
+        audio[:, start : start + block.shape[1]] = block
+        start += block.shape[1]
+        yield block
 
 
 @dataclass
@@ -103,9 +108,8 @@ class Excerpt:
         ):  # as the page plays it
             subtype = "FLOAT"
             recipe = replace(recipe, reconstruct=Call(call.config, {**call.flags, "subtype": subtype}))
-        audio = _joined(as_written(block, subtype) for block in blocks)
-        del blocks
-        scores = self._scores(block.astype(float) for block in np.array_split(audio, 16, axis=1))
+        audio = np.empty((self.original.channels, self.original.frames), np.float32)
+        scores = self._scores(_kept((as_written(blocks.pop(0), subtype) for _ in range(len(blocks))), audio))
         estimate = None if record.get("check_warnings") else record["estimated_snr_db"]
         commands = recipe.commands(self.source, suffix)
         return Version(recipe.name, audio, taken.header, scores, commands, bool(taken.header.bits), seconds, estimate)
@@ -119,14 +123,15 @@ class Excerpt:
         for name, baseline in suitable(brief):
             with suppress(TooFewBytes):
                 blocks, options, ending = baseline.make(brief)
-                exact = list(blocks)
+                audio = np.empty((self.original.channels, self.original.frames), np.float32)
+                scores = self._scores(_kept(blocks, audio))
                 label = baseline.label.removeprefix("the ")
                 commands = [["ffmpeg", *cut, *options, name + suffix + ending]]
                 made[name] = Version(
                     label[0].upper() + label[1:],
-                    _joined(exact),
+                    audio,
                     header,
-                    self._scores(exact),
+                    scores,
                     commands,
                     baseline.is_codec,
                 )
@@ -139,7 +144,7 @@ def _excerpt(source: str, contents: Contents) -> Excerpt:
     with open_audio(source, contents.sample_rate) as whole:
         sound = replace(whole.held(settings.start, settings.duration), metadata=dict)
     original = sound.mixed().held() if settings.mono else sound
-    is_heard = sound.sample_rate >= limits.MIN_HEARD_RATE and slowing(next(original.blocks()), sound.sample_rate) == 1
+    is_heard = sound.sample_rate >= limits.MIN_HEARD_RATE and slowing(original.whole(), sound.sample_rate) == 1
     judge = Judge(is_heard and extras.installed("zimtohrli"), contents.scorers, "the page was written")
     return Excerpt(source, settings.start or 0, sound, original, judge)
 

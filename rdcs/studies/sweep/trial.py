@@ -111,7 +111,7 @@ def _audio_trial(trial: Trial, pool: Threads, judge: Judge, baselines: tuple[str
     record |= _baseline_columns(trial, Brief(reference, header, header.per_second), judge, baselines)
     if record["downsample_snr_db"] is not None:
         record[LEAD] = record["snr_db"] - record["downsample_snr_db"]
-    samples = next(reference.blocks())
+    samples = reference.whole()
     record["raw_snr_db"] = float(decibels(np.sum(samples**2), np.sum((samples - raw) ** 2)))
     used = {name: getattr(header, name) for name in ("rate", "interval", "quantizer")}
     if trial.cell.columns()["branches"] is None or trial.chips is not None:
