@@ -26,6 +26,7 @@ _LOWEST_HZ = 60  # an offset and its decay lie below, and take no part in the fi
 _NEAR = 0.7  # of the highest peak; the parabola through a sharp one falls far short of it
 _MOST_RIVALS = 4
 _AS_WELL = 1.05  # the most error, over that of the best fit, of one that fits equally well
+_ENDS = 2e-3  # the most by which the errors of two such fits differ through the ends of the overlap alone
 _EXACT = 1e-6  # the share of the energy that interpolation itself leaves unexplained
 _MOST_DRIFT = 505e-6
 _DRIFT_PAYS = 0.95  # the most of the error that it may leave
@@ -188,7 +189,8 @@ def _smallest_delay(pair: _Pair, margin: int) -> int:
     """Of the lags that fit equally well, as those of a steady tone do, the smallest."""
     best, *rivals = _whole_delays(*pair)
     errors = (unexplained(*pair, Clock(lag + _fraction(*pair, lag, margin))) for lag in (best, *rivals))
-    most = _AS_WELL * next(errors) + _EXACT if rivals else 0
+    least = next(errors) if rivals else 0
+    most = _AS_WELL * least + min(least, _ENDS) + _EXACT
     return next((lag for lag, error in zip(rivals, errors, strict=False) if error <= most < 1), best)
 
 

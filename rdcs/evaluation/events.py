@@ -19,8 +19,11 @@ _OUTSIDE = 0.05  # of the events' energy, on each side of their band
 # Both are in nepers. Gaussian noise has a median that is 0.39 above its lowest fifth, and a roughness of about 0.05.
 _MOST_SPREAD = 0.65
 _MOST_ROUGHNESS = 0.12
-_CALLS_HZ = 2000  # few events of music lie mostly above this, so those that do may have a less even background
-_LENIENCE = 2
+# Events that lie high and hold much of the energy, or that lie very high, are no music. Theirs may be a less even noise.
+_CALLS_HZ = 2000
+_CALLS_SHARE = 0.2
+_ABOVE_MUSIC_HZ = 12000
+_LENIENCE = 3
 
 
 def _pooled(power: np.ndarray) -> np.ndarray:
@@ -38,7 +41,8 @@ class EventScore:
         self._slow = int(np.searchsorted(self._hertz, slow_hz(sample_rate), "right"))
         self._signal, self._error = np.zeros((2, len(self._hertz)))  # in the cells that stand out, by bin
         self._energy = 0.0
-        self._unevenness = np.zeros(2)  # the spread and the roughness of the background, summed over the frames
+        self._spread = np.zeros(len(self._hertz))  # of the background, by bin and summed over the frames
+        self._roughness = 0.0
         self._frames = 0
 
     def add(self, pair: np.ndarray) -> None:
@@ -55,8 +59,8 @@ class EventScore:
         gusts = slice(self._slow - 1, _GUSTS * self._slow)
         cells[:, gusts] &= ~np.logical_and.accumulate(pooled[:, gusts] > _ABOVE_USUAL / 3 * usual[gusts], axis=1)
         cells[:, : self._slow] = False
-        roughness = np.abs(np.diff(np.log(usual[3 : len(usual) // 3]), 2)).mean()
-        self._unevenness += len(power) * np.array([np.median(np.log(usual / quiet)), roughness])
+        self._spread += len(power) * np.log(usual / quiet)
+        self._roughness += len(power) * np.abs(np.diff(np.log(usual[3 : len(usual) // 3]), 2)).mean()
         self._frames += len(power)
         self._energy += float(power.sum())
         self._signal += np.sum(power, axis=0, where=cells)
@@ -77,7 +81,9 @@ class EventScore:
             return None
         shares = np.array([_OUTSIDE, 0.5, 1 - _OUTSIDE])
         low, middle, high = self._hertz[below.searchsorted(shares * below[-1])].tolist()
-        most = np.array([_MOST_SPREAD, _MOST_ROUGHNESS]) * (_LENIENCE if middle > _CALLS_HZ else 1)
-        if (self._unevenness / self._frames > most).any():
+        are_calls = middle > _ABOVE_MUSIC_HZ or (middle > _CALLS_HZ and below[-1] > _CALLS_SHARE * self._energy)
+        frames = self._frames * (_LENIENCE if are_calls else 1)
+        spread = np.median(self._spread[self._hertz <= (np.inf if are_calls else high)])
+        if spread > _MOST_SPREAD * frames or self._roughness > _MOST_ROUGHNESS * frames:
             return None
         return low - self._hertz[1].item(), min(high + self._hertz[1].item(), self._hertz[-1].item())

@@ -73,7 +73,7 @@ class Recovering:
         names = [name for name in implied if getattr(settings, name) != getattr(self.stated, name)]
         if not names:
             return settings, []
-        reason = "as samples are missing or clipped" if is_damaged else f"by its config {header.config or ''}".strip()
+        reason = "which repairs a recording best" if is_damaged else f"by its config {header.config or ''}".strip()
         return settings, [f"the {' and '.join(names).replace('_', ' ')}, {reason}"]
 
 
