@@ -19,7 +19,7 @@ _OUTSIDE = 0.05  # of the events' energy, on each side of their band
 # Both are in nepers. Gaussian noise has a median that is 0.39 above its lowest fifth, and a roughness of about 0.05.
 _MOST_SPREAD = 0.65
 _MOST_ROUGHNESS = 0.12
-# Events that lie high and hold much of the energy, or that lie very high, are no music. Theirs may be a less even noise.
+# Events that lie high and hold much of the energy, or that lie very high, are no music. Their noise may be less even.
 _CALLS_HZ = 2000
 _CALLS_SHARE = 0.2
 _ABOVE_MUSIC_HZ = 12000
