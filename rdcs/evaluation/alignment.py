@@ -28,6 +28,7 @@ _MOST_RIVALS = 4
 _AS_WELL = 1.05  # the most error, over that of the best fit, of one that fits equally well
 _ENDS = 2e-3  # the most by which the errors of two such fits differ through the ends of the overlap alone
 _EXACT = 1e-6  # the share of the energy that interpolation itself leaves unexplained
+_CLOSE = 0.1  # the error of a fit that is surely right
 _MOST_DRIFT = 505e-6
 _DRIFT_PAYS = 0.95  # the most of the error that it may leave
 _LEAST_CORRELATION = 0.6
@@ -185,13 +186,10 @@ def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndar
     return opening[:, : _FITTED_SAMPLES // len(opening)], chain([opening], rest)
 
 
-def _smallest_delay(original: _Pair, passed: _Pair, margin: int) -> int:
+def _smallest_delay(pair: _Pair, margin: int) -> int:
     """Of the lags that fit equally well, as those of a steady tone do, the smallest."""
-    best, *rivals = _whole_delays(*passed)
-    errors = (
-        min(unexplained(*pair, Clock(lag + _fraction(*pair, lag, margin))) for pair in (original, passed))
-        for lag in (best, *rivals)
-    )
+    best, *rivals = _whole_delays(*pair)
+    errors = (unexplained(*pair, Clock(lag + _fraction(*pair, lag, margin))) for lag in (best, *rivals))
     least = next(errors) if rivals else 0
     most = _AS_WELL * least + min(least, _ENDS) + _EXACT
     return next((lag for lag, error in zip(rivals, errors, strict=False) if error <= most < 1), best)
@@ -202,6 +200,10 @@ def _drift_pays(pair: _Pair, steady: Clock, clock: Clock) -> bool:
 
     Sounds from two places reach two microphones with two delays, and a false drift passes through both.
     """
+    ends = clock.delay + clock.drift * np.array([0, pair[0].shape[1]])
+    is_elsewhere = not ends.min() - 1 <= steady.delay <= ends.max() + 1
+    if is_elsewhere and unexplained(*pair, steady) < _CLOSE:  # as another period of a tone is
+        return False
     if abs(clock.drift) > _MOST_DRIFT or unexplained(*pair, clock) >= _DRIFT_PAYS * unexplained(*pair, steady) - 1e-9:
         return False
     quarters = spans(pair[0].shape[1], -(-pair[0].shape[1] // 4))
@@ -212,7 +214,7 @@ def _drift_pays(pair: _Pair, steady: Clock, clock: Clock) -> bool:
 
 def _clock(original: _Pair, passed: _Pair, margin: int) -> tuple[Clock, _Pair]:
     """The clock that fits best, and the pair of signals that it fits: the `original` or the high-passed one."""
-    whole = _smallest_delay(original, passed, margin)
+    whole = _smallest_delay(passed, margin)
     original_clock, passed_clock = (Clock(whole + _fraction(*pair, whole, margin)) for pair in (original, passed))
     original_error, passed_error = unexplained(*original, original_clock), unexplained(*passed, passed_clock)
     clock = drifting(*passed, [whole]) if min(original_error, passed_error) > 1e-9 else None
