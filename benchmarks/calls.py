@@ -14,7 +14,7 @@ import numpy as np
 import soundfile
 
 from benchmarks.common import RDCS, Clip, parser, print_table, snr_db
-from rdcs.evaluation.opus import through_opus
+from rdcs.evaluation.converters import through_opus
 
 DESIGNS = (
     "--config wildlife --bits 8 | --config wildlife",

@@ -72,6 +72,7 @@ def timed(function: Callable[[], T]) -> tuple[float, T]:
 
 class Cost(NamedTuple):
     seconds: float
+    cpu_seconds: float
     megabytes: float
 
 
@@ -79,20 +80,21 @@ class Cost(NamedTuple):
 _WATCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss)
 """
 
 
 def cost(command: Sequence[object], repeats: int = 1) -> Cost:
-    """The wall time and peak memory of a whole process, in a user's environment: the best of `repeats` runs."""
+    """The times and the peak memory of a whole process, in a user's environment: the best of `repeats` runs."""
     environment = {
         name: value for name, value in os.environ.items() if not name.endswith(("_NUM_THREADS", "WRITEBYTECODE"))
     }
     call = [sys.executable, "-c", _WATCHER, *map(str, command)]
     runs = [subprocess.check_output(call, env=environment).split() for _ in range(repeats)]
     unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-    return min(Cost(float(seconds), int(peak) / unit) for seconds, peak in runs)
+    return min(Cost(float(seconds), float(cpu), int(peak) / unit) for seconds, cpu, peak in runs)
 
 
 def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

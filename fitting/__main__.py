@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fitting.descent import Plan, fit
 from rdcs.recovery.methods.joint import constants
-from rdcs.recovery.methods.joint.features import FEATURES
+from rdcs.recovery.methods.joint.network import FEATURES
 
 
 def main(words: list[str] | None = None) -> None:

@@ -12,7 +12,7 @@ from fitting.designs import RECIPES, Recipe, bench
 from rdcs.common.streams import Tape
 from rdcs.model.measurements import Measurements, Readings
 from rdcs.model.sensing.device import Device
-from rdcs.model.signals.hold import whole_kernels
+from rdcs.model.signals.resample import whole_kernels
 from rdcs.recovery.diagnostics.noise import estimate_noise
 from rdcs.recovery.operators.stft import usual_window
 from rdcs.recovery.pipeline.observer import Observer

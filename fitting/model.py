@@ -1,4 +1,4 @@
-"""`joint/neighbourhood.py` and `joint/network.py` again in PyTorch, so that they can be differentiated."""
+"""`joint/network.py` and `joint/network.py` again in PyTorch, so that they can be differentiated."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -9,8 +9,7 @@ from torch import Tensor
 
 from rdcs.recovery.algorithms.wiener import Posterior
 from rdcs.recovery.methods.joint import constants as c
-from rdcs.recovery.methods.joint.features import FEATURES, ROUGH, SMOOTH
-from rdcs.recovery.methods.joint.neighbourhood import Neighbourhood, Operations, time_weights
+from rdcs.recovery.methods.joint.network import FEATURES, ROUGH, SMOOTH, Neighbourhood, Operations, time_weights
 from rdcs.recovery.operators.grid import Grid
 
 Weights = Mapping[str, Tensor]

@@ -13,7 +13,7 @@ from rdcs.common.errors import RdcsError
 
 if TYPE_CHECKING:
     from rdcs.evaluation.scores import Scores
-    from rdcs.model.device.calibration import Calibration
+    from rdcs.model.calibration import Calibration
     from rdcs.model.measurements import Measurements
     from rdcs.recovery.problem.sensing import Sensing
     from rdcs.verbs.assemble import assemble
@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     from rdcs.verbs.compare import compare
     from rdcs.verbs.measure import measure
     from rdcs.verbs.problems import Problem, problem, sensing
-    from rdcs.verbs.reconstruct import reconstruct
-    from rdcs.verbs.results import Reconstruction
+    from rdcs.verbs.reconstruct import Reconstruction, reconstruct
     from rdcs.verbs.storing import load, save
 
 __version__ = VERSION
@@ -52,7 +51,7 @@ _HOMES = {
     **dict.fromkeys(("load", "save"), "verbs.storing"),
     "Calibration": "model.device.calibration",
     "Measurements": "model.measurements",
-    "Reconstruction": "verbs.results",
+    "Reconstruction": "verbs.reconstruct",
     "Scores": "evaluation.scores",
     "Sensing": "recovery.problem.sensing",
 }

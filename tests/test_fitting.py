@@ -15,8 +15,8 @@ from fitting.examples import Impairment, example
 from rdcs.recovery.algorithms.wiener import Stop
 from rdcs.recovery.methods.joint import guard
 from rdcs.recovery.methods.joint.constants import OUTPUTS, STAGES, fitted
-from rdcs.recovery.methods.joint.features import FEATURES
 from rdcs.recovery.methods.joint.iteration import Iteration
+from rdcs.recovery.methods.joint.network import FEATURES
 from tests.support import music, snr
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from rdcs.model.converter import quantize_by_peak, quantize_by_rms, relative_error
 from rdcs.model.measurements import Header, Readings
-from rdcs.model.quantizers import quantize_by_peak, quantize_by_rms, relative_error
 from rdcs.model.signals.events import Events
 from rdcs.settings.options import Acquisition
 

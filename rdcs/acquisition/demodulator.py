@@ -27,7 +27,7 @@ from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.converter import convert
 from rdcs.model.measurements import Header, Readings
 from rdcs.model.metadata import Metadata
-from rdcs.model.sanity import sanity_warnings
+from rdcs.model.numbers import sanity_warnings
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.signals.audio import Sound, mix_down
 from rdcs.model.signals.events import Events

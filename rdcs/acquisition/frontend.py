@@ -5,10 +5,8 @@ from math import ceil
 
 import numpy as np
 
-from rdcs.acquisition.impairments import Impairments
-from rdcs.acquisition.jitter import Slivers
-from rdcs.model.signals.hold import first_centre, frame_response
-from rdcs.model.signals.resample import Resampler
+from rdcs.acquisition.impairments import Impairments, Slivers
+from rdcs.model.signals.resample import Resampler, first_centre, frame_response
 from rdcs.model.signals.splines import bspline, overhang, wrap_edges
 from rdcs.settings.options import POINT_KERNEL
 

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rdcs.model.device.calibration import Calibration
-from rdcs.model.device.input_filter import InputFilter
+from rdcs.model.calibration import Calibration, InputFilter
 from rdcs.model.sensing.waveforms import TERMS
 
 _NO_LEAK = 1e-5

@@ -9,13 +9,11 @@ import numpy as np
 
 from rdcs.calibration.branches import Channel
 from rdcs.calibration.locating import holds_probe, likely_phase, locate
-from rdcs.calibration.probe import check_breadth
+from rdcs.calibration.probe import Probe, SignalPath, check_breadth
 from rdcs.calibration.selection import Selection, ValidatedModel, refit_on_all
-from rdcs.calibration.signals import Probe, SignalPath
 from rdcs.common.errors import RdcsError
-from rdcs.model.device.calibration import Calibration
-from rdcs.model.device.clocks import Clock
-from rdcs.model.device.input_filter import InputFilter
+from rdcs.model.calibration import Calibration, InputFilter
+from rdcs.model.clocks import Clock
 from rdcs.model.measurements import Measurements
 
 FEWEST_INTERVALS = 12

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from rdcs.model.device.clocks import Clock, drifting, unexplained
+from rdcs.model.clocks import Clock, drifting, unexplained
 from rdcs.model.measurements import Measurements
 from rdcs.model.sensing.device import Device
 

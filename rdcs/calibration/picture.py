@@ -6,8 +6,7 @@ import numpy as np
 
 from rdcs.calibration.findings import findings, relative_offsets, skews_ns, term
 from rdcs.common.text import readable
-from rdcs.model.device.calibration import Calibration
-from rdcs.model.device.input_filter import InputFilter
+from rdcs.model.calibration import Calibration, InputFilter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,8 +11,8 @@ import numpy as np
 
 from rdcs.calibration.branches import Channel
 from rdcs.calibration.model import Model
-from rdcs.calibration.signals import SignalPath
-from rdcs.model.device.clocks import Clock
+from rdcs.calibration.probe import SignalPath
+from rdcs.model.clocks import Clock
 
 _BLOCKS = 20  # of which every fifth is held back
 _MOST_STEPS = 14

@@ -10,7 +10,7 @@ from rdcs.cli.command import add_command
 from rdcs.common import VERSION
 from rdcs.common.errors import PluginError, UsageError
 from rdcs.common.platforms import writing_to_pipe
-from rdcs.running.tasks import failure
+from rdcs.running.processes import failure
 
 
 @runtime_checkable

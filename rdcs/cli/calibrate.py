@@ -3,14 +3,14 @@
 from typing import Annotated
 
 from rdcs.cli import console, flags
+from rdcs.cli.batch import run_task, say_written
 from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text, flag
-from rdcs.cli.runner import run_task, say_written
 from rdcs.common.errors import UsageError
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.audio_out import output_format
 from rdcs.files.pictures import check_picture
-from rdcs.running.tasks import Record
+from rdcs.running.processes import Record
 from rdcs.settings.capture import Probing
 from rdcs.verbs.calibrate import calibrate_files, write_probe
 

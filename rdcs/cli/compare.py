@@ -5,15 +5,15 @@ from functools import partial
 from typing import Annotated
 
 from rdcs.cli import console, flags
+from rdcs.cli.batch import run_task
 from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text, flag
-from rdcs.cli.runner import run_task
 from rdcs.evaluation.baselines import BASELINES, FAIR
 from rdcs.evaluation.scores import MOST_DB
 from rdcs.evaluation.scoring import Judge, scorers, with_options
 from rdcs.files.pictures import check_picture
 from rdcs.running.plugins import Plugins, refuse_untaken
-from rdcs.running.tasks import Record
+from rdcs.running.processes import Record
 from rdcs.settings.options import Recovery
 from rdcs.settings.schema import HARDWARE
 from rdcs.verbs.compare import compare_files

@@ -6,10 +6,9 @@ from functools import partial
 from typing import Annotated
 
 from rdcs.cli import flags
-from rdcs.cli.batch import FileBatch
+from rdcs.cli.batch import FileBatch, measured, run_task, say_written
 from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text
-from rdcs.cli.runner import measured, run_task, say_written
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.files.arrays import array_format
 from rdcs.files.inputs import reading, split_name

@@ -6,12 +6,12 @@ from typing import Annotated
 import typer
 
 from rdcs.cli import console, flags
+from rdcs.cli.batch import announce, clipping
 from rdcs.cli.command import FlagsOf, Given
-from rdcs.cli.runner import announce, clipping
 from rdcs.model.signals.speakers import Layout
-from rdcs.running.tasks import Record, attempt
+from rdcs.running.processes import Record, attempt
 from rdcs.settings.options import Recovery
-from rdcs.verbs.info import describe_file
+from rdcs.verbs.storing import describe_file
 
 _IMPAIRMENTS = ("jitter", "gain_error", "offset", "leak", "full_scale")
 

@@ -4,9 +4,8 @@ from functools import partial
 from typing import Annotated
 
 from rdcs.cli import flags
-from rdcs.cli.batch import FileBatch
+from rdcs.cli.batch import FileBatch, measured
 from rdcs.cli.command import FlagsOf, Given
-from rdcs.cli.runner import measured
 from rdcs.files.names import SOUND
 from rdcs.settings.config import config_files
 from rdcs.settings.options import Acquisition

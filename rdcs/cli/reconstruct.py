@@ -4,15 +4,14 @@ from functools import partial
 from typing import Annotated
 
 from rdcs.cli import console, flags
-from rdcs.cli.batch import FileBatch
+from rdcs.cli.batch import FileBatch, clipping
 from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text, flag
-from rdcs.cli.runner import clipping
 from rdcs.common.text import counted
 from rdcs.files.calibrations import load_calibration
 from rdcs.files.names import MEASUREMENTS
 from rdcs.running.plugins import Plugins, refuse_untaken
-from rdcs.running.tasks import Record
+from rdcs.running.processes import Record
 from rdcs.settings.config import config_files
 from rdcs.settings.options import BASES, Recovery
 from rdcs.settings.schema import HARDWARE, OUTPUT

@@ -12,13 +12,12 @@ from rdcs.common.errors import UsageError
 from rdcs.evaluation.scoring import scorers, with_options
 from rdcs.files.names import SOUND
 from rdcs.running.plugins import Plugins, refuse_untaken
-from rdcs.running.tasks import Record
+from rdcs.running.processes import Record
 from rdcs.settings.config import config_files, configure
 from rdcs.settings.options import BASES, Acquisition, Recovery
 from rdcs.settings.schema import STUDIES
 from rdcs.studies.report.page import report_file
-from rdcs.studies.report.recipes import Call
-from rdcs.studies.report.versions import MOST_SECONDS, Contents
+from rdcs.studies.report.versions import MOST_SECONDS, Call, Contents
 from rdcs.verbs.measure import Measuring
 
 _SECONDS = 10

@@ -1,7 +1,9 @@
 """The `sweep` command."""
 
+import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Annotated
@@ -13,13 +15,27 @@ from rdcs.cli.command import FlagsOf, Given
 from rdcs.cli.flags import Text, flag
 from rdcs.common.text import counted
 from rdcs.running.plugins import Plugins
-from rdcs.running.tasks import Record, Task
+from rdcs.running.processes import Record, Task
 from rdcs.settings.options import Acquisition, Recovery
 from rdcs.studies.sweep.grid import DIFFERENCE, SweepGrid
 from rdcs.studies.sweep.outputs import Outputs
 from rdcs.studies.sweep.run import Sweep, run_sweep
 
 _OF_THE_OUTPUT = ("sample_rate", "subtype", "derivative")  # a sweep scores the audio as it came
+_MOST_ALIKE = 3
+
+
+def _sparing(say: Callable[[str], None]) -> Callable[[str], None]:
+    """Says each message once, and only the first few of those that differ in an input's name or in numbers."""
+    counts: Counter[str] = Counter()
+
+    @cache
+    def spared(message: str) -> None:
+        counts[kind := re.sub(r"^.*?: |\d", "", message)] += 1
+        if counts[kind] <= _MOST_ALIKE:
+            say(message + (" (any more of this kind are left out)" if counts[kind] == _MOST_ALIKE else ""))
+
+    return spared
 
 
 def _show(outputs: Outputs, grid: SweepGrid) -> None:
@@ -72,12 +88,8 @@ def sweep(
     rdcs sweep ratios *.flac -o ratios
     """
     workers = cores.workers()
-    warn, fail = cache(console.warn), cache(console.fail)
-
-    @cache
-    def say(news: str) -> None:
-        if not reporting.quiet:
-            console.say(news, aside=True)
+    warn, fail = _sparing(console.warn), cache(console.fail)
+    say = _sparing(lambda news: None if reporting.quiet else console.say(news, aside=True))
 
     def run(
         title: str, tasks: Sequence[Task], reads: Sequence[str], writes: Sequence[str]

@@ -1,4 +1,6 @@
-"""The errors that rdcs raises on purpose, and the warnings of libraries that it ignores.
+"""The errors that rdcs raises on purpose, the warnings of libraries that it ignores, and missing extras.
+
+An optional dependency is imported when it is needed, and named when it is missing.
 
 The message of an error is one line: the cause, then the way out.
 """
@@ -7,6 +9,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from importlib.util import find_spec
 from typing import Any
 
 
@@ -89,3 +92,37 @@ def ignoring(message: str = "", category: type[Warning] = Warning, module: str =
 def without_false_alarms() -> AbstractContextManager[None]:
     """On Apple's M4, Accelerate sets floating-point flags in products of finite matrices, and NumPy then warns."""
     return ignoring(r"(divide by zero|overflow|invalid value) encountered in (matmul|dot|vecdot)", RuntimeWarning)
+
+
+_EXTRAS = {
+    "av": ("PyAV", "formats"),
+    "h5py": ("h5py", "formats"),
+    "openpyxl": ("openpyxl", "formats"),
+    "matplotlib": ("Matplotlib", "plot"),
+    "zimtohrli": ("Zimtohrli", "perceptual"),
+    "sklearn": ("scikit-learn", "rivals"),
+    "pylops": ("PyLops", "rivals"),
+    "pystoi": ("pystoi", "rivals"),
+    "distributed": ("Dask", "cluster"),
+}
+
+
+def installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except ImportError:
+        return False
+
+
+def how_to_install(module: str) -> str:
+    """What to say after "needs" when this module is missing."""
+    if module not in _EXTRAS:
+        return f"the Python module {module}; install it with pip"
+    name, extra = _EXTRAS[module]
+    return f'{name}, of the extra rdcs[{extra}]; in the rdcs checkout run: pip install ".[{extra}]"'
+
+
+def require(module: str, purpose: str, error: type[RdcsError] = RdcsError) -> None:
+    """Refuse `purpose` unless the module is installed."""
+    if not installed(module):
+        raise error(f"{purpose} needs {how_to_install(module)}")

@@ -14,7 +14,7 @@ from scipy.signal import butter, fftconvolve, sosfiltfilt
 
 from rdcs.common.errors import RdcsError
 from rdcs.common.streams import Tape, spans
-from rdcs.model.device.clocks import Clock, drifting, unexplained
+from rdcs.model.clocks import Clock, drifting, unexplained
 from rdcs.model.signals.resample import LowPass, Resampler, Response
 
 _FITTED_SAMPLES = 1 << 22  # from the start of each, over all channels: 47 s of stereo at 44.1 kHz

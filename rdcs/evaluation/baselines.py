@@ -10,12 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.evaluation.converters import Converters, best_band, best_split, split
-from rdcs.evaluation.opus import BIT_RATES, TooFewBytes, relabelled_rate, through_opus
+from rdcs.evaluation.converters import (
+    BIT_RATES,
+    Converters,
+    TooFewBytes,
+    best_band,
+    best_split,
+    relabelled_rate,
+    split,
+    through_opus,
+)
 from rdcs.evaluation.scoring import Judge
 from rdcs.model.measurements import Header
 from rdcs.model.signals.audio import Sound
-from rdcs.running.tasks import Record
+from rdcs.running.processes import Record
 from rdcs.settings.options import Converter
 
 

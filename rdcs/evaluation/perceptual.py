@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rdcs.common import extras
-from rdcs.common.errors import RdcsError
+from rdcs.common.errors import RdcsError, require
 from rdcs.model.signals.events import Events
 from rdcs.model.signals.resample import to_rate
 from rdcs.settings import limits
@@ -62,7 +61,7 @@ class Opinion:
     """The mean opinion score over channels and over pieces, each piece weighted by its length."""
 
     def __init__(self, sample_rate: int) -> None:
-        extras.require("zimtohrli", "the perceptual score")
+        require("zimtohrli", "the perceptual score")
         self._sample_rate = sample_rate
         self._pieces = Pieces(self._score, sample_rate, _PIECE_SECONDS)
         self._scores: list[float] = []

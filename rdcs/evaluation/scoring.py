@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.common import extras
-from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.errors import RdcsError, UsageError, require
 from rdcs.evaluation.scores import Comparison, Meter, Scores
 from rdcs.model.signals.audio import Sound
 from rdcs.running.plugins import Options, Plugged, Plugins
-from rdcs.running.tasks import Record, afterwards
+from rdcs.running.processes import Record, afterwards
 from rdcs.settings.entries import SCORES
 
 
@@ -88,7 +87,7 @@ def scorers(names: Sequence[str] | None, plugins: Plugins, taken: Collection[str
                     f"score cannot be {name!r:.60}; give {', '.join(SCORES)}, or a plug-in's function, as in mine:score"
                 )
             if module := SCORES[name].needs:
-                extras.require(module, f"the score {name}", UsageError)
+                require(module, f"the score {name}", UsageError)
         key = name.rpartition(":")[2]
         if key in scorers or key in _TAKEN or key in taken:
             raise UsageError(f"the score {name} would be reported as {key}, which is taken; rename the function")

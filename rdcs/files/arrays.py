@@ -1,7 +1,8 @@
-"""Plain arrays for other programs: .npy, .csv and .mat, and waveforms for a circuit simulator."""
+"""Plain arrays for other programs: .npy, .csv and .mat, waveforms for a circuit simulator, and a spline's arrays."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -9,7 +10,9 @@ from typing import BinaryIO
 import numpy as np
 
 from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.streams import spans
 from rdcs.files.atomic import STANDARD_STREAM, writing
+from rdcs.files.npz import NpzWriter, spool_beside
 
 ARRAYS = (".npy", ".csv", ".mat")
 WAVEFORMS = ".pwl"
@@ -110,3 +113,23 @@ def write_waveforms(path: str | Path, blocks: Iterable[np.ndarray], rate: float)
             lines = np.c_[times.ravel() / rate, np.repeat(block.T, 2, axis=0)]
             np.savetxt(file, lines, ["%.12g"] + ["%.9g"] * len(block))
             first += block.shape[1]
+
+
+@contextmanager
+def saving_spline(
+    path: str | Path, coefficients: Iterable[np.ndarray], degree: int, knots: Callable[[int, int], np.ndarray]
+) -> Iterator[Iterator[np.ndarray]]:
+    """Pass (channels, time) blocks of coefficients through. The file is complete once the last has passed."""
+    with writing(path) as file, spool_beside(path) as spool:
+
+        def passing() -> Iterator[np.ndarray]:
+            for block in coefficients:
+                spool.append(block.T)
+                yield block
+            count = spool.shape[0] + degree + 1
+            with NpzWriter(file) as archive:
+                archive.add("k", degree)
+                archive.add_blocks("t", np.dtype(float), (count,), (knots(*part) for part in spans(count, 1 << 18)))
+                archive.add_spooled("c", spool)
+
+        yield passing()

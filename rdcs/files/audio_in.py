@@ -10,8 +10,7 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from rdcs.common import extras
-from rdcs.common.errors import RdcsError, naming
+from rdcs.common.errors import RdcsError, how_to_install, installed, naming
 from rdcs.common.text import command_line
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.decoders import AudioDecoder, Unreadable, left_out
@@ -93,10 +92,10 @@ def _decoder(file: BinaryIO, path: str | Path) -> AudioDecoder:
     unknown = f"not audio that rdcs can read ({reason}); {_conversion(path, opening)}"
     if opening.startswith(b"WAac") or (not form and Path(path).suffix.lower() in (*_ONLY_BY_MAKERS, ".raw", ".pcm")):
         raise RdcsError(unknown)
-    if not extras.installed("av"):
+    if not installed("av"):
         cause = f"reading {form}" if form else f"not audio that libsndfile can read ({reason}); any other form"
-        raise RdcsError(f"{cause} needs {extras.advice('av')}")
-    from rdcs.files.decoders.pyav import PyAv
+        raise RdcsError(f"{cause} needs {how_to_install('av')}")
+    from rdcs.files.decoders/av import PyAv
 
     try:
         return PyAv(file, mended)

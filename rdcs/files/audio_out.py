@@ -9,14 +9,12 @@ from typing import BinaryIO
 import numpy as np
 
 from rdcs.common.errors import RdcsError, UsageError
-from rdcs.files.aiff import aiff_header, caf_header
-from rdcs.files.headers.flac import IMPLIED_MASKS, MASK_TAG
-from rdcs.files.headers.ogg import vorbis_speakers
+from rdcs.files.containers import MOST_RIFF_BYTES, aiff_header, caf_header, format_chunk, w64_header, wav_header
+from rdcs.files.headers.xiph import IMPLIED_MASKS, MASK_TAG, vorbis_speakers
 from rdcs.files.inputs import read_at
 from rdcs.files.metadata import SOFTWARE, id3_tag, library_tags, wav_chunks
 from rdcs.files.npz import Spool
 from rdcs.files.overlay import Overlay
-from rdcs.files.wav import MOST_RIFF_BYTES, format_chunk, w64_header, wav_header
 from rdcs.model.metadata import Metadata
 from rdcs.model.signals.speakers import Layout
 from rdcs.settings import limits

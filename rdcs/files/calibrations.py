@@ -9,10 +9,8 @@ import numpy as np
 from rdcs.common.errors import RdcsError, naming
 from rdcs.files.atomic import writing
 from rdcs.files.inputs import read_at, reading
-from rdcs.files.npz import NpzReader, NpzWriter
-from rdcs.files.versioned import Versioned
-from rdcs.model.device.calibration import Calibration
-from rdcs.model.device.input_filter import InputFilter
+from rdcs.files.npz import NpzReader, NpzWriter, Versioned
+from rdcs.model.calibration import Calibration, InputFilter
 from rdcs.model.sensing.waveforms import TERMS
 from rdcs.settings import limits
 from rdcs.settings.values import Parser, hertz, real, text, whole

@@ -5,8 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rdcs.common import extras
-from rdcs.common.errors import UsageError, ignoring
+from rdcs.common.errors import UsageError, ignoring, require
 from rdcs.files.atomic import writing
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ def check_picture(path: str | Path) -> None:
 
 
 def require_drawing(path: str | Path) -> None:
-    extras.require("matplotlib", f"{path}: drawing")
+    require("matplotlib", f"{path}: drawing")
 
 
 def _fonts_for(characters: set[str]) -> tuple[list[str], set[str]]:

@@ -12,11 +12,11 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from rdcs.common import VERSION, extras
-from rdcs.common.errors import RdcsError, UsageError, ignoring, naming
+from rdcs.common import VERSION
+from rdcs.common.errors import RdcsError, UsageError, ignoring, naming, require
 from rdcs.running import remote
+from rdcs.running.processes import Record, Task, lost
 from rdcs.running.signals import before_stopping
-from rdcs.running.tasks import Record, Task, lost
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -35,7 +35,7 @@ def _unlogged() -> Iterator[None]:
 
 
 def _connect(address: str) -> Any:
-    extras.require("distributed", "--scheduler", UsageError)
+    require("distributed", "--scheduler", UsageError)
     import cloudpickle
     from distributed import Client
 

@@ -49,8 +49,8 @@ def run(version: str, task: bytes) -> dict[str, Any]:
     worker = get_worker()
     if cause := fault(version, {}):  # it may have joined after the others were checked
         return {"error": f"the worker {worker.address} {cause}"}
+    from rdcs.running.processes import attempt
     from rdcs.running.progress import only_while
-    from rdcs.running.tasks import attempt
     from rdcs.running.threads import load_every_blas
 
     load_every_blas()

@@ -14,9 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rdcs.common.errors import RdcsError
-from rdcs.running.processes import local_workers, may_have_workers, submit
+from rdcs.running.processes import local_workers, lost, may_have_workers, submit
 from rdcs.running.progress import checkpoint
-from rdcs.running.tasks import lost
 
 T = TypeVar("T")
 U = TypeVar("U")

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from rdcs.common.platforms import most_processes
-from rdcs.running.processes import local_workers, submit
-from rdcs.running.tasks import Record, Task, attempt, lost
+from rdcs.running.processes import Record, Task, attempt, local_workers, lost, submit
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, Self
 
-from rdcs.common import extras
-from rdcs.common.errors import RdcsError, UsageError
+from rdcs.common.errors import RdcsError, UsageError, require
 from rdcs.model.chips.design import DRAWN_FAMILIES, FAMILIES
 from rdcs.model.chips.free_running import MOST_STAGES
 from rdcs.model.chips.kinds import Family, FreeRunning, Periodic, Sampled
@@ -396,7 +395,7 @@ class Recovery(Schema):
     def require_extras(self) -> None:
         """Refuse a solver whose library is not installed."""
         if self.by_interval and self.solver in SOLVERS and (module := SOLVERS[self.solver].needs):
-            extras.require(module, f"the solver {self.solver}", UsageError)
+            require(module, f"the solver {self.solver}", UsageError)
 
     def sparse_degree(self, kernel: int) -> int:
         """The degree of the spline whose coefficients are sparse. The filter method's samples are that of degree 0."""

@@ -17,21 +17,20 @@ from rdcs.files.inputs import reading, split_name
 from rdcs.files.measurements import write_measurements
 from rdcs.files.names import misnamed_npz
 from rdcs.files.tables import holds_table, read_table, table_in
-from rdcs.files.tables.layout import Request
+from rdcs.files.tables.layout import Request, Table
 from rdcs.files.tables.pairing import drop_row_numbers, in_sequence, paired, without_index
-from rdcs.files.tables.table import Table
 from rdcs.model.chips.user_chips import chips_of
 from rdcs.model.measurements import Measurements
 from rdcs.model.numbers import real_numbers, time_first
 from rdcs.model.signals.audio import Sound
+from rdcs.running.processes import Record
 from rdcs.running.progress import Progress
-from rdcs.running.tasks import Record
 from rdcs.settings import limits
 from rdcs.settings.capture import Capture, Notation
 from rdcs.settings.options import DEFAULT_RATE
 from rdcs.verbs.calls import given, public, warn_of
-from rdcs.verbs.info import describe
 from rdcs.verbs.measure import Keep
+from rdcs.verbs.storing import describe
 
 T = TypeVar("T")
 NO_RATE = "the option --rate is missing, and a table does not say its rate; add it"

@@ -13,8 +13,7 @@ from rdcs.calibration import fit
 from rdcs.calibration.findings import findings
 from rdcs.calibration.fit import CaptureError
 from rdcs.calibration.picture import draw
-from rdcs.calibration.probe import white_probe
-from rdcs.calibration.signals import Probe
+from rdcs.calibration.probe import Probe, white_probe
 from rdcs.common import VERSION
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.streams import Tape
@@ -25,13 +24,13 @@ from rdcs.files.calibrations import save_calibration
 from rdcs.files.measurements import open_measurements
 from rdcs.files.names import misnamed_npz
 from rdcs.files.pictures import require_drawing, save_picture
-from rdcs.model.device.calibration import Calibration
-from rdcs.model.device.clocks import Clock
+from rdcs.model.calibration import Calibration
+from rdcs.model.clocks import Clock
 from rdcs.model.measurements import Header, Measurements, check_rates
 from rdcs.model.metadata import marked
 from rdcs.model.signals.audio import Sound
+from rdcs.running.processes import Record, afterwards
 from rdcs.running.progress import Progress, accumulating
-from rdcs.running.tasks import Record, afterwards
 from rdcs.running.threads import threads
 from rdcs.settings.capture import Probing
 from rdcs.verbs.calls import checked_measurements, checked_sound, cores, public, warn_of

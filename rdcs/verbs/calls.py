@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from rdcs.common.errors import UsageError, without_false_alarms
 from rdcs.files.calibrations import load_calibration
-from rdcs.model.device.calibration import Calibration
+from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import Measurements
 from rdcs.model.signals.audio import Sound, channels_first, checked_rate
 from rdcs.running.threads import Threads, load_every_blas, threads

@@ -12,7 +12,7 @@ from rdcs.files.atomic import check_output
 from rdcs.files.measurements import open_measurements
 from rdcs.model.chips.design import Design
 from rdcs.model.measurements import Header
-from rdcs.running.tasks import Record
+from rdcs.running.processes import Record
 
 
 def _waveforms(design: Design, intervals: int) -> Iterator[np.ndarray]:

@@ -19,8 +19,8 @@ from rdcs.files.measurements import open_measurements
 from rdcs.files.pictures import require_drawing, save_picture
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import Sound
+from rdcs.running.processes import Record, afterwards
 from rdcs.running.progress import Progress, watched
-from rdcs.running.tasks import Record, afterwards
 from rdcs.verbs.calls import checked_measurements, checked_sound, public, warn_of
 
 

@@ -13,18 +13,18 @@ from rdcs.acquisition.demodulator import Demodulators
 from rdcs.files.audio_in import open_audio
 from rdcs.files.measurements import write_measurements
 from rdcs.files.names import misnamed_npz
-from rdcs.files.tables.settings import read_chips
+from rdcs.files.tables.pairing import read_chips
 from rdcs.model.measurements import Acquired, Measurements, Readings
 from rdcs.model.metadata import time_expansion
 from rdcs.model.numbers import real_numbers
 from rdcs.model.signals.audio import Sound
+from rdcs.running.processes import Record
 from rdcs.running.progress import Progress
-from rdcs.running.tasks import Record
 from rdcs.running.threads import Threads, threads
 from rdcs.settings.config import config_table, configure, plain_recovery, shipped_name
 from rdcs.settings.options import Acquisition, Recovery
 from rdcs.verbs.calls import checked_sound, cores, given, public, warn_of
-from rdcs.verbs.info import describe
+from rdcs.verbs.storing import describe
 
 T = TypeVar("T")
 Keep = Callable[[Iterable[Readings], Acquired], T]  # writes a stream of readings to a file, or collects it

@@ -9,19 +9,17 @@ from numpy.typing import ArrayLike
 
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.common.streams import Tape
-from rdcs.model.device.calibration import Calibration
+from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import Measurements, check_rates
 from rdcs.model.numbers import checked
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.signals.hold import whole_kernels
+from rdcs.model.signals.resample import whole_kernels
 from rdcs.recovery.by_interval.batches import dictionary_of, to_samples
 from rdcs.recovery.pipeline.decoder import Decoder
-from rdcs.recovery.pipeline.external import within_bounds
-from rdcs.recovery.pipeline.outcome import Convergence
+from rdcs.recovery.pipeline.outcome import Convergence, within_bounds
 from rdcs.recovery.problem.sensing import Sensing
 from rdcs.verbs.calls import checked_calibration, checked_measurements, checked_sound, cores, public, warn_of
-from rdcs.verbs.reconstruct import Recovering
-from rdcs.verbs.results import Reconstruction, reconstruction
+from rdcs.verbs.reconstruct import Reconstruction, Recovering, reconstruction
 
 
 @dataclass(frozen=True, eq=False, repr=False)

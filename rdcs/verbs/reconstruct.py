@@ -1,29 +1,28 @@
 """`reconstruct`: from measurements to audio."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from math import log10
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rdcs.common import VERSION
 from rdcs.common.errors import UsageError
-from rdcs.files.arrays import ARRAYS, SampleWriter
+from rdcs.files.arrays import ARRAYS, SampleWriter, saving_spline
 from rdcs.files.atomic import writing
 from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
 from rdcs.files.measurements import open_measurements
 from rdcs.files.metadata import unheld
 from rdcs.files.names import misnamed_npz
 from rdcs.files.npz import spool_beside
-from rdcs.files.spline import saving_spline
-from rdcs.files.tables.settings import read_basis
-from rdcs.model.device.calibration import Calibration
+from rdcs.files.tables.pairing import read_basis
+from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.metadata import Cut, Metadata, legible, marked, retimed
 from rdcs.model.numbers import real_numbers
@@ -33,13 +32,83 @@ from rdcs.recovery.pipeline.observer import Source
 from rdcs.recovery.problem.inverse import Advance
 from rdcs.recovery.problem.sensing import Sensing
 from rdcs.running.plugins import Options, Plugged, UserFunction, refuse_untaken, taken_by
+from rdcs.running.processes import Record, afterwards
 from rdcs.running.progress import Progress, accumulating
-from rdcs.running.tasks import Record, afterwards
 from rdcs.running.threads import Threads, threads
 from rdcs.settings.config import config_table, recovery_for
 from rdcs.settings.options import BASES, Recovery
 from rdcs.verbs.calls import checked_calibration, checked_measurements, cores, given, public, warn_of
-from rdcs.verbs.results import Reconstruction, reconstruction
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """Recovered audio, and the continuous-time spline from which it was sampled.
+
+    Attributes
+    ----------
+    audio : ndarray, shape (frames, channels)
+        The samples as float64, with a full scale of 1. They are not clipped.
+    sample_rate : int
+        Their rate in Hz.
+    spline : scipy.interpolate.BSpline
+        The model with no low-pass, as a function from seconds to (..., channels).
+    unconverged : int
+        The intervals, over all channels, at which the solver gave up.
+    clipped_readings : int
+        The measurements at the converter's full scale, which were taken as inequalities.
+    estimated_noise : float or None
+        The noise relative to the measurements' standard deviation, if it was estimated.
+    estimated_snr_db : float or None
+        The SNR in dB that `check=True` estimated, unless it declined.
+    method : str
+        The method that was stated or chosen.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import rdcs
+    >>> tone = 0.5 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000)
+    >>> result = rdcs.reconstruct(rdcs.measure(tone, 8000))
+    >>> result.spline([0.25, 0.5001]).shape
+    (2, 1)
+    """
+
+    audio: np.ndarray = field(repr=False)
+    sample_rate: int
+    unconverged: int
+    _model: tuple[np.ndarray, np.ndarray, int] = field(repr=False)
+    clipped_readings: int = 0
+    estimated_noise: float | None = None
+    estimated_snr_db: float | None = None
+    method: str = ""
+
+    @cached_property
+    def spline(self) -> "BSpline":
+        """The recovered spline, as a function from seconds to (..., channels)."""
+        from scipy.interpolate import BSpline
+
+        return BSpline(*self._model)
+
+
+def reconstruction(decoder: Decoder, blocks: Iterable[np.ndarray]) -> Reconstruction:
+    """The result that these blocks of kernel samples stand for."""
+    samples = list(blocks)
+    coefficients = np.hstack(list(decoder.coefficients(samples)))
+    audio = decoder.audio(samples) if decoder.passes_through else decoder.rendered([coefficients])
+    settings, noise = decoder.settings, decoder.survey.noise
+    return Reconstruction(
+        np.ascontiguousarray(np.hstack(list(audio)).T),
+        decoder.sample_rate,
+        decoder.convergence.unconverged,
+        (decoder.knots(0, coefficients.shape[1] + settings.degree + 1), coefficients.T, settings.degree),
+        decoder.source.clipped,
+        noise.overall if noise else None,
+        method=settings.method,
+    )
+
 
 T = TypeVar("T")
 

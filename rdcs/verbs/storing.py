@@ -1,13 +1,19 @@
-"""The public functions that read and write files."""
+"""The public functions that read and write files, and the record that `info` gives of one."""
 
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from rdcs.common.errors import naming
 from rdcs.files.calibrations import calibration_in, holds_calibration, save_calibration
 from rdcs.files.inputs import reading
-from rdcs.files.measurements import MeasurementFile, save_measurements
-from rdcs.model.device.calibration import Calibration
-from rdcs.model.measurements import Measurements
+from rdcs.files.measurements import MeasurementFile, open_measurements, save_measurements
+from rdcs.files.tables.pairing import read_basis
+from rdcs.model.calibration import Calibration
+from rdcs.model.chips.design import Design
+from rdcs.model.measurements import Header, Measurements
+from rdcs.model.metadata import described
+from rdcs.running.processes import Record
+from rdcs.settings.options import Recovery
 from rdcs.verbs.calls import checked_measurements, checked_path, public
 
 
@@ -68,3 +74,30 @@ def save(measurements: Measurements | Calibration, path: str | Path) -> None:
         save_calibration(checked_path(path), measurements)
     else:
         save_measurements(checked_path(path), checked_measurements(measurements))
+
+
+def describe(header: Header, design: Design, clipped: int) -> Record:
+    register = {name: design.arrays[name].tolist() if name in design.arrays else None for name in ("taps", "state")}
+    return asdict(header) | {
+        "taps": register["taps"] and register["taps"][0],
+        "state": register["state"],
+        "recovery": header.recovery and dict(header.recovery),
+        "ratio": header.ratio,
+        "intervals": header.intervals,
+        "seconds": header.seconds,
+        "measurements_per_second": header.per_second,
+        "bits_per_second": header.bits_per_second,
+        "clipped_readings": clipped,
+    }
+
+
+def describe_file(path: str, matrix: Recovery | None = None) -> Record:
+    """With `matrix`, it also has the figures of the matrix under the sparsity basis of those settings."""
+    with open_measurements(path) as file:
+        record = {"format_version": file.format_version, **describe(file.header, file.design, file.clipped)}
+        record["metadata"] = described(file.metadata)
+        if matrix:
+            from rdcs.recovery.diagnostics.matrix import matrix_figures
+
+            record |= matrix_figures(file.header, file.design, replace(matrix, basis=read_basis(matrix.basis)))
+        return record

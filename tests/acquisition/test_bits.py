@@ -8,8 +8,8 @@ import soundfile
 from scipy.stats import truncnorm
 
 import rdcs
-from rdcs.evaluation import opus
-from rdcs.model.quantizers import relative_error
+from rdcs.evaluation.converters import through_opus
+from rdcs.model.converter import relative_error
 from rdcs.recovery.problem.equalities import Cells, _truncated_moments
 from tests.support import music, snr
 
@@ -113,7 +113,7 @@ def test_opus_keeps_to_the_bytes_and_only_quantized_measurements_meet_it(cli, mo
     monkeypatch.setattr(
         soundfile, "read", lambda file, *a, **k: sizes.append(len(file.getvalue())) or read(file, *a, **k)
     )
-    assert snr(SOUND.T, *opus.through_opus([SOUND.T], 16000, 32000)) > 10
+    assert snr(SOUND.T, *through_opus([SOUND.T], 16000, 32000)) > 10
     assert 3400 < sizes[0] - 900 < 4050  # of which 900 are headers
     coded, exact = (rdcs.compare(SOUND, SOUND, 16000, rdcs.measure(SOUND, 16000, bits=bits)) for bits in (8, None))
     assert coded.codec_snr_db > 10 and exact.codec_snr_db is None

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from rdcs.files.audio_out import AudioWriter, default_subtype
-from rdcs.files.wav import wav_header
+from rdcs.files.containers import wav_header
 from tests.support import music, snr
 
 

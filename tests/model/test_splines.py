@@ -7,8 +7,8 @@ from scipy.signal import filtfilt
 import rdcs
 from rdcs.model.signals.splines import CorrectionMatrix, boundary_weights, bspline, cross_correlation, overhang
 from rdcs.recovery.by_interval.batches import stitch
-from rdcs.recovery.output.correction import correct, exact_taps, filtered, fir_taps
 from rdcs.recovery.pipeline import streaming
+from rdcs.recovery.playback import correct, exact_taps, filtered, fir_taps
 from rdcs.settings.options import Recovery
 from tests.support import music, quadrature, scipy_bspline, snr
 

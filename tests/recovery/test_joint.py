@@ -5,7 +5,7 @@ import soundfile
 
 import rdcs
 from rdcs.model.chips.design import DRAWN_FAMILIES
-from rdcs.recovery.methods.joint.neighbourhood import beside, in_bands, over_time, time_weights
+from rdcs.recovery.methods.joint.network import beside, in_bands, over_time, time_weights
 from rdcs.settings.config import shipped
 from rdcs.verbs.reconstruct import Recovering, reconstruct_file
 from tests.support import integrate, music, snr

@@ -6,7 +6,7 @@ import scipy.fft
 import soundfile
 
 import rdcs
-from rdcs.common import extras
+from rdcs.common import errors
 from rdcs.settings.config import shipped
 from tests.support import music, snr
 
@@ -63,7 +63,7 @@ def test_gabor_finds_a_signal_that_is_sparse_in_its_frame():
 
 
 def test_a_missing_library_is_named(cli, measured, monkeypatch):
-    monkeypatch.setattr(extras, "installed", lambda module: False)
+    monkeypatch.setattr(errors, "installed", lambda module: False)
     assert cli("reconstruct", "song.npz", "--solver", "omp").refused(2, "scikit-learn", "rdcs[rivals]")
     assert cli("compare", "song.wav", "song.wav", "--score", "stoi").refused(2, "pystoi", "rdcs[rivals]")
 

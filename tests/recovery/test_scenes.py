@@ -9,12 +9,11 @@ import soundfile
 from scipy.signal import chirp, lfilter, welch
 
 import rdcs
-from rdcs.recovery.algorithms.partition import partition
 from rdcs.recovery.methods.joint.guard import guarded
 from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem.inverse import InverseProblem
 from rdcs.recovery.short_time import hiss
-from rdcs.recovery.short_time.passages import passages
+from rdcs.recovery.short_time.passages import partition, passages
 from rdcs.settings.config import shipped
 from tests.support import music, snr
 

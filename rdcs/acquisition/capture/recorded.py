@@ -6,11 +6,9 @@ from math import floor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rdcs.acquisition.capture.codes import codes_of, counting_lost, scaled_values
-from rdcs.acquisition.capture.levels import with_levels
-from rdcs.acquisition.capture.phase import settle_phase
+from rdcs.acquisition.capture.codes import codes_of, counting_lost, scaled_values, with_levels
 from rdcs.acquisition.capture.recording import check_other_settings
-from rdcs.acquisition.capture.slips import capture_warnings, certain_coding
+from rdcs.acquisition.capture.slips import capture_warnings, certain_coding, settle_phase
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.model.chips.user_chips import too_many_rows
 from rdcs.model.measurements import Header, Measurements, Readings

@@ -9,8 +9,7 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.files.decoders import RateUnknown
 from rdcs.files.tables import holds_variables, table_in
-from rdcs.files.tables.layout import Request
-from rdcs.files.tables.table import Table, is_counter
+from rdcs.files.tables.layout import Request, Table, is_counter
 from rdcs.model.numbers import time_first
 from rdcs.model.signals.audio import channels_first, checked_rate, loudness_warnings
 from rdcs.model.signals.speakers import Arrangement

@@ -11,7 +11,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from rdcs.common import extras
+from rdcs.common.errors import installed
 from rdcs.files.decoders import Unreadable, shortfall
 from rdcs.files.headers import mp3
 from rdcs.files.headers.mended import DAMAGED, Mended
@@ -48,7 +48,7 @@ class Sndfile:
         except soundfile.LibsndfileError as error:
             view.check()
             raise Unreadable(error.error_string.rstrip(".")) from None
-        if sound.format == "VOC" and extras.installed("av"):
+        if sound.format == "VOC" and installed("av"):
             sound.close()
             raise Unreadable("libsndfile takes the headers of a VOC file's later blocks for sound")
         if sound.format in _WEAKLY_MARKED and not re.match(_WEAKLY_MARKED[sound.format], opening, re.DOTALL):

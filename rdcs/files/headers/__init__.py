@@ -3,8 +3,9 @@
 import re
 from typing import BinaryIO
 
-from rdcs.files.headers import apple, flac, mp3, ogg, plain, riff
-from rdcs.files.headers.mended import Mended
+from rdcs.files.headers import apple, mp3, riff
+from rdcs.files.headers.mended import Mended, check_sphere, mend_au
+from rdcs.files.headers.xiph import check_ogg, mend_flac
 from rdcs.files.inputs import read_at
 
 _MOST_TAGS = 1000
@@ -12,10 +13,10 @@ _CONTAINERS = {
     b"RIFF|RIFX|RF64|BW64|riff": riff.mend,
     b"FORM....AIF[FC]": apple.mend_aiff,
     b"caff": apple.mend_caf,
-    b"fLaC": flac.mend,
-    b"OggS": ogg.check,
-    rb"\.snd|dns\.": plain.mend_au,
-    b"NIST_1A": plain.check_sphere,
+    b"fLaC": mend_flac,
+    b"OggS": check_ogg,
+    rb"\.snd|dns\.": mend_au,
+    b"NIST_1A": check_sphere,
     mp3.SYNC: mp3.mend,
 }
 

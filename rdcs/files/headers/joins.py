@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
-from rdcs.files.headers import after_tags, mp3, ogg
+from rdcs.files.headers import after_tags, mp3
+from rdcs.files.headers.xiph import ogg_opening_bytes
 from rdcs.files.inputs import read_at, size_of
 
 _SEARCHED_AT_ONCE = 1 << 22
@@ -89,7 +90,7 @@ def _next_part(file: BinaryIO, start: int) -> int | None:
                 if _kind_at(file, position):
                     return position
     # Into a pipe, sox writes its header twice, and once more at the end. An Ogg file opens with a page for each stream.
-    header = ogg.opening_bytes(file, start) if kind.mark.startswith(b"Ogg") else _header_bytes(file, start)
+    header = ogg_opening_bytes(file, start) if kind.mark.startswith(b"Ogg") else _header_bytes(file, start)
     for position, other in _openings(file, {*_COMMON, kind} - {_MP3 if kind is _MP3 else None}, start):
         if other != kind:  # a container may hold the header of another, as Ogg and Matroska do that of FLAC
             end = _stated_end(file, other, position)

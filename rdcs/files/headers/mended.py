@@ -1,5 +1,7 @@
-"""The result of inspecting a file's header."""
+"""The result of inspecting a file's header, and the two plainest headers: AU and NIST SPHERE."""
 
+import re
+import struct
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
@@ -38,3 +40,21 @@ def ends_at(file: BinaryIO, position: int, slack: int) -> bool:
     if rest < slack or (rest <= _MOST_PADDING and not any(read_at(file, position, rest))):
         return True
     return read_at(file, position, 8).startswith(TAGS)
+
+
+_UNKNOWN = 0xFFFFFFFF
+_SPHERE_HEADER = 1024
+
+
+def mend_au(file: BinaryIO, start: int) -> Mended:
+    opening = read_at(file, start, 12).ljust(12, b"\xff")
+    offset, declared = struct.unpack_from(">II" if opening.startswith(b".snd") else "<II", opening, 4)
+    end = start + offset + declared
+    if declared == _UNKNOWN or (end <= size_of(file) and ends_at(file, end, 2)):
+        return Mended(start=start)
+    return Mended(opening[:8] + b"\xff" * 4, start + 12, warning=CUT_SHORT if end > size_of(file) else UNFINISHED)
+
+
+def check_sphere(file: BinaryIO, start: int) -> Mended:
+    count = re.search(rb"\nsample_count -i (\d{1,18})\s", read_at(file, start, _SPHERE_HEADER))
+    return Mended(start=start, promised_frames=int(count[1]) if count else 0)

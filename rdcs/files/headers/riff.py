@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
+from rdcs.files.containers import AMBISONIC_GUID, EXTENSIBLE, wav_header
 from rdcs.files.headers import mp3
 from rdcs.files.headers.chunks import Chunked, Syntax
 from rdcs.files.headers.mended import Mended
 from rdcs.files.inputs import read_at
-from rdcs.files.wav import AMBISONIC_GUID, EXTENSIBLE, wav_header
 from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
 
 _SYNTAX = {

@@ -13,12 +13,11 @@ from rdcs.common.errors import RdcsError, ignoring, naming
 from rdcs.common.text import flag_of
 from rdcs.files.inputs import read_at, reading, size_of, split_name
 from rdcs.files.tables import matlab, variables
-from rdcs.files.tables.choice import choose, parted
 from rdcs.files.tables.inference import infer
-from rdcs.files.tables.layout import Request, Sheet, pick_columns
+from rdcs.files.tables.layout import Request, Sheet, Table, check_bytes, check_values, pick_columns
 from rdcs.files.tables.reader import read
-from rdcs.files.tables.table import Table, check_bytes, check_values
 from rdcs.files.tables.text import Text
+from rdcs.files.tables.variables import choose, parted
 from rdcs.files.tables.workbook import in_workbook, is_workbook
 from rdcs.model.numbers import real_numbers
 from rdcs.settings import limits
@@ -100,7 +99,7 @@ def _read(file: BinaryIO, role: str, request: Request) -> Table:
         stated = request.stated
         return _from_sheet(Text(read_at(file, 0, size_of(file)), stated.skip_lines or 0, stated.last_line), request)
     with container(file) as arrays:
-        descriptions = {name: str(variable.shape) * (prod(variable.shape) > 1) for name, variable in arrays.items()}
+        descriptions = {name: str(one.shape) if prod(one.shape) > 1 else "" for name, one in arrays.items()}
         picked, columns = parted(descriptions, request.columns)
         name = choose(descriptions, picked, role, "variable", request.name)
         check_values(arrays[name].shape)

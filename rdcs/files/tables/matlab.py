@@ -12,11 +12,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from rdcs.common import extras
-from rdcs.common.errors import RdcsError
+from rdcs.common.errors import RdcsError, require
 from rdcs.files.inputs import read_at, size_of
 from rdcs.files.overlay import Overlay
-from rdcs.files.tables.table import check_bytes, check_values
+from rdcs.files.tables.layout import check_bytes, check_values
 from rdcs.files.tables.variables import NUMERIC, Variable
 
 _MATLAB_NUMERIC = ("double", "single", "int", "uint", "logical")
@@ -142,7 +141,7 @@ def _stored(group: Any, name: str, transposed: bool = False) -> np.ndarray:
 @contextmanager
 def in_hdf5(file: BinaryIO) -> Iterator[dict[str, Variable]]:
     """Open the variables of a version 7.3 .mat file, which is HDF5 with every array's axes in reverse."""
-    extras.require("h5py", "reading a .mat file of version 7.3")
+    require("h5py", "reading a .mat file of version 7.3")
     import h5py
 
     matlab = read_at(file, 0, 6) == b"MATLAB"

@@ -1,4 +1,4 @@
-"""How a table of readings and a table of chips fit together: which axis is which, and whether a column only counts."""
+"""The tables of chips, readings and bases that a call names: which axis is which, and what only counts rows."""
 
 from collections.abc import Iterator
 from itertools import permutations
@@ -7,11 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from rdcs.common.errors import RdcsError
-from rdcs.files.tables.layout import numbered
-from rdcs.files.tables.table import Table, is_counter
+from rdcs.files.tables import read_table
+from rdcs.files.tables.layout import Table, is_counter, numbered
 from rdcs.model.chips.user_chips import too_many_rows
 from rdcs.model.numbers import time_first
+from rdcs.model.signals.bases import Atoms
 from rdcs.settings import limits
+from rdcs.settings.options import BASES
+
+
+def read_chips(name: str) -> Table:
+    return without_index(read_table(name, "chips"))
+
+
+def read_basis(basis: str) -> str:
+    """The value of `--basis`, with the contents of the table that it names, if it names one."""
+    if basis in BASES or isinstance(basis, Atoms):
+        return basis
+    return Atoms.of(basis, read_table(basis, "basis").values)
 
 
 class _View(NamedTuple):

@@ -11,8 +11,7 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.common.text import counted
 from rdcs.files.tables.cells import UNSAVED, Cell, is_empty, is_missing, number, plain_numbers
-from rdcs.files.tables.layout import Request, Row, Sheet, TableLayout
-from rdcs.files.tables.table import Table, check_values
+from rdcs.files.tables.layout import Request, Row, Sheet, Table, TableLayout, check_values
 from rdcs.model.numbers import LARGEST, fault_of
 
 _SHOWN_COLUMNS = 5
@@ -173,7 +172,7 @@ def read(sheet: Sheet, layout: TableLayout, request: Request) -> Table:
         table.warnings.append(f"line {blank[0]} is blank, and was skipped; if it stands for a lost value, {way}")
     if aside := list(islice(_left_out(layout, example), _SHOWN_COLUMNS + 1)):
         more = ", ..." if len(aside) > _SHOWN_COLUMNS else ""
-        table.skipped.append(f"the column{'s' * (len(aside) > 1)} {', '.join(aside[:_SHOWN_COLUMNS])}{more}")
+        table.skipped.append(f"the {'columns' if aside[1:] else 'column'} {', '.join(aside[:_SHOWN_COLUMNS])}{more}")
     plain = not table.skipped and layout.radix == 10 and layout.decimal == "." and layout.separator == ","
     if request.notation or not plain:
         table.layout = partial(layout.described, unit)

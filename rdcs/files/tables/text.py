@@ -10,8 +10,7 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.common.text import decoded
 from rdcs.files.tables.cells import Cell, is_missing, number
-from rdcs.files.tables.layout import Row, TableLayout
-from rdcs.files.tables.table import check_values
+from rdcs.files.tables.layout import Row, TableLayout, check_values
 
 _SAMPLE_LINES = 200  # from each end
 _SAMPLE_CHARACTERS = 1 << 17  # after which no further line is taken, once there are a few

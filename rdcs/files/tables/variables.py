@@ -1,6 +1,7 @@
-"""Named arrays in NumPy's files. Sizes are checked before anything is unpacked."""
+"""Choosing among a file's variables or sheets, and NumPy's named arrays. Sizes are checked before any is unpacked."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from math import prod
 from typing import BinaryIO, NamedTuple
@@ -10,7 +11,45 @@ import numpy as np
 from rdcs.common.errors import RdcsError
 from rdcs.files.inputs import size_of
 from rdcs.files.npz import NpzReader, read_npy_header
-from rdcs.files.tables.table import check_values
+from rdcs.files.tables.layout import check_values
+
+_ROLES = ("y", "chips")
+_MOST_LISTED = 12
+
+
+def parted(available: Mapping[str, str], picked: str | None) -> tuple[str | None, str | None]:
+    """NAME, NAME:COLUMNS or COLUMNS as the name and the columns."""
+    if picked is None or picked in available:
+        return picked, None
+    name, colon, columns = picked.partition(":")
+    if colon and "[" not in name:
+        return name or None, columns or None
+    return (None, picked) if re.fullmatch(r"[\d, -]+", picked) else (picked, None)
+
+
+def choose(available: Mapping[str, str], picked: str | None, role: str, kind: str, file: str) -> str:
+    """The name that the user `picked`, or else the one that matches the `role`, or else the only one.
+
+    `found` takes each name to a description, which is empty for something too small to be meant unless it is named.
+    """
+    if (picked or role) in available:
+        return picked or role
+    last_names = {name: re.split(r"[./]", name)[-1].lower() for name in available}
+    fitting = [name for name in available if (picked or role).lower() in (name.lower(), last_names[name])]
+    if picked and not fitting:  # a struct, which holds the array
+        fitting = [name for name in available if name.startswith((f"{picked}.", f"{picked}(")) and available[name]]
+    elif not fitting:
+        fitting = [name for name in available if available[name] and last_names[name] not in _ROLES] or [*available][
+            : len(available) == 1
+        ]
+    if len(fitting) == 1:
+        return fitting[0]
+    if not available:
+        raise RdcsError(f"it has no {kind} that holds numbers; save the table as a plain array")
+    listed = ", ".join(f"{name} {available[name]}".strip() for name in [*available][:_MOST_LISTED])
+    cause = f"it has no {kind} {picked}, only" if picked and not fitting else f"it is not clear which {kind} is meant:"
+    raise RdcsError(f"{cause} {listed}; pick one, as in {file}:{(fitting or [*available])[0]}")
+
 
 NUMERIC = "fiubc"
 

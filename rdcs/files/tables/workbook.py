@@ -8,11 +8,9 @@ from itertools import islice
 from typing import Any, BinaryIO, NamedTuple
 from xml.parsers import expat
 
-from rdcs.common import extras
-from rdcs.common.errors import RdcsError
+from rdcs.common.errors import RdcsError, require
 from rdcs.files.tables.cells import UNSAVED, Cell, number
-from rdcs.files.tables.layout import Row, TableLayout
-from rdcs.files.tables.table import check_bytes, too_large
+from rdcs.files.tables.layout import Row, TableLayout, check_bytes, too_large
 from rdcs.settings import limits
 
 _SAMPLE_ROWS = 200
@@ -140,7 +138,7 @@ class Worksheet:
 
 @contextmanager
 def in_workbook(file: BinaryIO, skipped: int, last: int | None) -> Iterator[dict[str, Worksheet]]:
-    extras.require("openpyxl", "reading a workbook")
+    require("openpyxl", "reading a workbook")
     import openpyxl
 
     check_bytes(sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()), limits.MAX_WORKBOOK_BYTES)

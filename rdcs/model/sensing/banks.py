@@ -214,7 +214,6 @@ class Walsh(_Periodic):
         self.interval = self.width = interval
         self.alive = np.ones(len(rows), bool)
         self.multilevel = chip_signs is None  # whether each row lies in one octave
-        self.scrambled = octave_signs is not None
         self._octave_signs = octave_signs
         self._chip_signs = np.ones(interval, np.int8) if chip_signs is None else chip_signs
         self._order = None if (np.diff(rows) > 0).all() else np.argsort(rows)

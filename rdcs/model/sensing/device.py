@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from rdcs.model.calibration import Calibration, by_reading
 from rdcs.model.chips.design import Design
 from rdcs.model.chips.kinds import Periodic
-from rdcs.model.device.calibration import Calibration, by_reading
 from rdcs.model.measurements import Header
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.sensing.kernel import Kernel

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from rdcs.recovery.algorithms.social import OVERLAP, Pooling, Schedule, social
+from rdcs.recovery.algorithms.thresholding import OVERLAP, Pooling, Schedule, social
 from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
 from rdcs.recovery.short_time import piecewise

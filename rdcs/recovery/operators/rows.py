@@ -21,7 +21,7 @@ from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.sensing.device import Block, Device
 from rdcs.model.sensing.operators import Chain, Operator, precision
 from rdcs.model.sensing.runs import Runs
-from rdcs.recovery.algorithms.proximal import ball_excess, ellipsoid_excess
+from rdcs.recovery.algorithms.douglas_rachford import ball_excess, ellipsoid_excess
 from rdcs.recovery.operators.aliases import typical_coherence
 from rdcs.running.progress import activity
 

@@ -12,22 +12,19 @@ import numpy as np
 
 from rdcs.common.errors import UsageError
 from rdcs.common.streams import Tape, spans
-from rdcs.model.device.calibration import Calibration
+from rdcs.model.calibration import Calibration
 from rdcs.model.measurements import check_length, check_rates
 from rdcs.model.sensing.device import Device
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.model.signals.hold import first_centre
+from rdcs.model.signals.resample import first_centre
 from rdcs.model.signals.splines import overhang
 from rdcs.recovery.by_interval import batches
 from rdcs.recovery.operators.rows import bank_rows
-from rdcs.recovery.output import playback
-from rdcs.recovery.output.correction import correct
-from rdcs.recovery.output.equalizer import equalize
 from rdcs.recovery.pipeline import streaming
-from rdcs.recovery.pipeline.external import as_method, as_solver
 from rdcs.recovery.pipeline.observer import Observer, Piece, Source
-from rdcs.recovery.pipeline.outcome import Convergence, Misfit
+from rdcs.recovery.pipeline.outcome import Convergence, Misfit, as_method, as_solver
 from rdcs.recovery.pipeline.survey import surveyed
+from rdcs.recovery.playback import correct, equalize, render
 from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
 from rdcs.recovery.problem.sensing import Sensing
 from rdcs.running.plugins import UserFunction
@@ -64,7 +61,7 @@ class _Solve:
             result = import_module(f"rdcs.recovery.methods.{settings.method}").recover(problem, settings, advance)
         if is_complete or not settings.background:
             return result
-        from rdcs.recovery.short_time.background import with_background
+        from rdcs.recovery.short_time.hiss import with_background
 
         return result._replace(samples=with_background(problem, result.samples))
 
@@ -161,7 +158,7 @@ class Decoder:
         """The frames of a spline, in (channels, time) blocks."""
         settings = replace(self.settings, raw=True) if raw else self.settings
         held = bool(self.survey.offset.any()) and not self._fronts
-        return playback.render(coefficients, self.header, settings, self.sample_rate, self.frames, held)
+        return render(coefficients, self.header, settings, self.sample_rate, self.frames, held)
 
     @property
     def passes_through(self) -> bool:

@@ -9,8 +9,8 @@ import numpy as np
 
 from rdcs.common.streams import spans
 from rdcs.model.chips.design import Design
+from rdcs.model.converter import cell_edges, relative_error
 from rdcs.model.measurements import Header, Readings
-from rdcs.model.quantizers import cell_edges, relative_error
 from rdcs.model.sensing.device import Device
 from rdcs.recovery.problem.sensing import Sensing
 

@@ -16,7 +16,7 @@ from rdcs.model.sensing.device import Block, Device
 from rdcs.model.sensing.kernel import MARGIN, Kernel
 from rdcs.model.sensing.operators import Chain, Mask, for_scipy
 from rdcs.model.sensing.runs import Runs
-from rdcs.model.signals.hold import whole_kernels
+from rdcs.model.signals.resample import whole_kernels
 from rdcs.recovery.operators.rows import Rows, bank_rows, orthonormalized
 from rdcs.recovery.problem.constraints import Constraint, Ranges
 from rdcs.settings.options import POINT_KERNEL

@@ -1,13 +1,21 @@
-"""Stationary hiss: its spectrum, and its linear estimate.
+"""Stationary hiss: its spectrum, its linear estimate, and the background that `--background` makes up from it.
 
 Hiss is not sparse, so a Wiener filter for its spectrum does as well as any method, at a small share of the cost.
+
+A sparse estimate has silence between its events. The quieter half of a piece shows the stationary spectrum of the true
+sound, by `hiss.estimate_spectrum`, and that of the estimate. Seeded Gaussian noise makes up the difference. It
+resembles the true background and does not match it, so it lowers the SNR.
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
+from rdcs.model.chips.randomness import Purpose, Stream
+from rdcs.model.sensing.kernel import MARGIN
 from rdcs.recovery.algorithms.wiener import DEFAULT_SLACK, Stop, solve_stationary
 from rdcs.recovery.operators.covariance import falling
 from rdcs.recovery.operators.grid import Grid
+from rdcs.recovery.operators.stft import Stft
 from rdcs.recovery.problem.inverse import InverseProblem
 
 WINDOW = 512
@@ -46,3 +54,48 @@ def estimate(problem: InverseProblem) -> tuple[np.ndarray, int] | None:
     if posterior.explained.mean(axis=0) @ spectrum > _MOST_EXPLAINED * spectrum.sum():
         return None
     return posterior.samples, posterior.steps
+
+
+_BLOCK_CHIPS = 4096
+_MOST_CHIPS = 1 << 16  # from which the spectrum is estimated
+_WINDOW = 256
+_ROUNDS = 8
+_SMOOTHED_BINS = 3
+_MOST_POWER = 4.0  # over that of white noise with the same measurements; under much noise, the fit may run away
+_QUIET_RANGE = 4.0  # a block whose power is further below that of the quiet half gets less noise
+_INTERVAL_RANGE = 30.0  # the same for one interval, such as one in which only a filter rings
+
+
+def _noise(problem: InverseProblem, estimate: np.ndarray) -> np.ndarray:
+    """The (n,) noise that one channel's estimate lacks."""
+    sensing, header = problem.sensing, problem.header
+    size = -(-_BLOCK_CHIPS // header.interval)
+    owners = np.arange(len(sensing.y)) // size
+    rows = np.bincount(owners, problem.shares[0].sum(axis=1))
+    powers = np.bincount(owners, np.vecdot(problem.y[0], problem.y[0])) / np.maximum(rows, 1)
+    if not powers.any():
+        return np.zeros_like(estimate)
+    quiet = np.flatnonzero((powers > 0) & (powers <= np.median(powers[powers > 0])))
+    chosen = quiet[:: -(-len(quiet) * size * header.interval // _MOST_CHIPS)]
+    intervals = np.flatnonzero(np.isin(owners, chosen))
+    background = InverseProblem(sensing.taking(intervals), problem.noise_is_stated)
+    grid = background.grid(_WINDOW)
+    shown = estimate_spectrum(background, grid, _ROUNDS)
+    shown *= min(1, _MOST_POWER / header.ratio / shown.mean()) * background.scales.item() ** 2
+    recovered = np.pad(problem.kernel.inside(estimate)[intervals].ravel(), MARGIN)
+    present = 2 * np.mean(np.abs(grid.stft.analyze(recovered[None] / problem.scales)) ** 2, axis=(0, 1))
+    lacking = np.maximum(uniform_filter1d(shown / problem.scales.item() ** 2 - present, _SMOOTHED_BINS), 0)
+
+    stft = Stft(_WINDOW, sensing.n)
+    stream = Stream(header.seed, Purpose.BACKGROUND, sensing.channels[0], skip=sensing.first * header.interval)
+    noise = stft.synthesize(stft.analyze(stream.normal(1, sensing.n)) * np.sqrt(lacking, dtype=np.float32))[0]
+    gains = np.sqrt(np.minimum(_QUIET_RANGE * powers / powers[quiet].mean(), 1))[owners]
+    own = np.vecdot(problem.y[0], problem.y[0]) / np.maximum(problem.shares[0].sum(axis=1), 1)
+    gains = np.minimum(gains, np.sqrt(_INTERVAL_RANGE * own / powers[quiet].mean()))
+    gains[sensing.silent[:, 0]] = 0
+    return noise * np.pad(gains.repeat(header.interval), MARGIN, "edge") * problem.scales.item()
+
+
+def with_background(problem: InverseProblem, samples: np.ndarray) -> np.ndarray:
+    """The (channels, n) samples of a piece with the noise that they lack."""
+    return samples + [_noise(problem.part([index]), channel) for index, channel in enumerate(samples)]

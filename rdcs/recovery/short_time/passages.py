@@ -2,9 +2,12 @@
 
 A short-time method has one scale, one window and one stop for all that it is given, so a loud or a different sound
 would spoil its neighbour. The back-projection Q'y shows enough of the sound to keep them apart. It is described in
-short blocks by its level and by three traits, and is cut where those change (`algorithms/partition.py`). Two channels
+short blocks by its level and by three traits, and is cut where those change. Two channels
 stay together only in a passage in which they hear the same sound. The same blocks then set two kinds of stretch
 apart within a passage: a faint sound in a short pause between loud ones, and a long stretch that shows no event.
+
+The cuts are the optimal partition (Jackson and others, 2005): the least sum of the segments' costs plus a penalty for
+each. A cost is a function of some columns' sums over a segment, so all that end at one place are priced in one call.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,9 +19,27 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from rdcs.common.streams import runs_of
 from rdcs.model.sensing.kernel import MARGIN
-from rdcs.recovery.algorithms.partition import partition
 from rdcs.recovery.operators.stft import Stft, usual_window
 from rdcs.recovery.problem.inverse import InverseProblem
+
+
+def partition(columns: np.ndarray, cost: Callable[[np.ndarray], np.ndarray], penalty: float) -> list[int]:
+    """The edges of the segments of (length, ...) `columns`, from 0 to the length.
+
+    `cost` takes the (segments, ...) sums of the columns, and returns a number for each segment.
+    """
+    least = np.zeros(len(columns) + 1)
+    starts = np.zeros(len(columns) + 1, int)
+    for stop in range(1, len(columns) + 1):
+        sums = np.cumsum(columns[:stop][::-1], axis=0)[::-1]  # backwards, so that loud rows cannot swamp quiet ones
+        totals = least[:stop] + cost(sums) + penalty
+        starts[stop] = np.argmin(totals)
+        least[stop] = totals[starts[stop]]
+    edges = [len(columns)]
+    while edges[-1]:
+        edges.append(int(starts[edges[-1]]))
+    return edges[::-1]
+
 
 _PAUSE_SECONDS = 0.25  # a shorter pause, as between notes or calls, belongs to its passage
 _PENALTY = 10.0  # for a cut, in usual windows × nepers of misjudged power

@@ -4,7 +4,7 @@ It minimizes ||W (y - Theta x)||² / 2 + weight × ||x||_1, where W whitens the 
 largest correlation, and stays there until x settles. It does not aim at the bound.
 """
 
-from rdcs.recovery.algorithms.proximal import soft_excess
+from rdcs.recovery.algorithms.douglas_rachford import soft_excess
 from rdcs.recovery.algorithms.thresholding import nesterov
 from rdcs.recovery.by_interval import continuation
 from rdcs.recovery.by_interval.batches import Batch, Solution

@@ -17,8 +17,8 @@ from rdcs.common import VERSION
 from rdcs.common.text import command_line, counted, readable, without_folders
 from rdcs.evaluation.baselines import caveat
 from rdcs.files.atomic import STANDARD_STREAM, writing
+from rdcs.running.processes import Record
 from rdcs.running.progress import Progress
-from rdcs.running.tasks import Record
 from rdcs.running.threads import threads
 from rdcs.studies.report import pictures
 from rdcs.studies.report.sound import playable

@@ -1,32 +1,118 @@
-"""Making and scoring every version of an excerpt, by the same verbs as the commands that the page lists."""
+"""Making and scoring every version of an excerpt, by the same verbs and flags as the commands that the page lists."""
 
+import json
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rdcs.common import extras
-from rdcs.common.errors import UsageError
+from rdcs.common.errors import UsageError, installed
 from rdcs.evaluation.baselines import BASELINES, FAIR, Brief, baseline_keys, suitable
-from rdcs.evaluation.opus import TooFewBytes
+from rdcs.evaluation.converters import TooFewBytes
 from rdcs.evaluation.scoring import Judge, Scorers
 from rdcs.files.audio_in import open_audio
 from rdcs.files.audio_out import as_written, default_subtype
 from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import Sound
 from rdcs.recovery.pipeline.decoder import Decoder
-from rdcs.running.plugins import Options, Plugins
+from rdcs.running.plugins import Options, Plugged, Plugins
+from rdcs.running.processes import Record
 from rdcs.running.progress import Progress, accumulating
-from rdcs.running.tasks import Record
 from rdcs.running.threads import Threads
 from rdcs.settings import limits
-from rdcs.studies.report.recipes import Call, Recipe, recipes
+from rdcs.settings.config import configure
+from rdcs.settings.entries import METHODS
+from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery
 from rdcs.studies.report.sound import slowing
 from rdcs.verbs.measure import Measuring, acquire
 from rdcs.verbs.reconstruct import Recovering, recover
+
+# Noise, bits, impairments and the excerpt hold for every version. The paper's design replaces all other settings.
+_SHARED = (
+    *("seed", "noise", "noise_seed", "bits", "quantizer", "high_pass", "jitter", "gain_error", "offset", "leak"),
+    *("full_scale", "mono", "start", "duration"),
+)
+
+
+@dataclass(frozen=True)
+class Call:
+    """The config and flags of a command."""
+
+    config: str | None
+    flags: Mapping[str, Any]
+
+    def words(self) -> Iterator[str]:
+        for name, value in {"config": self.config, **self.flags}.items():
+            flag = name.replace("_", "-")
+            if isinstance(value, bool):
+                yield f"--{flag}" if value else f"--no-{flag}"
+            elif value is not None:
+                yield from (f"--{flag}", str(value))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    name: str
+    stem: str  # of the files that its commands write
+    measure: Call
+    reconstruct: Call
+    plugin: Plugged | None = None
+
+    def commands(self, source: str, suffix: str) -> list[list[str]]:
+        npz, wav = (f"{self.stem}{suffix}.{ending}" for ending in ("npz", "reconstructed.wav"))
+        plugin = []
+        if self.plugin:
+            plugin += ["--plugin", Path(self.plugin.plugin.path or self.plugin.plugin.name).name]
+            for name, value in self.plugin.options:
+                plugin += ["--option", f"{name}={json.dumps(value, ensure_ascii=False)}"]
+        return [
+            ["rdcs", "measure", source, *self.measure.words(), "-o", npz],
+            ["rdcs", "reconstruct", npz, *plugin, *self.reconstruct.words()],
+            ["rdcs", "compare", source, wav, "--measurements", npz],
+        ]
+
+
+def _paper(ours: Call, header: Header) -> Call:
+    """The paper's design, with as many measurements a second as ours."""
+    settings = configure(Acquisition, ours.config, ours.flags)
+    usual = vars(Acquisition())
+    per_second = header.per_second
+    rate = header.rate if per_second > DEFAULT_RATE else min(DEFAULT_RATE, header.sample_rate)
+    size = {"ratio": header.ratio} if rate == header.rate else {"budget": round(per_second, 6)}
+    shared = {name: value for name, value in vars(settings).items() if name in _SHARED and value != usual[name]}
+    return Call("paper", {"rate": None if rate == DEFAULT_RATE else rate, **size, **shared})
+
+
+def recipes(measure: Call, header: Header, further: Sequence[tuple[str, str]], plugins: Plugins) -> Sequence[Recipe]:
+    """The versions for these measurements. Each `further` one is a solver or a method, and its name.
+
+    The settings of a config's method go only to that kind of method.
+    """
+    named = configure(Recovery, measure.config, {})
+
+    def call(method: str, solver: str | None = None) -> Call:
+        is_by_interval = Recovery(method=method).by_interval
+        fits = named.method == method or (named.by_interval and is_by_interval)
+        if is_by_interval and named.solver != "admm":
+            solver = solver or "admm"
+        config = measure.config if fits and named != Recovery() else None
+        return Call(config, {"method": None if method == named.method else method, "solver": solver})
+
+    made = [
+        Recipe("The paper's method", "paper", _paper(measure, header), Call(None, {})),
+        Recipe("The default" if measure.config is None else "Embedded", "default", measure, call("embedded")),
+        Recipe("Joint", "joint", measure, call("joint")),
+    ]
+    for number, (kind, name) in enumerate(further, start=1):
+        how = call(name) if kind == "method" else call(named.method if named.by_interval else "embedded", name)
+        label = name.capitalize() if name in METHODS else name
+        made.append(Recipe(label, f"{kind}{number}", measure, how, plugins.function(kind, name)))
+    return made
+
 
 MOST_SECONDS = 120
 _HINDSIGHT_DB = 0.5
@@ -145,7 +231,7 @@ def _excerpt(source: str, contents: Contents) -> Excerpt:
         sound = replace(whole.held(settings.start, settings.duration), metadata=dict)
     original = sound.mixed().held() if settings.mono else sound
     is_heard = sound.sample_rate >= limits.MIN_HEARD_RATE and slowing(original.whole(), sound.sample_rate) == 1
-    judge = Judge(is_heard and extras.installed("zimtohrli"), contents.scorers, "the page was written")
+    judge = Judge(is_heard and installed("zimtohrli"), contents.scorers, "the page was written")
     return Excerpt(source, settings.start or 0, sound, original, judge)
 
 

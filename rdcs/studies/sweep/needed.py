@@ -14,7 +14,7 @@ from typing import NamedTuple
 from rdcs.common.errors import RdcsError
 from rdcs.evaluation.baselines import BASELINES
 from rdcs.evaluation.scoring import Judge
-from rdcs.running.tasks import Record, Task
+from rdcs.running.processes import Record, Task
 from rdcs.studies.sweep.grid import LOWER_IS_BETTER, SweepGrid
 from rdcs.studies.sweep.plan import Trial
 from rdcs.studies.sweep.results import CONVERTER, PER_SECOND, Row

@@ -16,7 +16,7 @@ from rdcs.common.errors import UsageError, naming
 from rdcs.files.atomic import STANDARD_STREAM
 from rdcs.files.audio_in import open_audio
 from rdcs.files.inputs import split_name
-from rdcs.files.tables.settings import read_basis, read_chips
+from rdcs.files.tables.pairing import read_basis, read_chips
 from rdcs.model.signals.audio import Sound
 from rdcs.model.signals.bases import Atoms
 from rdcs.running.plugins import Plugged, Plugins, named_files

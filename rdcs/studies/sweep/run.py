@@ -6,19 +6,18 @@ from pathlib import Path
 from statistics import median_low
 from typing import Any, NamedTuple, Protocol
 
-from rdcs.common import VERSION, extras
-from rdcs.common.errors import UsageError
+from rdcs.common import VERSION
+from rdcs.common.errors import UsageError, require
 from rdcs.common.text import counted
 from rdcs.evaluation.scoring import Judge, scorers
 from rdcs.files.names import make_folder, recordings
 from rdcs.running.plugins import Plugins
-from rdcs.running.tasks import Record, Task
+from rdcs.running.processes import Record, Task
 from rdcs.settings.entries import SCORES
 from rdcs.studies.sweep import earlier
-from rdcs.studies.sweep.folder import RESULTS, SUPERSEDED, claimed, summary_names
 from rdcs.studies.sweep.grid import RESERVED, SweepGrid, budgets_for, read_grid
 from rdcs.studies.sweep.needed import Need, searches
-from rdcs.studies.sweep.outputs import Outputs, write_outputs
+from rdcs.studies.sweep.outputs import RESULTS, SUPERSEDED, Outputs, claimed, summary_names, write_outputs
 from rdcs.studies.sweep.plan import named_inputs, plan_trials
 from rdcs.studies.sweep.results import Results
 from rdcs.studies.sweep.trial import run_trial
@@ -75,7 +74,7 @@ def run_sweep(call: Sweep, run: Run, say: Callable[[str], None], warn: Callable[
     plan = plan_trials(grid, inputs, call.plugins, not call.force and earlier.shares_noise(stored))
     judge = Judge(call.perceptual or "zimtohrli_mos" in grid.study.y, extra_scores)
     if judge.perceptual:
-        extras.require("zimtohrli", "the perceptual score", UsageError)
+        require("zimtohrli", "the perceptual score", UsageError)
     for warning in grid.warnings + plan.warnings:
         warn(warning)
     if passed_over:

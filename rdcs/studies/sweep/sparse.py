@@ -15,7 +15,7 @@ from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import Sound
 from rdcs.model.signals.bases import Basis, basis
 from rdcs.model.signals.splines import CorrectionMatrix, interval_windows, overhang, wrap_edges
-from rdcs.recovery.output.correction import correct
+from rdcs.recovery.playback import correct
 from rdcs.settings.options import DEFAULT_RATE, POINT_KERNEL
 from rdcs.studies.sweep.grid import Cell, Signal
 from rdcs.studies.sweep.plan import Input, Trial

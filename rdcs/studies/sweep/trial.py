@@ -18,7 +18,7 @@ from rdcs.files.audio_out import AudioWriter
 from rdcs.model.measurements import Measurements
 from rdcs.model.signals.audio import Sound
 from rdcs.recovery.pipeline.decoder import Decoder
-from rdcs.running.tasks import Record
+from rdcs.running.processes import Record
 from rdcs.running.threads import Threads, threads
 from rdcs.settings.options import DEFAULT_RATE, Acquisition, Recovery, is_plugged
 from rdcs.studies.sweep import sparse

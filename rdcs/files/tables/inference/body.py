@@ -8,8 +8,8 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.files.tables.cells import EMPTY, MISSING, NUMBER, TEXT, Cell, kinds, number
+from rdcs.files.tables.inference.columns import is_axis, may_be_axis, written
 from rdcs.files.tables.inference.marks import is_hexadecimal, notation_for
-from rdcs.files.tables.inference.names import is_axis, may_be_axis, written
 from rdcs.files.tables.layout import Request, Row
 
 _MOST_PREAMBLE = 10_000  # rows

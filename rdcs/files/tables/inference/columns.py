@@ -1,4 +1,4 @@
-"""The roles of a table's columns: measurements, times or labels."""
+"""The roles of a table's columns, by their names and the way they rise: measurements, times or labels."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,46 @@ import numpy as np
 
 from rdcs.common.errors import RdcsError
 from rdcs.files.tables.cells import EMPTY, MISSING, NUMBER, TEXT, Cell
-from rdcs.files.tables.inference import marks, names
+from rdcs.files.tables.inference import marks
 from rdcs.files.tables.inference.body import Body
-from rdcs.files.tables.layout import Request, Row, TableLayout, pick_columns
-from rdcs.files.tables.table import is_counter
+from rdcs.files.tables.layout import Request, Row, TableLayout, is_counter, pick_columns
+
+_AXIS = re.compile(r"(time|zeit|temps|tiempo|timestamp|date|index|unnamed: 0|x[-_ ]?(value|axis))(?![a-z])", re.I)
+_PERHAPS_AXIS = re.compile(
+    r"([tnkix#]|no|nr|id|idx|row|sample|interval|second|sec|sequence|branch|[mµun]s|milli|micro|tick|count|frame)s?"
+    r"(?![a-z])(?![\W_]*\d)|$",
+    re.I,
+)
+_REMARK = re.compile(r"comment|remark|note|kommentar|bemerkung|label|marker|status|event|start|increment", re.I)
+
+
+def written(cell: Cell) -> str:
+    return cell.strip(" \t\"'") if isinstance(cell, str) else f"{cell:g}"
+
+
+def is_axis(name: str) -> bool:
+    return bool(_AXIS.match(name))
+
+
+def may_be_axis(name: str) -> bool:
+    return bool(_PERHAPS_AXIS.match(name))
+
+
+def is_remark(name: str) -> bool:
+    return bool(_REMARK.match(name))
+
+
+def family(name: str) -> str:
+    """A key that the names of like columns share, such as CH1 and CH12, or a and b."""
+    return "x" if len(name) == 1 and name.isalpha() else re.sub(r"\d+", "0", name)
+
+
+def order_warnings(names: Sequence[str]) -> Iterator[str]:
+    parts = [match.groups() for name in names if (match := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name))]
+    places = [int(digits) for _, digits, _ in parts]
+    if len({(before, after) for before, _, after in parts}) == 1 and places != sorted(places):
+        yield f"the columns are out of order ({', '.join(names):.60}), and were read as they stand"
+
 
 _MOST_CLOCKS = 3
 
@@ -30,10 +66,10 @@ def with_roles(layout: TableLayout, body: Body, opening: Sequence[list[Cell]]) -
         name = layout.name(column)
         values = body.values(column, opening)
         rising = is_counter(values) or (len(values) > 5 and (np.diff(values) > 0).all())
-        if place == len(clocks) and names.may_be_axis(name) and (rising or (not name and (np.diff(values) > 0).all())):
+        if place == len(clocks) and may_be_axis(name) and (rising or (not name and (np.diff(values) > 0).all())):
             clocks.append(column)
     if layout.heading:
-        clocks += [at for at in layout.columns[:2000] if names.is_axis(layout.name(at)) and at not in clocks]
+        clocks += [at for at in layout.columns[:2000] if is_axis(layout.name(at)) and at not in clocks]
     if len(layout.columns) > 2 and len(layout.columns) % 2 == 0:  # one time before every column, as from SPICE
         time = body.values(layout.columns[0], opening)
         repeated = all(np.array_equal(time, body.values(at, opening)) for at in layout.columns[2::2])
@@ -59,15 +95,15 @@ def column_warnings(layout: TableLayout, body: Body, data: Sequence[list[Cell]],
     """Warnings about the columns that were left out, and about the order of the others."""
     advice = request.by_columns(layout.columns)
     kept = [layout.name(at) for at in layout.columns[:2000]]
-    yield from (f"{warning}; {advice}, in the order of the chips" for warning in names.order_warnings(kept))
+    yield from (f"{warning}; {advice}, in the order of the chips" for warning in order_warnings(kept))
     late = body.kinds[len(body.kinds) // 2 :]
     empty = (late == EMPTY).all(axis=0)
     named = len(layout.heading[0].cells or []) if layout.heading else 0
     for column in (at for at in range(max(named, layout.width)) if at >= len(empty) or empty[at]):
         name = layout.name(column)
-        if name and names.family(name) in map(names.family, kept):
+        if name and family(name) in map(family, kept):
             raise RdcsError(f"column {column + 1}, {name}, is named but empty; restore its values, or {advice}")
-        unexplained = name and not (names.is_axis(name) or names.may_be_axis(name) or names.is_remark(name))
+        unexplained = name and not (is_axis(name) or may_be_axis(name) or is_remark(name))
         if unexplained or (not name and layout.columns[0] < column < layout.columns[-1]):
             yield f"the column {name or column + 1} is empty, and was left out; restore its values, or {advice}"
     for column in body.labels.tolist():

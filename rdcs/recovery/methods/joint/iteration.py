@@ -14,9 +14,7 @@ import numpy as np
 
 from rdcs.recovery.algorithms.wiener import Posterior, Stop, solve
 from rdcs.recovery.methods.joint.constants import STAGES, Fitted
-from rdcs.recovery.methods.joint.features import steady_features
-from rdcs.recovery.methods.joint.neighbourhood import neighbourhood
-from rdcs.recovery.methods.joint.network import prior_covariance
+from rdcs.recovery.methods.joint.network import neighbourhood, prior_covariance, steady_features
 from rdcs.recovery.problem.equalities import Equalities
 from rdcs.recovery.problem.inverse import InverseProblem
 from rdcs.recovery.short_time.validation import first_estimate

@@ -9,13 +9,12 @@ from rdcs.recovery.algorithms.wiener import Stop
 from rdcs.recovery.methods.joint.constants import fitted
 from rdcs.recovery.methods.joint.guard import confuses_aliases, guarded
 from rdcs.recovery.methods.joint.iteration import DEFAULT_STOP, Iteration
-from rdcs.recovery.methods.joint.repair import repaired
+from rdcs.recovery.methods.joint.repair import Damage, repaired
 from rdcs.recovery.methods.social import social_samples
 from rdcs.recovery.operators.aliases import EXACT
 from rdcs.recovery.operators.grid import RESOLVED_PERIODS
 from rdcs.recovery.problem.inverse import Advance, InverseProblem, Result
 from rdcs.recovery.short_time import hiss, piecewise
-from rdcs.recovery.short_time.damage import Damage
 from rdcs.recovery.short_time.validation import Validation, stretch_with_most
 from rdcs.settings.options import Recovery
 

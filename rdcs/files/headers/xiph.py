@@ -1,5 +1,8 @@
-"""Ogg: libsndfile passes over damaged pages and keeps Vorbis's order, both without a word."""
+"""FLAC and Ogg: their counts of frames, and their speakers.
 
+libsndfile passes over damaged Ogg pages and keeps Vorbis's order, both without a word."""
+
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -8,7 +11,27 @@ from typing import BinaryIO, NamedTuple
 
 from rdcs.files.headers.mended import DAMAGED, Mended, ends_at
 from rdcs.files.inputs import read_at, size_of
-from rdcs.model.signals.speakers import Arrangement
+from rdcs.files.metadata import read_tags
+from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
+
+MASK_TAG = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
+IMPLIED_MASKS = {3: 0x7, 4: 0x33, 5: 0x607, 6: 0x60F, 7: 0x70F, 8: 0x63F}  # without that tag
+
+
+def _tagged_mask(file: BinaryIO) -> int | None:
+    match = re.match(r"0[xX]([\da-fA-F]{1,16})(;|$)", (read_tags(file) or {}).get(MASK_TAG.decode().lower(), ""))
+    return int(match[1], 16) % 2 ** len(SPEAKERS) if match else None
+
+
+def mend_flac(file: BinaryIO, start: int) -> Mended:
+    """Set the header's frame count to "unknown", so that the decoder reads on to the last frame."""
+    opening = read_at(file, start, 26)
+    packed = int.from_bytes(opening[18:])
+    mask = _tagged_mask(file)
+    layout = Layout(IMPLIED_MASKS.get((packed >> 41 & 7) + 1, 0) if mask is None else mask)
+    head = opening[:18] + (packed >> 36 << 36).to_bytes(8)
+    return Mended(head, start + 26, promised_frames=packed % 2**36, speakers=Arrangement(layout))
+
 
 _ORDERS = {
     3: "FL FC FR",
@@ -51,7 +74,7 @@ def _pages(file: BinaryIO, position: int) -> Iterator[_Page]:
         yield _Page(flags, stream, number, body, position)
 
 
-def opening_bytes(file: BinaryIO, start: int) -> int:
+def ogg_opening_bytes(file: BinaryIO, start: int) -> int:
     """The length of the first pages of all the streams that play together."""
     return max(
         (page.end - start for page in takewhile(lambda opening: opening.flags & _FIRST, _pages(file, start))), default=0
@@ -76,7 +99,7 @@ def _fault(file: BinaryIO, first: _Page) -> str | None:
     return "its last page is missing or damaged, as when a file is cut short; what is there was read"
 
 
-def check(file: BinaryIO, start: int) -> Mended:
+def check_ogg(file: BinaryIO, start: int) -> Mended:
     first = next(_pages(file, start), None)
     if first is None:
         return Mended(start=start)

@@ -1,1 +1,0 @@
-"""From kernel samples to spline coefficients, and from those to audio frames."""
