@@ -95,7 +95,7 @@ def _decoder(file: BinaryIO, path: str | Path) -> AudioDecoder:
     if not installed("av"):
         cause = f"reading {form}" if form else f"not audio that libsndfile can read ({reason}); any other form"
         raise RdcsError(f"{cause} needs {how_to_install('av')}")
-    from rdcs.files.decoders/av import PyAv
+    from rdcs.files.decoders.pyav import PyAv
 
     try:
         return PyAv(file, mended)
