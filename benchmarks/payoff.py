@@ -6,6 +6,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from rdcs.evaluation.baselines import FAIR
 from rdcs.studies.sweep.needed import Need
 from rdcs.studies.sweep.plots import draw_contest
 from rdcs.studies.sweep.verdict import Contest, contests, verdict
@@ -17,11 +18,11 @@ def _need(row: dict[str, str]) -> Need:
     return Need(row["input"], row["entry"], number, row["status"], *tried, row["baseline"], int(row["converter"]))
 
 
-def _hardest(folder: str) -> Contest:
-    """The designs beside their strongest opponent."""
+def _contest(folder: str) -> Contest:
+    """The designs beside plain converters, and the baselines that need hindsight."""
     with open(Path(folder, "needed.csv"), newline="", encoding="utf-8") as file:
-        contest = contests([_need(row) for row in csv.DictReader(file)])[-1]
-    return contest._replace(shares=[share for share in contest.shares if not share.baseline])
+        contest = contests([_need(row) for row in csv.DictReader(file)])[0]
+    return contest._replace(shares=[share for share in contest.shares if share.baseline not in FAIR])
 
 
 def main() -> None:
@@ -32,12 +33,12 @@ def main() -> None:
     figure = Figure(figsize=(10, 0.5 + 2.3 * -(-len(given.panels) // 2)), layout="constrained")
     panels = figure.subplots(-(-len(given.panels) // 2), 2).ravel()
     for axes, (folder, _, title) in zip(panels, (panel.partition("=") for panel in given.panels), strict=False):
-        draw_contest(axes, contest := _hardest(folder))
+        draw_contest(axes, contest := _contest(folder))
         axes.axvspan(axes.get_xlim()[0], 1, color="tab:green", alpha=0.08, lw=0)
-        axes.set_title(f"{title}, beside {contest.opponent}", fontsize=9)
+        axes.set_title(title, fontsize=9)
         print(verdict(contest, f"the target of {folder}"))
-    key = "Measurements needed, as a share. In the green part a design pays. Dots: clips. Diamonds and bars: medians"
-    figure.supxlabel(f"{key} and their 95% intervals.", fontsize=8)
+    key = "Measurements needed, as a share of those of plain converters. Green pays. Dots: clips. Diamonds: medians,"
+    figure.supxlabel(f"{key} with their 95% intervals.", fontsize=8)
     figure.savefig(given.plot, dpi=110)
 
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from rdcs.acquisition import advice, chip_table
+from rdcs.acquisition import advice
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.acquisition.impairments import Impairments
 from rdcs.common.errors import RdcsError, naming
@@ -60,7 +60,7 @@ def opening_header(
         kept["start"] = round((settings.start or 0) * sample_rate) / sample_rate
     kept["quantizer"] = "rms" if settings.bits == 1 or kept["quantizer"] == "rms" else None
     kept["mixers"] = None if kept["mixers"] == 1 else kept["mixers"]
-    if chips is None or chip_table.is_free_running(chips, settings):
+    if chips is None or user_chips.is_free_running(chips, settings):
         kept["branches"] = settings.branches_at(rate)
         if chips is not None:
             kept |= {"chips": "sequence", "simulated": True}
@@ -101,12 +101,12 @@ class Demodulators:
         self._about_chips: list[str] = []
         if chips is not None:
             with naming(settings.chips_from):
-                chips, about = chip_table.arranged(chips, settings, 1 if settings.mono else sound.channels)
+                chips, about = user_chips.arranged(chips, settings, 1 if settings.mono else sound.channels)
             self._about_chips = [f"{settings.chips_from}: {warning}" for warning in about]
         header = opening_header(settings, sound.sample_rate, sound.channels, sound.subtype, chips)
         header.check_recoverable()
         self.header = header if settings.mono else replace(header, **sound.layout._asdict())
-        self.design = draw_design(settings, header) if chips is None else chip_table.design(chips, header)
+        self.design = draw_design(settings, header) if chips is None else user_chips.design(chips, header)
         self.clipped = 0
         self._device = Impairments(header)
         self._channel_energy = self._mixed_energy = 0.0

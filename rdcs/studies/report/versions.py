@@ -194,7 +194,7 @@ class Excerpt:
         ):  # as the page plays it
             subtype = "FLOAT"
             recipe = replace(recipe, reconstruct=Call(call.config, {**call.flags, "subtype": subtype}))
-        audio = np.empty((self.original.channels, self.original.frames), np.float32)
+        audio = np.empty((self.original.channels, self.original.frames or 0), np.float32)
         scores = self._scores(_kept((as_written(blocks.pop(0), subtype) for _ in range(len(blocks))), audio))
         estimate = None if record.get("check_warnings") else record["estimated_snr_db"]
         commands = recipe.commands(self.source, suffix)
@@ -209,7 +209,7 @@ class Excerpt:
         for name, baseline in suitable(brief):
             with suppress(TooFewBytes):
                 blocks, options, ending = baseline.make(brief)
-                audio = np.empty((self.original.channels, self.original.frames), np.float32)
+                audio = np.empty((self.original.channels, self.original.frames or 0), np.float32)
                 scores = self._scores(_kept(blocks, audio))
                 label = baseline.label.removeprefix("the ")
                 commands = [["ffmpeg", *cut, *options, name + suffix + ending]]

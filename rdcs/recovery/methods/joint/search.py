@@ -27,10 +27,10 @@ _MUCH_CLIPPED = 0.1
 _SPARSER = 0.95  # the spread of spectra that are clearly sparser than others, over theirs
 
 
-def trial(slope: float, problem: InverseProblem, window: int) -> np.ndarray:
+def trial(slope: float, problem: InverseProblem, window: int, rounds: int = _TRIAL_ROUNDS) -> np.ndarray:
     """The scaled samples of a short recovery."""
     iteration = Iteration(problem, window, slope, fitted())
-    for left in reversed(range(_TRIAL_ROUNDS)):
+    for left in reversed(range(rounds)):
         iteration.advance(last=not left)
     return iteration.posterior.samples
 
