@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from rdcs.acquisition import advice
+from rdcs.acquisition.advice import sanity_warnings
 from rdcs.acquisition.frontend import FrontEnd
 from rdcs.acquisition.impairments import Impairments
 from rdcs.common.errors import RdcsError, naming
@@ -27,7 +28,6 @@ from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.converter import convert
 from rdcs.model.measurements import Header, Readings
 from rdcs.model.metadata import Metadata
-from rdcs.model.numbers import sanity_warnings
 from rdcs.model.sensing.banks import Bank, Dense
 from rdcs.model.signals.audio import Sound, mix_down
 from rdcs.model.signals.events import Events

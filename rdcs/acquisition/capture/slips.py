@@ -10,10 +10,10 @@ from math import floor, log2, log10
 
 import numpy as np
 
+from rdcs.acquisition.advice import sanity_warnings
 from rdcs.acquisition.capture.codes import loss_warnings, zero_filled
 from rdcs.common.errors import RdcsError
 from rdcs.model.measurements import Measurements
-from rdcs.model.numbers import sanity_warnings
 from rdcs.model.sensing.device import Device
 from rdcs.settings.capture import Capture
 from rdcs.settings.options import AUTO
