@@ -22,6 +22,7 @@ from rdcs.acquisition.frontend import FrontEnd
 from rdcs.acquisition.impairments import Impairments
 from rdcs.common.errors import RdcsError, naming
 from rdcs.common.streams import Tape
+from rdcs.model.chips import user_chips
 from rdcs.model.chips.design import Design, stacked
 from rdcs.model.chips.kinds import Periodic
 from rdcs.model.chips.randomness import Purpose, Stream

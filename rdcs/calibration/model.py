@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rdcs.calibration.branches import LeastSquares, solve
+from rdcs.calibration import pooling
 from rdcs.calibration.probe import SignalPath
 from rdcs.model.clocks import MOST_DRIFT, Clock
 
@@ -57,7 +57,7 @@ class Linearization(NamedTuple):
     """The readings as a linear function of the parameters near a model. Only the leaks and the path are nonlinear."""
 
     model: Model
-    problem: LeastSquares
+    problem: pooling.LeastSquares
     energies: np.ndarray  # of each branch's readings
     middle: float  # the chip about which a drift turns
     readings: float  # in an interval, one after the other
@@ -92,7 +92,7 @@ class Linearization(NamedTuple):
         ranges = self._ranges(trust_radius)
         held = {} if trust_radius else {column: low for column, (low, _) in ranges.items()}
         while True:
-            values = solve(self.problem.holding(held))
+            values = pooling.solve(self.problem.holding(held))
             beyond = {
                 column: inside
                 for column, ends in ranges.items()

@@ -11,10 +11,9 @@ import numpy as np
 from rdcs.common.errors import RdcsError, UsageError
 from rdcs.files.containers import MOST_RIFF_BYTES, aiff_header, caf_header, format_chunk, w64_header, wav_header
 from rdcs.files.headers.xiph import IMPLIED_MASKS, MASK_TAG, vorbis_speakers
-from rdcs.files.inputs import read_at
+from rdcs.files.inputs import Overlay, read_at
 from rdcs.files.metadata import SOFTWARE, id3_tag, library_tags, wav_chunks
 from rdcs.files.npz import Spool
-from rdcs.files.overlay import Overlay
 from rdcs.model.metadata import Metadata
 from rdcs.model.signals.speakers import Layout
 from rdcs.settings import limits

@@ -1,6 +1,7 @@
 """WAV, RF64, W64, AIFF and CAF headers for data of a known length.
 
-libsndfile's headers for AIFF and CAF lack most layouts, and count a pad byte as sound."""
+libsndfile's headers for AIFF and CAF lack most layouts, and count a pad byte as sound.
+"""
 
 import struct
 

@@ -3,35 +3,15 @@
 import re
 import struct
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from typing import BinaryIO
-
-from tinytag import TinyTag, TinyTagException
 
 from rdcs.common.text import decoded
 from rdcs.files.headers import after_tags
 from rdcs.files.headers.riff import chunks_of
 from rdcs.files.inputs import read_at
+from rdcs.files.tags import PICTURE, read_tags
 from rdcs.model.metadata import CHUNK, GUANO, TAG, Metadata, label, left_out, legible, within_limit
 from rdcs.settings import limits
-
-PICTURE = "cover picture"
-_NOT_TAGS = {"filename", "filesize", "mime_type", "duration", "channels", "bitrate", "bitdepth", "samplerate", "images"}
-
-
-def read_tags(file: BinaryIO) -> dict[str, str] | None:
-    """The tags by their names in lower case, with those of one name joined, or None for a file of another kind."""
-    file.seek(0)
-    with suppress(TinyTagException):
-        tags = TinyTag.get(file_obj=file, duration=False, image=True)
-        values = {name: value for name, value in tags.as_dict().items() if name not in _NOT_TAGS}
-        texts = {
-            name: "; ".join(map(str, value)) if isinstance(value, list) else str(value)
-            for name, value in values.items()
-        }
-        return texts | ({PICTURE: ""} if tags.images.any else {})
-    return None
-
 
 # The tags that libsndfile knows in every format, with their names in a WAV file's INFO list.
 INFO_NAMES = {

@@ -1,6 +1,7 @@
 """npz files written and read in pieces, and what rdcs's own share: a version, and keys that are checked.
 
-Nothing is unpickled, and nothing is allocated on a header's word."""
+Nothing is unpickled, and nothing is allocated on a header's word.
+"""
 
 import os
 import shutil

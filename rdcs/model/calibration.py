@@ -1,6 +1,7 @@
 """A calibration: the fitted model of a device's input filter, clock and branches.
 
-The input filter stands before a channel's mixers: AC coupling, a low-pass, and a ripple for whatever those leave."""
+The input filter stands before a channel's mixers: AC coupling, a low-pass, and a ripple for whatever those leave.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,6 +1,7 @@
 """Tasks, and the worker processes on this machine that run them.
 
-A task is a picklable call that returns a record. A failure is a record too."""
+A task is a picklable call that returns a record. A failure is a record too.
+"""
 
 import multiprocessing
 import signal

@@ -15,7 +15,7 @@ from rdcs.common.text import counted
 from rdcs.files.decoders import Unreadable, left_out, shortfall
 from rdcs.files.headers.apple import stored_speakers
 from rdcs.files.headers.mended import DAMAGED, Mended
-from rdcs.files.overlay import Overlay
+from rdcs.files.inputs import Overlay
 from rdcs.model.signals.speakers import Arrangement
 
 _WINDOW = 12  # pieces on each side of a gap that must agree on it, since stamps may waver

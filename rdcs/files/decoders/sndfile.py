@@ -15,7 +15,7 @@ from rdcs.common.errors import installed
 from rdcs.files.decoders import Unreadable, shortfall
 from rdcs.files.headers import mp3
 from rdcs.files.headers.mended import DAMAGED, Mended
-from rdcs.files.overlay import Overlay
+from rdcs.files.inputs import Overlay
 
 _BLOCK = 1 << 17  # samples
 _UNKNOWN_LENGTH = 2**62

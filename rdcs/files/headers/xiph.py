@@ -1,6 +1,7 @@
 """FLAC and Ogg: their counts of frames, and their speakers.
 
-libsndfile passes over damaged Ogg pages and keeps Vorbis's order, both without a word."""
+libsndfile passes over damaged Ogg pages and keeps Vorbis's order, both without a word.
+"""
 
 import re
 import struct
@@ -11,7 +12,7 @@ from typing import BinaryIO, NamedTuple
 
 from rdcs.files.headers.mended import DAMAGED, Mended, ends_at
 from rdcs.files.inputs import read_at, size_of
-from rdcs.files.metadata import read_tags
+from rdcs.files.tags import read_tags
 from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
 
 MASK_TAG = b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK"

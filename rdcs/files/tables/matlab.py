@@ -13,8 +13,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from rdcs.common.errors import RdcsError, require
-from rdcs.files.inputs import read_at, size_of
-from rdcs.files.overlay import Overlay
+from rdcs.files.inputs import Overlay, read_at, size_of
 from rdcs.files.tables.layout import check_bytes, check_values
 from rdcs.files.tables.variables import NUMERIC, Variable
 

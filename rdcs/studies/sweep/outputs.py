@@ -1,6 +1,7 @@
 """A sweep's folder, and what it writes there beside its results: the summary, its tables and its plots.
 
-rdcs replaces or removes only what a sweep wrote and nobody has changed since."""
+rdcs replaces or removes only what a sweep wrote and nobody has changed since.
+"""
 
 import hashlib
 import json
@@ -19,13 +20,11 @@ from rdcs.settings.options import is_plugged
 from rdcs.studies.sweep import tables
 from rdcs.studies.sweep.grid import SCORES, SweepGrid
 from rdcs.studies.sweep.needed import Need
-from rdcs.studies.sweep.results import CONVERTER, Row, write_csv
+from rdcs.studies.sweep.results import CONVERTER, RESULTS, Row, write_csv
 from rdcs.studies.sweep.summary import comparable, coverage, grouped, summarize, values
 from rdcs.studies.sweep.tables import document
 from rdcs.studies.sweep.verdict import Contest, contests, verdict
 
-RESULTS = "results.csv"
-SUPERSEDED = "superseded.csv"
 _LIST = ".sweep.json"  # the digest of each summary and plot that a sweep wrote
 
 

@@ -16,11 +16,12 @@ from rdcs.evaluation.scoring import Judge
 from rdcs.files.atomic import writing
 from rdcs.studies.sweep.earlier import NOISE_OF, means_the_same
 from rdcs.studies.sweep.grid import DIFFERENCE, SCORES, TIMES, SweepGrid
-from rdcs.studies.sweep.outputs import SUPERSEDED
 from rdcs.studies.sweep.plan import Plan, Trial
 
 # One trial. A setting is text, as it labels tables and plots, and a score, a time or a count is a float or None.
 Row = dict[str, Any]
+RESULTS = "results.csv"
+SUPERSEDED = "superseded.csv"
 PER_SECOND = "measurements_per_second"  # as they were taken, whatever was asked for
 CONVERTER = "converter"  # the cell's, which stands only in memory
 

@@ -17,9 +17,9 @@ from rdcs.settings.entries import SCORES
 from rdcs.studies.sweep import earlier
 from rdcs.studies.sweep.grid import RESERVED, SweepGrid, budgets_for, read_grid
 from rdcs.studies.sweep.needed import Need, searches
-from rdcs.studies.sweep.outputs import RESULTS, SUPERSEDED, Outputs, claimed, summary_names, write_outputs
+from rdcs.studies.sweep.outputs import Outputs, claimed, summary_names, write_outputs
 from rdcs.studies.sweep.plan import named_inputs, plan_trials
-from rdcs.studies.sweep.results import Results
+from rdcs.studies.sweep.results import RESULTS, SUPERSEDED, Results
 from rdcs.studies.sweep.trial import run_trial
 
 _SAMPLES_RATE = 44100  # of the shipped music

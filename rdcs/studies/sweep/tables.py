@@ -1,6 +1,7 @@
 """The summary of a sweep as tables, for a terminal, in Markdown and in LaTeX.
 
-Those in LaTeX need the booktabs package alone, and fit the page of an `article`."""
+Those in LaTeX need the booktabs package alone, and fit the page of an `article`.
+"""
 
 import re
 import unicodedata
