@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 AUDIO ?= samples
 CLIPS ?= out/clips
 
-.PHONY: demo test test-windows lint bench table docs
+.PHONY: demo test test-slow test-windows lint bench table docs
 
 demo: $(VENV)/.has-plot
 	$(BIN)/rdcs measure samples/guitar.flac --out-dir out --force
@@ -13,7 +13,10 @@ demo: $(VENV)/.has-plot
 	$(BIN)/rdcs report samples/guitar.flac --out-dir out --force
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(VENV)/.has-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 test-windows:
 	.ci/windows

@@ -53,7 +53,11 @@ def test_imports_flow_one_way():
 
 
 def test_no_import_goes_in_a_circle():
-    assert list(TopologicalSorter(imports()).static_order())
+    """A module also imports the package of each module that it names, unless it stands in that package."""
+    found = imports()
+    for name, imported in found.items():
+        imported |= {package for own in imported if not name.startswith(package := own.rpartition(".")[0])}
+    assert list(TopologicalSorter(found).static_order())
 
 
 @pytest.mark.parametrize(

@@ -186,10 +186,13 @@ def _opening(blocks: Iterable[np.ndarray]) -> tuple[np.ndarray, Iterable[np.ndar
     return opening[:, : _FITTED_SAMPLES // len(opening)], chain([opening], rest)
 
 
-def _smallest_delay(pair: _Pair, margin: int) -> int:
+def _smallest_delay(original: _Pair, passed: _Pair, margin: int) -> int:
     """Of the lags that fit equally well, as those of a steady tone do, the smallest."""
-    best, *rivals = _whole_delays(*pair)
-    errors = (unexplained(*pair, Clock(lag + _fraction(*pair, lag, margin))) for lag in (best, *rivals))
+    best, *rivals = _whole_delays(*passed)
+    errors = (
+        min(unexplained(*pair, Clock(lag + _fraction(*pair, lag, margin))) for pair in (original, passed))
+        for lag in (best, *rivals)
+    )
     least = next(errors) if rivals else 0
     most = _AS_WELL * least + min(least, _ENDS) + _EXACT
     return next((lag for lag, error in zip(rivals, errors, strict=False) if error <= most < 1), best)
@@ -214,7 +217,7 @@ def _drift_pays(pair: _Pair, steady: Clock, clock: Clock) -> bool:
 
 def _clock(original: _Pair, passed: _Pair, margin: int) -> tuple[Clock, _Pair]:
     """The clock that fits best, and the pair of signals that it fits: the `original` or the high-passed one."""
-    whole = _smallest_delay(passed, margin)
+    whole = _smallest_delay(original, passed, margin)
     original_clock, passed_clock = (Clock(whole + _fraction(*pair, whole, margin)) for pair in (original, passed))
     original_error, passed_error = unexplained(*original, original_clock), unexplained(*passed, passed_clock)
     clock = drifting(*passed, [whole]) if min(original_error, passed_error) > 1e-9 else None

@@ -5,7 +5,6 @@ libsndfile's headers for AIFF and CAF lack most layouts, and count a pad byte as
 
 import struct
 
-from rdcs.files.headers.apple import B_FORMAT, BITMAP
 from rdcs.model.signals.speakers import Layout
 
 MOST_RIFF_BYTES = 2**32 - 1

@@ -4,6 +4,7 @@ import struct
 from dataclasses import replace
 from typing import BinaryIO
 
+from rdcs.files.containers import B_FORMAT, BITMAP
 from rdcs.files.headers.chunks import Chunked, Syntax
 from rdcs.files.headers.mended import Mended
 from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
