@@ -7,6 +7,7 @@ import struct
 
 from rdcs.model.signals.speakers import Layout
 
+BITMAP, B_FORMAT = 1, 107  # kinds of layout
 MOST_RIFF_BYTES = 2**32 - 1
 EXTENSIBLE = 0xFFFE
 AMBISONIC_GUID = bytes.fromhex("00002107d3118644c8c1ca000000")  # after the two bytes of the format's tag

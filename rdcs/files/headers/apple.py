@@ -9,7 +9,6 @@ from rdcs.files.headers.chunks import Chunked, Syntax
 from rdcs.files.headers.mended import Mended
 from rdcs.model.signals.speakers import SPEAKERS, Arrangement, Layout
 
-BITMAP, B_FORMAT = 1, 107  # kinds of layout
 _DESCRIBED = 0
 _DISCRETE = 147
 _UNKNOWN = 0xFFFF
