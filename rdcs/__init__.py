@@ -49,7 +49,7 @@ _HOMES = {
     **{verb: f"verbs.{verb}" for verb in ("assemble", "calibrate", "compare", "measure", "reconstruct")},
     **dict.fromkeys(("Problem", "problem", "sensing"), "verbs.problems"),
     **dict.fromkeys(("load", "save"), "verbs.storing"),
-    "Calibration": "model.device.calibration",
+    "Calibration": "model.calibration",
     "Measurements": "model.measurements",
     "Reconstruction": "verbs.reconstruct",
     "Scores": "evaluation.scores",

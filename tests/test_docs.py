@@ -46,6 +46,7 @@ def run_recipes(*recipes):
     return run("bash", "-euo", "pipefail", "-c", "\n".join(recipes))
 
 
+@pytest.mark.slow
 def test_tutorial(cli):
     Path("ista.py").write_text(*blocks("tutorial.md", "python"))
     run_recipes(*blocks("tutorial.md", "sh"))
@@ -62,6 +63,7 @@ def test_tutorial(cli):
     assert all(Path(name).exists() for name in ("guitar.png", "guitar.html", "bat.html", "race/snr_db.png"))
 
 
+@pytest.mark.slow
 def test_matrices_walk():
     run_recipes(*blocks("matrices.md", "sh"))
     guitar = soundfile.read("samples/guitar.flac", frames=44100)[0].mean(axis=1)
@@ -75,6 +77,7 @@ def test_the_tutorial_runs_the_command_of_the_wildlife_guide():
     assert blocks("wildlife.md", "sh")[0] in "".join(blocks("tutorial.md", "sh"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["batches.md", "sweeps.md"])
 def test_shell_recipes(page):
     recipes = [block for block in blocks(page, "sh") if "ffmpeg" not in block]
@@ -89,6 +92,7 @@ def test_ffmpeg_recipe():
     assert Path("m.m4a").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ngspice") and not os.environ.get("CI"), reason="needs ngspice")
 def test_hardware_walk():
     run_recipes(*blocks("hardware.md", "sh"))
@@ -102,6 +106,7 @@ def test_hardware_walk():
     assert [found["coupling_hz"], found["low_pass_hz"], found["reset_ns"]] == pytest.approx([*corners, 6000], rel=0.1)
 
 
+@pytest.mark.slow
 def test_payoff_recipe():
     assert re.search(
         r"At snr_db = 15 .* fewer measurements than plain converters on", run_recipes(*blocks("payoff.md", "sh"))
@@ -109,10 +114,12 @@ def test_payoff_recipe():
     assert {"best", "one mixer", "downsampling"} <= {row["entry"] for row in rows("noisy/needed.csv")}
 
 
+@pytest.mark.slow
 def test_report_recipe():
     assert "13 versions" in run_recipes(*blocks("report.md", "sh"))
 
 
+@pytest.mark.slow
 def test_solver_walk():
     plugin, script, *_ = blocks("solvers.md", "python")
     Path("mine.py").write_text(plugin)
@@ -124,6 +131,7 @@ def test_solver_walk():
     assert called == pytest.approx(by_hand)
 
 
+@pytest.mark.slow
 def test_method_walk():
     Path("whole.py").write_text(blocks("solvers.md", "python")[2])
     run_recipes(blocks("solvers.md", "sh")[1])

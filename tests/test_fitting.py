@@ -60,6 +60,7 @@ def test_the_twin_agrees_with_the_product(channels, chips, interval, impairment)
     assert snr(iteration.posterior.samples, twin[-1]) > 60
 
 
+@pytest.mark.slow
 def test_a_fit_that_is_cut_off_goes_on_to_the_same_end(monkeypatch):
     pytest.importorskip("torch")
     from fitting import descent

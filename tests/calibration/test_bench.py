@@ -28,6 +28,7 @@ def score(taken, **settings):
     return rdcs.compare(GUITAR, rdcs.reconstruct(taken, method="joint", **settings).audio, 44100, align=True).snr_db
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("design", "most_db"), [(BANK, 2), (ONE, 3), (FOUR, 3)], ids=["bank", "one", "four"])
 def test_every_flaw_at_once_is_named_and_undone(design, most_db):
     device = Device(**design)
@@ -42,6 +43,7 @@ def test_every_flaw_at_once_is_named_and_undone(design, most_db):
     assert score(impaired) + 5 < score(impaired, calibration=calibration) > score(perfect) - most_db
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [BANK, ONE], ids=["bank", "one"])
 def test_a_perfect_device_is_given_no_flaw_and_loses_nothing(design):
     device = Device(**design)
@@ -82,6 +84,7 @@ def test_a_capture_at_another_rate_is_not_blamed_on_the_probe(cli):
     assert cli("calibrate", "probe.wav", "probe.npz", "-o", "device.npz").refused(1, "probe.npz: ", "--rate")
 
 
+@pytest.mark.slow
 def test_a_whole_calibration_survives_its_file(cli):
     device = Device(8000, chips="wht", interval=16)
     cli("probe", "--rate", "8k", "--duration", 1, "-o", "probe.wav")

@@ -40,6 +40,7 @@ def test_it_finds_every_branch_and_the_delay(delay):
     assert found.unexplained.max() < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [

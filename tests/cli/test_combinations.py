@@ -96,6 +96,7 @@ def each(rows, attempt):
     assert not faults, "\n".join(faults)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", range(PARTS))
 def test_what_measure_writes_gives_sound(cli, part):
     soundfile.write("a.wav", SOURCE, RATE, "FLOAT")
@@ -150,6 +151,7 @@ def written_by_a_device(form, flags):
     return ["y.npy", *tables]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["matrix", "sequence", "positions", "recording"])
 def test_what_assemble_writes_gives_sound(cli, form):
     soundfile.write("a.wav", SOURCE[:, 0], RATE, "FLOAT")

@@ -42,6 +42,7 @@ def test_readings_around_a_mid_rail_name_their_zero(design, rail, recwarn):
     assert not len(recwarn)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS, ids=str)
 @pytest.mark.parametrize("slip", ["reversed", "others"])
 @pytest.mark.parametrize("method", ["embedded", "joint"])

@@ -87,6 +87,7 @@ def test_a_sweep_runs_twins_once(cli, song):
     assert [(row["chips"], row["flip_rate"]) for row in rows()] == [("wht", ""), ("markov", "500"), ("markov", "1000")]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
 def test_a_header_that_claims_ten_megahertz_takes_little_memory():
     import resource

@@ -222,6 +222,7 @@ def test_samples_that_spell_a_header_are_sound():
     np.testing.assert_array_equal(read(encoded(audio=samples))[0], samples / 32768)
 
 
+@pytest.mark.slow
 def test_a_piped_wav_over_4_gb_is_read_as_rf64():
     with open("huge.wav", "w+b") as file:
         file.write(SOUND["piped by ffmpeg"])

@@ -191,6 +191,7 @@ def test_ogg_is_in_wavs_order_in_and_out(cli, layout):
     assert pitches(soundfile.read("b.wav")[0]) == tones
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "source"),
     [

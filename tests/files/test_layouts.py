@@ -73,6 +73,7 @@ def benches(draw):
     return values, lines, f"{first}-{first + width - 1}", stated
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(benches())
 def test_any_layout_is_right_or_doubted_and_right_once_stated(bench):

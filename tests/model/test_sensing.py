@@ -43,6 +43,7 @@ def read(s, audio, rate):
     return np.stack([(own @ x[:, c]).reshape(len(s.y), -1) for c, own in enumerate(s.operators)], axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS, ids=named)
 @pytest.mark.parametrize("impairments", [{}, IMPAIRMENTS], ids=["perfect", "calibrated"])
 def test_it_has_an_adjoint_and_reads_what_acquisition_does(design, impairments):
@@ -89,6 +90,7 @@ def test_the_fast_transform_is_the_matrix_of_chips(chips, interval):
     np.testing.assert_allclose(rdcs.sensing(taken).blocks[0].apply(x), x @ taken.chips[0].T, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"basis": "dft"}, {"method": "filter"}, {"kappa": 0.02}], ids=str)
 def test_recovery_through_the_fast_transform_is_that_through_the_matrix(settings):
     taken = rdcs.measure(music(0.5, 8000, 1), 8000, interval=2048, ratio=0.125)

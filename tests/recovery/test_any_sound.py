@@ -68,6 +68,7 @@ def generated(kind, seed, size, step, sound):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("kind", MATRICES)
 @settings(max_examples=4)
@@ -112,6 +113,7 @@ def test_the_guard_holds_on_sound_that_it_was_not_fitted_to(kind):
     assert joint > min(45, max(plain) - 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "pattern"),
     [("tones", "110"), ("tones", "1110"), ("tones", "1100"), ("tones", "10110010"), ("sweep", "110")],
@@ -141,6 +143,7 @@ def test_a_matrix_that_hardly_sees_a_constant_invents_no_offset(method, leak):
     assert abs(rdcs.reconstruct(taken, method=method).audio.mean()) < 0.2 * GUITAR.std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", sorted(MATRICES.keys() - UNLIKE_WHAT_THEY_LACK))
 @pytest.mark.parametrize("method", ["embedded", "joint", "linear"])
 @pytest.mark.parametrize("seed", range(3))
@@ -150,6 +153,7 @@ def test_on_random_rows_the_check_is_within_4_db(kind, method, seed):
     assert result.estimated_snr_db == pytest.approx(snr(GUITAR, result.audio), abs=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", sorted(UNLIKE_WHAT_THEY_LACK))
 @pytest.mark.parametrize("method", ["embedded", "joint", "linear"])
 def test_on_structured_rows_the_check_gives_no_wrong_figure(kind, method, recwarn):
@@ -191,6 +195,7 @@ def test_the_check_declines_where_the_samples_that_are_missing_form_gaps():
         assert rdcs.reconstruct(rdcs.assemble(GUITAR[kept], at=kept, rate=44100), check=True).estimated_snr_db is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chips", DRAWN_FAMILIES)
 def test_an_offset_under_quiet_sound_costs_next_to_nothing(chips):
     quiet = 0.02 * music(0.4, channels=1)
@@ -232,6 +237,7 @@ def test_it_runs_until_the_estimate_settles():
     assert settled > max(few + 0.3, many - 0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chips", ["scrambled", "spread"])
 def test_the_longest_interval_needs_no_dense_matrix(chips):
     rdcs.reconstruct(rdcs.measure(GUITAR, 44100, interval=64), method="joint", check=True)  # imports what is needed
@@ -251,8 +257,8 @@ def test_sound_above_the_band_gets_its_own_rate_and_music_does_not(cli):
     assert "use --rate full" in cli("measure", samples[0], "--rate", "24k", "--force", "-o", "bat.npz").err
 
 
-@pytest.mark.parametrize(("share", "rate"), [(0.3, 24000), (0.95, 44100)])
-def test_the_rate_rises_only_if_most_of_the_sound_lies_higher(share, rate):
+@pytest.mark.parametrize(("share", "rate"), [(0.2, 24000), (0.3, 44100)])
+def test_the_rate_rises_once_a_quarter_of_the_energy_is_in_high_tones(share, rate):
     tones = np.sin(2 * np.pi * TIME * [900, 15000]) @ np.sqrt([1 - share, share])
     assert rdcs.measure(tones, 44100).header.rate == rate
 

@@ -64,6 +64,7 @@ def test_assemble_knows_both_ends_of_a_converters_codes():
     assert rdcs.problem(taken).clipped[:, 0].tolist() == [[-1, 0, 0, 1], [0, 0, 0, 0]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chips", ["scrambled", "markov", "bernoulli", "lfsr"])
 @pytest.mark.parametrize("share", [0.2, 0.45])
 @pytest.mark.filterwarnings("ignore:.*did not converge")  # the embedded method's, here and there
@@ -85,6 +86,7 @@ def scores(taken, *methods):
     return [snr(AUDIO, rdcs.reconstruct(taken, method=method).audio) for method in methods]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gabor", "social"])
 @pytest.mark.parametrize("chips", ["scrambled", "markov", "bernoulli", "lfsr"])
 def test_the_short_time_rivals_keep_up_under_clipping_with_any_rows(method, chips):
@@ -92,6 +94,7 @@ def test_the_short_time_rivals_keep_up_under_clipping_with_any_rows(method, chip
     assert rival > embedded - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "share"), [("guitar", 0.3), ("ensemble", 0.3), ("piano", 0.1)])
 @pytest.mark.parametrize("design", [{"chips": "lfsr"}, {"noise": 0.03}], ids=str)
 def test_joint_keeps_up_with_social_when_the_converter_clips(name, share, design):

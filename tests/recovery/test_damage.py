@@ -137,6 +137,7 @@ def test_a_dropped_packet_of_readings_is_filled(chips):
         assert rdcs.reconstruct(taken, check=True).estimated_snr_db is None
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("chips", ["spread", "bernoulli", "lfsr"])
 @pytest.mark.parametrize(

@@ -77,6 +77,7 @@ def test_the_banded_factors_whiten_each_matrix(degree, branches):
     np.testing.assert_allclose(np.linalg.norm(np.stack(columns, axis=2), 2, axis=(1, 2)), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["embedded", "filter", "joint"])
 @pytest.mark.parametrize("settings", [{}, {"ratio": 0.3, "interval": 500}, {"noise": 0.03}], ids=str)
 def test_it_recovers_as_well_as_serial_chips(method, settings):
@@ -88,6 +89,7 @@ def test_it_recovers_as_well_as_serial_chips(method, settings):
     assert running > serial - 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*did not converge")  # at this tolerance a few give up
 def test_other_solvers_get_each_intervals_own_matrix():
     def exact(theta, y, _):

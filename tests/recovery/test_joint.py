@@ -27,6 +27,7 @@ def test_it_beats_the_embedded_method_and_plain_downsampling():
     assert joint.snr_db > max(embedded.snr_db, joint.downsample_snr_db) + 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "measure",
     [
@@ -81,6 +82,7 @@ def awkward_signals():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", awkward_signals())
 @pytest.mark.parametrize("measure", [{}, {"chips": "bernoulli", "kernel_degree": 2}], ids=str)
 @pytest.mark.filterwarnings("ignore:.*lies above")
@@ -89,6 +91,7 @@ def test_it_never_diverges(name, measure):
     assert joint > min(embedded, 40) - 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chips", DRAWN_FAMILIES)
 @pytest.mark.parametrize("interval", [8, 16, 1024])
 @pytest.mark.parametrize("sound", ["tones", "guitar"])
@@ -101,6 +104,7 @@ def test_it_never_collapses(chips, interval, sound):
     assert joint > min(45, embedded - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("interval", "chips", "bar"),
     [

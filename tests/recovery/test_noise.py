@@ -75,6 +75,7 @@ def test_an_estimate_from_rows_that_are_unlike_the_missing_ones_is_doubted(chips
         assert rdcs.reconstruct(rdcs.measure(AUDIO, 44100, chips=chips, ratio=0.25), check=True).estimated_snr_db
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chips", ["scrambled", "bernoulli", "markov"])
 @pytest.mark.filterwarnings("ignore:the readings do not look like sound")
 def test_the_offsets_of_a_captures_branches_cost_less_than_white_noise_of_their_size(chips):
@@ -84,6 +85,7 @@ def test_the_offsets_of_a_captures_branches_cost_less_than_white_noise_of_their_
     assert snr(AUDIO, found.audio) > snr(AUDIO, white.audio)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chips", ["scrambled", "bernoulli"])
 @pytest.mark.parametrize("harmonics", [1, 27])
 def test_a_sound_that_repeats_in_every_interval_is_not_taken_for_offsets(chips, harmonics):

@@ -22,6 +22,7 @@ def test_on_music_none_is_far_behind(rival):
     assert snr(audio, rdcs.reconstruct(taken, **rival).audio) > snr(audio, rdcs.reconstruct(taken).audio) - 4
 
 
+@pytest.mark.slow
 @each_rival
 @pytest.mark.parametrize(
     "design",
@@ -89,6 +90,7 @@ def test_the_best_band_is_found_in_hindsight():
     )
 
 
+@pytest.mark.slow
 def test_the_race_prints_entries_against_ratios(cli, song):
     outcome = cli("sweep", "rivals", "song.wav", "--duration", 0.03, "--jobs", 1)
     heading, _, *body = (

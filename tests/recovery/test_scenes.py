@@ -193,6 +193,7 @@ def test_calls_among_hiss_are_as_good_as_alone():
     assert snr(sound[calls], whole[calls]) > snr(sound[calls], alone[calls]) - 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["joint", "embedded"])
 def test_the_background_has_the_true_spectrum_and_follows_its_level(method):
     white = np.random.default_rng(0).normal(size=600_000)
@@ -209,6 +210,7 @@ def test_silence_gets_no_background():
     assert not rdcs.reconstruct(rdcs.measure(np.zeros(9000), 8000), background=True).audio.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["gabor", "social"])
 def test_each_short_time_method_chooses_nearly_its_best_window(method):
     taken = rdcs.measure(BAT, BAT_RATE, config="wildlife")

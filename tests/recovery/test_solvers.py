@@ -121,6 +121,7 @@ def test_a_run_that_is_cut_short_meets_its_bounds(chips, basis, max_iter, kappa)
     assert (np.linalg.norm(y - x @ problem.theta[0].T, axis=1) <= bounds + 1e-5 * np.linalg.norm(y, axis=1)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("design", [{}, {"ratio": 0.25}, {"chips": "lfsr"}, {"chips": "bernoulli"}], ids=str)
 def test_the_default_stop_costs_tones_at_most_1_db(seed, design):
@@ -139,6 +140,7 @@ def test_the_default_stop_keeps_three_tones_that_converge_slowly(middle):
     assert default > converged - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [0.03, 0.125, 0.25, 0.5, 0.9])
 @pytest.mark.parametrize("chips", ["scrambled", "spread", "serial"])
 def test_the_default_stop_does_not_outlast_convergence(cli, chips, ratio):

@@ -82,6 +82,7 @@ def offset_in(sound, heard):
     return np.argmax(fit / np.sqrt(np.convolve(np.tile(sound**2, 2), np.ones(800), "valid")[: len(sound)])) + 800
 
 
+@pytest.mark.slow
 def test_every_version_decodes_and_the_name_stays_text(page):
     assert versions(page).shape == (5, 32000)
     assert len({own.tobytes() for own in versions(page)}) == 5

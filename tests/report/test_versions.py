@@ -21,6 +21,7 @@ def embedded(kind, page="song.html"):
     return [io.BytesIO(base64.b64decode(text)) for text in found]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -53,6 +54,7 @@ def test_the_commands_on_the_page_give_its_scores_and_its_sound(cli, song, flags
         np.testing.assert_array_equal(sound, soundfile.read(compare[2])[0])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 @pytest.mark.parametrize(("rate", "channels"), [(8000, 1), (44100, 2), (384000, 2), (48000, 3)])
 def test_the_baselines_commands_run_and_give_nearly_their_scores(cli, rate, channels):
@@ -72,6 +74,7 @@ def test_the_baselines_commands_run_and_give_nearly_their_scores(cli, rate, chan
             assert snr(sound, soundfile.read(call[-1], always_2d=True)[0]) == pytest.approx(version["snr_db"], abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "channels", "rate"), [(8, 2, 44100), (1e-4, 1, 4000), (1, 6, 96000)])
 def test_all_versions_share_a_gain_at_which_nothing_clips(cli, level, channels, rate):
     soundfile.write("song.wav", level * music(0.3, rate, channels), rate, "FLOAT")
@@ -94,6 +97,7 @@ def test_a_tone_is_drawn_at_its_height(cli):
     assert np.ptp(error) == 0
 
 
+@pytest.mark.slow
 def test_it_takes_the_first_ten_seconds_and_refuses_wrong_calls(cli):
     soundfile.write("song.wav", np.pad(music(1, 2000), ((0, 30_000), (0, 0))), 2000)
     assert cli("report", "song.wav", "--interval", 64, "--json").records[0]["seconds"] == 10
@@ -107,6 +111,7 @@ def page_of(cli, sound, rate, *flags):
     return record, Path("a.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_bat_over_rumble_is_slowed_and_has_its_best_band_and_no_opinion(cli):
     t = np.arange(40000) / 192000
     calls = 0.02 * np.sin(2 * np.pi * 50000 * t) * (t % 0.1 < 0.005)

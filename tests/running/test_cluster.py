@@ -60,6 +60,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(cli, cluster):
     address, workers = cluster.address, cluster.workers(2)
     names = [f"clip{seed}" for seed in range(8)]
@@ -93,6 +94,7 @@ def test_without_dask_the_message_says_what_to_install(cli, song, monkeypatch):
     assert cli("measure", "song.wav", "--scheduler", "tcp://127.0.0.1:1").refused(2, "[cluster]")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "words"),
     [
@@ -110,6 +112,7 @@ def test_a_worker_that_cannot_serve_is_named_with_the_cause(cli, song, cluster, 
     assert not os.listdir("outputs")
 
 
+@pytest.mark.slow
 def test_waiting_for_workers_is_said_and_ends(cli, measured, cluster, monkeypatch):
     monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 1)
     call = ["reconstruct", "song.npz", "--scheduler", cluster.address, *ENDLESS]
@@ -123,6 +126,7 @@ def test_waiting_for_workers_is_said_and_ends(cli, measured, cluster, monkeypatc
     assert "no workers" in outcome.records[0]["error"]
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_is_one_line(measured, cluster):
     cluster.workers(1)
     kill_once_busy(cluster.scheduler)

@@ -107,6 +107,7 @@ def test_only_the_flag_imports(mine):
     assert shell("reconstruct", "song.npz", "--config", "study.toml", "--plugin", "mine").returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changed", ["outer.py", "mine.py"])
 def test_a_sweep_does_not_mix_two_versions_of_a_plug_in(mine, changed):
     Path("outer.py").write_text("from mine import least")

@@ -85,6 +85,7 @@ def test_mono_has_no_split_and_a_repair_no_baseline(cli):
     assert not repaired["baselines"] and repaired["downsample_snr_db"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("score", "target"), [("snr_db", 20), ("log_spectral_distance_db", 9)])
 def test_the_needs_are_those_of_a_fine_search(cli, folder, score, target):
     config = "[measure]\ninterval = 256\nbudget = [250, 1000, 4000, 7500]"
@@ -104,6 +105,7 @@ def test_the_needs_are_those_of_a_fine_search(cli, folder, score, target):
     assert Path("study/needed.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "status"), [(200, "never reached"), (-5, "passed at the lowest budget")])
 def test_the_search_leaves_the_grid_and_extrapolates_nothing(cli, folder, target, status):
     sweep(cli, "[measure]\ninterval = 64\nratio = [0.25, 0.5]", folder, "--target", f"snr_db={target}")
@@ -135,6 +137,7 @@ def test_a_budget_beyond_the_rate_is_labelled_and_an_exact_match_is_in_no_mean(c
     assert half["lead_over_downsampling_db"] and not full["lead_over_downsampling_db"]
 
 
+@pytest.mark.slow
 def test_the_shipped_config_answers_in_one_sentence(cli, folder):
     outcome = cli("sweep", "payoff", "clips/0.wav", "--duration", 0.2, "--target", "snr_db=40", "-j", 1)
     assert outcome.code == 0 and re.search("At snr_db = 40 .* of 1 input.*too few inputs", outcome.out)
@@ -152,6 +155,7 @@ def test_a_map_of_one_ratio_shows_its_cells_and_what_was_not_measured(cli):
     assert np.mean(np.abs(plot - 0.8).max(axis=2) < 0.01) > 0.1  # grey
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdfLaTeX")
 @pytest.mark.parametrize("across", ["", "across = 'ratio'"])
 def test_the_summary_compiles_and_fits_an_article(cli, folder, across):

@@ -123,6 +123,7 @@ def test_bad_grids_are_refused_before_any_work(cli, text, words):
     assert not Path("study").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cell"),
     [

@@ -25,7 +25,7 @@ FLAT = 0.4
 _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
-_PEAKINESS_WEIGHT = 0.5
+_END_PARTS = 32
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
 _BURST = 0.5  # a rise in the power of the rows like the lacking ones, over the mean power of all rows
 _NOISE_STEP = 0.1
@@ -50,6 +50,11 @@ def _likeness(problem: InverseProblem, grid: Grid) -> np.ndarray:
     (spectra,) = grid.spectra
     likeness = spectra @ np.maximum(1 - grid.coverage, 0) / spectra.sum(axis=1)
     return likeness[rows.groups] / (likeness.max() + 1e-9)
+
+
+def _penalty_db(shortfall: float) -> float:
+    """For a window whose peakiness is so many dB below the best. It grows fast, as held-out rows see no alias."""
+    return shortfall / 2 + (shortfall / 2) ** 4
 
 
 def stretch_with_most(problem: InverseProblem, amounts: np.ndarray, chips: int = _TRIAL_CHIPS) -> InverseProblem:
@@ -86,12 +91,13 @@ class Validation:
         shares = powers @ self._likeness / (powers.mean(axis=1) * self._likeness.sum() + 1e-30)
         return bool(np.ptp(shares) > _BURST)
 
-    def _error_db(self, samples: np.ndarray) -> float:
-        """The squared error of the held-out rows."""
+    def _error_db(self, samples: np.ndarray, ends: int = 0) -> float:
+        """The squared error of the held-out rows, without so many intervals at each end."""
         problem = self._problem
         (rows,) = problem.rows
         misfit = rows.whiten(problem.residuals(samples)[0]) / (problem.scales + 1e-300)  # 0 beyond full scale
-        return float(10 * np.log10(np.sum(self._weights * misfit**2) + 1e-30))
+        errors = np.sum(self._weights * misfit**2, axis=(0, 2))
+        return float(10 * np.log10(errors[ends : len(errors) - ends].sum() + 1e-30))
 
     def noise_factor(self, recover: Callable[[InverseProblem], np.ndarray]) -> float:
         """The factor on the noise variance with which `recover` does best, if that is clearly below 1."""
@@ -111,10 +117,9 @@ class Validation:
         return FLAT if flat < steep - _MARGIN_DB else STEEP
 
     def window(self, trial: Trial) -> int:
-        """The window with the least cost: a trial's error on the held-out rows, less the back-projection's peakiness.
+        """The window with the least cost: a trial's error on the held-out rows, plus a penalty for a flat spectrum.
 
-        The search starts from the usual window, two shorter ones and the peakiest, and steps by octaves from the best.
-        The peakiness counts because held-out rows cannot see an alias.
+        The search starts from five windows, which often coincide, and steps by octaves from the best.
         """
         usual = usual_window(self._problem.header.rate)
         octaves = (max(usual, _LONG_WINDOW) // limits.MIN_WINDOW).bit_length()
@@ -122,13 +127,17 @@ class Validation:
         back_projection = wider.adjoint(wider.y)
         windows = [limits.MIN_WINDOW << octave for octave in range(octaves)]
         peakiness = {window: peakiness_db(back_projection, window) for window in windows}
+        peakiest = max(windows, key=peakiness.__getitem__)
+        ends = len(self._problem.focus) // _END_PARTS  # where the stretch is cut, which favours short windows
 
         @cache
         def cost_db(window: int) -> float:
-            cost = self._error_db(trial(self._training, window)) - _PEAKINESS_WEIGHT * peakiness[window]
+            cost = self._error_db(trial(self._training, window), ends) + _penalty_db(
+                peakiness[peakiest] - peakiness[window]
+            )
             return cost - _MARGIN_DB if window == usual else cost
 
-        starts = {usual, usual // 2, usual // 8, max(windows, key=peakiness.__getitem__)}
+        starts = {usual, usual // 2, usual // 8, windows[-1], peakiest}
         best, before = min(sorted(starts & {*windows}), key=cost_db), usual
         while best not in (usual, before):
             before = best

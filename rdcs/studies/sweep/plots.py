@@ -102,9 +102,9 @@ def draw_contest(axes: Axes, contest: Contest) -> None:
     low = min(finite) / 1.25
     step = 0.5 if never / low < 10 else ceil(np.log2(never / low) / 7)
     ticks = [tick for tick in 2 ** (step * np.arange(-40.0, 40)) if low < tick < never / 1.5]
-    axes.set_xticks([*ticks, never], [*(f"{100 * tick:.3g}%" for tick in ticks), "never"])
+    axes.set_xticks([*ticks, never], [*(f"{tick:.0%}" for tick in ticks), "never"])
     axes.minorticks_off()
-    axes.set_yticks(range(len(contest.shares)), [share.label for share in contest.shares])
+    axes.set_yticks(range(len(contest.shares)), [fill(share.label, 28) for share in contest.shares])
     axes.set(xlim=(low, 1.15 * never), ylim=(len(contest.shares) - 0.5, -0.5))
     axes.tick_params(labelsize=8)
     axes.grid(axis="x", alpha=0.3)
