@@ -1,4 +1,4 @@
-"""Fits the constants of the joint method on a folder of audio: python -m fitting FOLDER. See docs/fitting.md."""
+"""Fits the constants of the joint method on a folder of audio: python -m fitting FOLDER. See fitting/README.md."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""Fit the classifier of the joint method's guard: python -m fitting.guard FOLDER. See docs/fitting.md."""
+"""Fit the classifier of the joint method's guard: python -m fitting.guard FOLDER. See fitting/README.md."""
 
 import argparse
 import json

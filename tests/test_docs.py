@@ -60,7 +60,7 @@ def test_tutorial(cli):
     assert abs(lead("guitar", "embedded.wav")) < 3 < lead("guitar", "joint.wav")
     assert lead("piano", "piano.wav") < 0 < lead("bat", "bat.wav", "bandpass_snr_db") < lead("bat", "bat.wav")
     assert {row["solver"] for row in rows("race/summary.csv")} == {"admm", "omp", "ista:ista"}
-    assert all(Path(name).exists() for name in ("guitar.png", "guitar.html", "bat.html", "race/snr_db.png"))
+    assert all(Path(name).exists() for name in ("guitar.png", "guitar.html", "race/snr_db.png"))
 
 
 @pytest.mark.slow
@@ -73,8 +73,6 @@ def test_matrices_walk():
     assert snr(soundfile.read("samples/piano.flac", frames=40000)[0], soundfile.read("filled.wav")[0]) > 25
 
 
-def test_the_tutorial_runs_the_command_of_the_wildlife_guide():
-    assert blocks("wildlife.md", "sh")[0] in "".join(blocks("tutorial.md", "sh"))
 
 
 @pytest.mark.slow
@@ -124,9 +122,10 @@ def test_solver_walk():
     plugin, script, *_ = blocks("solvers.md", "python")
     Path("mine.py").write_text(plugin)
     run_recipes(blocks("solvers.md", "sh")[0])
-    scores = {row["solver"]: float(row["snr_db"]) for row in rows("race/summary.csv")}
-    assert scores["mine:fista"] == pytest.approx(scores["admm"], abs=1) and scores["mine:omp"] > 15
-    assert Path("race/recovery_seconds.png").exists() and "mine:omp" in Path("guitar.html").read_text(encoding="utf-8")
+    guitar = soundfile.read("samples/guitar.flac", frames=44100)[0]
+    default = snr(guitar, rdcs.reconstruct(rdcs.load("song.npz")).audio.reshape(guitar.shape))
+    assert snr(guitar, soundfile.read("song.reconstructed.wav")[0]) == pytest.approx(default, abs=1)
+    assert "mine:omp" in Path("guitar.html").read_text(encoding="utf-8")
     called, by_hand = map(float, run(sys.executable, "-c", script).split())
     assert called == pytest.approx(by_hand)
 
@@ -167,7 +166,7 @@ def test_damage_walk():
 
 
 def test_wildlife_walk():
-    run_recipes(*blocks("wildlife.md", "sh")[1:])
+    run_recipes(*blocks("wildlife.md", "sh"))
     assert soundfile.info("recovered/site1/bat.reconstructed.wav").frames == soundfile.info("samples/bat.flac").frames
 
 

@@ -31,7 +31,7 @@ def test_no_group_is_on_both_sides():
 def test_the_constants_are_those_of_todays_features_and_name_their_command():
     stored = json.loads(files("rdcs.recovery.methods.joint").joinpath("fitted.json").read_text())
     assert stored["features"] == list(FEATURES)
-    assert stored["command"] in (Path(__file__).parents[1] / "docs" / "fitting.md").read_text(encoding="utf-8")
+    assert stored["command"] in (Path(__file__).parents[1] / "fitting" / "README.md").read_text(encoding="utf-8")
     assert fitted().direct.shape == (len(STAGES), len(OUTPUTS), len(FEATURES))
 
 

@@ -1,4 +1,4 @@
-"""The constants of the joint method's model. `python -m fitting FOLDER` writes the fitted ones (docs/fitting.md)."""
+"""The constants of the joint method's model. `python -m fitting FOLDER` writes the fitted ones (fitting/README.md)."""
 
 import json
 from functools import cache
