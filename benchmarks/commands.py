@@ -111,10 +111,10 @@ def _gains(features: Sequence[Feature]) -> Iterator[list[object]]:
 
 
 def _starts(other: Path | None) -> Iterator[list[object]]:
-    for call in ("measure a.wav --duration 1 --force", "reconstruct a.npz --force", "info a.npz", "measure --help"):
-        releases = [RDCS, of_checkout(other)] if other else [RDCS]
-        milliseconds = [1000 * cost([*rdcs, *call.split()], 9).seconds for rdcs in reversed(releases)]
-        yield [f"`{call}`", *(f"{time:.0f}" for time in reversed(milliseconds))]
+    releases = [RDCS, of_checkout(other)] if other else [RDCS]
+    for call in ("measure a.wav --force", "reconstruct a.npz --force", "info a.npz", "measure --help"):
+        commands = (_prepared(rdcs, Feature(call, "measure a.wav", ""))[:-1] + call.split() for rdcs in releases)
+        yield [f"`{call}`", *(f"{1000 * cost(command, 9).seconds:.0f}" for command in commands)]
 
 
 def main() -> None:

@@ -73,8 +73,6 @@ def test_matrices_walk():
     assert snr(soundfile.read("samples/piano.flac", frames=40000)[0], soundfile.read("filled.wav")[0]) > 25
 
 
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ["batches.md", "sweeps.md"])
 def test_shell_recipes(page):

@@ -25,6 +25,7 @@ FLAT = 0.4
 _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
+_PEAKINESS_WEIGHT = 1.3  # beside the error on held-out rows, which cannot see an alias
 _END_PARTS = 32
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
 _BURST = 0.5  # a rise in the power of the rows like the lacking ones, over the mean power of all rows
@@ -50,11 +51,6 @@ def _likeness(problem: InverseProblem, grid: Grid) -> np.ndarray:
     (spectra,) = grid.spectra
     likeness = spectra @ np.maximum(1 - grid.coverage, 0) / spectra.sum(axis=1)
     return likeness[rows.groups] / (likeness.max() + 1e-9)
-
-
-def _penalty_db(shortfall: float) -> float:
-    """For a window whose peakiness is so many dB below the best. It grows fast, as held-out rows see no alias."""
-    return shortfall / 2 + (shortfall / 2) ** 4
 
 
 def stretch_with_most(problem: InverseProblem, amounts: np.ndarray, chips: int = _TRIAL_CHIPS) -> InverseProblem:
@@ -117,27 +113,26 @@ class Validation:
         return FLAT if flat < steep - _MARGIN_DB else STEEP
 
     def window(self, trial: Trial) -> int:
-        """The window with the least cost: a trial's error on the held-out rows, plus a penalty for a flat spectrum.
+        """The window with the least cost: a trial's error on the held-out rows, less the back-projection's peakiness.
 
         The search starts from five windows, which often coincide, and steps by octaves from the best.
         """
         usual = usual_window(self._problem.header.rate)
+        if self._problem.header.chips == "recording":  # single held-out samples say nothing of its gaps or its peaks
+            return usual
         octaves = (max(usual, _LONG_WINDOW) // limits.MIN_WINDOW).bit_length()
         wider = stretch_with_most(self._whole, self._energies, 4 * _TRIAL_CHIPS)
         back_projection = wider.adjoint(wider.y)
         windows = [limits.MIN_WINDOW << octave for octave in range(octaves)]
         peakiness = {window: peakiness_db(back_projection, window) for window in windows}
-        peakiest = max(windows, key=peakiness.__getitem__)
         ends = len(self._problem.focus) // _END_PARTS  # where the stretch is cut, which favours short windows
 
         @cache
         def cost_db(window: int) -> float:
-            cost = self._error_db(trial(self._training, window), ends) + _penalty_db(
-                peakiness[peakiest] - peakiness[window]
-            )
+            cost = self._error_db(trial(self._training, window), ends) - _PEAKINESS_WEIGHT * peakiness[window]
             return cost - _MARGIN_DB if window == usual else cost
 
-        starts = {usual, usual // 2, usual // 8, windows[-1], peakiest}
+        starts = {usual, usual // 2, usual // 8, windows[-1], max(windows, key=peakiness.__getitem__)}
         best, before = min(sorted(starts & {*windows}), key=cost_db), usual
         while best not in (usual, before):
             before = best
