@@ -97,8 +97,6 @@ def sweep(
         with console.progress_bar(title, reporting.quiet) as progress:
             for ended, (index, record) in enumerate(workers.run(tasks, reads, writes), start=1):
                 progress(ended / len(tasks))
-                for warning in record.get("warnings", ()):
-                    warn(warning)
                 if "error" in record:
                     fail(record["error"], record.get("traceback", ""))
                 yield index, record

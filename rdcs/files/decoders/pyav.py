@@ -258,7 +258,8 @@ class PyAv:
     def _loss(self, frames: int) -> str | None:
         if self._foreign_seconds:
             return f"its form changes on the way, and {left_out(self._foreign_seconds)}"
-        if frames + _SLACK_SECONDS * self.sample_rate * (self._kind == "mov") < self._promised:
+        slack = _SLACK_SECONDS * self.sample_rate if self._kind == "mov" else 0
+        if frames + slack < self._promised:
             return shortfall(frames, self._promised)
         if self._gaps.filled and (self._damaged or self._warning == DAMAGED):
             return "a part of it is damaged or missing; what could be decoded was read"

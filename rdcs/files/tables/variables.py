@@ -30,7 +30,7 @@ def parted(available: Mapping[str, str], picked: str | None) -> tuple[str | None
 def choose(available: Mapping[str, str], picked: str | None, role: str, kind: str, file: str) -> str:
     """The name that the user `picked`, or else the one that matches the `role`, or else the only one.
 
-    `found` takes each name to a description, which is empty for something too small to be meant unless it is named.
+    `available` takes each name to a description, which is empty for something too small to be meant unless it is named.
     """
     if (picked or role) in available:
         return picked or role
@@ -39,9 +39,9 @@ def choose(available: Mapping[str, str], picked: str | None, role: str, kind: st
     if picked and not fitting:  # a struct, which holds the array
         fitting = [name for name in available if name.startswith((f"{picked}.", f"{picked}(")) and available[name]]
     elif not fitting:
-        fitting = [name for name in available if available[name] and last_names[name] not in _ROLES] or [*available][
-            : len(available) == 1
-        ]
+        fitting = [name for name in available if available[name] and last_names[name] not in _ROLES]
+        if len(available) == 1:
+            fitting = [*available]
     if len(fitting) == 1:
         return fitting[0]
     if not available:

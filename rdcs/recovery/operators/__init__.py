@@ -1,1 +1,1 @@
-"""The linear operators of recovery: whitened rows, the sparsity dictionary and the short-time Fourier transform."""
+"""The linear operators of recovery: whitened rows, covariances and the short-time Fourier transform."""

@@ -44,7 +44,8 @@ def _overlaps(stft: Stft, intervals: int, interval: int) -> csr_array:
 
 
 def _averaging(weights: csr_array) -> csr_array:
-    return csr_array(weights.multiply(1 / weights.sum(axis=1)[:, None]), dtype=np.float32)
+    shares = weights.data / np.add.reduceat(weights.data, weights.indptr[:-1]).repeat(np.diff(weights.indptr))
+    return csr_array((shares.astype(np.float32), weights.indices, weights.indptr), weights.shape)
 
 
 class Grid:
@@ -59,7 +60,7 @@ class Grid:
         self.stft = stft = Stft(size, shares.shape[1] * interval + 2 * MARGIN)
         overlaps = _overlaps(stft, shares.shape[1], interval)
         self.to_intervals: Any = _averaging(overlaps)
-        self.to_frames: Any = _averaging(overlaps.T)
+        self.to_frames: Any = _averaging(overlaps.T.tocsr())
         # (M, groups) for each channel, and the spectra of all channels' groups, one after the other.
         self.members: Any = [np.eye(rows.groups.max() + 1, dtype=np.float32)[rows.groups] for rows in channel_rows]
         scale = np.float32(1 / (interval * len(channel_rows)))

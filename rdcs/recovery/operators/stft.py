@@ -3,7 +3,6 @@
 from math import log2
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 _TAPER = 1.6
 _WINDOW_SECONDS = 0.085  # about as long as sound stays the same
@@ -45,10 +44,14 @@ class Stft:
     def analyze(self, signal: np.ndarray) -> np.ndarray:
         """Transform a (channels, length) signal to (channels, frames, bins) coefficients."""
         lead = self.size - self.hop
-        padded = np.zeros((len(signal), self.frames * self.hop + lead), self._window.dtype)
+        padded = np.empty((len(signal), self.frames * self.hop + lead), self._window.dtype)
+        padded[:, :lead] = padded[:, lead + self.length :] = 0
         padded[:, lead : lead + self.length] = signal
-        frames = sliding_window_view(padded, self.size, axis=1)[:, :: self.hop] * self._window
-        return self._fft.rfft(frames, norm="ortho")
+        row, step = padded.strides  # overlapping frames as a view, without the checks of sliding_window_view
+        frames = np.ndarray(
+            (len(signal), self.frames, self.size), padded.dtype, padded, 0, (row, self.hop * step, step)
+        )
+        return self._fft.rfft(frames * self._window, norm="ortho")
 
     def synthesize(self, spectra: np.ndarray) -> np.ndarray:
         """Transform (channels, frames, bins) coefficients to a (channels, length) signal."""
@@ -64,5 +67,5 @@ class Stft:
 
 def peakiness_db(signal: np.ndarray, window: int) -> float:
     """The l3 norm of a signal's short-time spectra. Their l2 norm is fixed, so sparser ones have the larger."""
-    cubes = np.abs(Stft(window, signal.shape[1]).analyze(signal)).astype(float) ** 3
-    return float(20 / 3 * np.log10(cubes.sum() - cubes[..., [0, -1]].sum() / 2 + 1e-300))
+    sizes = np.abs(Stft(window, signal.shape[1]).analyze(signal))
+    return float(20 / 3 * np.log10(inner(sizes * sizes, sizes) / 2 + 1e-300))

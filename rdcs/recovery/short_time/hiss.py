@@ -3,7 +3,7 @@
 Hiss is not sparse, so a Wiener filter for its spectrum does as well as any method, at a small share of the cost.
 
 A sparse estimate has silence between its events. The quieter half of a piece shows the stationary spectrum of the true
-sound, by `hiss.estimate_spectrum`, and that of the estimate. Seeded Gaussian noise makes up the difference. It
+sound, by `estimate_spectrum`, and that of the estimate. Seeded Gaussian noise makes up the difference. It
 resembles the true background and does not match it, so it lowers the SNR.
 """
 

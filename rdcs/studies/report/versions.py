@@ -189,10 +189,8 @@ class Excerpt:
         (blocks, seconds), record = recover(taken, settings, pool, timed, user, check=True)
         self.warnings += [f"{recipe.name}: {warning}" for warning in self._noting_failure(record)["warnings"]]
         subtype = settings.subtype or default_subtype("WAV", self.sound.subtype)
-        if (
-            subtype.startswith("PCM") and max(np.abs(block).max(initial=0) for block in blocks) >= 1
-        ):  # as the page plays it
-            subtype = "FLOAT"
+        if subtype.startswith("PCM") and max(np.abs(block).max(initial=0) for block in blocks) >= 1:
+            subtype = "FLOAT"  # as the page plays it
             recipe = replace(recipe, reconstruct=Call(call.config, {**call.flags, "subtype": subtype}))
         audio = np.empty((self.original.channels, self.original.frames or 0), np.float32)
         scores = self._scores(_kept((as_written(blocks.pop(0), subtype) for _ in range(len(blocks))), audio))
@@ -213,14 +211,7 @@ class Excerpt:
                 scores = self._scores(_kept(blocks, audio))
                 label = baseline.label.removeprefix("the ")
                 commands = [["ffmpeg", *cut, *options, name + suffix + ending]]
-                made[name] = Version(
-                    label[0].upper() + label[1:],
-                    audio,
-                    header,
-                    scores,
-                    commands,
-                    baseline.is_codec,
-                )
+                made[name] = Version(label[0].upper() + label[1:], audio, header, scores, commands, baseline.is_codec)
         return made
 
 

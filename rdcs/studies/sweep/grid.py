@@ -86,19 +86,8 @@ _TABLES: dict[str, type[Schema]] = {"signal": Signal, **TABLES}
 RESERVED = {  # the names of columns
     *(name for schema in _TABLES.values() for name in schema.names()),
     *SCORES,
-    *(
-        "input",
-        "trials",
-        "snr_sd_db",
-        "unconverged",
-        "diverged",
-        "inputs",
-        "noise_of",
-        "audio",
-        "plugin",
-        "version",
-        "group",
-    ),
+    *("input", "trials", "snr_sd_db", "unconverged", "diverged", "inputs"),
+    *("noise_of", "audio", "plugin", "version", "group"),
 }
 
 
@@ -181,6 +170,7 @@ class SweepGrid:
     twins: list[Cell]  # each the same as one of the cells, and so not run
     warnings: list[str]
     files: list[str]  # its configs, and those that its settings name
+    chose_budgets: bool  # whether rdcs did, and not the user
 
     @cached_property
     def idle(self) -> set[str]:
@@ -336,7 +326,7 @@ def read_grid(
         if any("name" in case or "config" in case for case in cases):
             cases = [case if "config" in case else {"name": f"case {at}"} | case for at, case in enumerate(cases, 1)]
         written = [*dict.fromkeys(key for part in (*cases, document) for home in _TABLES for key in _flat(part, home))]
-    if study.target and not {*written} & {*Acquisition.exclusive}:
+    if lacks_size := bool(study.target) and not {*written} & {*Acquisition.exclusive}:
         document["measure"] = table(document, "measure") | {"budget": budgets()}
         written.append("budget")
     with naming(name):
@@ -367,4 +357,4 @@ def read_grid(
     warnings += [f"{flag_of(key)} {advice}" for key in sorted(idle) if flags.get(key) is not None]
     configs = config_files(name, *(case.get("config") for case in cases))
     files = [*configs, *plugins.files(), *dict.fromkeys(path for cell in cells for path in cell.files)]
-    return SweepGrid(study, list(distinct.values()), axes, twins, warnings, files)
+    return SweepGrid(study, list(distinct.values()), axes, twins, warnings, files, lacks_size and not sizes)

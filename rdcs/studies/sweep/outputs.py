@@ -22,7 +22,6 @@ from rdcs.studies.sweep.grid import SCORES, SweepGrid
 from rdcs.studies.sweep.needed import Need
 from rdcs.studies.sweep.results import CONVERTER, RESULTS, Row, write_csv
 from rdcs.studies.sweep.summary import comparable, coverage, grouped, summarize, values
-from rdcs.studies.sweep.tables import document
 from rdcs.studies.sweep.verdict import Contest, contests, verdict
 
 _LIST = ".sweep.json"  # the digest of each summary and plot that a sweep wrote
@@ -168,7 +167,7 @@ def write_outputs(
     write_csv(outputs.paths[0], [summary[0], *(cell.values() for cell in summary)])
     texts = {
         "summary.md": tables.markdown(shown, outputs.warnings + notes),
-        "summary.tex": document(shown, notes),
+        "summary.tex": tables.document(shown, notes),
     }
     for name, text in texts.items():
         with writing(folder / name) as file:

@@ -18,7 +18,7 @@ from rdcs.studies.sweep import earlier
 from rdcs.studies.sweep.grid import RESERVED, SweepGrid, budgets_for, read_grid
 from rdcs.studies.sweep.needed import Need, searches
 from rdcs.studies.sweep.outputs import Outputs, claimed, summary_names, write_outputs
-from rdcs.studies.sweep.plan import named_inputs, plan_trials
+from rdcs.studies.sweep.plan import Trial, named_inputs, plan_trials
 from rdcs.studies.sweep.results import RESULTS, SUPERSEDED, Results
 from rdcs.studies.sweep.trial import run_trial
 
@@ -53,6 +53,18 @@ class Ending(NamedTuple):
     outputs: Outputs | None
     trials: int
     is_complete: bool
+
+
+def _tell(
+    trial: Trial, record: Record, grid: SweepGrid, say: Callable[[str], None], warn: Callable[[str], None]
+) -> None:
+    """What a trial chose, and its warnings. A budget that rdcs chose draws none, as the table shows what was taken."""
+    for choice in record.get("chosen", ()):
+        say(f"{trial.source.name}: chose {choice}")
+    case = f"in the case {trial.cell.name}, " if trial.cell.name else ""
+    for warning in record.get("warnings", ()):
+        if not (grid.chose_budgets and warning.startswith("--budget")):
+            warn(f"{trial.source.name}: {case}{warning}")
 
 
 def run_sweep(call: Sweep, run: Run, say: Callable[[str], None], warn: Callable[[str], None]) -> Ending:
@@ -105,8 +117,7 @@ def run_sweep(call: Sweep, run: Run, say: Callable[[str], None], warn: Callable[
         paths = [name and str(call.folder.absolute() / name) for name in kept]
         tasks: list[Task] = [partial(run_trial, trial, judge, path) for trial, path in zip(todo, paths, strict=True)]
         for index, record in run(f"Running {counted(len(todo), 'trial')}", tasks, reads, [*filter(None, paths)]):
-            for choice in record.get("chosen", ()):
-                say(f"{todo[index].source.name}: chose {choice}")
+            _tell(todo[index], record, grid, say, warn)
             if "snr_db" in record:
                 results.add(todo[index], record | {"audio": kept[index]})
         results.tidy()

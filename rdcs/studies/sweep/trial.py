@@ -116,8 +116,7 @@ def _audio_trial(trial: Trial, pool: Threads, judge: Judge, baselines: tuple[str
     used = {name: getattr(header, name) for name in ("rate", "interval", "quantizer")}
     if trial.cell.columns()["branches"] is None or trial.chips is not None:
         used |= {"ratio": header.ratio, "branches": header.branches}
-    warnings = [f"{trial.source.name}: {text}" for text in taken["warnings"]]
-    return record | {"used": used, "chosen": taken["chosen"], "warnings": warnings}
+    return record | {"used": used, "chosen": taken["chosen"], "warnings": taken["warnings"]}
 
 
 def run_trial(trial: Trial, judge: Judge, keep: str | None, baselines: tuple[str, ...] = tuple(BASELINES)) -> Record:

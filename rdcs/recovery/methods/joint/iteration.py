@@ -49,6 +49,7 @@ class Iteration:
         self.rounds = 0
         self.steps = 0
         self.progress = np.inf  # the share by which the last round lowered the spread of the spectra
+        self._noise = self.problem, self._model_noise()  # which changes only with the problem
         self._accept(first_estimate(self.problem, self.grid, slope))
 
     @property
@@ -93,9 +94,13 @@ class Iteration:
             self._solve(field, stage)
         self.rounds += 1
 
+    def _model_noise(self) -> np.ndarray:
+        return model_noise(self.problem.noise, self._weights, self.problem.noise_is_stated)
+
     def _solve(self, field: np.ndarray, stage: int) -> None:
         weights = self._weights
-        noise = model_noise(self.problem.noise, weights, self.problem.noise_is_stated)
+        if self._noise[0] is not self.problem:
+            self._noise = self.problem, self._model_noise()
         start = self.spectra + weights.carried[stage] * (self.posterior.coefficients - self.spectra)
         slack = float(np.exp(weights.log_slack[stage]))
-        self._accept(solve(self.problem, self.grid, field, self.stop, start, noise, slack))
+        self._accept(solve(self.problem, self.grid, field, self.stop, start, self._noise[1], slack))
