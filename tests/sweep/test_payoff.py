@@ -170,3 +170,12 @@ def test_the_summary_compiles_and_fits_an_article(cli, folder, across):
     )
     compiled = subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], capture_output=True, stdin=subprocess.DEVNULL)
     assert compiled.returncode == 0 and b"Overfull" not in compiled.stdout and b"too large" not in compiled.stdout
+
+
+@pytest.mark.slow
+def test_a_sweep_warns_of_a_case_by_name_and_not_of_the_budgets_that_it_chose(cli, folder):
+    config = "[measure]\ninterval = 64\n[[case]]\nname = 'slow'\nmeasure.rate = 500"
+    outcome = sweep(cli, config, "clips/0.wav", "--target", "snr_db=3")
+    assert "in the case slow, at a rate of 500 Hz" in outcome.err and "--budget" not in outcome.err
+    outcome = sweep(cli, config, "clips/0.wav", "--budget", "2k", "-o", "stated")
+    assert "in the case slow, --budget 2000 is more" in outcome.err
