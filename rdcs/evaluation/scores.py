@@ -131,13 +131,20 @@ class _Mean:
 class Comparison:
     """Compares two streams of (channels, frames) blocks."""
 
-    def __init__(self, sample_rate: int, channels: int, perceptual: bool = False, meters: Iterable[Meter] = ()) -> None:
+    def __init__(
+        self,
+        sample_rate: int,
+        channels: int,
+        perceptual: bool = False,
+        meters: Iterable[Meter] = (),
+        seeks_events: bool = True,
+    ) -> None:
         self._opinion = Opinion(sample_rate) if perceptual else None
-        self._meters = [*meters, self._opinion] if self._opinion else [*meters]
+        self._events = EventScore(sample_rate)
+        self._meters = [*meters, *filter(None, [self._opinion, self._events if seeks_events else None])]
         self._channels = channels
         self.segment = segment_frames(sample_rate)
         self._hann = np.sin(np.pi * (np.arange(2 * self.segment) + 0.5) / (2 * self.segment)) ** 2
-        self._events = EventScore(sample_rate)
         self._signal = self._estimate = self._error = 0.0
         self._segmental = _Mean()
         self._distance = _Mean()
@@ -178,7 +185,6 @@ class Comparison:
                 break
             stop = lead + min(_PIECE, -(-(end - start) // self.segment) * self.segment)
             self._add_segments(pair[..., lead:stop])
-            self._events.add(pair[..., lead : lead + end - start])
             for meter in self._meters:
                 meter.add(pair[..., lead : lead + end - start])
             self._add_spectra(pair[..., :stop], watch)

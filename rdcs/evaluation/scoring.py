@@ -110,6 +110,7 @@ class Judge(NamedTuple):
     perceptual: bool = False
     scorers: Scorers = {}  # noqa: RUF012
     kept: str = "the other scores stand"  # what is said if one of the `scorers` fails
+    seeks_events: bool = True  # which is in vain once the same reference has shown none
 
     @property
     def keys(self) -> list[str]:
@@ -124,7 +125,9 @@ class Judge(NamedTuple):
         One of the `scorers` that fails gives None, and leaves an "error".
         """
         meters = {key: scorer.meter(reference.sample_rate) for key, scorer in self.scorers.items()}
-        comparison = Comparison(reference.sample_rate, reference.channels, self.perceptual, meters.values())
+        comparison = Comparison(
+            reference.sample_rate, reference.channels, self.perceptual, meters.values(), self.seeks_events
+        )
         record = asdict(comparison.run(reference.blocks(), estimate, watch))
         for key, meter in meters.items():
             record |= {key: None} | afterwards("a score", self.kept, partial(_reading, key, meter))

@@ -79,7 +79,7 @@ def _followed(ours: np.ndarray, theirs: np.ndarray, centre: int, lag: float) -> 
 
 def drifting(ours: np.ndarray, theirs: np.ndarray, lags: Iterable[int] = ()) -> Clock | None:
     """The best clock that fits from the loudest stretches of `ours`, searched for everywhere and near these `lags`."""
-    from scipy.signal import fftconvolve
+    from scipy.signal import oaconvolve
 
     size = min(_ANCHOR, ours.shape[1] // 2, theirs.shape[1] // 2)
     if size < 8 * _SINC.half_width:
@@ -92,7 +92,7 @@ def drifting(ours: np.ndarray, theirs: np.ndarray, lags: Iterable[int] = ()) -> 
         start = size * int(third[energies[third].argmax()])
         reach = ceil(MOST_DRIFT * ours.shape[1]) + 2
         stretch = ours[:, start : start + size][:, ::-1]
-        match = np.abs(fftconvolve(theirs, stretch, "valid", axes=1).sum(axis=0)) / levels
+        match = np.abs(oaconvolve(theirs, stretch, "valid", axes=1).sum(axis=0)) / levels
         ranges = [(0, len(match)), *((max(0, start + lag - reach), max(0, start + lag + reach)) for lag in lags)]
         for lag in {low + int(match[low:high].argmax()) - start for low, high in ranges if len(match[low:high])}:
             centre = start + size // 2

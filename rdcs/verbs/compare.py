@@ -61,6 +61,7 @@ def score(
         record = judge(reference, estimated, watch)
         about_reference, about_estimate = record["warnings"]
     if header:
+        judge = judge._replace(seeks_events=aligns or record["event_snr_db"] is not None)
         record |= baseline_keys(header, score_baselines(Brief(reference, header, header.per_second), judge))
     warnings = about_reference + reference.warnings, about_estimate + about_channels + estimate.warnings
     return record | {"downsample_caveat": header and caveat(header), "warnings": warnings}

@@ -155,7 +155,7 @@ def across(summary: Summary, grid: SweepGrid, labels: Mapping[str, str]) -> Iter
 def of_contest(contest: Contest, target: str) -> SummaryTable:
     rows = [["entry", "measurements a second", "share", "95% interval", "fewer on", "never on"]]
     for share in contest.shares:
-        interval = " to ".join(map(percent, share.interval)) if share.interval else "-"
+        interval = " to ".join(dict.fromkeys(map(percent, share.interval))) if share.interval else "-"
         needed = "never" if share.per_second == inf else f"{share.per_second:.0f}"
         wins = f"{share.wins} of {len(share.by_input)}"
         rows.append([share.label, needed, percent(share.median), interval, wins, str(share.misses)])
