@@ -13,6 +13,8 @@ from scipy.signal import chirp, lfilter
 
 import rdcs
 from rdcs.model.chips.design import DRAWN_FAMILIES
+from rdcs.recovery.problem.inverse import InverseProblem
+from rdcs.recovery.short_time.validation import Validation
 from rdcs.settings.config import shipped
 from tests.support import music, snr
 
@@ -268,3 +270,16 @@ def test_the_rate_rises_once_a_quarter_of_the_energy_is_in_high_tones(share, rat
 def test_decimation_makes_a_tone_wholly_coherent_with_its_alias(step, coherence):
     (rows,) = rdcs.sensing(rdcs.measure(GUITAR, 44100, chips=np.eye(64)[::step])).rows
     assert rows.coherence == pytest.approx(coherence, abs=1e-4)
+
+
+@pytest.mark.parametrize("best", [128, 256, 512, 1024, 2048, 4096])
+def test_the_search_finds_a_window_that_lies_between_those_it_starts_from(best):
+    """The usual window, 4,096, is a second minimum of the trials' error."""
+    random = np.random.default_rng(0)
+    problem = InverseProblem(rdcs.sensing(rdcs.measure(random.normal(0, 0.1, 65536), 256000, rate="full")))
+
+    def trial(part, window):
+        error_db = 0.9 if window == 4096 != best else 1.2 * abs(np.log2(window / best))
+        return np.random.default_rng(1).normal(0, 1000, (1, part.sensing.n)) * 10 ** (error_db / 20)
+
+    assert Validation(problem).window(trial) == best

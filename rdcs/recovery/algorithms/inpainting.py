@@ -11,7 +11,6 @@ part.
 """
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from rdcs.recovery.operators.stft import Stft
 
@@ -50,6 +49,8 @@ def _step(stft: Stft, missing: np.ndarray, spectra: np.ndarray, power: np.ndarra
 
 def inpainted(samples: np.ndarray, missing: np.ndarray, window: int, reach: int) -> np.ndarray:
     """The (length,) samples with the `missing` ones filled in. The power is smoothed over `reach` frames each way."""
+    from scipy.ndimage import convolve1d  # which few recoveries need
+
     start, last = np.flatnonzero(missing)[[0, -1]]
     hop = window // _OVERLAP
     lead = window + reach * hop

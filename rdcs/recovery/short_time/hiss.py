@@ -8,7 +8,6 @@ resembles the true background and does not match it, so it lowers the SNR.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from rdcs.model.chips.randomness import Purpose, Stream
 from rdcs.model.sensing.kernel import MARGIN
@@ -68,6 +67,8 @@ _INTERVAL_RANGE = 30.0  # the same for one interval, such as one in which only a
 
 def _noise(problem: InverseProblem, estimate: np.ndarray) -> np.ndarray:
     """The (n,) noise that one channel's estimate lacks."""
+    from scipy.ndimage import uniform_filter1d  # which few recoveries need
+
     sensing, header = problem.sensing, problem.header
     size = -(-_BLOCK_CHIPS // header.interval)
     owners = np.arange(len(sensing.y)) // size

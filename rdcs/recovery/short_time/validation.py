@@ -26,6 +26,7 @@ _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
 _PEAKINESS_WEIGHT = 1.3  # beside the error on held-out rows, which cannot see an alias
+_DIP_DB = 1.5  # how far a window's cost may lie below the line between those of its neighbours
 _END_PARTS = 32
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
 _BURST = 0.5  # a rise in the power of the rows like the lacking ones, over the mean power of all rows
@@ -115,7 +116,8 @@ class Validation:
     def window(self, trial: Trial) -> int:
         """The window with the least cost: a trial's error on the held-out rows, less the back-projection's peakiness.
 
-        The search starts from five windows, which often coincide, and steps by octaves from the best.
+        The search starts from five windows, which often coincide, and any between them that may be as good. It then
+        steps by octaves from the best.
         """
         usual = usual_window(self._problem.header.rate)
         if self._problem.header.chips == "recording":  # single held-out samples say nothing of its gaps or its peaks
@@ -133,7 +135,10 @@ class Validation:
             return cost - _MARGIN_DB if window == usual else cost
 
         starts = {usual, usual // 2, usual // 8, windows[-1], max(windows, key=peakiness.__getitem__)}
-        best, before = min(sorted(starts & {*windows}), key=cost_db), usual
+        tried = sorted(starts & {*windows})
+        guesses = np.interp(np.log2(windows), np.log2(tried), [*map(cost_db, tried)], np.inf)
+        hopeful = (window for window, guess in zip(windows, guesses, strict=True) if guess < guesses.min() + _DIP_DB)
+        best, before = min(hopeful, key=cost_db), usual
         while best not in (usual, before):
             before = best
             best = min((window for window in windows if before / 2 <= window <= 2 * before), key=cost_db)
