@@ -26,6 +26,7 @@ _TRIAL_CHIPS = 1 << 14
 _HELD_SHARE = 0.1
 _MARGIN_DB = 0.3
 _PEAKINESS_WEIGHT = 1.3  # beside the error on held-out rows, which cannot see an alias
+_WEIGHT_WITHOUT_ALIASES = 0.5  # for rows that are drawn anew in each interval
 _DIP_DB = 1.5  # how far a window's cost may lie below the line between those of its neighbours
 _END_PARTS = 32
 _LONG_WINDOW = 2048  # steady tones gain from it at any rate
@@ -127,11 +128,13 @@ class Validation:
         back_projection = wider.adjoint(wider.y)
         windows = [limits.MIN_WINDOW << octave for octave in range(octaves)]
         peakiness = {window: peakiness_db(back_projection, window) for window in windows}
+        has_aliases = self._whole.sensing.device.periodic or not self._whole.header.family.draw
+        weight = _PEAKINESS_WEIGHT if has_aliases else _WEIGHT_WITHOUT_ALIASES
         ends = len(self._problem.focus) // _END_PARTS  # where the stretch is cut, which favours short windows
 
         @cache
         def cost_db(window: int) -> float:
-            cost = self._error_db(trial(self._training, window), ends) - _PEAKINESS_WEIGHT * peakiness[window]
+            cost = self._error_db(trial(self._training, window), ends) - weight * peakiness[window]
             return cost - _MARGIN_DB if window == usual else cost
 
         starts = {usual, usual // 2, usual // 8, windows[-1], max(windows, key=peakiness.__getitem__)}
