@@ -21,6 +21,7 @@ from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import Sound
 from rdcs.running.processes import Record, afterwards
 from rdcs.running.progress import Progress, watched
+from rdcs.running.threads import threads
 from rdcs.verbs.calls import checked_measurements, checked_sound, public, warn_of
 
 
@@ -162,7 +163,7 @@ def compare(
         checked_sound(estimate, sample_rate, "the estimate"),
     )
     header = None if measurements is None else checked_measurements(measurements).header
-    with naming("the estimate"):
+    with naming("the estimate"), threads(1):
         record = score(*sounds, Judge(perceptual), header, align)
     warn_of(warning for warnings in record["warnings"] for warning in warnings)
     return Scores(**{item.name: record[item.name] for item in fields(Scores)})
