@@ -117,8 +117,8 @@ class Validation:
     def window(self, trial: Trial) -> int:
         """The window with the least cost: a trial's error on the held-out rows, less the back-projection's peakiness.
 
-        The search starts from five windows, which often coincide, and any between them that may be as good. It then
-        steps by octaves from the best.
+        The search starts from five windows, which often coincide, and steps by octaves from the best. It then tries
+        any window between those five that may be as good.
         """
         usual = usual_window(self._problem.header.rate)
         if self._problem.header.chips == "recording":  # single held-out samples say nothing of its gaps or its peaks
@@ -139,10 +139,10 @@ class Validation:
 
         starts = {usual, usual // 2, usual // 8, windows[-1], max(windows, key=peakiness.__getitem__)}
         tried = sorted(starts & {*windows})
-        guesses = np.interp(np.log2(windows), np.log2(tried), [*map(cost_db, tried)], np.inf)
-        hopeful = (window for window, guess in zip(windows, guesses, strict=True) if guess < guesses.min() + _DIP_DB)
-        best, before = min(hopeful, key=cost_db), usual
+        best, before = min(tried, key=cost_db), usual
         while best not in (usual, before):
             before = best
             best = min((window for window in windows if before / 2 <= window <= 2 * before), key=cost_db)
-        return best
+        guesses = np.interp(np.log2(windows), np.log2(tried), [*map(cost_db, tried)], np.inf)
+        hopeful = (window for window, guess in zip(windows, guesses, strict=True) if guess < cost_db(best) + _DIP_DB)
+        return min([best, *hopeful], key=cost_db)
