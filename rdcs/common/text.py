@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 
 _FORMULA = re.compile(r"'*\s*[-=+@]|'*[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -36,6 +36,15 @@ def without_folders(text: str, paths: Iterable[object]) -> str:
 
 def flag_of(setting: str) -> str:
     return "--" + setting.replace("_", "-")
+
+
+def flag_words(settings: Mapping[str, object]) -> Iterator[str]:
+    """The words that state these settings on a command line."""
+    for name, value in settings.items():
+        if isinstance(value, bool):
+            yield flag_of(name if value else f"no_{name}")
+        elif value is not None:
+            yield from (flag_of(name), str(value))
 
 
 def readable(text: str) -> str:

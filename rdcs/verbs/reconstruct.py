@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from rdcs.common import VERSION
 from rdcs.common.errors import UsageError
+from rdcs.common.text import flag_words
 from rdcs.files.arrays import ARRAYS, SampleWriter, saving_spline
 from rdcs.files.atomic import writing
 from rdcs.files.audio_out import AudioWriter, default_subtype, output_format
@@ -143,7 +144,7 @@ class Recovering:
         if not names:
             return settings, []
         reason = "which repairs a recording best" if is_damaged else f"by its config {header.config or ''}".strip()
-        return settings, [f"the {' and '.join(names).replace('_', ' ')}, {reason}"]
+        return settings, [f"{' '.join(flag_words({name: getattr(settings, name) for name in names}))}, {reason}"]
 
 
 def _check(decoder: Decoder, pool: Threads, advance: Advance) -> Record:

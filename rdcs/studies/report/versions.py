@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rdcs.common.errors import UsageError, installed
+from rdcs.common.text import flag_words
 from rdcs.evaluation.baselines import BASELINES, FAIR, Brief, baseline_keys, suitable
 from rdcs.evaluation.converters import TooFewBytes
 from rdcs.evaluation.scoring import Judge, Scorers
@@ -46,12 +47,7 @@ class Call:
     flags: Mapping[str, Any]
 
     def words(self) -> Iterator[str]:
-        for name, value in {"config": self.config, **self.flags}.items():
-            flag = name.replace("_", "-")
-            if isinstance(value, bool):
-                yield f"--{flag}" if value else f"--no-{flag}"
-            elif value is not None:
-                yield from (f"--{flag}", str(value))
+        return flag_words({"config": self.config, **self.flags})
 
 
 @dataclass(frozen=True)
