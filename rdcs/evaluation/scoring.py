@@ -110,12 +110,16 @@ class Judge(NamedTuple):
     perceptual: bool = False
     scorers: Scorers = {}  # noqa: RUF012
     kept: str = "the other scores stand"  # what is said if one of the `scorers` fails
-    seeks_events: bool = True  # which is in vain once the same reference has shown none
+    seeks_events: bool = True
 
     @property
     def keys(self) -> list[str]:
         perceptual = ["zimtohrli_mos"] if self.perceptual else []
         return [*_ALWAYS, "event_snr_db", *perceptual, *self.scorers]
+
+    def knowing(self, scores: Record) -> "Judge":
+        """The judge of further estimates of the reference that gave these scores. The reference decides on events."""
+        return self._replace(seeks_events=scores["event_snr_db"] is not None)
 
     def __call__(
         self, reference: Sound, estimate: Iterable[np.ndarray], watch: Callable[[np.ndarray], None] | None = None

@@ -21,8 +21,7 @@ from rdcs.model.measurements import Header, Measurements
 from rdcs.model.signals.audio import Sound
 from rdcs.running.processes import Record, afterwards
 from rdcs.running.progress import Progress, watched
-from rdcs.running.threads import threads
-from rdcs.verbs.calls import checked_measurements, checked_sound, public, warn_of
+from rdcs.verbs.calls import checked_measurements, checked_sound, cores, public, warn_of
 
 
 def score(
@@ -62,7 +61,7 @@ def score(
         record = judge(reference, estimated, watch)
         about_reference, about_estimate = record["warnings"]
     if header:
-        judge = judge._replace(seeks_events=aligns or record["event_snr_db"] is not None)
+        judge = judge if aligns else judge.knowing(record)  # an overlap is not the baselines' reference
         record |= baseline_keys(header, score_baselines(Brief(reference, header, header.per_second), judge))
     warnings = about_reference + reference.warnings, about_estimate + about_channels + estimate.warnings
     return record | {"downsample_caveat": header and caveat(header), "warnings": warnings}
@@ -163,7 +162,7 @@ def compare(
         checked_sound(estimate, sample_rate, "the estimate"),
     )
     header = None if measurements is None else checked_measurements(measurements).header
-    with naming("the estimate"), threads(1):
+    with naming("the estimate"), cores(1):
         record = score(*sounds, Judge(perceptual), header, align)
     warn_of(warning for warnings in record["warnings"] for warning in warnings)
     return Scores(**{item.name: record[item.name] for item in fields(Scores)})

@@ -164,6 +164,7 @@ class Excerpt:
 
     def _scores(self, blocks: Iterable[np.ndarray]) -> Record:
         scores = self._noting_failure(self.judge(self.original, blocks))
+        self.judge = self.judge.knowing(scores)
         del scores["warnings"]
         return scores
 

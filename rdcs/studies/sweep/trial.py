@@ -108,7 +108,7 @@ def _audio_trial(trial: Trial, pool: Threads, judge: Judge, baselines: tuple[str
     record |= score(reference, Sound.of(estimate, header.sample_rate), judge) | {
         "bits_per_second": header.bits_per_second
     }
-    record |= _baseline_columns(trial, Brief(reference, header, header.per_second), judge, baselines)
+    record |= _baseline_columns(trial, Brief(reference, header, header.per_second), judge.knowing(record), baselines)
     if record["downsample_snr_db"] is not None:
         record[LEAD] = record["snr_db"] - record["downsample_snr_db"]
     samples = reference.whole()
